@@ -1,0 +1,53 @@
+import os
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from dask import config
+from hypothesis import settings
+
+import xfdens
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("XFDENS_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        reason = f"the real data is not at {folder}; set XFDENS_SHARED"
+        if os.environ.get("CI") == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def us(shared):
+    return xr.load_dataarray(shared / "data" / "us_states.nc")
+
+
+@pytest.fixture(scope="session")
+def japan(shared):
+    return xr.load_dataarray(shared / "data" / "japan_prefectures.nc")
+
+
+@pytest.fixture(scope="session")
+def countries(shared):
+    return xr.load_dataarray(shared / "data" / "hmd_countries.nc")
+
+
+@pytest.fixture
+def panel():
+    return xfdens.datasets.simulated(states=5, years=30)
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which any dask computation fails the test."""
+
+    def refuse(*args, **kwargs):
+        pytest.fail("dask computed while the graph was being built")
+
+    return lambda: config.set(scheduler=refuse)

@@ -1,0 +1,7 @@
+"""Forecast panels of densities with xarray."""
+
+from xfdens._errors import FdensError, FdensWarning
+
+__version__ = "0.1.0"
+
+__all__ = ["FdensError", "FdensWarning"]
