@@ -1,7 +1,8 @@
 """Forecast panels of densities with xarray."""
 
+from xfdens import datasets
 from xfdens._errors import FdensError, FdensWarning
 
 __version__ = "0.1.0"
 
-__all__ = ["FdensError", "FdensWarning"]
+__all__ = ["FdensError", "FdensWarning", "datasets"]

@@ -1,0 +1,111 @@
+"""Run array kernels on labelled arrays, in memory or chunk by chunk."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+# An array, and the dims that the kernel sees whole, as its last axes in this order.
+Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
+
+CHUNK_BYTES = 64e6
+_PARALLEL_PIECES = 4
+
+
+def is_lazy(array: xr.DataArray) -> bool:
+    return array.chunks is not None
+
+
+def apply_many(
+    kernel: Callable[..., Any],
+    inputs: Sequence[Input],
+    outputs: Sequence[Sequence[str]],
+    /,
+    *,
+    sizes: Mapping[str, int] | None = None,
+    dtypes: Sequence[DTypeLike] | None = None,
+    **options: Any,
+) -> tuple[xr.DataArray, ...]:
+    """Call `kernel(*arrays, **options)` on each block of populations.
+
+    `outputs` names the last axes of each array that the kernel returns. `sizes` gives the
+    length of each dim that is new or changes; such a dim comes back without labels.
+    """
+    sizes = dict(sizes or {})
+    arrays = [_merged(array, dims) for array, dims in inputs]
+    results = xr.apply_ufunc(
+        kernel,
+        *arrays,
+        input_core_dims=[list(dims) for _, dims in inputs],
+        output_core_dims=[list(dims) for dims in outputs],
+        exclude_dims={dim for _, dims in inputs for dim in dims if dim in sizes},
+        kwargs=options,
+        join="exact",
+        keep_attrs=False,
+        dask="parallelized",
+        output_dtypes=list(dtypes or [np.float64] * len(outputs)),
+        dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
+    )
+    return results if isinstance(results, tuple) else (results,)
+
+
+def apply(
+    kernel: Callable[..., Any],
+    inputs: Sequence[Input],
+    output: Sequence[str],
+    /,
+    *,
+    sizes: Mapping[str, int] | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """As `apply_many`, for a kernel that returns one array of floats."""
+    return apply_many(kernel, inputs, [output], sizes=sizes, **options)[0]
+
+
+def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:
+    """Inputs that let a kernel say where a fault is; see `_kernels.faults.locate`.
+
+    There is one for each dim outside `core`, and one for the scalar labels.
+    """
+    scalars = [
+        f"{name}={coordinate.item()!r}"
+        for name, coordinate in array.coords.items()
+        if coordinate.ndim == 0 and not is_lazy(coordinate)
+    ]
+    inputs: list[Input] = [(xr.DataArray(", ".join(scalars)), [])] if scalars else []
+    for dim in array.dims:
+        if dim not in core:
+            names = [f"{dim}={label!r}" for label in array[dim].to_numpy().tolist()]
+            labels = xr.DataArray(np.array(names), dims=dim)
+            inputs.append(
+                (labels.chunk({dim: array.chunksizes[dim]}) if is_lazy(array) else labels, [])
+            )
+    return inputs
+
+
+def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
+    """Make each chunk whole along `core`, and split the longest other dim to make up for it."""
+    if not is_lazy(array):
+        return array
+    chunks = array.chunksizes
+    whole = [dim for dim in array.dims if dim in core]
+    others = [dim for dim in array.dims if dim not in core]
+    wanted = dict.fromkeys(whole, -1)
+    if others:
+        longest = max(others, key=lambda dim: max(chunks[dim]))
+        cells = math.prod(array.sizes[dim] if dim in core else max(chunks[dim]) for dim in chunks)
+        pieces = math.ceil(8 * cells / CHUNK_BYTES)
+        if all(len(chunks[dim]) == 1 for dim in others):
+            merged = math.prod(len(chunks[dim]) for dim in whole)
+            pieces = max(pieces, min(merged, _PARALLEL_PIECES))
+        if pieces > 1:
+            wanted[longest] = math.ceil(max(chunks[longest]) / pieces)
+    return array.chunk(wanted)
+
+
+def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    split = [dim for dim in dims if is_lazy(array) and len(array.chunksizes[dim]) > 1]
+    return array.chunk(dict.fromkeys(split, -1)) if split else array

@@ -1,0 +1,87 @@
+"""A made-up mortality panel."""
+
+import numpy as np
+import xarray as xr
+
+from xfdens import _options
+from xfdens._kernels import Floats
+from xfdens._kernels.hazards import to_deaths
+from xfdens._panel import stamp_densities
+
+_LAST_YEAR = 2020
+_AGES = np.arange(110) + 0.5
+# As in published tables, hazards from this age up are smoothed and show no sampling noise.
+_SMOOTHED_FROM = 95
+
+
+def simulated(states: int = 51, *, years: int = 62, seed: int = 0) -> xr.DataArray:
+    """A made-up panel with a trend, state differences, sampling noise and zeros.
+
+    Parameters
+    ----------
+    states
+        How many areas. More areas leave the values of the first ones as they are.
+    years
+        How many years, ending in 2020.
+    seed
+        The same seed gives the same panel.
+
+    Returns
+    -------
+    xarray.DataArray
+        Life-table deaths with dims (year, state, sex, age), for ages 0 to 110 and over.
+
+    Examples
+    --------
+    >>> xfdens.datasets.simulated(states=4, years=30).shape
+    (30, 4, 2, 111)
+    """
+    states, years = _options.whole("states", states), _options.whole("years", years)
+    seed = _options.whole("seed", seed, minimum=0)
+    nation = _national_log_hazards(years, np.random.default_rng([seed, 0]))
+    deaths = np.empty((years, states, 2, _AGES.size + 1))
+    for state in range(states):
+        deaths[:, state] = _state_deaths(nation, np.random.default_rng([seed, state + 1]))
+    digits = max(2, len(str(states)))
+    panel = xr.DataArray(
+        deaths,
+        coords={
+            "year": np.arange(_LAST_YEAR - years + 1, _LAST_YEAR + 1),
+            "state": [f"State {number:0{digits}}" for number in range(1, states + 1)],
+            "sex": ["female", "male"],
+            "age": np.arange(_AGES.size + 1),
+        },
+        attrs={"source": f"Simulated by xfdens with seed {seed}: made-up data, not real mortality"},
+    )
+    return stamp_densities(panel, like=panel)
+
+
+def _national_log_hazards(years: int, rng: np.random.Generator) -> Floats:
+    """Dims (year, sex, age): childhood, an accident hump and logistic ageing, all improving."""
+    is_male = np.array([[0.0], [1.0]])
+    childhood = 0.0045 * (1 + 0.2 * is_male) * np.exp(-2.6 * (_AGES - 0.5)) + 2e-4 * np.exp(
+        -_AGES / 8
+    )
+    hump = (3e-4 + 7e-4 * is_male) / (1 + np.exp(-(_AGES - 18) / 1.6))
+    odds = (1 + 0.2 * is_male) * np.exp((0.108 - 0.009 * is_male) * (_AGES - 106))
+    latest = np.log(childhood + hump + odds / (1 + 0.35 * odds))
+    pace = 0.02 * np.exp(-_AGES / 14) + 0.013 / (1 + np.exp((_AGES - 88) / 6))
+    progress = np.cumsum(
+        1 + rng.normal(0, 0.7, (years, 1, 1)) + rng.normal(0, 0.3, (years, 2, 1)), 0
+    )
+    midlife = np.cumsum(rng.normal(0, 0.015, (years, 1, 1)), axis=0)
+    shape = np.exp(-(((_AGES - 35) / 18) ** 2))
+    # The floor keeps a history of centuries from reaching absurd hazards.
+    gain = np.minimum((progress[-1] - progress) * pace, 3.5)
+    return np.asarray(latest + gain + (midlife - midlife[-1]) * shape)
+
+
+def _state_deaths(nation: Floats, rng: np.random.Generator) -> Floats:
+    years = nation.shape[0]
+    gap = rng.normal(0, 0.12) + np.cumsum(rng.normal(0, 0.008, (years, 1, 1)), axis=0)
+    young_adults = rng.normal(0, 0.15) * np.exp(-(((_AGES - 25) / 15) ** 2))
+    hazards = np.exp(nation + gap * np.clip(1.3 - _AGES / 90, 0.1, 1) + young_adults)
+    births = np.clip(rng.lognormal(np.log(25_000), 0.9), 3_000, 250_000)
+    exposure = np.maximum(births * np.exp(hazards / 2 - np.cumsum(hazards, axis=-1)), 50)
+    observed = rng.poisson(hazards * exposure) / exposure
+    return to_deaths(np.where(_AGES < _SMOOTHED_FROM, observed, hazards))
