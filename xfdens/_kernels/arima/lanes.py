@@ -1,0 +1,152 @@
+"""The two things that the kernel adds to numba: vector numbers, and buffers on the stack.
+
+A `Lanes` value is eight floats that go through arithmetic together, so code that reads as if it
+evaluated one set of coefficients evaluates eight. Plain numbers mix in freely. LLVM maps the
+type onto whatever vector registers the processor has.
+
+A buffer starts as zeros and costs no allocation, and LLVM keeps it in registers where loops over
+it have a fixed length. It dies with the function that made it, so never return one. Indices are
+not checked and cannot be negative.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.core.typing import templates
+
+WIDTH = 8
+MAX_ORDER = 5
+BUFFER_SIZE = 2 * MAX_ORDER + 1
+
+# To a type checker, lanes are the floats that they behave like.
+Lanes: TypeAlias = float
+
+
+class Buffer(Protocol):
+    def __getitem__(self, index: int, /) -> float: ...
+    def __setitem__(self, index: int, value: float, /) -> None: ...
+
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Without numba's runtime nothing can allocate, and passing an array counts no references.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """As `compiled`, but merged into its callers so that their buffers can stay in registers."""
+    jit = numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)
+    return cast(_Function, jit(function))
+
+
+class _LanesType(types.Type):
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
+
+
+_LANES = _LanesType("Lanes")
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, number: Any) -> Any:
+    number = context.cast(builder, number, source, types.float64)
+    first = builder.insert_element(_VECTOR(None), number, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+
+
+extending.lower_cast(types.Number, _LanesType)(_broadcast)
+
+
+def _define_arithmetic(operation: Any, instruction: str) -> None:
+    class Typing(templates.AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return _LANES(_LANES, _LANES) if _LANES in arguments else None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # "contract" allows fused multiply-adds, and leaves NaN and infinity their meaning.
+        return getattr(builder, instruction)(*values, flags=["contract"])
+
+    templates.infer_global(operation)(Typing)
+    extending.lower_builtin(operation, _LanesType, _LanesType)(emit)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_arithmetic(getattr(operator, _name), _code)
+    _define_arithmetic(getattr(operator, f"i{_name}"), _code)
+
+
+def _lane(typing: Any, lanes: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(_LANES, types.intp), emit
+
+
+def _lane_numbers(typing: Any) -> Any:
+    return _LANES(), lambda *_: _VECTOR([float(number) for number in range(WIDTH)])
+
+
+def _chooser(comparison: str) -> Any:
+    def choose(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *values[:2]), *values[2:])
+
+        return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+
+    return extending.intrinsic(choose)
+
+
+def _llvm_function(name: str) -> Any:
+    def call(typing: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            function = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
+            )
+            return builder.call(function, values)
+
+        return _LANES(_LANES), emit
+
+    return extending.intrinsic(call)
+
+
+def _allocator(element: Any, size: int) -> Any:
+    def allocate(typing: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            array = ir.ArrayType(context.get_value_type(element), size)
+            start = cgutils.alloca_once_value(builder, array(None))
+            return cgutils.gep_inbounds(builder, start, 0, 0)
+
+        return types.CPointer(element)(), emit
+
+    return extending.intrinsic(allocate)
+
+
+lane: Callable[[Lanes, int], float] = extending.intrinsic(_lane)
+lane_numbers: Callable[[], Lanes] = extending.intrinsic(_lane_numbers)
+# Each takes (left, right, then, otherwise), and chooses lane by lane.
+if_less: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("<")
+if_equal: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("==")
+exp: Callable[[Lanes], Lanes] = _llvm_function("exp")
+log: Callable[[Lanes], Lanes] = _llvm_function("log")
+
+lanes_buffer: Callable[[], Buffer] = _allocator(_LANES, BUFFER_SIZE)
+float_buffer: Callable[[], Buffer] = _allocator(types.float64, BUFFER_SIZE)
+complex_buffer: Callable[[], list[complex]] = _allocator(types.complex128, BUFFER_SIZE)
+square_buffer: Callable[[], Buffer] = _allocator(types.float64, BUFFER_SIZE**2)
