@@ -1,7 +1,7 @@
 """Checks on the options of public calls."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Set
 from numbers import Integral, Real
 from typing import Any
 
@@ -48,7 +48,7 @@ def flag(name: str, value: object) -> bool:
 
 def years(name: str, value: Any) -> list[int]:
     """One year or any collection of years, sorted and without repeats."""
-    if isinstance(value, set | frozenset):
+    if isinstance(value, Set | Iterator):
         value = list(value)
     given = np.atleast_1d(np.asarray(value))
     if given.size and (given.dtype.kind not in "iuf" or np.any(given != np.round(given))):

@@ -43,7 +43,9 @@ def densities(
 def log_ratios(obj: object, *, errors: Errors = "raise", fitting: bool = False) -> xr.DataArray:
     """Curves that sum to zero over age, checked as `densities` checks its own."""
     array = labelled(obj)
-    return _screened(array, _rules(array, "clr", fitting), errors, fitting, None)
+    result = _screened(array, _rules(array, "clr", fitting), errors, fitting, None)
+    record = recorded(array) | ({"missing": "skipped"} if errors == "skip" else {})
+    return stamp(result, name=str(array.name), long_name=str(array.name), like=array, **record)
 
 
 def require_densities(obj: object) -> xr.DataArray:

@@ -1,0 +1,175 @@
+"""Functional analysis of variance, by means or by median polish."""
+
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xfdens import _options
+from xfdens._blocks import apply, apply_many, is_lazy
+from xfdens._errors import warn
+from xfdens._kernels import Floats
+from xfdens._kernels.polish import Positions
+from xfdens._labels import fit_labelled, label_order, ordered_like, population_dims
+from xfdens._metadata import recorded, require_result, stamp
+from xfdens._panel import HISTORY, Errors, densities, log_ratios
+from xfdens._polish import median_polish
+from xfdens._transform import take_clr, warn_of_look_ahead
+
+Method: TypeAlias = Literal["mean", "median"]
+
+METHODS = ("mean", "median")
+MAX_SWEEPS = 10
+
+
+def anova(
+    panel: xr.DataArray,
+    method: Method = "mean",
+    *,
+    max_sweeps: int = MAX_SWEEPS,
+    errors: Errors = "raise",
+) -> xr.Dataset:
+    """Split the clr into a grand curve, an effect for each population dim, and residuals.
+
+    Parameters
+    ----------
+    panel
+        A clr, or densities to take the clr of, with dims `year`, `age` and any others.
+    method
+        "mean", or "median" for functional median polish, which resists outlying years.
+    max_sweeps
+        The most sweeps that median polish may take.
+    errors
+        "skip" gives NaN for a faulty population and leaves it out of the effects.
+
+    Returns
+    -------
+    xarray.Dataset
+        `grand(age)`, `<dim>_effect(<dim>, age)` and `residual`, which sum to the clr.
+        Median polish adds `converged`.
+
+    Examples
+    --------
+    >>> list(dx.fdens.anova(method="median"))
+    ['grand', 'state_effect', 'sex_effect', 'residual', 'converged']
+    """
+    _options.choice("method", method, METHODS)
+    max_sweeps = _options.whole("max_sweeps", max_sweeps)
+    return decompose(fitting_clr(panel, errors), method=method, max_sweeps=max_sweeps)
+
+
+def fitting_clr(panel: object, errors: Errors) -> xr.DataArray:
+    """A checked clr to fit to, from a clr or from densities."""
+    array = fit_labelled(panel)
+    if recorded(array)["kind"] != "clr":
+        return take_clr(densities(array, errors=errors, fitting=True), zeros="half_min")
+    warn_of_look_ahead(array, int(array["year"][-1]))
+    return log_ratios(array, errors=errors, fitting=True)
+
+
+def decompose(ratios: xr.DataArray, *, method: Method, max_sweeps: int = MAX_SWEEPS) -> xr.Dataset:
+    """`anova` of a clr that is already checked."""
+    factors = population_dims(ratios)
+    parts = (
+        _by_means(ratios, factors) if method == "mean" else _by_medians(ratios, factors, max_sweeps)
+    )
+    fields = {"result": "anova", "method": method, "zeros": recorded(ratios).get("zeros")}
+    fields["last_year"] = ratios["year"].item(-1)
+    return xr.Dataset(
+        {
+            name: stamp(
+                ordered_like(part, ratios),
+                "anova",
+                name=name,
+                long_name=name.replace("_", " "),
+                like=ratios,
+                **fields,
+            )
+            for name, part in parts.items()
+        }
+    )
+
+
+def checked_residual(fit: xr.Dataset, caller: str, errors: Errors = "raise") -> xr.Dataset:
+    """A user's ANOVA, with its labels checked now and its residuals when they are computed."""
+    record = require_result(fit, "anova", "residual", caller)
+    for name in ("grand", *(f"{dim}_effect" for dim in population_dims(fit["residual"]))):
+        require_result(fit, "anova", name, caller)
+    residual = fit_labelled(fit["residual"])
+    if record["last_year"] > (last := residual["year"].item(-1)):
+        warn(
+            f"This ANOVA was fitted to years up to {record['last_year']} and then cut at {last}: "
+            "that is look-ahead. Select the training years before .fdens.clr()."
+        )
+    fit = fit.sel(year=residual["year"], age=residual["age"])
+    return fit.assign(residual=log_ratios(residual, errors=errors, fitting=True))
+
+
+def fixed_part(fit: xr.Dataset) -> xr.DataArray:
+    """The grand curve plus every effect."""
+    names = sorted(str(name) for name in fit.data_vars if str(name).endswith("_effect"))
+    return functools.reduce(operator.add, (fit[name] for name in names), fit["grand"])
+
+
+def _by_means(ratios: xr.DataArray, factors: list[str]) -> dict[str, xr.DataArray]:
+    means = apply(_mean_over_years, [(ratios, HISTORY)], ["age"])
+    outputs = [["age"], *([dim, "age"] for dim in factors)]
+    orders = [label_order(ratios, dim) for dim in factors]
+    terms = apply_many(_mean_effects, [(means, [*factors, "age"])], outputs, orders=orders)
+    inputs = [(ratios, HISTORY), *((term, ("age",)) for term in terms)]
+    return _named(factors, terms) | {"residual": apply(_less, inputs, HISTORY)}
+
+
+def _by_medians(
+    ratios: xr.DataArray, factors: list[str], max_sweeps: int
+) -> dict[str, xr.DataArray]:
+    by_age = ratios.transpose("age", *factors, "year")
+    # A lone population is polished as one factor with one level.
+    curves = by_age.data if factors else by_age.data[:, None]
+    orders = [label_order(ratios, dim) for dim in factors] or [np.zeros(1, dtype=np.intp)]
+    residual, effects, converged = median_polish(curves, orders, max_sweeps)
+    if not is_lazy(ratios) and not converged:
+        warn(f"Median polish was still changing after {max_sweeps} sweeps. Raise max_sweeps.")
+    terms, start = [_along(effects[0], ratios, "age")], 1
+    for dim in factors:
+        terms.append(_along(effects[start : start + ratios.sizes[dim]], ratios, dim, "age"))
+        start += ratios.sizes[dim]
+    return _named(factors, terms) | {
+        "residual": by_age.copy(deep=False, data=residual if factors else residual[:, 0]),
+        "converged": xr.DataArray(converged),
+    }
+
+
+def _named(factors: list[str], terms: Sequence[xr.DataArray]) -> dict[str, xr.DataArray]:
+    return dict(zip(["grand", *(f"{dim}_effect" for dim in factors)], terms, strict=True))
+
+
+def _along(values: Any, panel: xr.DataArray, *dims: str) -> xr.DataArray:
+    return xr.DataArray(values, dims=dims, coords={d: panel[d] for d in dims if d in panel.coords})
+
+
+def _mean_over_years(history: Floats) -> Floats:
+    return np.asarray(np.ascontiguousarray(history).mean(axis=-2))
+
+
+def _mean_effects(means: Floats, *, orders: Sequence[Positions]) -> tuple[Floats, ...] | Floats:
+    """Summed in label order, so that neither the chunks nor the input's order moves a bit."""
+    ordered = np.ascontiguousarray(means[np.ix_(*orders)])
+    present = ~np.isnan(ordered)
+    known = np.where(present, ordered, 0)
+
+    def mean_except(kept: int | None) -> Floats:
+        axes = tuple(axis for axis in range(len(orders)) if axis != kept)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(known.sum(axis=axes) / present.sum(axis=axes))
+
+    grand = mean_except(None)
+    effects = [mean_except(axis)[np.argsort(order)] - grand for axis, order in enumerate(orders)]
+    return (grand, *effects) if effects else grand
+
+
+def _less(history: Floats, *terms: Floats) -> Floats:
+    return history - np.asarray(sum(terms))[..., None, :]
