@@ -1,0 +1,96 @@
+"""Models by name, and names for models."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from xfdens import _options
+from xfdens._errors import FdensError, listing
+from xfdens.models._factor_model import FactorModel
+from xfdens.models._functional_anova import FunctionalAnova
+from xfdens.models._lee_carter import LeeCarter
+from xfdens.models._max_entropy import MaxEntropy
+from xfdens.models._naive import Naive
+from xfdens.models._protocol import Model
+from xfdens.models._two_stage_fpca import TwoStageFPCA
+
+ModelLike: TypeAlias = str | Model
+ModelsLike: TypeAlias = ModelLike | Iterable[ModelLike] | Mapping[str, ModelLike]
+
+NAMED: dict[str, Any] = {
+    "fm": FunctionalAnova(),
+    "fmp": FunctionalAnova(method="median"),
+    "factor_model": FactorModel(),
+    "two_stage_fpca": TwoStageFPCA(),
+    "max_entropy": MaxEntropy(),
+    "lee_carter": LeeCarter(),
+    "naive": Naive(),
+}
+NAME_OF_METHOD = {"mean": "fm", "median": "fmp"}
+
+
+def resolve(model: object, options: Mapping[str, Any] | None = None) -> Model:
+    """The model that a name and its options stand for, or the instance given."""
+    options = options or {}
+    if isinstance(model, str):
+        _options.choice("model", model, NAMED)
+        fields = [field.name for field in dataclasses.fields(NAMED[model])]
+        if unknown := [name for name in options if name not in fields]:
+            raise FdensError(
+                f"Unknown option {listing(unknown)} for the model {model!r}, which takes "
+                f"{', '.join(fields) or 'none'}."
+            )
+        named: Model = dataclasses.replace(NAMED[model], **options)
+        return named
+    if isinstance(model, type):
+        raise FdensError(f"The model is a class. Pass an instance: {model.__name__}().")
+    if not isinstance(model, Model):
+        raise FdensError(
+            f"A model is one of the names {', '.join(NAMED)}, or an object with a method "
+            f"forecast(panel, h), not {type(model).__name__}."
+        )
+    if options:
+        raise FdensError(
+            f"The option {listing(options)} cannot change a model instance. Set it when you make "
+            "the instance, or give the model's name."
+        )
+    return model
+
+
+def resolve_all(models: ModelsLike) -> dict[str, Model]:
+    """Models by label, from one model, several, or a mapping."""
+    if isinstance(models, Mapping):
+        pairs = [(str(label), resolve(model)) for label, model in models.items()]
+    else:
+        several = (
+            models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+        )
+        pairs = [(label_of(model), model) for model in map(resolve, several)]
+    labels = [label for label, _ in pairs]
+    if not labels:
+        raise FdensError("models is empty. Give at least one, such as models=['fm'].")
+    if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+        raise FdensError(
+            f"More than one model is called {listing(repeated)}. Pass a mapping of labels to models."
+        )
+    return dict(pairs)
+
+
+def is_built_in(model: Model) -> bool:
+    return any(type(model) is type(named) for named in NAMED.values())
+
+
+def label_of(model: Model) -> str:
+    """A built-in model's name, with any fields that differ from it; otherwise the class's name."""
+    candidates = [
+        (
+            name,
+            [f"{key}={value}" for key, value in vars(model).items() if value != vars(named)[key]],
+        )
+        for name, named in NAMED.items()
+        if type(model) is type(named)
+    ]
+    if not candidates:
+        return type(model).__name__
+    name, changes = min(candidates, key=lambda candidate: len(candidate[1]))
+    return f"{name}({', '.join(changes)})" if changes else name
