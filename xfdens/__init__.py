@@ -1,8 +1,40 @@
-"""Forecast panels of densities with xarray."""
+"""Forecast panels of densities with xarray. Importing this adds the `.fdens` accessor."""
 
-from xfdens import datasets
+from xfdens import _accessor as _accessor
+from xfdens import datasets, models
+from xfdens._anova import anova
+from xfdens._backtest import backtest
 from xfdens._errors import FdensError, FdensWarning
+from xfdens._forecast import forecast
+from xfdens._fpca import fpca
+from xfdens._lifetable import aggregate, annuity, gini, indicators, life_expectancy, life_table
+from xfdens._panel import check
+from xfdens._scores import jsd, kld, summary
+from xfdens._transform import close, clr, inverse_clr, regroup
 
 __version__ = "0.1.0"
 
-__all__ = ["FdensError", "FdensWarning", "datasets"]
+__all__ = [
+    "FdensError",
+    "FdensWarning",
+    "aggregate",
+    "annuity",
+    "anova",
+    "backtest",
+    "check",
+    "close",
+    "clr",
+    "datasets",
+    "forecast",
+    "fpca",
+    "gini",
+    "indicators",
+    "inverse_clr",
+    "jsd",
+    "kld",
+    "life_expectancy",
+    "life_table",
+    "models",
+    "regroup",
+    "summary",
+]
