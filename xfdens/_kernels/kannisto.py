@@ -6,9 +6,10 @@ import numpy as np
 
 from xfdens._kernels import Floats
 
-# The log-odds of the rate rise by about 0.1 a year and reach zero near age 102. This stands in
+# The log-odds of the rate rise by about 0.12 a year and reach zero near age 102. This stands in
 # for whatever the data leave undetermined.
-_TYPICAL_SLOPE = 0.1
+_TYPICAL_SLOPE = 0.12
+_SLOPE_SPREAD = 0.01
 _TYPICAL_MIDPOINT = 102.0
 # A falling rate would let some live for ever, and no population ages faster than the upper bound.
 _SLOPES = (0.0, 0.25)
@@ -32,11 +33,13 @@ class Logistic(NamedTuple):
 def fit_rates(rates: Floats, weights: Floats, ages: Floats) -> Logistic:
     """Weighted least squares on the log-odds, at the exact `ages` of the last axis.
 
-    A rate that is zero or NaN is left out.
+    A rate that is zero or NaN is left out. The slope moves toward the typical one as far as the
+    scatter about the line makes it uncertain, so rates that follow the law are fitted exactly.
     """
     usable = rates > 0
     bounded = np.where(usable, np.minimum(rates, _HIGHEST_START), 0.5)
-    return _line(np.log(bounded / (1 - bounded)), np.where(usable, weights, 0), ages)
+    log_odds = np.log(bounded / (1 - bounded))
+    return _line(log_odds, np.where(usable, weights, 0), ages, shrink=True)
 
 
 def fit_counts(deaths: Floats, exposure: Floats, ages: Floats, steps: int = 20) -> Logistic:
@@ -61,19 +64,24 @@ def fit_counts(deaths: Floats, exposure: Floats, ages: Floats, steps: int = 20) 
     return fit
 
 
-def _line(log_odds: Floats, weights: Floats, ages: Floats) -> Logistic:
+def _line(log_odds: Floats, weights: Floats, ages: Floats, shrink: bool = False) -> Logistic:
     total = weights.sum(axis=-1)
     is_known = total > 0
     weights = weights / np.where(is_known, total, 1)[..., None]
-    centre = np.where(is_known, _dot(weights, ages), _TYPICAL_MIDPOINT)
+    centre = np.where(is_known, dot(weights, ages), _TYPICAL_MIDPOINT)
     offsets = ages - centre[..., None]
     moments = weights * offsets
-    spread = _dot(moments, offsets)
+    spread = dot(moments, offsets)
     has_slope = spread > 1e-12
-    slope = _dot(moments, log_odds) / np.where(has_slope, spread, 1)
-    slope = np.where(has_slope, np.clip(slope, *_SLOPES), _TYPICAL_SLOPE)
-    return Logistic(_dot(weights, log_odds), slope, centre)
+    spread = np.where(has_slope, spread, 1)
+    level, slope = dot(weights, log_odds), dot(moments, log_odds) / spread
+    if shrink:
+        scatter = dot(weights, (log_odds - level[..., None]) ** 2) - slope**2 * spread
+        variance = np.maximum(scatter, 0) / spread / max(ages.size - 2, 1)
+        slope = slope + (_TYPICAL_SLOPE - slope) * variance / (variance + _SLOPE_SPREAD**2)
+    return Logistic(level, np.where(has_slope, np.clip(slope, *_SLOPES), _TYPICAL_SLOPE), centre)
 
 
-def _dot(left: Floats, right: Floats) -> Floats:
+def dot(left: Floats, right: Floats) -> Floats:
+    """The sum of products over the last axis, with no temporary array and no BLAS threads."""
     return np.asarray(np.einsum("...i,...i->...", left, right))

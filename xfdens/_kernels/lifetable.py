@@ -11,8 +11,9 @@ import numpy as np
 from xfdens._kernels import Floats, kannisto
 from xfdens._kernels.hazards import survivors
 
-# The open group's rate is fitted to the closed groups of this many years of age.
-_FITTED_SPAN = 10
+# The open group's rate is fitted to the last closed groups: this many years of age, in three
+# groups at least. A longer span reaches ages where mortality rises more slowly.
+_FITTED_SPAN = 5
 # It follows the fit up to this age, and for some years at least. Then it stays level.
 _PLATEAU_AGE = 125
 _FEWEST_TAIL_YEARS = 10
@@ -70,7 +71,7 @@ def tail_years(ages: Floats) -> int:
 
 def tail_rates(deaths: Floats, ages: Floats) -> Floats:
     """Death rates for each single year of age from the open age on. The last holds for ever."""
-    first = max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 3), 0)
+    first = max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 4), 0)
     oldest, widths = deaths[..., first:], np.diff(ages[first:])
     alive = survivors(oldest)
     surviving = probabilities(alive[..., 1:], alive[..., :-1])
@@ -130,7 +131,7 @@ def period_expectancy(
     result = np.empty((*deaths.shape[:-1], len(starts)))
     for column, start in enumerate(starts):
         older = deaths[..., start:]
-        to_live = np.einsum("...i,i->...", older, (ages + halves - ages[start])[start:])
+        to_live = kannisto.dot(older, (ages + halves - ages[start])[start:])
         for group, lived in uneven.items():
             if group >= start:
                 to_live = to_live + deaths[..., group] * (lived - halves[group])
