@@ -9,6 +9,8 @@ import xarray as xr
 from xfdens import _options, _published
 from xfdens._errors import FdensError, listing
 from xfdens._forecast import predict
+from xfdens._hindcast import Hindcaster
+from xfdens._intervals import KINDS, Kind, bounds, checked_levels
 from xfdens._labels import MIN_YEARS, fit_labelled
 from xfdens._metadata import recorded, stamp
 from xfdens._metrics import at_target_years
@@ -28,7 +30,7 @@ def backtest(
     exclude_years: Iterable[int] | int = (),
     as_published: bool = False,
     level: float | Sequence[float] | None = None,
-    kind: Literal["pointwise", "uniform"] = "pointwise",
+    kind: Kind = "pointwise",
     errors: Errors = "raise",
 ) -> xr.Dataset:
     """Forecast the panel's own later years from its earlier ones, with each model.
@@ -52,7 +54,8 @@ def backtest(
         Follow the recipe of the paper's tables, in which the ANOVA sees the test years. This
         is look-ahead: use it to reproduce the paper, never to choose a model.
     level
-        Percentages, such as (80, 95), to add intervals as `forecast_interval` makes them.
+        Percentages, such as (80, 95), to add intervals as `forecast_interval` makes them from
+        each window. That refits each model up to 20 times for every origin.
     kind
         "pointwise" intervals, or "uniform" bands for the whole curve.
     errors
@@ -72,7 +75,8 @@ def backtest(
     """
     h, as_published = _options.whole("h", h), _options.flag("as_published", as_published)
     excluded = _options.years("exclude_years", exclude_years)
-    _options.choice("kind", kind, ("pointwise", "uniform"))
+    _options.choice("kind", kind, KINDS)
+    levels = None if level is None else checked_levels(level)
     by_label = resolve_all(models)
     panel = _observed_panel(panel)
     years: list[int] = panel["year"].to_numpy().tolist()
@@ -85,10 +89,16 @@ def backtest(
             raise FdensError("as_published=True has neither exclude_years nor level. Drop one.")
         by_label = _published.as_published(by_label, everything)
 
+    hindcasters = [Hindcaster(model) for model in by_label.values()]
     by_origin = []
     for training in windows:
         with sharing():
             results = [xr.Dataset({"forecast": predict(m, training, h)}) for m in by_label.values()]
+        if levels is not None:
+            results = [
+                r.assign(bounds(r["forecast"], past(training), training.lag, levels, kind))
+                for r, past in zip(results, hindcasters, strict=True)
+            ]
         by_origin.append(_stack([_by_horizon(r, years[-1]) for r in results], "model"))
     horizons = np.arange(1, h + 1)
     targets = xr.DataArray(np.add.outer(chosen, horizons), {"origin": chosen, "horizon": horizons})
@@ -97,7 +107,12 @@ def backtest(
         everything.kept.sel(year=slice(chosen[0] + 1, None)), targets
     )
     result = result.assign_coords(year=targets).transpose("model", "origin", "horizon", ...)
-    options = {"window": window, "as_published": as_published, "exclude_years": excluded or None}
+    options = {
+        "window": window,
+        "as_published": as_published,
+        "exclude_years": excluded or None,
+        "interval": None if levels is None else kind,
+    }
     return _stamped(result, everything.kept, options)
 
 
@@ -117,7 +132,8 @@ def _origins(origins: Iterable[int] | int | None, years: list[int], h: int) -> l
         if years[-1] - h < earliest:
             raise FdensError(
                 f"Too few years: a backtest with h={h} needs {h + MIN_YEARS}, of which "
-                f"{MIN_YEARS} to train on, and the panel has {len(years)}. Lower h, or give origins."
+                f"{MIN_YEARS} to train on, and the panel has {len(years)}. Lower h, or give "
+                "origins."
             )
         return years[-h - 1 : -1]
     chosen = _options.years("origins", origins)
