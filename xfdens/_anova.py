@@ -172,4 +172,4 @@ def _mean_effects(means: Floats, *, orders: Sequence[Positions]) -> tuple[Floats
 
 
 def _less(history: Floats, *terms: Floats) -> Floats:
-    return history - np.asarray(sum(terms))[..., None, :]
+    return np.asarray(history - np.asarray(sum(terms))[..., None, :])

@@ -79,10 +79,10 @@ def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:
     for dim in array.dims:
         if dim not in core:
             names = [f"{dim}={label!r}" for label in array[dim].to_numpy().tolist()]
-            labels = xr.DataArray(np.array(names), dims=dim)
-            inputs.append(
-                (labels.chunk({dim: array.chunksizes[dim]}) if is_lazy(array) else labels, [])
-            )
+            labels = xr.DataArray(np.array(names), dims=[dim])
+            if is_lazy(array):
+                labels = labels.chunk({dim: array.variable.chunksizes[dim]})
+            inputs.append((labels, []))
     return inputs
 
 
@@ -90,7 +90,7 @@ def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
     """Make each chunk whole along `core`, and split the longest other dim to make up for it."""
     if not is_lazy(array):
         return array
-    chunks = array.chunksizes
+    chunks = array.variable.chunksizes
     whole = [dim for dim in array.dims if dim in core]
     others = [dim for dim in array.dims if dim not in core]
     wanted = dict.fromkeys(whole, -1)
@@ -103,9 +103,14 @@ def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
             pieces = max(pieces, min(merged, _PARALLEL_PIECES))
         if pieces > 1:
             wanted[longest] = math.ceil(max(chunks[longest]) / pieces)
-    return array.chunk(wanted)
+    return rechunk(array, wanted)
+
+
+def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
+    """Chunk the values alone. `.chunk` would make coordinates lazy too."""
+    return array.copy(deep=False, data=array.variable.chunk(chunks).data)
 
 
 def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    split = [dim for dim in dims if is_lazy(array) and len(array.chunksizes[dim]) > 1]
-    return array.chunk(dict.fromkeys(split, -1)) if split else array
+    split = [dim for dim in dims if len(array.variable.chunksizes.get(dim, ())) > 1]
+    return rechunk(array, dict.fromkeys(split, -1)) if split else array

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xfdens import _options
-from xfdens._blocks import apply, is_lazy, label_inputs
+from xfdens._blocks import apply, is_lazy, label_inputs, rechunk
 from xfdens._errors import FdensError, listing
 from xfdens._job import Job, plan
 from xfdens._kernels import Floats
@@ -23,6 +23,7 @@ from xfdens.models._protocol import Model
 
 def forecast(
     panel: xr.DataArray | xr.Dataset,
+    /,
     h: int = 10,
     *,
     model: ModelLike | None = None,
@@ -80,13 +81,13 @@ def finish(job: Job, future: xr.DataArray, include_history: bool) -> xr.DataArra
 
 def with_history(job: Job, future: xr.DataArray) -> xr.DataArray:
     """The given years and then the future ones, repeated along any dim that the future adds."""
-    history = job.history()
+    history, chunks = job.history(), future.variable.chunksizes
     if is_lazy(future):
-        history = history.chunk({d: future.chunksizes[d] for d in history.dims if d != "year"})
+        history = rechunk(history, {d: chunks[d] for d in history.dims if d != "year"})
     parts = [history.broadcast_like(future.isel(year=0, drop=True)), future]
     both = xr.concat(parts, "year", join="exact", coords="minimal", compat="override")
     both = both.transpose(*future.dims)
-    return both.chunk({**future.chunksizes, "year": -1}) if is_lazy(both) else both
+    return rechunk(both, {**chunks, "year": -1}) if is_lazy(both) else both
 
 
 def predict(model: Model, training: Training, h: int) -> xr.DataArray:
@@ -121,7 +122,7 @@ def _conformed(curves: object, panel: xr.DataArray, steps: int, model: str) -> x
             curves = curves.sel({dim: index.to_numpy()})
     labels = panel.isel(year=0, drop=True).coords
     curves = curves.drop_vars(list(curves.coords)).assign_coords(labels)
-    return curves.chunk() if is_lazy(panel) and not is_lazy(curves) else curves
+    return rechunk(curves, {}) if is_lazy(panel) and not is_lazy(curves) else curves
 
 
 def _close_forecast(curves: Floats, marker: Floats, *labels: Floats, model: str) -> Floats:
@@ -133,6 +134,6 @@ def _close_forecast(curves: Floats, marker: Floats, *labels: Floats, model: str)
     if (faulty := ~sound.all(axis=-1) & ~skipped).any():
         raise FdensError(
             f"The model {model} forecast a curve that is negative, NaN, infinite or all zero, for "
-            f"{locate(np.argwhere(faulty)[0], faulty.shape, labels)}. A model must return densities."
+            f"{locate(np.argwhere(faulty)[0], faulty.shape, labels)}. It must return densities."
         )
     return close(np.where(skipped[..., None, None], np.nan, curves) if skipped.any() else curves)

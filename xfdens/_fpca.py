@@ -182,7 +182,9 @@ def _decompose(residual: Floats, *, count: int, center: Center) -> tuple[Floats,
         curves[np.isnan(curves)] = 0
     curves = curves.reshape(*areas, years, sexes * ages)
     mean = curves.mean(axis=-2, keepdims=True)
-    centre = {"mean": np.mean, "median": np.median, "none": _zeros}[center](curves, axis=-2)
+    centre = mean[..., 0, :] if center == "mean" else np.zeros((*areas, sexes * ages))
+    if center == "median":
+        centre = np.median(curves, axis=-2)
     curves -= mean
     eigenvalues, basis, bandwidth = covariance.bartlett_components(curves, count)
     scores = basis @ curves.swapaxes(-1, -2) + basis @ (mean[..., 0, :] - centre)[..., None]
@@ -192,10 +194,6 @@ def _decompose(residual: Floats, *, count: int, center: Center) -> tuple[Floats,
         eigenvalues[lost] = scores[lost] = bandwidth[lost] = centre[skipped] = np.nan
         basis = np.where(skipped[..., None, :, :], np.nan, basis)
     return eigenvalues, basis, scores, bandwidth, centre
-
-
-def _zeros(curves: Floats, axis: int) -> Floats:
-    return np.zeros_like(curves.take(0, axis=axis))
 
 
 def _count(eigenvalues: Floats, *, rule: str | float, ages: int) -> Any:

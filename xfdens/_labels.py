@@ -13,7 +13,7 @@ from xfdens._errors import FdensError, listing
 RESERVED = ("model", "origin", "horizon", "level", "draw", "quantile", "component")
 MIN_YEARS = 5
 
-_BOTH_SEXES = {"total", "both", "both sexes", "all", "persons", "t", "b"}
+BOTH_SEXES = {"total", "both", "both sexes", "all", "persons", "t", "b"}
 
 
 def population_dims(array: xr.DataArray) -> list[str]:
@@ -91,7 +91,7 @@ def fit_labelled(obj: object) -> xr.DataArray:
         raise FdensError("Fitting needs two or more ages; the panel has one.")
     if "sex" in array.indexes and array.sizes["sex"] > 1:
         for label in array["sex"].to_numpy().tolist():
-            if str(label).strip().lower() in _BOTH_SEXES:
+            if str(label).strip().lower() in BOTH_SEXES:
                 raise FdensError(
                     f"The sex {label!r} stands beside the sexes that it sums, which would count "
                     f"everyone twice. Use .drop_sel(sex={label!r}), or select it alone."

@@ -41,7 +41,7 @@ def matched(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArra
     if not np.array_equal(ours, theirs):
         raise FdensError(
             f"The ages differ: the forecast has {ours.size} from {ours[0]} to {ours[-1]}, and "
-            f"observed has {theirs.size} from {theirs[0]} to {theirs[-1]}. regroup() can align them."
+            f"observed has {theirs.size} from {theirs[0]} to {theirs[-1]}. Use regroup()."
         )
     for name in {
         *population_dims(forecast),
@@ -120,7 +120,7 @@ def _shared_years(
 
 
 def at_target_years(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
-    """The panel's curves for an array of years, such as year(origin, horizon); NaN if it has none."""
+    """The panel's curves for an array of years, such as year(origin, horizon), or NaN."""
     positions = panel.indexes["year"].get_indexer(targets.to_numpy().ravel()).reshape(targets.shape)
     axes = [str(dim) for dim in targets.dims]
     sizes = {str(dim): size for dim, size in targets.sizes.items()}

@@ -55,7 +55,7 @@ def require_densities(obj: object) -> xr.DataArray:
     if kind == "bound" or "quantile" in array.coords:
         raise FdensError(
             "Interval bounds and quantiles are not densities: each age is bounded on its own. "
-            "Apply this method to the paths from .fdens.simulate(), then take quantiles over 'draw'."
+            "Apply this method to the paths from .fdens.simulate(), then take their quantiles."
         )
     if kind != "density":
         remedy = " Use .fdens.inverse_clr() first." if kind == "clr" else ""

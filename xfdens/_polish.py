@@ -75,7 +75,7 @@ def _lazy_polish(curves: Any, orders: Sequence[Positions], max_sweeps: int) -> t
     )
     tasks |= {(name, block, *[0] * rest): tasks.pop(slab) for block, slab in enumerate(slabs)}
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=[by_age])
-    residual = da.Array(graph, name, by_age.chunks, dtype=float)
+    residual: Any = da.Array(graph, name, by_age.chunks, dtype=float)
 
     def as_array(key: tuple[str, int], shape: tuple[int, ...], dtype: type) -> Any:
         label = f"all-{key[0]}"

@@ -114,7 +114,9 @@ def summarise(scores: xr.Dataset, by_horizon: bool, keep: Sequence[str] = ()) ->
 
 def _score(metric: str, forecast: object, observed: object, **options: Any) -> xr.DataArray:
     if isinstance(forecast, xr.Dataset) and result_kind(forecast) and "forecast" in forecast:
-        observed = forecast.get("observed") if observed is None else observed
+        if observed is None and "observed" in forecast:
+            # They line up already, and reading the years of a lazily opened file would compute.
+            observed = forecast["observed"].drop_vars("year", errors="ignore")
         forecast = forecast["forecast"]
     if observed is not None:
         return score(metric, forecast, observed, **options)

@@ -64,7 +64,7 @@ def level_medians(slab: Floats, index: tuple[Positions, ...] | None, factor: int
     """The chosen curves, with axes (age, level); zeros once the polish has converged."""
     if index is None:
         return np.zeros((slab.shape[0], slab.shape[1 + factor]))
-    return slab[(slice(None), *index)]
+    return np.moveaxis(slab, 0, -1)[index].T
 
 
 def subtract(slab: Floats, medians: Floats, factor: int) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -116,7 +117,7 @@ def _on_splines(centred: Floats, *, splines: Floats) -> tuple[Floats, Floats]:
 
 
 def _membership(mean: Floats, *, orders: Sequence[Positions]) -> Floats:
-    in_label_order = (..., *np.ix_(*orders))
+    in_label_order: Any = (..., *np.ix_(*orders))
     present = 1.0 * np.isfinite(mean[in_label_order])
     flat = present.reshape(*mean.shape[: mean.ndim - len(orders)], -1)
     member = np.empty((*mean.shape, SUBPANELS))
