@@ -11,6 +11,7 @@ from xfdens.models._functional_anova import FunctionalAnova
 from xfdens.models._lee_carter import LeeCarter
 from xfdens.models._max_entropy import MaxEntropy
 from xfdens.models._naive import Naive
+from xfdens.models._pooled import Pooled
 from xfdens.models._protocol import Model
 from xfdens.models._two_stage_fpca import TwoStageFPCA
 
@@ -25,6 +26,7 @@ NAMED: dict[str, Any] = {
     "max_entropy": MaxEntropy(),
     "lee_carter": LeeCarter(),
     "naive": Naive(),
+    "pooled": Pooled(),
 }
 NAME_OF_METHOD = {"mean": "fm", "median": "fmp"}
 
