@@ -4,8 +4,7 @@ import pytest
 import xarray as xr
 from laws import as_backtest, constant, curve, gompertz
 
-from xfdens import FdensError, FdensWarning
-from xfdens._lifetable import aggregate, life_expectancy, life_table
+from xfdens import FdensError, FdensWarning, aggregate, life_expectancy, life_table
 from xfdens._panel import densities
 
 STATES = {"state": ["A", "B"]}

@@ -3,8 +3,7 @@ import pytest
 import xarray as xr
 from laws import as_backtest, as_forecast, constant, gompertz, improving, unchanging
 
-from xfdens import FdensError
-from xfdens._lifetable import annuity, life_expectancy, life_table
+from xfdens import FdensError, annuity, life_expectancy, life_table
 
 
 @pytest.mark.parametrize("open_age", [85, 110])

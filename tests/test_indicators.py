@@ -4,8 +4,7 @@ import xarray as xr
 from laws import LEVEL, SLOPE, constant, curve, gompertz
 from scipy.integrate import quad
 
-from xfdens import FdensError
-from xfdens._lifetable import gini, indicators, life_expectancy
+from xfdens import FdensError, gini, indicators, life_expectancy
 from xfdens._transform import regroup
 from xfdens.datasets import simulated
 

@@ -5,9 +5,17 @@ import xarray as xr
 from laws import as_backtest, as_forecast, constant, curve, gompertz, improving, unchanging
 from scipy.integrate import quad
 
-from xfdens import FdensError, FdensWarning
+from xfdens import (
+    FdensError,
+    FdensWarning,
+    aggregate,
+    annuity,
+    gini,
+    indicators,
+    life_expectancy,
+    life_table,
+)
 from xfdens._kernels import kannisto, lifetable
-from xfdens._lifetable import aggregate, annuity, gini, indicators, life_expectancy, life_table
 from xfdens._panel import densities
 from xfdens._transform import clr, regroup
 
