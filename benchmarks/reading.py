@@ -1,0 +1,83 @@
+"""Reading a folder of state life tables, against bare pandas.read_csv, and how it grows."""
+
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks._harness import report, seconds
+from xfdens._io import read
+
+YEARS = np.arange(1959, 2021)
+AGES = np.arange(111)
+
+
+def state_table(state: str, sex: str, rng: np.random.Generator) -> pd.DataFrame:
+    """A made-up life table with the columns and rounding of the US Mortality DataBase."""
+    mx = 5e-4 + 1 / (1 + np.exp(0.11 * (101 - AGES) + 0.01 * (YEARS[:, None] - YEARS[0])))
+    mx *= rng.lognormal(0, 0.03, mx.shape)
+    qx = np.where(AGES[-1] == AGES, 1, mx / (1 + mx / 2))
+    lx = 100_000 * np.cumprod(np.insert(1 - qx[:, :-1], 0, 1, axis=1), axis=1)
+    lived = lx * (1 - qx / 2)
+    to_live = np.cumsum(lived[:, ::-1], axis=1)[:, ::-1]
+    counts = {"lx": lx, "dx": lx * qx, "Lx": lived, "Tx": to_live}
+    return pd.DataFrame(
+        {
+            "PopName": state,
+            "Sex": sex,
+            "Year": YEARS.repeat(AGES.size),
+            "Age": [*map(str, AGES[:-1]), "110+"] * YEARS.size,
+            "mx": mx.round(5).ravel(),
+            "qx": qx.round(5).ravel(),
+            "ax": 0.5,
+            **{name: column.round().astype(int).ravel() for name, column in counts.items()},
+            "ex": (to_live / lx).round(2).ravel(),
+        }
+    )
+
+
+def peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def report_growth(what: str, small: Callable[[], object], large: Callable[[], object]) -> None:
+    short, long = seconds(small), seconds(large)
+    report(f"{what}, time", f"{long:.2f} s", f"{short:.2f} s", long / short, "about 4")
+    low, high = peak_bytes(small) / 1e6, peak_bytes(large) / 1e6
+    report(f"{what}, memory", f"{high:.0f} MB", f"{low:.0f} MB", high / low, "about 4")
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    tables = {
+        f"S{i:02}/S{i:02}_{sex}ltper_1x1.csv": state_table(f"S{i:02}", sex, rng)
+        for i in range(51)
+        for sex in "fm"
+    }
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name, "States")
+        files = [folder / path for path in tables]
+        for path, table in zip(files, tables.values(), strict=True):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            table.to_csv(path, index=False)
+        ours = seconds(lambda: read(folder))
+        bare = seconds(lambda: [pd.read_csv(path) for path in files])
+        baseline = f"pandas.read_csv {bare:.2f} s"
+        report("read 102 state files", f"{ours:.2f} s", baseline, ours / bare, "2 or less")
+        report_growth("96 files against 24", partial(read, files[:24]), partial(read, files[:96]))
+        small, large = Path(name, "small.csv"), Path(name, "large.csv")
+        for path, count in ((small, 24), (large, 96)):
+            pd.concat(list(tables.values())[:count]).to_csv(path, index=False)
+        report_growth("one file, 96 tables against 24", partial(read, small), partial(read, large))
+
+
+if __name__ == "__main__":
+    main()
