@@ -43,5 +43,5 @@ def interpolator(ages: Floats, targets: Floats) -> Floats:
     """The matrices for which `curves @ matrix` reads curves off at the `targets` (..., age)."""
     groups = np.arange(ages.size - 1)
     positions = np.interp(targets, midpoints(ages), groups)
-    offsets: Floats = positions[..., None, :] - groups[:, None]
-    return np.maximum(1 - np.abs(offsets), 0.0)
+    weights: Floats = np.maximum(1 - np.abs(positions[..., None, :] - groups[:, None]), 0.0)
+    return weights

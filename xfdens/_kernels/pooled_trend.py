@@ -36,6 +36,8 @@ _SHARED_BY_SEXES = 0.5
 # years that the slope describes.
 _COHORT_AGE = 30.0
 _SLOPE_LAG = 4.0
+# Children's mortality falls so steadily that it keeps the long-run pace until between these ages.
+_GROWING_UP = (12.0, 18.0)
 # Ages with fewer deaths a year than this around them take most of their trend from farther away.
 _ENOUGH_DEATHS = 100.0
 
@@ -62,6 +64,8 @@ def fit_trend(logs: Floats, shares: Floats, noise: Floats, ages: Floats, h: int)
     paces = np.concatenate([damping * _paces(each, long_run, ages) for each in recent])
     weights = _weights(paces, logs, slope, shares)
     first_decade = np.tensordot(weights, paces[:, :, -1], axes=1)
+    adult = np.interp(midpoints(ages), _GROWING_UP, (0, 1))
+    first_decade = adult * first_decade + (1 - adult) * np.minimum(long_run[-1], 0)
 
     lasting = np.clip(long_run[-1], _FASTEST_LONG_RUN, 0) @ smoother(ages, np.diff(ages), WIDE)
     fade = _FADE ** np.arange(1, h - _TRIAL_HORIZON + 1)[:, None]
