@@ -83,7 +83,7 @@ def forecast_interval(
     past, lag = Hindcaster(job.model)(job.training), job.training.lag
 
     centre = finish(job, future, include_history)
-    record = recorded(centre) | {
+    record: dict[str, Any] = recorded(centre) | {
         "result": "forecast_interval",
         "interval": kind,
         "noise": noise,
@@ -128,10 +128,10 @@ def bounds(
 ) -> dict[str, xr.DataArray]:
     """`lower` and `upper` for a forecast whose origin is `lag` years after its last data."""
     leads = future["horizon"].to_numpy() + lag
-    variance, counts = apply_many(
+    variance, negligible, counts = apply_many(
         bands.scale_and_counts,
         past.inputs,
-        [HISTORY, [_BIN]],
+        [HISTORY, ["age"], [_BIN]],
         sizes={"year": leads.size, _BIN: bands.BINS},
         leads=np.minimum(leads, past.calibrated),
         uniform=kind == "uniform",
@@ -147,7 +147,7 @@ def bounds(
     multiple = apply(bands.multiples, [(pooled, [_BIN])], ["level"], sizes=sizes, levels=levels)
     both = apply_many(
         bands.bounds,
-        [(future, HISTORY), (variance, HISTORY), (multiple, ["level"])],
+        [(future, HISTORY), (variance, HISTORY), (negligible, ["age"]), (multiple, ["level"])],
         [["level", *HISTORY]] * 2,
     )
     return {

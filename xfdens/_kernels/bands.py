@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from xfdens._kernels import RADIX, Floats
-from xfdens._kernels.trials import GROWTH, Trials, age_smoother, white_variance
+from xfdens._kernels.trials import GROWTH, Trials, age_smoother, death_size, white_variance
 
 # Scaled errors are counted in bins, since counts add up over chunks and quantiles do not.
 BINS = 1000
@@ -20,6 +20,8 @@ _LOG_EDGES = np.linspace(np.log(1e-3), np.log(1e3), BINS + 1)
 _MEMORY = 0.85
 # Trouble that one age has seen can reach others, so part of the scale comes from far away.
 _FAR_SHARE, _FAR_BANDWIDTH = 0.2, 10.0
+# No count lies between zero and one death, so a bound under this many deaths reaches zero.
+_NEXT_TO_NONE = 0.25
 # Errors below this are rounding.
 _LEAST_SCALE = 1e-6
 # Taking the noise out of a variance cannot resolve a smaller share than this.
@@ -34,8 +36,8 @@ def scale_and_counts(
     leads: Floats,
     uniform: bool,
     noise: bool,
-) -> tuple[Floats, Floats]:
-    """The variance of the root error (..., lead, age), and the scaled errors (..., bin)."""
+) -> tuple[Floats, Floats, Floats]:
+    """The root error's variance (..., lead, age), what counts as zero, and counts (..., bin)."""
     near = age_smoother(ages)
     spread = (1 - _FAR_SHARE) * near + _FAR_SHARE * age_smoother(ages, _FAR_BANDWIDTH)
     # The share of white noise that passes for a smooth error.
@@ -46,17 +48,21 @@ def scale_and_counts(
     now = _weights(trials, np.zeros_like(leads), leads)
 
     variance = np.full((*observed.shape[:-2], leads.size, ages.size), np.nan)
+    negligible = np.zeros((*observed.shape[:-2], ages.size))
     counts = np.zeros((*observed.shape[:-2], BINS))
     for index, history, curves in trials.by_population(observed, forecasts):
         roots = np.sqrt(history)
-        errors = roots[trials.target] - np.sqrt(curves)
+        few = _NEXT_TO_NONE * death_size(history, near)
+        seen = history[trials.target]
+        errors = np.sqrt(np.where(seen == 0, np.minimum(few, curves), seen)) - np.sqrt(curves)
         white = white_variance(roots, near)
         squares = errors**2 @ spread
         growing = ((errors @ near) ** 2 - leak * white) @ spread
         counts[index] = _count(errors[checked], _variance(then, squares, growing), uniform)
         total = _variance(now, squares, growing)
         variance[index] = total if noise else np.maximum(total - white, _LEAST_SIGNAL * total)
-    return variance, counts
+        negligible[index] = few if noise else 0
+    return variance, negligible, counts
 
 
 def multiples(counts: Floats, *, levels: Floats) -> Floats:
@@ -76,12 +82,15 @@ def multiples(counts: Floats, *, levels: Floats) -> Floats:
     return result
 
 
-def bounds(forecast: Floats, variance: Floats, multiple: Floats) -> tuple[Floats, Floats]:
-    """Lower and upper (..., level, year, age), from (..., year, age) and (..., level)."""
+def bounds(
+    forecast: Floats, variance: Floats, negligible: Floats, multiple: Floats
+) -> tuple[Floats, Floats]:
+    """Lower and upper bounds (..., level, year, age), for the multiples (..., level)."""
     forecast, variance = forecast[..., None, :, :], variance[..., None, :, :]
     reach = multiple[..., None, None] * np.maximum(np.sqrt(variance), _LEAST_SCALE)
     root = np.sqrt(forecast)
     lower, upper = np.maximum(root - reach, 0) ** 2, np.minimum((root + reach) ** 2, RADIX)
+    lower[lower <= negligible[..., None, None, :]] = 0
     # Squaring a root can move its last bit past the forecast.
     return np.minimum(lower, forecast), np.maximum(upper, forecast)
 

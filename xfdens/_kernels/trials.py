@@ -65,4 +65,4 @@ def death_size(observed: Floats, smoother: Floats) -> Floats:
     variance = white_variance(observed / np.sqrt(np.where(mean > 0, mean, 1)), smoother)
     # An age at which nobody died says nothing about the size of a death.
     informative = (mean > 0) @ smoother
-    return np.divide(variance, informative, out=np.zeros_like(mean), where=informative > 0.01)
+    return np.asarray(variance / np.where(informative > 0.01, informative, np.inf))
