@@ -6,7 +6,21 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-from xfdens import _anova, _backtest, _forecast, _fpca, _lifetable, _panel, _scores, _transform
+from xfdens import (
+    _anova,
+    _backtest,
+    _coverage,
+    _forecast,
+    _fpca,
+    _intervals,
+    _lifetable,
+    _panel,
+    _plot,
+    _report,
+    _scores,
+    _simulate,
+    _transform,
+)
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -31,6 +45,17 @@ def _method(
     return method
 
 
+class PlotMethods(_Bound):
+    """`.fdens.plot`: figures on Matplotlib, faceted as xarray's own are."""
+
+    rainbow = _method(_plot.rainbow)
+    gini = _method(_plot.gini)
+    effects = _method(_plot.effects)
+    holdout = _method(_plot.holdout)
+    errors = _method(_plot.errors)
+    fan = _method(_plot.fan)
+
+
 class FdensAccessor(_Bound):
     """Forecast panels of densities. A Dataset stands for its `dx`, or is a step's result."""
 
@@ -43,11 +68,15 @@ class FdensAccessor(_Bound):
     anova = _method(_anova.anova)
     fpca = _method(_fpca.fpca)
     forecast = _method(_forecast.forecast)
+    forecast_interval = _method(_intervals.forecast_interval)
+    simulate = _method(_simulate.simulate)
 
     backtest = _method(_backtest.backtest)
     kld = _method(_scores.kld)
     jsd = _method(_scores.jsd)
     summary = _method(_scores.summary)
+    coverage = _method(_coverage.coverage)
+    report = _method(_report.report)
 
     life_table = _method(_lifetable.life_table)
     life_expectancy = _method(_lifetable.life_expectancy)
@@ -55,6 +84,11 @@ class FdensAccessor(_Bound):
     indicators = _method(_lifetable.indicators)
     annuity = _method(_lifetable.annuity)
     aggregate = _method(_lifetable.aggregate)
+
+    @property
+    def plot(self) -> PlotMethods:
+        """The plotting methods."""
+        return PlotMethods(self._obj)
 
 
 xr.register_dataarray_accessor("fdens")(FdensAccessor)  # type: ignore[no-untyped-call]

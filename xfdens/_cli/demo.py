@@ -1,0 +1,64 @@
+"""A first look at the package, on made-up data."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xfdens import _plot
+from xfdens._backtest import backtest
+from xfdens._cli.tables import print_scores
+from xfdens._errors import FdensError
+from xfdens._forecast import forecast
+from xfdens._io.write import atomic, write
+from xfdens._report import report
+from xfdens._simulate import simulate
+from xfdens.datasets import simulated
+from xfdens.models import Naive
+
+_STATES = 12
+_MODELS = ("pooled", "fm", "fmp", "lee_carter", Naive(years=5))
+
+
+def run(given: Namespace) -> None:
+    folder: Path = given.output
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FdensError(f"Cannot use {folder} as a folder: {error.strerror}.") from None
+    panel = simulated(states=_STATES)
+    print(f"Backtesting on made-up data: {_STATES} states, 10 origins, up to 10 years ahead.\n")
+    result = backtest(panel, models=_MODELS)
+    print_scores(result)
+    print()
+    for path in _files(panel, result, folder):
+        print(f"Wrote {path}")
+
+
+def _files(panel: xr.DataArray, result: xr.Dataset, folder: Path) -> Iterator[Path]:
+    write(forecast(panel, model="pooled"), folder / "forecast.nc")
+    yield folder / "forecast.nc"
+    if not (find_spec("matplotlib") and find_spec("plotly")):
+        print("The figures and the report are left out: they need the 'plot' extra.")
+        return
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    for name, grid in _figures(panel, result):
+        with atomic(folder / f"{name}.png") as draft:
+            grid.fig.savefig(draft, dpi=150, bbox_inches="tight")
+        pyplot.close(grid.fig)
+        yield folder / f"{name}.png"
+    report(result, folder / "report.html")
+    yield folder / "report.html"
+
+
+def _figures(panel: xr.DataArray, result: xr.Dataset) -> Iterator[tuple[str, Any]]:
+    yield "rainbow", _plot.rainbow(panel.isel(state=0))
+    yield "holdout", _plot.holdout(result.isel(state=0))
+    yield "errors", _plot.errors(result)
+    paths = simulate(panel, h=20, draws=300, model="pooled", include_history=True)
+    yield "life_expectancy", _plot.fan(paths.isel(state=0))

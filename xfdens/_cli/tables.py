@@ -1,0 +1,24 @@
+"""Tables for the terminal. Only here are figures multiplied by 100."""
+
+import pandas as pd
+import xarray as xr
+
+from xfdens._coverage import coverage
+from xfdens._metadata import recorded
+from xfdens._scores import summary
+
+
+def print_scores(result: xr.Dataset, by_horizon: bool = False) -> None:
+    """A backtest's divergences, and the coverage of its intervals if it has any."""
+    if recorded(result["forecast"])["as_published"]:
+        print("As published: these forecasts saw the test years.")
+    _print("Mean divergence x 100 (lower is better)", summary(result, by_horizon), ["kld", "jsd"])
+    if "lower" in result:
+        print()
+        title = "Intervals (coverage and gap in %)"
+        _print(title, coverage(result, by_horizon), ["coverage", "gap"])
+
+
+def _print(title: str, table: pd.DataFrame, scaled: list[str]) -> None:
+    table[scaled] *= 100
+    print(title, table.to_string(float_format="{:.2f}".format), sep="\n")
