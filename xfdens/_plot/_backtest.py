@@ -52,7 +52,7 @@ def errors(
 
     Examples
     --------
-    >>> dx.fdens.backtest(h=3, models="naive").fdens.plot.errors("jsd").axs.shape  # doctest: +SKIP
+    >>> dx.fdens.backtest(h=3, models="naive").fdens.plot.errors("jsd").axs.shape
     (1, 2)
     """
     _options.choice("metric", metric, ("kld", "jsd"))
@@ -111,7 +111,7 @@ def holdout(
 
     Examples
     --------
-    >>> dx.fdens.backtest(h=7, models="naive").fdens.plot.holdout().axs.shape  # doctest: +SKIP
+    >>> dx.fdens.backtest(h=7, models="naive").fdens.plot.holdout().axs.shape
     (2, 3)
     """
     _options.choice("yscale", yscale, ("linear", "log"))

@@ -63,7 +63,7 @@ def effects(
 
     Examples
     --------
-    >>> dx.fdens.anova().fdens.plot.effects(components=2).axs.shape  # doctest: +SKIP
+    >>> dx.fdens.anova().fdens.plot.effects(components=2).axs.shape
     (2, 3)
     """
     if components is not None:

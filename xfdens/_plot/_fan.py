@@ -10,6 +10,7 @@ import xarray as xr
 
 from xfdens import _options
 from xfdens._errors import FdensError, listing
+from xfdens._intervals import checked_levels
 from xfdens._labels import with_years
 from xfdens._lifetable import life_expectancy
 from xfdens._metadata import recorded, require_result
@@ -57,14 +58,15 @@ def fan(
 
     Examples
     --------
-    >>> paths = dx.fdens.simulate(draws=200, include_history=True)  # doctest: +SKIP
-    >>> paths.sel(state="State 01").fdens.plot.fan().axs.shape  # doctest: +SKIP
+    >>> paths = dx.fdens.simulate(h=5, draws=50, model="naive", include_history=True)
+    >>> paths.sel(state="State 01").fdens.plot.fan().axs.shape
     (1, 2)
     """
     _options.choice("yscale", yscale, ("linear", "log"))
     layout = Layout(col, row, col_wrap, ax, figsize)
+    levels = None if level is None else checked_levels(level).tolist()
     source = _from_intervals if isinstance(result, xr.Dataset) else _from_paths
-    bands, layout = source(result, year, _levels(level), layout)  # type: ignore[arg-type]
+    bands, layout = source(result, year, levels, layout)  # type: ignore[arg-type]
     x, centre, noun = (bands.attrs[key] for key in ("x", "centre", "noun"))
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
@@ -104,15 +106,6 @@ def _shade(ax: Axes, part: xr.Dataset, x: str, noun: str) -> list[Any]:
     return artists
 
 
-def _levels(level: float | Sequence[float] | None) -> list[float] | None:
-    if level is None:
-        return None
-    levels = np.atleast_1d(np.asarray(level, dtype=object)).tolist()
-    if not levels or not all(_options.is_number(one) and 1 <= one < 100 for one in levels):
-        raise FdensError(f"level must be percentages, such as 95 or (80, 95), not {level!r}.")
-    return sorted(set(levels))
-
-
 def _from_intervals(
     result: xr.Dataset, year: Iterable[int] | int | None, levels: list[float] | None, layout: Layout
 ) -> tuple[xr.Dataset, Layout]:
@@ -134,7 +127,7 @@ def _from_intervals(
     elif x == "age" and "year" in bands.dims:
         future = np.flatnonzero(bands["horizon"] > 0) if "horizon" in bands.coords else slice(None)
         bands = bands.isel(year=future if "year" in layout.facets else [-1])
-    noun = "uniform band" if "uniform" in record.values() else "interval"
+    noun = "uniform band" if record["interval"] == "uniform" else "interval"
     bands = bands.assign_attrs(x=x, centre="forecast", noun=noun, quantity=DEATHS)
     return plan(bands, (x, "level"), layout)
 

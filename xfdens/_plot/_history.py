@@ -65,7 +65,7 @@ def rainbow(
 
     Examples
     --------
-    >>> dx.fdens.plot.rainbow().axs.shape  # doctest: +SKIP
+    >>> dx.fdens.plot.rainbow().axs.shape
     (3, 2)
     """
     _options.choice("yscale", yscale, ("linear", "log"))
@@ -119,7 +119,7 @@ def gini(
 
     Examples
     --------
-    >>> dx.fdens.plot.gini(kind="counts").axs.shape  # doctest: +SKIP
+    >>> dx.fdens.plot.gini(kind="counts").axs.shape
     (1, 2)
     """
     values = _lifetable.gini(_over_years(labelled(panel), "gini"), kind)

@@ -37,8 +37,10 @@ def report(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
 
     Examples
     --------
-    >>> dx.fdens.backtest(h=3, models="naive").fdens.report("backtest.html")  # doctest: +SKIP
-    PosixPath('backtest.html')
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     dx.fdens.backtest(h=3, models="naive").fdens.report(f"{folder}/backtest.html").name
+    'backtest.html'
     """
     for variable in ("forecast", "observed"):
         require_result(result, "backtest", variable, "report")

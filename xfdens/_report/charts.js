@@ -38,7 +38,9 @@ function draw(id, traces, layout) {
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
   };
-  Plotly.react(chart, traces, { ...common, ...layout }, { displayModeBar: false, showTips: false });
+  // A label between dollars is not mathematics.
+  const config = { displayModeBar: false, showTips: false, typesetMath: false };
+  Plotly.react(chart, traces, { ...common, ...layout }, config);
 }
 
 function modelTrace(model, x, y) {
