@@ -99,20 +99,13 @@ def with_ages(array: xr.DataArray) -> xr.DataArray:
 
 
 def convert(
-    measure: str,
-    values: xr.DataArray,
-    exposure: xr.DataArray | None,
-    notes: Notes,
-    *,
-    strict: bool = True,
+    measure: str, values: xr.DataArray, notes: Notes, *exposure: xr.DataArray, strict: bool = True
 ) -> xr.DataArray:
     """Life-table deaths. Unless `strict`, a faulty curve gives NaN in place of an error."""
     values = _checked(measure, values)
-    given = [values]
-    if exposure is not None:
-        given.append(_aligned(_checked("exposure", exposure), values))
-        lazy = next(filter(is_lazy, given), None)
-        given = given if lazy is None else [array.chunk(lazy.chunksizes) for array in given]
+    given = [values, *(_aligned(_checked("exposure", array), values) for array in exposure)]
+    if (lazy := next(filter(is_lazy, given), None)) is not None:
+        given = [array.chunk(lazy.chunksizes) for array in given]
     ages = values["age"].to_numpy()
     inputs = [(_male_share(given[0]), []), *((array, ["age"]) for array in given)]
     deaths, smoothed = apply_many(
@@ -135,8 +128,7 @@ def convert(
 
 def _reported(measure: str, values: xr.DataArray, *exposure: xr.DataArray) -> xr.DataArray:
     notes = Notes()
-    checked = [_checked("exposure", array) for array in exposure]
-    result = convert(measure, values, checked[0] if checked else None, notes)
+    result = convert(measure, values, notes, *exposure)
     notes.report()
     return result
 
@@ -154,10 +146,10 @@ def _checked(name: str, array: object) -> xr.DataArray:
 
 
 def _aligned(exposure: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
-    if dict(exposure.sizes).keys() != dict(deaths.sizes).keys():
+    if set(exposure.dims) != set(deaths.dims):
         raise FdensError(
-            f"deaths has the dims ({listing(deaths.dims)}) and exposure ({listing(exposure.dims)}). "
-            "They must be the same."
+            f"deaths has the dims ({listing(deaths.dims)}) and exposure "
+            f"({listing(exposure.dims)}). They must be the same."
         )
     for name in {*deaths.dims, *(deaths.coords.keys() & exposure.coords.keys())}:
         if name in deaths.dims or deaths[name].ndim == exposure[name].ndim == 0:

@@ -11,8 +11,9 @@ import xarray as xr
 from xfdens._errors import FdensError, listing
 from xfdens._io import clues
 from xfdens._io.choice import of_years
-from xfdens._io.pieces import Ints, Piece
+from xfdens._io.pieces import Piece
 from xfdens._io.request import Notes, Request
+from xfdens._io.rows import Ints
 from xfdens._io.tables import life_table_deaths, to_radix
 from xfdens._io.words import SEXES
 from xfdens._labels import labelled
@@ -88,14 +89,14 @@ def _common_sexes(
 ) -> list[str]:
     present = [sex for sex in SEXES if any(key[1] == sex for key in populations)]
     absent = [
-        (state, sex) for state in states for sex in present if (state, sex) not in populations
+        (str(state), sex) for state in states for sex in present if (state, sex) not in populations
     ]
     common = [sex for sex in present if all(sex != lacked for _, lacked in absent)]
     if absent and (request.join == "exact" or not common):
         raise FdensError(
             "The populations do not line up: there is no table for "
-            f"{listing(f'{state} {sex}' for state, sex in absent)}. Add them, or select with state= "
-            "or sex=." + (f" {_INNER}, which is {listing(common)}." if common else "")
+            f"{listing(map(' '.join, absent))}. Add them, or select with state= or sex=."
+            + (f" {_INNER}, which is {listing(common)}." if common else "")
         )
     if absent:
         notes.remarks.append(f"Kept the sex that every state has, {listing(common)}.")
@@ -140,7 +141,8 @@ def _common_ages(pieces: list[Piece], request: Request, notes: Notes) -> Ints:
         described = (f"{p.population} has {_groups(p.ages)} ({p.where()})" for p in kinds.values())
         remedy = f"{_INNER}, {_groups(common)}" if common.size > 1 else "They have none in common"
         raise FdensError(
-            f"The ages do not line up: {listing(described, 4)}. {remedy}; state= selects populations."
+            f"The ages do not line up: {listing(described, 4)}. {remedy}; state= selects "
+            "populations."
         )
     notes.remarks.append(f"Merged the ages into those that all have, {_groups(common)}.")
     return common

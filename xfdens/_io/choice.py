@@ -22,7 +22,8 @@ def choose(pieces: list[Piece], request: Request, notes: Notes, named: set[str])
     refusals: list[Unusable] = []
 
     def drop(piece: Piece, reason: str) -> None:
-        reasons.update(dict.fromkeys(piece.files - reasons.keys(), reason))
+        # A file with several pieces gets the reason of the one that went farthest.
+        reasons.update(dict.fromkeys(piece.files, reason))
 
     def refuse(piece: Piece, refusal: Unusable) -> None:
         if not piece.files or piece.files & named:
@@ -35,7 +36,7 @@ def choose(pieces: list[Piece], request: Request, notes: Notes, named: set[str])
     for group in _groups(candidates, lambda p: (p.state, p.sex, p.ages.tobytes())):
         usable += _usable(group, request, notes, refuse)
     if not request.sexes:
-        usable = _without(usable, lambda piece: piece.sex == "total", drop, "both sexes together")
+        usable = _without(usable, lambda piece: piece.sex == "total", drop, "both sexes")
     chosen = []
     for group in _groups(usable, lambda piece: (piece.state, piece.sex)):
         chosen += _best(_without(group, lambda p: p.is_abridged, drop, "abridged twin"), drop)
@@ -116,9 +117,12 @@ def _usable(
     """One piece for each measure of a population, with its deaths and exposures paired."""
     has_exposure = any(piece.measure == "exposure" for piece in group)
     for piece in group:
-        if piece.measure is None or (piece.measure == "deaths" and not has_exposure):
+        # People say "deaths" for dx and "rates" for qx, which the values may give away.
+        is_lone = piece.measure == "deaths" and not has_exposure
+        is_unsure = piece.is_doubtful and piece.measure == "mx" and piece.years.size > 1
+        if piece.measure is None or is_lone or is_unsure:
             apparent = apparent_measure(piece.values)
-            if apparent and piece.measure in (None, "deaths" if apparent == "dx" else None):
+            if apparent and (apparent == "dx" or not is_lone):
                 piece.measure = apparent
                 notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
     merged = {same[0].measure: _merged(same) for same in _groups(group, lambda p: p.measure)}

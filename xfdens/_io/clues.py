@@ -39,10 +39,11 @@ _MEASURES = (
     ("population", r"population\d?|pop"),
 )
 _YEARS = r"(?<![\w.-])(?:1[6-9]|2[01])\d\d(?: ?(?:-|to|/) ?(?:\d{4}|\d\d))?(?![\w-])"
+_CODE = re.compile(r"[A-Z][A-Z_]+(?=[._](?:[fmb]ltper|Mx|Deaths|Exposures))")
 _DATED = r"(?i)\b(?:last modified|exported|downloaded|published|released|created|updated).*"
 _FILLER = (
-    r"[fmb]ltper|\d+x\d+|lt|life|tables?|lifetables?|mortality|deaths?|counts?|data|period|sheet ?\d*"
-    r"|sexes|long|wide|to risk"
+    r"[fmb]ltper|\d+x\d+|lt|life|tables?|lifetables?|mortality|deaths?|counts?|data|period"
+    r"|sheet ?\d*|stats|sexes|long|wide|to risk"
 )
 
 
@@ -64,12 +65,12 @@ def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: st
     _refuse_other_kinds(heading, spaced, title_at, origin)
     heading = heading.replace(state, "", 1) if state else heading
     texts = [heading, *spaced]
-    guesses = (_remainder(name) for name in spaced)
+    guesses = [*(code[0] for code in map(_CODE.match, names) if code), *map(_remainder, spaced)]
     return Clues(
         state=re.sub(r"^([A-Z]{2}): .*", r"\1", state) if state else None,
         guessed_state=next(filter(None, guesses), None),
-        sex=next(filter(None, (_sex(text, text is not heading) for text in texts)), None),
-        period=next(filter(None, map(_period, texts)), None),
+        sex=next(filter(None, (_sex(text, is_name=i > 0) for i, text in enumerate(texts))), None),
+        period=next(filter(None, [*map(parse_period, names[:1]), *map(_period, texts)]), None),
         measure=next(filter(None, map(_measure, texts)), None),
     )
 
@@ -96,11 +97,11 @@ def period_refusal(where: str, example: str) -> Unusable:
 
 def _refuse_other_kinds(heading: str, names: Sequence[str], where: str, origin: str) -> None:
     name = " ".join(names)
-    is_period = _has("period", heading)
+    is_period = _has("period", heading) and "(cohort" not in heading.lower()
     if not is_period and re.search(r"(?i)(?<!hypothetical )\bcohort\b|year of birth", heading):
         raise cohort_refusal(where)
     if not is_period and re.search(r"(?i:ltcoh|\bcoh(?:ort|life|\b))|\bc(?:Mx|Exposures)", name):
-        raise cohort_refusal(f"{origin}, by its name")
+        raise cohort_refusal(f"{origin}, going by its name")
     grid = re.search(r"\b[15]x(\d+)\b", f"{heading} {name}")
     if grid and grid[1] != "1":
         raise period_refusal(where if grid[0] in heading else origin, grid[0])

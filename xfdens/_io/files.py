@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,7 +66,8 @@ def find_files(source: object, notes: Notes) -> list[File]:
             if file.is_named or file.path.resolve() not in found:
                 found[file.path.resolve()] = file
     parents = [file.path.absolute().parent.parts for file in found.values()]
-    shared = len(os.path.commonprefix(parents)) if parents else 0
+    levels = (len(set(level)) == 1 for level in zip(*parents, strict=False))
+    shared = len(list(takewhile(bool, levels)))
     return [
         file._replace(folders=parts[shared:][::-1])
         for file, parts in zip(found.values(), parents, strict=True)

@@ -1,7 +1,10 @@
 """The table in a pandas frame."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from xfdens._errors import FdensError
 from xfdens._io.header import Header, headings_of, no_header
@@ -33,5 +36,10 @@ def frame_table(frame: object, request: Request) -> Table:
         raise no_header("The frame", list(filter(None, names)))
     header = Header(names, headings, [], [], [plain(column.iloc[0]) for column in series])
     layout = plan(header, request, "The frame", [])
-    cells = pd.DataFrame({i: series[i] for i in layout.label_columns | layout.value_columns})
+    cells = {i: _values(series[i]) for i in layout.label_columns | layout.value_columns}
     return Table(layout, cells, "The frame", "row", np.arange(len(frame)))
+
+
+def _values(column: "pd.Series[Any]") -> NDArray[Any]:
+    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
+    return column.to_numpy() if is_plain else column.astype(object).to_numpy()

@@ -1,6 +1,6 @@
 """Find a table among titles and footnotes: its header, its first row and its last."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
@@ -10,10 +10,11 @@ from xfdens._io.numbers import MISSING, is_number
 from xfdens._io.request import LABELS, Request, Unusable
 from xfdens._io.words import parse_age, parse_period, plain
 
-Row: TypeAlias = Sequence[object]
+Row: TypeAlias = Sequence[Hashable]
 
-SEARCHED_ROWS = 5000
+_SEARCHED_ROWS = 5000
 _FEWEST_ACROSS = 3
+_MOST_COLUMNS = 20_000
 
 
 class Header(NamedTuple):
@@ -30,7 +31,7 @@ class Header(NamedTuple):
     def rows_before_data(self) -> int:
         return len(self.above) + 1 + len(self.below)
 
-    def cell(self, row: Row, role: str) -> object:
+    def cell(self, row: Row, role: str) -> Hashable:
         """The row's cell in the column with this role, if there is one."""
         ranks = [(h.rank, i) for i, h in enumerate(self.headings[: len(row)]) if h.role == role]
         return row[min(ranks)[1]] if ranks else None
@@ -40,10 +41,11 @@ class Header(NamedTuple):
         if parse_period(self.cell(row, "year")):
             return True
         filled = [cell for cell in row if plain(cell)]
-        numeric = sum(is_number(cell) or plain(cell) in MISSING for cell in filled)
+        numeric = sum(map(is_number, filled))
         age = self.cell(row, "age")
         if parse_age(age):
-            return len(filled) == 1 or numeric > is_number(age)
+            missing = sum(plain(cell) in MISSING for cell in filled)
+            return len(filled) == 1 or numeric + missing > is_number(age)
         return numeric > 1 and 2 * numeric > len(filled)
 
 
@@ -51,7 +53,7 @@ def find_header(rows: Iterable[Row], request: Request) -> Header | None:
     """The last row that names an age column, or has ages across, before the first row of data."""
     seen: list[list[str]] = []
     header = None
-    for row in islice(rows, SEARCHED_ROWS):
+    for row in islice(rows, _SEARCHED_ROWS):
         cells = [plain(cell) for cell in row]
         has_label = header is not None and bool(
             parse_age(header.cell(cells, "age")) or parse_period(header.cell(cells, "year"))
@@ -68,6 +70,8 @@ def find_header(rows: Iterable[Row], request: Request) -> Header | None:
 
 def headings_of(names: Sequence[str], request: Request) -> list[Heading] | None:
     """What each name means, if the names can head a table."""
+    if len(names) > _MOST_COLUMNS:
+        return None
     chosen = {squashed(name): role for role, name in request.columns.items()}
     exact = {plain(name): role for role, name in request.columns.items() if plain(name) in names}
     headings = []
@@ -98,8 +102,8 @@ def headings_of(names: Sequence[str], request: Request) -> list[Heading] | None:
 def no_header(origin: str, first_row: Row) -> Unusable:
     shown = listing((repr(plain(cell)[:60]) for cell in first_row), 8)
     return Unusable(
-        f"{origin}: found no header with an age column, or with ages across. It starts with {shown}. "
-        "Add a header, or name the columns, as in columns={'age': 'Alter', 'qx': 'q'}.",
+        f"{origin}: found no header with an age column, or with ages across. It starts with "
+        f"{shown}. Add a header, or name the columns, as in columns={{'age': 'Alter', 'qx': 'q'}}.",
         "no table by age",
     )
 

@@ -24,13 +24,17 @@ _LABEL_OF = {
     for role, names in _LABEL_NAMES.items()
     for rank, name in enumerate(names.split())
 }
+# The rank of a column whose measure the values must bear out.
+DOUBTFUL = 1
+
 _SYMBOL = re.compile(r"[n15]?([qmld])xn?|(q)")
 _MEASURE_NAMES = {
     "qx": r"(?:death|mortality)prob.*|prob(?:ability)?(?:of)?(?:dying|death).*",
     "lx": r"survivors|numberof(?:lives|survivors).*|numbersurviving.*",
     "dx": r"lifetabledeaths?.*|numberdying.*",
     "deaths": r"deaths?|deathcounts?|n(?:umber|um|o)?(?:of)?deaths",
-    "exposure": r"exposures?(?:torisk)?|exposed(?:torisk)?|expo|personyears|(?:midyear)?population|pop",
+    "exposure": r"exposures?(?:torisk)?|exposed(?:torisk)?|expo|personyears|"
+    r"(?:midyear)?population|pop",
     "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr",
     "ex": r"ex|e0|lifeexp.*|expectationoflife.*",
     "value": r"values?|obsvalue|val",
@@ -91,7 +95,7 @@ def _measure(name: str) -> Heading:
     if symbol := _SYMBOL.fullmatch(squashed(name.split(" - ")[0])):
         letter = symbol[1] or symbol[2]
         # Lx is person-years and D(x) is a commutation column: lx and dx beside them come first.
-        return Heading(measure=f"{letter}x", rank=int(letter.upper() in name))
+        return Heading(measure=f"{letter}x", rank=DOUBTFUL if letter.upper() in name else 0)
     for measure, pattern in _MEASURE_NAMES.items():
         if re.fullmatch(pattern, squashed(name)):
             return Heading(measure=measure, rank=2)

@@ -1,16 +1,16 @@
 """Decide which columns label a table's rows, and which hold the values to read."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from bisect import bisect
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from xfdens._errors import FdensError, listing
 from xfdens._io import clues
 from xfdens._io.header import Header
-from xfdens._io.headings import Heading, understand
+from xfdens._io.headings import DOUBTFUL, Heading, understand
 from xfdens._io.numbers import MISSING, is_number
 from xfdens._io.request import LABELS, MEASURES, Request, Unusable
 from xfdens._io.words import parse_period, parse_sex
@@ -44,11 +44,14 @@ class Table(NamedTuple):
     """The cells under a header, with columns numbered as in the layout."""
 
     layout: Layout
-    cells: pd.DataFrame
+    cells: dict[int, NDArray[Any]]
     origin: str
     # "line" or "row", and the number of each.
     unit: str
     lines: NDArray[np.int64]
+
+    def where(self, row: Any) -> str:
+        return f"{self.origin}, {self.unit} {self.lines[row]}"
 
 
 def plan(
@@ -73,7 +76,7 @@ def plan(
     for column, heading in values.items():
         # Tables side by side repeat their labels, each to the left of its own values.
         labels = tuple(
-            (role, max((i for i in columns if i < column), default=columns[0]))
+            (role, columns[max(bisect(columns, column) - 1, 0)])
             for role, columns in candidates.items()
         )
         blocks.setdefault(labels, {})[column] = heading
@@ -110,6 +113,7 @@ def _settled(header: Header) -> list[Heading]:
                     headings[i] = lower._replace(sex=lower.sex or headings[i].sex)
     measures = {heading.measure for heading in headings}
     are_counts = "Dx" in header.names and not measures & {"qx", "lx"}
+    keeps_case = any(heading.measure and heading.rank == 0 for heading in headings)
     for i, (name, cell) in enumerate(zip(header.names, header.first_row or [], strict=False)):
         if headings[i].rank < 0:
             continue
@@ -117,6 +121,8 @@ def _settled(header: Header) -> list[Heading]:
             headings[i] = Heading("state", rank=99)
         elif are_counts and name in ("Dx", "Ex", "Nx", "Px"):
             headings[i] = Heading(measure="deaths" if name == "Dx" else "exposure")
+        elif keeps_case and headings[i].measure in ("lx", "dx") and headings[i].rank == DOUBTFUL:
+            headings[i] = Heading(measure="other")
     return headings
 
 
@@ -172,12 +178,19 @@ def _value_columns(
     }
     if not values and not present & {*MEASURES, "ex"} and stated in MEASURES:
         values = _unnamed_columns(header, rest, has_states="state" in roles)
+    if not values and request.measure:
+        raise Unusable(
+            f"{where}: there is no {request.measure} column among {listing(header.names, 15)}. "
+            f"Name it with columns={{{request.measure!r}: ...}}.",
+            f"no {request.measure}",
+        )
     if not values or stated in ("ex", "population"):
         raise unusable_measure(
             f"{where}, with the columns {listing(header.names, 8)}",
             "ex" if "ex" in present else stated,
         )
-    return {i: heading._replace(measure=stated) for i, heading in values.items()}
+    rank = 0 if request.measure else DOUBTFUL
+    return {i: heading._replace(measure=stated, rank=rank) for i, heading in values.items()}
 
 
 def _unnamed_columns(
@@ -214,35 +227,40 @@ def _sex_of_group(cell: str) -> str | None:
 
 
 def _with_groups(
-    values: dict[int, Heading], field: str, groups: dict[int, object], where: str
+    values: dict[int, Heading], field: str, groups: Mapping[int, object], where: str
 ) -> dict[int, Heading]:
     repeats: dict[Heading, list[int]] = {}
     for column, heading in values.items():
-        repeats.setdefault(heading._replace(**{field: None}), []).append(column)
-    result = {}
+        repeats.setdefault(_with(heading, field, None), []).append(column)
+    result, starts = {}, list(groups)
     for heading, columns in repeats.items():
         # Taken in order, a group's name may stand anywhere above its columns.
         labels = list(groups.values())
         if len(columns) != len(groups):
-            if columns[0] < min(groups):
+            if columns[0] < starts[0]:
                 raise FdensError(f"{where}: put each group's name above its first column.")
-            labels = [groups[max(i for i in groups if i <= column)] for column in columns]
+            labels = [labels[bisect(starts, column) - 1] for column in columns]
         for column, label in zip(columns, labels, strict=True):
-            result[column] = heading._replace(**{field: label})  # type: ignore[arg-type]
+            result[column] = _with(heading, field, label)
     return dict(sorted(result.items()))
 
 
+def _with(heading: Heading, field: str, label: Any) -> Heading:
+    return heading._replace(**{field: label})
+
+
 def _best(values: dict[int, Heading]) -> dict[int, Heading]:
-    """One column for each job. With letter case lost, lx stands before Lx and d(x) before D(x)."""
-    least: dict[Heading, int] = {}
-    for heading in values.values():
-        job = heading._replace(rank=0)
-        least[job] = min(heading.rank, least.get(job, heading.rank))
-    kept: dict[int, Heading] = {}
+    """The best columns for each job. Where two remain, they must agree like any duplicates."""
+    jobs: dict[Heading, list[int]] = {}
     for column, heading in values.items():
-        is_twin = heading.measure in ("lx", "dx") and heading.age is None and heading.period is None
-        if heading.rank == least[heading._replace(rank=0)] and not (
-            is_twin and heading in kept.values()
-        ):
-            kept[column] = heading
+        jobs.setdefault(heading._replace(rank=0), []).append(column)
+    kept = {}
+    for job, columns in jobs.items():
+        least = min(values[column].rank for column in columns)
+        best = [column for column in columns if values[column].rank == least]
+        # With letter case lost, lx stands before Lx, and d(x) before D(x).
+        if len(best) == 2 and job.measure in ("lx", "dx") and not (job.age or job.period):
+            kept[best[0]] = job._replace(rank=DOUBTFUL)
+        else:
+            kept |= {column: values[column] for column in best}
     return kept

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from xfdens._errors import FdensError
 from xfdens._io.words import plain
@@ -28,11 +30,11 @@ def is_number(cell: object) -> bool:
     return _NUMBER.fullmatch(_SPACING.sub("", plain(cell))) is not None
 
 
-def to_numbers(cells: pd.DataFrame, locate: Callable[[int, int], str]) -> Floats:
+def to_numbers(cells: NDArray[Any], locate: Callable[[int, int], str]) -> Floats:
     """The cells as floats. All share one decimal mark. `locate` names a row and a column."""
-    if all(dtype.kind in "iuf" for dtype in cells.dtypes):
-        return cells.to_numpy(dtype=np.float64, na_value=np.nan)
-    codes, distinct = pd.factorize(cells.to_numpy(dtype=object).ravel())
+    if cells.dtype.kind in "iuf":
+        return cells.astype(np.float64, copy=False)
+    codes, distinct = pd.factorize(cells.astype(object, copy=False).ravel())
 
     def refusal(index: int, problem: str) -> FdensError:
         row, column = divmod(int(np.argmax(codes == index)), cells.shape[1])
@@ -42,7 +44,7 @@ def to_numbers(cells: pd.DataFrame, locate: Callable[[int, int], str]) -> Floats
     numbers = np.full(len(distinct) + 1, np.nan)
     texts: dict[int, str] = {}
     for index, cell in enumerate(distinct):
-        if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
+        if isinstance(cell, float | np.number) or (type(cell) is int and abs(cell) < 1e300):
             numbers[index] = cell
         elif (text := _SPACING.sub("", plain(cell))) not in MISSING:
             if not _NUMBER.fullmatch(text):

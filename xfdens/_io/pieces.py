@@ -1,35 +1,23 @@
 """Sort a table's cells into one matrix of years by ages for each population and measure."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from xfdens._errors import FdensError, listing
-from xfdens._io import clues, words
-from xfdens._io.headings import Heading, squashed, understand
+from xfdens._io import clues
+from xfdens._io.headings import DOUBTFUL, understand
 from xfdens._io.layout import Block, Table, unusable_measure
 from xfdens._io.numbers import to_numbers
 from xfdens._io.request import MEASURES, Unusable
+from xfdens._io.rows import Ints, Labels, row_labels
 from xfdens._kernels import Floats
 
-Ints: TypeAlias = NDArray[np.int64]
-
-_SUMMARY = re.compile(r"(?i)(?:grand |sub)?tot(?:als?)?|sum|all(?: ages)?")
 # Statistical offices pool three years, and publish such a table every year.
 _WINDOW = 3
-_PARSERS: dict[str, tuple[Callable[[object], Any], str]] = {
-    "age": (words.parse_age, "Write a whole age, or a group such as 1-4 or 110+."),
-    "year": (words.parse_period, "Write a year with four digits."),
-    "sex": (words.parse_sex, "Write female, male or total: numeric codes differ between offices."),
-    "state": (words.parse_state, "Fill it in. If pandas read it, use keep_default_na=False."),
-    "indicator": (lambda cell: understand(words.plain(cell)).measure or "other", ""),
-    "horizon": (words.plain, ""),
-}
 
 
 @dataclass
@@ -49,8 +37,8 @@ class Piece:
     is_open: bool = False
     # Whether the years are the middles of three-year windows.
     is_pooled: bool = False
-    # Whether the column is headed Lx or LX, which may mean person-years.
-    is_capital: bool = False
+    # Whether the measure rests on a title, a file's name or a heading such as LX.
+    is_doubtful: bool = False
     guessed_state: str | None = None
     horizons: dict[int, str] | None = None
     exposure: Floats | None = None
@@ -70,159 +58,79 @@ class Piece:
         return f"{self.origins[year]} {line}" if line >= 0 else str(self.origins[year])
 
 
-class _Labels(NamedTuple):
-    """For every cell, the position of its label among the distinct ones."""
-
-    codes: Ints
-    distinct: list[Any]
-
-
 def split(table: Table) -> list[Piece]:
     return [piece for block in table.layout.blocks for piece in _block_pieces(table, block)]
 
 
 def _block_pieces(table: Table, block: Block) -> Iterator[Piece]:
-    rows, by_row = _row_labels(table, block)
-    columns = list(block.values)
-    lines = table.lines[rows]
-    cells = (
-        table.cells[columns] if len(rows) == len(table.cells) else table.cells[columns].iloc[rows]
-    )
+    rows, by_row = row_labels(table, block)
+    columns, headings = list(block.values), list(block.values.values())
+    names, found = table.layout.names, table.layout.clues
     values = to_numbers(
-        cells,
-        lambda row, i: (
-            f"{table.origin}, {table.unit} {lines[row]}, column {table.layout.names[columns[i]]!r}"
-        ),
+        np.stack([table.cells[column][rows] for column in columns], axis=1),
+        lambda row, i: f"{table.where(rows[row])}, column {names[columns[i]]!r}",
     ).ravel()
-    lines = np.repeat(lines, len(columns))
-    headings, found = list(block.values.values()), table.layout.clues
 
-    def labels(role: str, field: str, default: object) -> _Labels:
+    def by_cell(of_rows: Ints) -> Ints:
+        return of_rows if len(columns) == 1 else of_rows.repeat(len(columns))
+
+    def labels(role: str, field: str, default: object) -> Labels:
+        """Each cell's label: from its column's name, else from its row, else from the title."""
         own = [getattr(heading, field) for heading in headings]
         if role in by_row and not any(own):
-            return _Labels(np.repeat(by_row[role].codes, len(columns)), by_row[role].distinct)
-        codes, distinct = _distinct([label or default for label in own])
-        return _Labels(np.tile(codes, len(rows)), distinct)
+            return Labels(by_cell(by_row[role].codes), by_row[role].distinct)
+        codes, distinct = Labels.of([label or default for label in own])
+        return Labels(np.tile(codes, len(rows)), distinct)
 
     measures = labels("indicator", "measure", None)
     states, sexes = labels("state", "state", found.state), labels("sex", "sex", found.sex)
     periods, ages = labels("year", "period", found.period), labels("age", "age", None)
-    years = _years(periods, lines, table)
+    lines = by_cell(table.lines[rows])
+    years = _years(periods, lines, table)[periods.codes]
+    starts = np.array([age.start for age in ages.distinct])[ages.codes]
+    is_open = ages.where(lambda age: age.is_open)
+    is_old_territory = periods.where(lambda period: period.side == "-")
+    is_pooled = any(period.first != period.last for period in periods.distinct)
     wanted = _wanted_measures(measures.distinct, table.origin)
-    is_old_territory = np.array([period.side == "-" for period in periods.distinct])
-    starts = np.array([age.start for age in ages.distinct])
-    is_open = np.array([age.is_open for age in ages.distinct])
-    key = (measures.codes * len(states.distinct) + states.codes) * len(sexes.distinct) + sexes.codes
-    order = np.argsort(key, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
-        first = group[0]
-        if measures.distinct[measures.codes[first]] not in wanted:
+    for group in _groups(measures, states, sexes):
+        if measures.at(group[0]) not in wanted:
             continue
-        if is_old_territory.any():
-            old, of_year = is_old_territory[periods.codes[group]], years[periods.codes[group]]
-            group = group[~(old & np.isin(of_year, of_year[~old]))]
-        age_codes = ages.codes[group]
+        if (old := is_old_territory[group]).any():
+            group = group[~(old & np.isin(years[group], years[group][~old]))]
         piece = Piece(
-            states.distinct[states.codes[first]],
-            sexes.distinct[sexes.codes[first]],
-            measures.distinct[measures.codes[first]],
-            years[periods.codes[group]],
-            starts[age_codes],
+            states.at(group[0]),
+            sexes.at(group[0]),
+            measures.at(group[0]),
+            years[group],
+            starts[group],
             values[group],
             np.array([f"{table.origin}, {table.unit}"], dtype=object),
             lines[group],
-            is_open=bool(is_open[age_codes].any()),
-            is_pooled=any(period.first != period.last for period in periods.distinct),
-            is_capital=headings[0].rank == 1,
+            is_open=bool(is_open[group].any()),
+            is_pooled=is_pooled,
+            is_doubtful=headings[0].rank == DOUBTFUL,
             guessed_state=found.guessed_state,
         )
-        _refuse_early_open_group(piece, is_open[age_codes])
+        _refuse_early_open_group(piece, is_open[group])
         if "horizon" in by_row:
-            codes, texts = by_row["horizon"]
-            firsts = np.unique(piece.years, return_index=True)[1]
+            firsts = group[np.unique(piece.years, return_index=True)[1]]
             piece.horizons = {
-                int(piece.years[i]): texts[codes[group[i] // len(columns)]] for i in firsts
+                int(years[i]): by_row["horizon"].at(i // len(columns)) for i in firsts
             }
         yield _as_matrix(piece, table)
 
 
-def _distinct(labels: list[Any]) -> _Labels:
-    positions: dict[Any, int] = {}
-    codes = [positions.setdefault(label, len(positions)) for label in labels]
-    return _Labels(np.array(codes, dtype=np.int64), list(positions))
+def _groups(*labels: Labels) -> list[Ints]:
+    """The cells that share each combination of labels."""
+    sizes = [len(distinct) for _, distinct in labels]
+    if max(sizes) == 1:
+        return [np.arange(labels[0].codes.size)]
+    keys = np.ravel_multi_index([codes for codes, _ in labels], sizes)
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def _row_labels(table: Table, block: Block) -> tuple[Ints, dict[str, _Labels]]:
-    """The rows that hold data, and their labels. Each distinct label is parsed once."""
-    parsed: dict[str, tuple[Ints, list[Any], list[Any]]] = {}
-    for role, column in block.labels.items():
-        codes, cells = pd.factorize(table.cells[column], use_na_sentinel=False)
-        raw = cells.tolist()
-        parsed[role] = (codes, raw, [_PARSERS[role][0](cell) for cell in raw])
-    unreadable = np.zeros(len(table.cells), dtype=bool)
-    for codes, _, labels in parsed.values():
-        if None in labels:
-            unreadable |= np.array([label is None for label in labels])[codes]
-    if unreadable.any():
-        _refuse_unless_filler(table, block, parsed, unreadable)
-    rows = np.flatnonzero(~unreadable)
-    if not rows.size:
-        raise FdensError(f"{table.origin}: there are no rows of data under the header.")
-    result = {}
-    for role, (codes, _, labels) in parsed.items():
-        used = codes[rows]
-        counts = np.bincount(used, minlength=len(labels))
-        if role == "state":
-            labels = _one_spelling(labels, counts)
-        present = np.flatnonzero(counts)
-        merged, distinct = _distinct([labels[i] for i in present])
-        lookup = np.zeros(len(labels), dtype=np.int64)
-        lookup[present] = merged
-        result[role] = _Labels(lookup[used], distinct)
-    return rows, result
-
-
-def _refuse_unless_filler(
-    table: Table,
-    block: Block,
-    parsed: dict[str, tuple[Ints, list[Any], list[Any]]],
-    unreadable: NDArray[np.bool_],
-) -> None:
-    """Only empty rows, totals over age and repeats of the header may be passed over."""
-
-    def rows_where(role: str, test: Callable[[str], object]) -> NDArray[np.bool_]:
-        codes, raw, _ = parsed[role]
-        return np.array([bool(test(words.plain(cell))) for cell in raw])[codes]
-
-    values = table.cells[list(block.values)]
-    is_empty = (values.isna() | values.isin(["", " "])).all(axis=1).to_numpy().copy()
-    is_filler = np.zeros_like(is_empty)
-    for role, column in block.labels.items():
-        if role in ("age", "year"):
-            is_empty &= rows_where(role, lambda text: not text)
-            is_filler |= rows_where(role, _SUMMARY.fullmatch)
-            name = table.layout.names[column]
-            is_filler |= rows_where(role, name.__eq__) & bool(name)
-    faulty = np.flatnonzero(unreadable & ~is_empty & ~is_filler)
-    for role, (codes, raw, labels) in parsed.items():
-        if faulty.size and labels[code := codes[faulty[0]]] is None:
-            text = words.plain(raw[code])[:40]
-            problem = f"cannot read {text!r} as the {role}" if text else f"the {role} is empty"
-            raise FdensError(
-                f"{table.origin}, {table.unit} {table.lines[faulty[0]]}: {problem}. "
-                + _PARSERS[role][1]
-            )
-
-
-def _one_spelling(labels: list[str | None], counts: Ints) -> list[str | None]:
-    """States that differ only in letter case or width take their commonest spelling."""
-    commonest: dict[str, str | None] = {}
-    for i in np.argsort(-counts, kind="stable"):
-        commonest.setdefault(words.plain(labels[i]).casefold(), labels[i])
-    return [commonest[words.plain(label).casefold()] for label in labels]
-
-
-def _years(periods: _Labels, lines: Ints, table: Table) -> Ints:
+def _years(periods: Labels, lines: Ints, table: Table) -> Ints:
     for code, period in enumerate(periods.distinct):
         if period is None:
             raise Unusable(
@@ -291,9 +199,7 @@ def _conflict(
     unread = [
         name
         for column, name in enumerate(layout.names)
-        if column not in used
-        and squashed(name)
-        and understand(name)._replace(role=None, rank=0) == Heading()
+        if name and column not in used and understand(name).measure is None
     ]
     hint = (
         f" If another column ({listing(unread)}) tells them apart, name it, as in "

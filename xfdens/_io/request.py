@@ -83,7 +83,7 @@ class Notes:
         if self.smoothed:
             repairs.append(
                 f"Smoothed old ages that were missing, zero or above 1 in {self.smoothed:,} "
-                "curves, with Kannisto's logistic."
+                f"curve{'s' * (self.smoothed > 1)}, with Kannisto's logistic."
             )
         if self.closed_at:
             repairs.append(

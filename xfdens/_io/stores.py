@@ -86,7 +86,7 @@ def _opened(path: Path, chunks: Any) -> xr.Dataset:
     try:
         if isinstance(chunks, dict) and not set(chunks) <= set(dataset.dims):
             raise ValueError(f"its dims are {listing(dataset.dims)}")
-        # Opened again so that xarray follows the chunks on disk where none are given.
+        # Opened again, so that xarray follows the chunks on disk where none are given.
         return xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", chunks=chunks)
     except (TypeError, ValueError) as error:
         raise FdensError(f"{path}: cannot use chunks={chunks!r}: {error}.") from None
@@ -96,10 +96,10 @@ def _opened(path: Path, chunks: Any) -> xr.Dataset:
 
 def _renamed(dataset: xr.Dataset, request: Request) -> xr.Dataset:
     """The dataset with the usual names. A population dim such as `county` keeps its own."""
-    present = [str(name) for name in (*dataset.dims, *dataset.variables)]
+    present = sorted({str(name) for name in (*dataset.dims, *dataset.variables)})
     if absent := [name for name in request.columns.values() if name not in present]:
         raise Unusable(
-            f"there is no {listing(map(repr, absent))}, only {listing(dict.fromkeys(present), 12)}.",
+            f"there is no {listing(map(repr, absent))}, only {listing(present, 12)}.",
             "without the named columns",
         )
     names = {request.columns[role]: role for role in LABELS if role in request.columns}
@@ -117,7 +117,8 @@ def _renamed(dataset: xr.Dataset, request: Request) -> xr.Dataset:
 def _variables(dataset: xr.Dataset, request: Request) -> dict[str, xr.DataArray]:
     """The variable to read, or deaths and exposure, by measure."""
     by_age = {str(name): array for name, array in dataset.items() if "age" in array.dims}
-    found = {understand(name).measure: array for name, array in sorted(by_age.items())}
+    # Sorted, lx comes after Lx and replaces it.
+    found = {understand(name).measure or "": array for name, array in sorted(by_age.items())}
     named = {m: dataset[request.columns[m]] for m in MEASURES if m in request.columns}
     if len(by_age) == 1 and not named:
         (array,) = by_age.values()
@@ -147,17 +148,18 @@ def _panel(dataset: xr.Dataset, request: Request, notes: Notes, is_eager: bool) 
     }
     if is_eager:
         arrays = {measure: array.load() for measure, array in arrays.items()}
-    measure, array = next(iter(arrays.items()))
+    measure = next(iter(arrays))
+    array, *exposure = arrays.values()
     if measure == "dx":
         array = require_densities(array)
         panel = _closed(array)
     else:
-        panel = convert(measure, array, arrays.get("exposure"), notes, strict=False)
+        panel = convert(measure, array, notes, *exposure, strict=False)
     if is_eager and not recorded(panel).get("missing") and len(faulty := check(panel)):
         if len(faulty) == panel.size // (panel.sizes["age"] * panel.sizes.get("year", 1)):
             if measure != "dx":
                 # The strict pass raises with the cause, where `check` would see only NaN.
-                convert(measure, array, arrays.get("exposure"), notes)
+                convert(measure, array, notes, *exposure)
             raise FdensError(f"{faulty.cause.iloc[0]}. {faulty.remedy.iloc[0]}")
         notes.remarks.append(
             f"Faulty values in {len(faulty)} of the populations, which .fdens.check() lists and "
@@ -167,7 +169,7 @@ def _panel(dataset: xr.Dataset, request: Request, notes: Notes, is_eager: bool) 
 
 
 def _populations(array: xr.DataArray, request: Request) -> xr.DataArray:
-    """The array with a sex dim, a state dim or another in its place, and the selection made."""
+    """The selected populations, with a sex dim, and a state dim or another in its place."""
     if "sex" in array.coords:
         sexes = [parse_sex(label) for label in array["sex"].to_numpy().ravel().tolist()]
         if all(sexes) and len(set(sexes)) == len(sexes):

@@ -16,7 +16,7 @@ _MOST_SURVIVORS_PER_DEATH = 6
 
 
 def apparent_measure(values: Floats) -> str | None:
-    """ "lx", "dx" or "qx", where the values can be nothing else."""
+    """One of "lx", "dx" and "qx", where the values can be nothing else."""
     values = values[~np.isnan(values).all(axis=-1)]
     if not values.size or values.shape[-1] < 3:
         return None
@@ -39,15 +39,11 @@ def life_table_deaths(piece: Piece, notes: Notes) -> Floats:
         )
     if measure == "dx":
         return _rescaled(piece, notes)
-    if (
-        measure == "lx"
-        and piece.is_capital
-        and ages[0] == 0
-        and not _is_radix(piece.values[:, 0], 0)
-    ):
+    if measure == "lx" and piece.is_doubtful and not _is_radix(piece.values[:, 0], 1e-9):
         raise FdensError(
-            f"{piece.where()}: Lx is person-years lived, not the survivors lx: it starts at "
-            f"{piece.values[0, 0]:g}. Use the lx or qx column. If these are survivors, head them lx."
+            f"{piece.where()}: this looks like Lx, the person-years lived, and not the survivors "
+            f"lx: it starts at {piece.values[0, 0]:g}. Use the lx or qx column. If these are "
+            "survivors, name the column with columns={'lx': ...}."
         )
     male = MALE_SHARES[piece.sex or "total"]
     deaths, smoothed = rates.build(measure, piece.values, ages, male, piece.exposure)
@@ -86,6 +82,7 @@ def _rescaled(piece: Piece, notes: Notes) -> Floats:
     deaths = piece.values.copy()
     totals = deaths.sum(axis=-1)
     left = 10.0 ** np.round(np.log10(totals.max())) - totals
+    # A table that stops at 100 without an open group leaves its survivors out of the total.
     is_unclosed = np.any(left > _ROUNDING * totals) and not piece.is_open and piece.ages[0] == 0
     is_plausible = (left > -_ROUNDING * totals) & (
         left < _MOST_SURVIVORS_PER_DEATH * deaths[:, -1] + _ROUNDING * totals
@@ -98,9 +95,10 @@ def _rescaled(piece: Piece, notes: Notes) -> Floats:
         odd = int(np.argmax(np.abs(totals - np.median(totals))))
         raise FdensError(
             f"{piece.where(odd)}: dx of {piece.population} sums to {totals[odd]:.6g} in "
-            f"{piece.years[odd]}, and its totals run from {totals.min():.6g} to {totals.max():.6g}. "
-            "Life-table deaths have the same total every year. Registered deaths need exposures: "
-            "columns={'deaths': ..., 'exposure': ...}. A table cut at an old age needs its qx or lx."
+            f"{piece.years[odd]}, and its totals run from {totals.min():.6g} to "
+            f"{totals.max():.6g}. Life-table deaths have the same total every year. Registered "
+            "deaths need exposures: columns={'deaths': ..., 'exposure': ...}. A table that is cut "
+            "at an old age needs its qx or lx."
         )
     return to_radix(deaths)
 

@@ -23,7 +23,10 @@ _SAMPLE = 4096
 _SEARCHED_CHARACTERS = 2_000_000
 _MOST_FOOTNOTES = 500
 _WEB_PAGE = re.compile(r"(?i)<(?:!doctype html|html|head|body|form|script)\b")
-_SURE_DECIMAL_POINT = re.compile(r"(?<!\d)0\.\d|\d\.(?:\d{1,2}|\d{4,})(?![\d.])")
+_SURE_DECIMAL_POINT = re.compile(rb"(?<!\d)0\.\d|\d\.(?:\d{1,2}|\d{4,})(?![\d.])")
+# Densities pass through unchanged, so they keep their last digit. From 3.1 pandas does so unasked.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,10 +41,9 @@ def read_text(file: files.File, request: Request) -> Table:
     text = _tidied(_decoded(file.path.read_bytes(), origin), origin)
     separator, header, start = _find_table(text, request, origin)
     layout = plan(header, request, origin, file.names)
-    body = text[start : _end_of_table(text, start, separator, header)]
+    body = text[start : _end_of_table(text, start, separator, header)].encode()
     del text
-    first_line = 1 + header.lines_before_data
-    lines = _checked_lines(body, separator, header, layout, origin, first_line)
+    lines = _checked_lines(body, separator, header, layout, origin)
     return Table(layout, _parsed(body, separator, layout, origin), origin, "line", lines)
 
 
@@ -156,10 +158,16 @@ def _end_of_table(text: str, start: int, separator: str, header: Header) -> int:
     end = len(text.rstrip())
     for _ in range(_MOST_FOOTNOTES):
         begin = text.rfind("\n", start, end) + 1
-        if not begin:
+        # A quoted cell may have begun on an earlier line.
+        if begin and text.count('"', begin, end) % 2:
+            opening = text.rfind('"', start, begin)
+            begin = begin if opening < 0 else text.rfind("\n", start, opening) + 1
+        if not begin or end - begin > csv.field_size_limit():
             break
-        line = text[begin:end][:100_000]
-        if header.holds_data(next(_cells(iter([line]), separator), [])):
+        try:
+            if header.holds_data(next(_cells(_lines(text[begin:end]), separator), [])):
+                break
+        except csv.Error:
             break
         end = begin - 1
     newline = text.find("\n", end)
@@ -167,13 +175,16 @@ def _end_of_table(text: str, start: int, separator: str, header: Header) -> int:
 
 
 def _checked_lines(
-    body: str, separator: str, header: Header, layout: Layout, origin: str, first_line: int
+    data: bytes, separator: str, header: Header, layout: Layout, origin: str
 ) -> NDArray[np.int64]:
     """The line of each row. A row with a field too many or too few would shift its values."""
-    width, count = len(header.names), body.count("\n") + 1
+    first_line, width = 1 + header.lines_before_data, len(header.names)
+    characters = np.frombuffer(data, dtype=np.uint8)
+    count = 1 + int(np.count_nonzero(characters == ord("\n")))
     files.require_size(origin, width * count, files.MAX_CELLS, "million cells")
-    if separator != _SPACES and '"' not in body and body.count(separator) == (width - 1) * count:
+    if b'"' not in data and _count_fields(characters, separator, count) == width * count:
         return np.arange(first_line, first_line + count)
+    body = data.decode()
     numeric = [i for i, cell in enumerate((header.first_row or [])[:width]) if is_number(cell)]
     needed = 1 + max(*layout.label_columns, *layout.value_columns, *numeric)
     starts = [0]
@@ -190,6 +201,13 @@ def _checked_lines(
     return np.array(lines[:-1])
 
 
+def _count_fields(characters: NDArray[np.uint8], separator: str, lines: int) -> int:
+    if separator != _SPACES:
+        return lines + int(np.count_nonzero(characters == ord(separator)))
+    is_filled = characters > ord(" ")
+    return int(is_filled[0] + np.count_nonzero(is_filled[1:] > is_filled[:-1]))
+
+
 def _ragged(where: str, row: list[str], width: int, is_last: bool) -> FdensError:
     if len(row) > width:
         remedy = "Put quotes around numbers and names that hold the separator."
@@ -202,30 +220,29 @@ def _ragged(where: str, row: list[str], width: int, is_last: bool) -> FdensError
     )
 
 
-def _parsed(body: str, separator: str, layout: Layout, origin: str) -> pd.DataFrame:
+def _parsed(data: bytes, separator: str, layout: Layout, origin: str) -> dict[int, NDArray[Any]]:
     labels, values = layout.label_columns, layout.value_columns
-    types: dict[int, Any] = dict.fromkeys(labels, "category")
     # pandas would take the 1.234 of a German spreadsheet for a little over one.
-    may_group = '"' in body if separator == "," else "," in body
-    if may_group or not _SURE_DECIMAL_POINT.search(body[:_SAMPLE]):
-        types |= dict.fromkeys(values, object)
+    may_group = b'"' in data if separator == "," else b"," in data
+    is_plain = not may_group and _SURE_DECIMAL_POINT.search(data[:_SAMPLE])
+    missing: dict[Any, Any] = dict.fromkeys(values, MISSING)
     is_dx = any(h.measure == "dx" for block in layout.blocks for h in block.values.values())
     try:
-        return pd.read_csv(
-            io.BytesIO(body.encode()),
+        frame: pd.DataFrame = pd.read_csv(
+            io.BytesIO(data),
             sep=r"\s+" if separator == _SPACES else separator,
             header=None,
             names=range(1 + max(labels | values)),
             usecols=sorted(labels | values),
             index_col=False,
-            dtype=types,
+            dtype=dict.fromkeys(labels if is_plain else labels | values, object),
             keep_default_na=False,
-            na_values=dict.fromkeys(values, MISSING),
+            na_values=missing,
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            # Densities pass through unchanged, so they keep their last digit.
-            float_precision="round_trip" if is_dx else None,
+            **(_EXACT_FLOATS if is_dx else {}),
         )
     except (pd.errors.ParserError, OverflowError) as error:
         raise FdensError(f"{origin}: {error}. Is the file cut off, or a quote left open?") from None
+    return {column: frame[column].to_numpy() for column in labels | values}

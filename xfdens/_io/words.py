@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ _YEAR = re.compile(
     r"(?: ?(?:-|to|/) ?(?P<last>[12]\d{3}|\d\d)|(?P<side>[-+])|-\d\d-\d\d(?:[ t][\d:.+z-]+)?)?"
 )
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
-_FORMULA_GUARD = re.compile(r"''*[=+\-@\t\r]")
+_FORMULA_GUARD = re.compile(r"'[=+\-@\t\r]")
 _BLANKS = ("", "nan", "<NA>", "NaT")
 
 
@@ -55,14 +56,6 @@ def plain(cell: object) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_DASHES)
     return "" if not isinstance(cell, str) and text in _BLANKS else " ".join(text.split())
-
-
-def parse_age(cell: object) -> Age | None:
-    return _age(plain(cell).lower())
-
-
-def parse_period(cell: object) -> Period | None:
-    return _period(plain(cell).lower())
 
 
 def parse_sex(cell: object) -> str | None:
@@ -88,8 +81,9 @@ def _whole(text: str) -> str:
     return text
 
 
-@lru_cache(maxsize=4096)
-def _age(text: str) -> Age | None:
+@lru_cache(maxsize=4096, typed=True)
+def parse_age(cell: Hashable) -> Age | None:
+    text = plain(cell).lower()
     if match := _AGE.fullmatch(_whole(text)):
         is_open = bool(match["ge"] or match["plus"] or match["open"])
         return Age(int(match["age"]), is_open) if int(match["age"]) <= _OLDEST else None
@@ -100,8 +94,9 @@ def _age(text: str) -> Age | None:
     )
 
 
-@lru_cache(maxsize=4096)
-def _period(text: str) -> Period | None:
+@lru_cache(maxsize=4096, typed=True)
+def parse_period(cell: Hashable) -> Period | None:
+    text = plain(cell).lower()
     match = _YEAR.fullmatch(_whole(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)))
     if match is None:
         return None

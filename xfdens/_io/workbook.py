@@ -14,7 +14,6 @@ from xfdens._io import files
 from xfdens._io.header import Row, find_header, no_header
 from xfdens._io.layout import Table, plan
 from xfdens._io.request import Notes, Request, Unusable
-from xfdens._io.words import plain
 
 # Blank rows and cells cost no bytes in a workbook, so they need a limit of their own.
 _MAX_CELLS = 20_000_000
@@ -91,7 +90,7 @@ def _rows_by_sheet(book: Any, path: object) -> Iterator[tuple[str, list[Row]]]:
         sheet.reset_dimensions()
         rows = []
         for row in sheet.iter_rows(values_only=True):
-            cells += max(len(row), 10 * (not row))
+            cells += max(len(row), 2)
             if cells > _MAX_CELLS:
                 files.require_size(path, cells, _MAX_CELLS, "million cells")
             rows.append(row)
@@ -104,25 +103,17 @@ def _table(rows: list[Row], origin: str, names: list[str], request: Request) -> 
         return None
     layout = plan(header, request, origin, names, unit="row")
     start, stop = header.rows_before_data, len(rows)
-    while stop > start + 1 and not (rows[stop - 1] and header.holds_data(rows[stop - 1])):
+    while stop > start + 1 and not (any(rows[stop - 1]) and header.holds_data(rows[stop - 1])):
         stop -= 1
     used = sorted(layout.label_columns | layout.value_columns)
     files.require_size(origin, len(used) * (stop - start), _MAX_CELLS, "million cells")
     body = rows[start:stop]
-    cells = pd.DataFrame(
-        {i: [row[i] if i < len(row) else None for row in body] for i in used}, dtype=object
-    )
-    merged = {i for b in layout.blocks for role, i in b.labels.items() if role != "age"}
-    has_values = cells.notna().any(axis=1).to_numpy()
-    for column in merged:
-        cells[column] = pd.Series(_filled_down(cells[column], has_values), dtype=object)
+    cells = {
+        i: np.array([row[i] if i < len(row) else None for row in body], dtype=object) for i in used
+    }
+    is_used = ~np.all([pd.isna(column) for column in cells.values()], axis=0)
+    for i in {i for block in layout.blocks for role, i in block.labels.items() if role != "age"}:
+        # A merged cell holds its label in its first row only.
+        labelled = np.maximum.accumulate(np.where(pd.isna(cells[i]), 0, np.arange(len(body))))
+        cells[i] = np.where(is_used, cells[i][labelled], cells[i])
     return Table(layout, cells, origin, "row", np.arange(start + 1, stop + 1))
-
-
-def _filled_down(labels: "pd.Series[Any]", has_values: Any) -> list[object]:
-    """A merged cell holds its label in the first row only."""
-    filled, last = [], None
-    for label, is_used in zip(labels, has_values, strict=True):
-        last = label if plain(label) else last
-        filled.append(last if is_used else None)
-    return filled

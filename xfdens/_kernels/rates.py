@@ -61,7 +61,7 @@ def _checks(
     measure: str, values: Floats, ages: Floats, exposure: Floats | None
 ) -> Iterator[tuple[Mask, str, str]]:
     missing = np.isnan(values)
-    young = (ages < OLD_AGE) & (ages < ages[-1])
+    young = ((ages < OLD_AGE) & (ages < ages[-1])) | (ages == ages[0])
     fill = f"Fill it in: only rates and probabilities from age {OLD_AGE} on can be extrapolated."
     yield np.isinf(values), f"{measure} is infinite", "Correct it."
     yield values < 0, f"{measure} is negative", "Correct it. If these are logarithms, undo them."
@@ -150,9 +150,14 @@ def _fitted(rates: Floats, ages: Floats, exposure: Floats | None) -> Floats:
     )
     old = rates[..., first:]
     if exposure is None:
-        # Without exposures, the table's own survivors weight the ages.
-        hazards = np.clip(np.nan_to_num(old), 0, 1) * widths[first:]
-        at_risk = np.exp(hazards / 2 - np.cumsum(hazards, axis=-1)) * widths[first:]
+        # Zeros are real in a population so small that it has some at younger ages too. Any
+        # other zero, a last run of them, or a rate above 1 rests on next to no exposure.
+        is_small = (rates[..., ages[:-1] < OLD_AGE] == 0).any(axis=-1, keepdims=True)
+        is_real_zero = (old == 0) & is_small & _after(old[..., ::-1] > 0)[..., ::-1]
+        old = np.where(((old > 0) & (old <= 1)) | is_real_zero, old, np.nan)
+        # The table's own survivors stand in for the exposures.
+        hazards = np.fmax.accumulate(np.nan_to_num(old), axis=-1) * widths[first:]
+        at_risk = np.exp(-np.cumsum(hazards, axis=-1) + hazards) * widths[first:]
     else:
         at_risk = np.nan_to_num(exposure[..., first:])
     return kannisto.fit_counts(old * at_risk, at_risk, middles[first:]).rates(middles)
