@@ -8,8 +8,7 @@ import xarray as xr
 import xfdens
 from xfdens._kernels.hazards import to_deaths, to_hazards
 from xfdens._kernels.pooled_level import sampling_noise
-from xfdens.models import Naive
-from xfdens.models._pooled import Pooled
+from xfdens.models import Naive, Pooled
 
 AGES = np.arange(101)
 GOMPERTZ = 3e-4 + 3e-5 * np.exp(0.095 * AGES[:-1])
@@ -164,7 +163,8 @@ def test_damping_is_learnt_from_the_history():
 
     def fall(index):
         panel = from_index(index)
-        return (log_hazards(panel)[-1] - log_hazards(forecast(panel))[-1]).mean()
+        change = log_hazards(panel)[-1] - log_hazards(forecast(panel))[-1]
+        return change.sel(age=slice(20, None)).mean()
 
     assert fall(steady) == pytest.approx(0.2, abs=0.005)
     assert 0 < fall(reversing) < 0.07
@@ -174,6 +174,13 @@ def test_a_recent_worsening_gives_way_to_the_long_run_trend():
     index = np.cumsum(np.r_[np.full(45, -0.02), np.full(10, 0.02)])
     pace = log_hazards(forecast(from_index(index), 60)).diff("year")
     assert pace.isel(year=slice(30, None)).max() < -0.005
+
+
+def test_children_keep_improving_through_a_stall():
+    index = np.cumsum(np.r_[np.full(30, -0.02), np.zeros(15)])
+    pace = log_hazards(forecast(from_index(index))).diff("year")
+    assert pace.sel(age=slice(10)).max() < -0.012
+    assert pace.sel(age=slice(20, None)).min() > -0.006
 
 
 def test_a_history_that_only_worsens_levels_off():
@@ -242,3 +249,9 @@ def test_beats_naive_and_fm_on_real_backtests(us, japan, countries):
         assert (kld.loc["pooled"] < kld.loc["fm"]).all()
         ratios.extend(kld.loc["pooled"] / kld.filter(like="naive", axis=0).min())
     assert np.exp(np.log(ratios).mean()) <= 0.58
+
+
+def test_beats_lee_carter_thirty_years_ahead(countries):
+    result = xfdens.backtest(countries, h=30, origins=[1988], models=["pooled", "lee_carter"])
+    kld = result.fdens.summary()["kld"]
+    assert (kld["pooled"] < kld["lee_carter"]).all()

@@ -1,6 +1,7 @@
 """The three steps of the pooled model: summarise each population, forecast the pool, combine."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._kernels import RADIX, Floats
 from xfdens._kernels.hazards import MAX_HAZARD, to_deaths, to_hazards
@@ -15,7 +16,7 @@ _SHARE_YEARS = 10
 _SMALLEST_SHARE = 1e-7
 _SMALLEST_HAZARD = 1e-12
 # An age needs this many deaths in all its years to count as much as its neighbours do.
-_ENOUGH_DEATHS = 25.0
+_ENOUGH_DEATHS = 100.0
 
 # Part of a population's drift from the pool, over the last decade or so, carries on and dies away.
 _DRIFT_YEARS = 10.0
@@ -27,9 +28,11 @@ _OLD_AGE = 70.0
 _SLOWEST_AGEING = 1e-3
 
 
-def summarise(history: Floats) -> tuple[Floats, Floats]:
+def summarise(history: Floats) -> tuple[NDArray[np.float32], Floats]:
     """All that is kept of a history (..., year, age): its mean curve by period, and its noise."""
-    return periods(history.shape[-2]).means @ history, sampling_noise(history)
+    means = periods(history.shape[-2]).means @ history
+    # Every population's means wait in memory for the pool's forecast, hence the half size.
+    return means.astype(np.float32), sampling_noise(history)
 
 
 def forecast_pool(total: Floats, *, ages: Floats, h: int) -> tuple[Floats, Floats, Floats]:
@@ -53,7 +56,7 @@ def forecast_pool(total: Floats, *, ages: Floats, h: int) -> tuple[Floats, Float
 
 
 def forecast_populations(
-    means: Floats,
+    means: NDArray[np.float32],
     noise: Floats,
     past: Floats,
     future: Floats,
@@ -64,11 +67,11 @@ def forecast_populations(
 ) -> Floats:
     """Deaths (..., sex, h, age), from the results of `summarise` and of `forecast_pool`."""
     populations, sexes = noise.shape[:-1], noise.shape[-1]
-    means = means.reshape(-1, *means.shape[-3:]).swapaxes(0, 1)
+    deaths = means.reshape(-1, *means.shape[-3:]).swapaxes(0, 1).astype(np.float64)
     noise = noise.reshape(-1, sexes).T
     when = periods(years)
 
-    ratios = _known_hazards(means) / np.where(past > 0, past, np.nan)[:, None]
+    ratios = _known_hazards(deaths) / np.where(past > 0, past, np.nan)[:, None]
     gaps = np.log(track(ratios, noise, shares, ages, when, _POPULATION))
     then = np.abs(when.lags - _DRIFT_YEARS).argmin()
     drift = (gaps[:, :, -1] - gaps[:, :, then]) / max(when.lags[then], _DRIFT_YEARS)

@@ -13,8 +13,8 @@ import numpy as np
 from xfdens._kernels import Floats
 from xfdens._kernels.pooled_ages import distances, normalised
 
-# Periods double in length going back: the last year, the one before, two more, ... 32 in all.
-_PERIOD_LAGS = np.array([32, 16, 8, 4, 2, 1, 0])
+# Periods about double in length going back: the last year, then two years, four, and nine.
+_PERIOD_LAGS = np.array([16, 7, 3, 1, 0])
 _NOISE_YEARS = 16
 # Two ages move together by a constant part, plus a part that decays over this many years.
 _ALL_AGES = 0.5

@@ -41,7 +41,13 @@ class Pooled:
         past = {_PERIOD: periods(years).lags.size}
 
         # Histories are read here and never again, so a worker can let each chunk go at once.
-        means, noise = apply_many(summarise, [(panel, HISTORY)], [_MEANS[1:], []], sizes=past)
+        means, noise = apply_many(
+            summarise,
+            [(panel, HISTORY)],
+            [_MEANS[1:], []],
+            sizes=past,
+            dtypes=[np.float32, np.float64],
+        )
         # A skipped population is NaN, and so adds nothing.
         total = panel.sum([dim for dim in panel.dims if dim not in _CURVES], skipna=True)
 
