@@ -2,7 +2,7 @@
 
 `loading` compiles `automatic`, which runs `differencing`, `search` and `predict`. The search
 calls `fit` for each order, and that runs the `optimiser` on the `likelihood`. All of them are
-written in the terms of `lanes`, and import numba, so only `loading` may import them.
+written in the terms of `lanes` and so import numba: outside this package, use only this module.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The two things that the kernel adds to numba: vector numbers, and buffers on the stack.
 
-A `Lanes` value is eight floats that go through arithmetic together, so code that reads as if it
-evaluated one set of coefficients evaluates eight. Plain numbers mix in freely. LLVM maps the
+A `Lanes` value is sixteen floats that go through arithmetic together, so code that reads as if it
+evaluated one set of coefficients evaluates sixteen. Plain numbers mix in freely. LLVM maps the
 type onto whatever vector registers the processor has.
 
 A buffer starts as zeros and costs no allocation, and LLVM keeps it in registers where loops over
@@ -9,8 +9,12 @@ it have a fixed length. It dies with the function that made it, so never return 
 not checked and cannot be negative.
 """
 
+# numba annotates only part of its extension interface, and llvmlite nothing.
+# mypy: disable-error-code="assignment, attr-defined, call-overload"
+# mypy: disable-error-code="import-untyped, no-untyped-call"
+
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import numba
@@ -20,7 +24,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
-WIDTH = 8
+WIDTH = 16
 MAX_ORDER = 5
 BUFFER_SIZE = 2 * MAX_ORDER + 1
 
@@ -99,8 +103,13 @@ def _lane(typing: Any, lanes: Any, index: Any) -> Any:
     return types.float64(_LANES, types.intp), emit
 
 
-def _lane_numbers(typing: Any) -> Any:
-    return _LANES(), lambda *_: _VECTOR([float(number) for number in range(WIDTH)])
+def constant_lanes(numbers: Sequence[float]) -> Callable[[], Lanes]:
+    """A function, for compiled code, that returns these numbers as lanes."""
+
+    def constant(typing: Any) -> Any:
+        return _LANES(), lambda *_: _VECTOR([float(number) for number in numbers])
+
+    return cast(Callable[[], Lanes], extending.intrinsic(constant))
 
 
 def _chooser(comparison: str) -> Any:
@@ -113,17 +122,17 @@ def _chooser(comparison: str) -> Any:
     return extending.intrinsic(choose)
 
 
-def _llvm_function(name: str) -> Any:
-    def call(typing: Any, lanes: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            function = cgutils.get_or_insert_function(
-                builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
-            )
-            return builder.call(function, values)
+def _binary_split(typing: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # A positive double is an exponent plus 1023, followed by 52 bits of fraction.
+        words = ir.VectorType(ir.IntType(64), WIDTH)
+        bits = builder.bitcast(values[0], words)
+        exponent = builder.sub(builder.lshr(bits, words([52] * WIDTH)), words([1023] * WIDTH))
+        mantissa = builder.sub(bits, builder.shl(exponent, words([52] * WIDTH)))
+        parts = builder.bitcast(mantissa, _VECTOR), builder.sitofp(exponent, _VECTOR)
+        return context.make_tuple(builder, signature.return_type, parts)
 
-        return _LANES(_LANES), emit
-
-    return extending.intrinsic(call)
+    return types.UniTuple(_LANES, 2)(_LANES), emit
 
 
 def _allocator(element: Any, size: int) -> Any:
@@ -139,12 +148,11 @@ def _allocator(element: Any, size: int) -> Any:
 
 
 lane: Callable[[Lanes, int], float] = extending.intrinsic(_lane)
-lane_numbers: Callable[[], Lanes] = extending.intrinsic(_lane_numbers)
 # Each takes (left, right, then, otherwise), and chooses lane by lane.
 if_less: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("<")
 if_equal: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("==")
-exp: Callable[[Lanes], Lanes] = _llvm_function("exp")
-log: Callable[[Lanes], Lanes] = _llvm_function("log")
+# The m in [1, 2) and the e for which a positive number is m * 2**e.
+binary_split: Callable[[Lanes], tuple[Lanes, Lanes]] = extending.intrinsic(_binary_split)
 
 lanes_buffer: Callable[[], Buffer] = _allocator(_LANES, BUFFER_SIZE)
 float_buffer: Callable[[], Buffer] = _allocator(types.float64, BUFFER_SIZE)

@@ -1,5 +1,8 @@
 """Compile the kernel on first use, or load it from numba's cache on disk."""
 
+# numba makes its `config` at run time, and llvmlite has no annotations.
+# mypy: disable-error-code="attr-defined, import-untyped"
+
 import functools
 import hashlib
 import os

@@ -6,24 +6,25 @@ taken. The settings are therefore those of R's `optim`, and are not free to tune
 
 import math
 
+from xfdens._kernels.arima.elementary import tanh
 from xfdens._kernels.arima.lanes import (
     WIDTH,
     Buffer,
     Lanes,
     compiled,
+    constant_lanes,
     float_buffer,
     if_equal,
+    if_less,
     inlined,
     lane,
-    lane_numbers,
     lanes_buffer,
     square_buffer,
 )
 from xfdens._kernels.arima.likelihood import (
     Order,
     Series,
-    conditional_objective,
-    exact_objective,
+    objective,
     parameter_count,
 )
 
@@ -35,17 +36,21 @@ _MAX_ITERATIONS = 100
 # A step is too small to take when it is lost in rounding beside this number.
 _YARDSTICK = 10.0
 
+# One evaluation serves the line search and the gradient. Its last lanes go in pairs to central
+# differences at the longest step, which is usually the one taken, and the rest to step lengths.
+_MAX_PAIRS = 7
+_lane_numbers = constant_lanes(range(WIDTH))
+_cuts = constant_lanes([_STEP_CUT**k for k in range(WIDTH)])
+
 
 @compiled
 def minimise(series: Series, order: Order, exact: bool, point: Buffer) -> tuple[float, bool]:
     """Move `point` downhill. Return the value there, NaN on failure, and whether it converged."""
     size = parameter_count(order)
-    points = lanes_buffer()
-    for i in range(size):
-        points[i] = point[i]
-    value = lane(_objective(series, order, exact, points), 0)
     gradient, previous, step = float_buffer(), float_buffer(), float_buffer()
-    if not (math.isfinite(value) and _differentiate(series, order, exact, point, gradient)):
+    values = _evaluate(series, order, exact, point, step, 0.0, 0)
+    value = lane(values, 0)
+    if not (math.isfinite(value) and _differentiate(series, order, exact, point, values, gradient)):
         return math.nan, False
     inverse_hessian = square_buffer()
     iterations, updates = 1, 0
@@ -58,7 +63,7 @@ def minimise(series: Series, order: Order, exact: bool, point: Buffer) -> tuple[
             slope += step[i] * gradient[i]
         before = value
         if slope < 0:
-            value = _line_search(series, order, exact, point, step, value, slope)
+            value, values = _line_search(series, order, exact, point, step, value, slope)
         if before - value <= _TOLERANCE * (abs(before) + _TOLERANCE):
             if updates == 0:
                 return value, True
@@ -66,7 +71,7 @@ def minimise(series: Series, order: Order, exact: bool, point: Buffer) -> tuple[
             continue
         for i in range(size):
             previous[i] = gradient[i]
-        if not _differentiate(series, order, exact, point, gradient):
+        if not _differentiate(series, order, exact, point, values, gradient):
             return math.nan, False
         iterations += 1
         is_updated = _update(inverse_hessian, step, gradient, previous, size)
@@ -74,35 +79,59 @@ def minimise(series: Series, order: Order, exact: bool, point: Buffer) -> tuple[
     return value, False
 
 
-@inlined
-def _objective(series: Series, order: Order, exact: bool, points: Buffer) -> Lanes:
-    if exact:
-        return exact_objective(series, order, points)
-    return conditional_objective(series, order, points)
-
-
 @compiled
-def _differentiate(
-    series: Series, order: Order, exact: bool, point: Buffer, gradient: Buffer
-) -> bool:
-    """Fill in the central differences, a pair of lanes each. Return whether all are finite."""
-    size = parameter_count(order)
+def _evaluate(
+    series: Series,
+    order: Order,
+    exact: bool,
+    point: Buffer,
+    step: Buffer,
+    length: float,
+    first: int,
+) -> Lanes:
+    """The objective at `length` times the step and at each cut of that, a lane each.
+
+    The last lanes hold instead the two sides of the longest step, for parameters from `first` on.
+    """
+    lengths = length * if_less(_lane_numbers(), _length_lanes(order, first), _cuts(), 1.0)
     points = lanes_buffer()
-    for first in range(0, size, WIDTH // 2):
-        for i in range(size):
-            up = 2 * (i - first)
-            points[i] = if_equal(lane_numbers(), up, point[i] + _DIFFERENCE, point[i])
-            points[i] = if_equal(lane_numbers(), up + 1, point[i] - _DIFFERENCE, points[i])
-        values = _objective(series, order, exact, points)
-        for i in range(first, min(first + WIDTH // 2, size)):
-            up = 2 * (i - first)
-            gradient[i] = (lane(values, up) - lane(values, up + 1)) / (2 * _DIFFERENCE)
-            if not math.isfinite(gradient[i]):
-                return False
+    for i in range(parameter_count(order)):
+        points[i] = point[i] + lengths * step[i]
+        if first <= i < first + _MAX_PAIRS:
+            up = _upper_lane(i - first)
+            points[i] = if_equal(_lane_numbers(), up, points[i] + _DIFFERENCE, points[i])
+            points[i] = if_equal(_lane_numbers(), up - 1, points[i] - _DIFFERENCE, points[i])
+        if exact and i < order.p:
+            points[i] = tanh(points[i])  # which keeps the model stationary
+    return objective(series, order, exact, points)
+
+
+@inlined
+def _length_lanes(order: Order, first: int) -> int:
+    return WIDTH - 2 * min(parameter_count(order) - first, _MAX_PAIRS)
+
+
+@inlined
+def _upper_lane(pair: int) -> int:
+    return WIDTH - 1 - 2 * pair
+
+
+@inlined
+def _differentiate(
+    series: Series, order: Order, exact: bool, point: Buffer, values: Lanes, gradient: Buffer
+) -> bool:
+    """Fill in the central differences, given the evaluation at `point`. Are they all finite?"""
+    for i in range(parameter_count(order)):
+        if i and i % _MAX_PAIRS == 0:
+            values = _evaluate(series, order, exact, point, float_buffer(), 0.0, i)
+        up = _upper_lane(i % _MAX_PAIRS)
+        gradient[i] = (lane(values, up) - lane(values, up - 1)) / (2 * _DIFFERENCE)
+        if not math.isfinite(gradient[i]):
+            return False
     return True
 
 
-@compiled
+@inlined
 def _line_search(
     series: Series,
     order: Order,
@@ -111,32 +140,34 @@ def _line_search(
     step: Buffer,
     value: float,
     slope: float,
-) -> float:
-    """Shorten `step` until it descends enough, take it, and return the value that it reaches."""
+) -> tuple[float, Lanes]:
+    """Shorten `step` until it descends enough, and take it. Return the value and lanes there."""
     size = parameter_count(order)
-    points = lanes_buffer()
-    length = 1.0
-    while length > 0:
-        lengths = 0.0
-        for k in range(WIDTH):
-            lengths = if_equal(lane_numbers(), k, length, lengths)
-            length *= _STEP_CUT
-        for i in range(size):
-            points[i] = point[i] + lengths * step[i]
-        values = _objective(series, order, exact, points)
-        for k in range(WIDTH):
-            tried, reached = lane(lengths, k), lane(values, k)
-            moves = False
-            for i in range(size):
-                moves |= _YARDSTICK + point[i] != _YARDSTICK + (point[i] + tried * step[i])
-            if not moves:
-                return value
-            if -math.inf < reached <= value + _ARMIJO * tried * slope:
+    length, first, values = 1.0, 0, 0.0
+    while length > 0 and _is_a_move(point, step, length, size):
+        values = _evaluate(series, order, exact, point, step, length, first)
+        for k in range(_length_lanes(order, first)):
+            reached = lane(values, k)
+            if reached <= value + _ARMIJO * length * slope:
+                if not _is_a_move(point, step, length, size):
+                    return value, values
+                if length < 1:
+                    values = _evaluate(series, order, exact, point, step, length, 0)
                 for i in range(size):
-                    step[i] *= tried
+                    step[i] *= length
                     point[i] += step[i]
-                return reached
-    return value
+                return reached, values
+            length *= _STEP_CUT
+        first = size  # no more guessing at the gradient: every lane tries a length
+    return value, values
+
+
+@inlined
+def _is_a_move(point: Buffer, step: Buffer, length: float, size: int) -> bool:
+    is_a_move = False
+    for i in range(size):
+        is_a_move |= _YARDSTICK + point[i] != _YARDSTICK + (point[i] + length * step[i])
+    return is_a_move
 
 
 @compiled
@@ -155,11 +186,12 @@ def _update(
     for i in range(size):
         image[i] = _row_product(inverse_hessian, i, change, size)
         stretch += image[i] * change[i]
-    stretch = 1 + stretch / curvature
+    scale = 1 / curvature
+    stretch = 1 + stretch * scale
     for i in range(size):
         for j in range(i + 1):
             term = stretch * step[i] * step[j] - image[i] * step[j] - step[i] * image[j]
-            inverse_hessian[i * size + j] += term / curvature
+            inverse_hessian[i * size + j] += term * scale
             inverse_hessian[j * size + i] = inverse_hessian[i * size + j]
     return True
 

@@ -32,19 +32,19 @@ def predict(
     # The filter works in lanes; here all of them hold the same model.
     points = lanes_buffer()
     for i in range(BUFFER_SIZE):
-        points[i] = point[i]
+        points[i] = math.tanh(point[i]) if i < order.p else point[i]
     state = Filter(lanes_buffer(), lanes_buffer(), lanes_buffer(), lanes_buffer())
-    variance = start_filter(state, order, points)
+    variance = start_filter(state, order, points, MAX_ORDER)
     mean = mean_at(series, order, points)
     n, squares = len(series.values), 0.0
     for t in range(n):
-        square, variance = advance(state, variance, series.values[t] - mean)
+        square, variance = advance(state, variance, series.values[t] - mean, MAX_ORDER)
         squares += lane(square, 0)
     noise = squares / (n - parameter_count(order))
     for step in range(len(forecast)):
         forecast[step] = lane(mean + state.ahead[0], 0)
         _add_innovation(state, lane(variance, 0), d, se[step:])
-        _, variance = advance(state, variance, state.ahead[0])
+        _, variance = advance(state, variance, state.ahead[0], MAX_ORDER)
         se[step] = math.sqrt(noise * se[step])
 
 
