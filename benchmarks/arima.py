@@ -18,7 +18,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from benchmarks._harness import report, shared
-from xfdens._arima import auto_arima
+from xfdens import auto_arima
 from xfdens._engines import extrapolate
 
 PEERS = Path(__file__).parent / "peers"

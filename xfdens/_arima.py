@@ -51,8 +51,7 @@ def auto_arima(y: xr.DataArray, h: int = 10, *, dim: str = "year") -> xr.Dataset
 
     Examples
     --------
-    >>> from xfdens._arima import auto_arima
-    >>> fit = auto_arima(dx.sel(age=80), h=5)
+    >>> fit = xfdens.auto_arima(dx.sel(age=80), h=5)
     >>> fit["forecast"].sizes["horizon"], fit["p"].dims
     (5, ('state', 'sex'))
     """
