@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._harness import report, seconds
-from xfdens._io import read
+from xfdens import read
 
 YEARS = np.arange(1959, 2021)
 AGES = np.arange(111)

@@ -38,13 +38,11 @@ def counts(**labels):
     return long(**labels).drop(columns="qx").assign(deaths=frame.mx * exposure, exposure=exposure)
 
 
-def assert_reads_as(panel, rtol=1e-9, names=True, **labels):
+def assert_reads_as(panel, rtol=1e-9, **labels):
     """The panel holds the deaths of `table(**labels)`."""
     expected = table(**labels).set_index(["year", "state", "sex", "age"]).dx.to_xarray()
     assert panel.name == "dx"
     assert panel.dims == expected.dims
-    if not names:
-        panel = panel.assign_coords(state=expected.state)
     xr.testing.assert_allclose(panel.sortby("state"), expected, rtol=rtol, atol=0)
 
 

@@ -6,8 +6,7 @@ import pytest
 import xarray as xr
 from made_up_files import assert_reads_as, counts, long, table
 
-from xfdens import FdensError, FdensWarning
-from xfdens._io import from_counts, from_frame, from_mx, from_qx
+from xfdens import FdensError, FdensWarning, from_counts, from_frame, from_mx, from_qx
 from xfdens._lifetable import life_expectancy, life_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from made_up_files import abridged, assert_reads_as, hmd, hmd_by_sex, long, save, table
 
-from xfdens import FdensError, FdensWarning
-from xfdens._io import read
+from xfdens import FdensError, FdensWarning, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 

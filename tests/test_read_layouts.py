@@ -18,8 +18,7 @@ from made_up_files import (
     table,
 )
 
-from xfdens import FdensWarning
-from xfdens._io import read
+from xfdens import FdensWarning, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
@@ -331,3 +330,9 @@ def test_national_center_layout(tmp_path):
         + '"SOURCE: An office, Mortality.",,\n'
     )
     assert_reads_as(read(save(tmp_path, "Table03.csv", text)), years=[2001], **WOMEN)
+
+
+@pytest.mark.parametrize("split", [str.split, lambda line: line.split("\t")])
+def test_a_text_file_opened_in_a_spreadsheet(tmp_path, split):
+    sheets = {"Sheet1": map(split, hmd().splitlines())}
+    assert_reads_as(read(save_workbook(tmp_path / "a.xlsx", sheets)), **WOMEN)

@@ -5,8 +5,7 @@ import re
 import pandas as pd
 import pytest
 
-from xfdens import FdensError
-from xfdens._io import read
+from xfdens import FdensError, read
 from xfdens._lifetable import life_expectancy
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")

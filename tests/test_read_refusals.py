@@ -5,8 +5,8 @@ import zipfile
 import pytest
 from made_up_files import counts, hmd, hmd_by_sex, long, save, save_workbook, table
 
-from xfdens import FdensError
-from xfdens._io import files, read
+from xfdens import FdensError, read
+from xfdens._io import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
@@ -40,9 +40,7 @@ REFUSED = {
     "line 1213: 3 fields .* cut off": CSV[:-9],
     "line 1200: South male in 2003 is incomplete.* cut off": long()[:1199],
     "line 51: the table stops at age 49": long()[:50],
-    "line 102: North female in 2001 is incomplete, with age 100": long()[:303]
-    .drop(100)
-    .pipe(lambda frame: frame.reindex([0, *frame.index])),
+    "line 101: North female in 2001 is incomplete, with age 100": long().drop(100),
     "gap between 39 and 41": long().query("age != 40"),
     "line 10: 6 fields under a header of 5": CSV.replace("female,8,0.", "female,8,0,", 1),
     "line 12: 7 fields under a header of 8": hmd().replace("2001       8 ", "2001 ", 1),

@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 from made_up_files import assert_reads_as, counts, long, save
 
-from xfdens import FdensError, FdensWarning
-from xfdens._io import read
+from xfdens import FdensError, FdensWarning, read
 from xfdens._metadata import recorded
 from xfdens._panel import check, stamp_densities
 from xfdens._transform import clr
@@ -95,6 +94,7 @@ def test_what_is_no_panel_is_refused(tmp_path, panel):
         (clr(panel), "holds 'clr'"),
         (-panel.rename("mx").drop_attrs(), "mx is negative"),
         (xr.Dataset({"a": panel, "b": panel}), "found no dx"),
+        (dataset(long("Lx")), "found no dx"),
     ):
         with pytest.raises(FdensError, match=rf"a\.nc: .*{message}"):
             read(stored(array, tmp_path))

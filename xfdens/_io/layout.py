@@ -58,7 +58,7 @@ def plan(
     header: Header, request: Request, origin: str, names: Sequence[str], unit: str = "line"
 ) -> Layout:
     """The layout of a table. `names` are those of its sheet, file and folders."""
-    title = [", ".join(filter(None, row)) for row in header.above if any(row)]
+    title = [_sentence(row) for row in header.above if any(row)]
     first_line = next((i for i, row in enumerate(header.above, 1) if any(row)), 1)
     found = clues.gather(title[:20], names, origin, f"{origin}, {unit} {first_line}")
     where = f"{origin}, {unit} {len(header.above) + 1}" if names else origin
@@ -101,6 +101,12 @@ def unusable_measure(where: str, measure: str | None) -> Unusable:
         "which with measure='qx', or name the column with columns={'qx': 'its name'}.",
         "no qx, mx, lx, dx or deaths",
     )
+
+
+def _sentence(cells: list[str]) -> str:
+    """A title that was split into cells. If it still has its commas, it was split at spaces."""
+    separator = " " if any(cell.endswith(",") for cell in cells) else ", "
+    return separator.join(filter(None, cells))
 
 
 def _settled(header: Header) -> list[Heading]:

@@ -116,9 +116,12 @@ def _renamed(dataset: xr.Dataset, request: Request) -> xr.Dataset:
 
 def _variables(dataset: xr.Dataset, request: Request) -> dict[str, xr.DataArray]:
     """The variable to read, or deaths and exposure, by measure."""
-    by_age = {str(name): array for name, array in dataset.items() if "age" in array.dims}
-    # Sorted, lx comes after Lx and replaces it.
-    found = {understand(name).measure or "": array for name, array in sorted(by_age.items())}
+    by_age = {
+        str(name): array
+        for name, array in dataset.items()
+        if "age" in array.dims and name not in ("ax", "Lx", "Tx", "ex")
+    }
+    found = {understand(name).measure or "": array for name, array in by_age.items()}
     named = {m: dataset[request.columns[m]] for m in MEASURES if m in request.columns}
     if len(by_age) == 1 and not named:
         (array,) = by_age.values()

@@ -38,9 +38,13 @@ _BYTE_ORDER_MARKS = {
 def read_text(file: files.File, request: Request) -> Table:
     origin = str(file.path)
     files.require_size(origin, file.path.stat().st_size, files.MAX_TEXT_BYTES, "MB")
-    text = _tidied(_decoded(file.path.read_bytes(), origin), origin)
+    return text_table(_decoded(file.path.read_bytes(), origin), request, origin, file.names)
+
+
+def text_table(text: str, request: Request, origin: str, names: list[str]) -> Table:
+    text = _tidied(text, origin)
     separator, header, start = _find_table(text, request, origin)
-    layout = plan(header, request, origin, file.names)
+    layout = plan(header, request, origin, names)
     body = text[start : _end_of_table(text, start, separator, header)].encode()
     del text
     lines = _checked_lines(body, separator, header, layout, origin)
@@ -210,7 +214,7 @@ def _count_fields(characters: NDArray[np.uint8], separator: str, lines: int) -> 
 
 def _ragged(where: str, row: list[str], width: int, is_last: bool) -> FdensError:
     if len(row) > width:
-        remedy = "Put quotes around numbers and names that hold the separator."
+        remedy = "Quote the numbers and names that hold the separator, and keep one table a file."
     elif is_last:
         remedy = "The file is cut off (truncated): download it again."
     else:

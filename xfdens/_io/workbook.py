@@ -14,6 +14,7 @@ from xfdens._io import files
 from xfdens._io.header import Row, find_header, no_header
 from xfdens._io.layout import Table, plan
 from xfdens._io.request import Notes, Request, Unusable
+from xfdens._io.text import text_table
 
 # Blank rows and cells cost no bytes in a workbook, so they need a limit of their own.
 _MAX_CELLS = 20_000_000
@@ -35,10 +36,13 @@ def read_workbook(file: files.File, request: Request, notes: Notes) -> list[Tabl
     tables: list[Table] = []
     refused: dict[str, Unusable] = {}
     first_row: Row = []
-    for name, rows in _sheets(file):
+    sheets = _sheets(file)
+    for name, rows in sheets:
+        # Only among several sheets is a sheet's name more telling than the file's.
+        names = [name, *file.names] if len(sheets) > 1 else [file.path.stem, name, *file.folders]
         first_row = first_row or next(([c for c in row if c] for row in rows if any(row)), [])
         try:
-            table = _table(rows, f"{file.path}, sheet {name!r}", [name, *file.names], request)
+            table = _table(rows, f"{file.path}, sheet {name!r}", names, request)
             tables += [table] if table else []
         except Unusable as refusal:
             refused[name] = refusal
@@ -97,8 +101,18 @@ def _rows_by_sheet(book: Any, path: object) -> Iterator[tuple[str, list[Row]]]:
         yield sheet.title, rows
 
 
+def _is_unsplit(rows: list[Row]) -> bool:
+    """Whether this is a text file that a spreadsheet opened as a single column."""
+    filled = [row for row in rows[:1000] if any(row)][5:]
+    digits = [sum(map(str.isdigit, str(row[0]))) for row in filled if not any(row[1:])]
+    return 2 * sum(count > 5 for count in digits) > max(len(filled), 10)
+
+
 def _table(rows: list[Row], origin: str, names: list[str], request: Request) -> Table | None:
     header = find_header(rows, request)
+    if header is None and _is_unsplit(rows):
+        lines = ("\t".join(str(cell) for cell in row if cell is not None) for row in rows)
+        return text_table("\n".join(lines), request, origin, names)
     if header is None or header.first_row is None:
         return None
     layout = plan(header, request, origin, names, unit="row")
