@@ -12,7 +12,7 @@ from xfdens._cli import arguments
 from xfdens._errors import FdensError
 from xfdens._io import read
 from xfdens._io.files import is_store
-from xfdens._io.write import require_format, require_writable
+from xfdens._io.write import is_zarr, require_format, require_writable
 from xfdens._labels import population_dims
 
 _CHUNK_BYTES = 8e6
@@ -42,7 +42,7 @@ def load_panel(given: Namespace) -> xr.DataArray:
     options = {name: getattr(given, name) for name in ("measure", "state", "sex", "join")}
     panel = read(given.source, columns=columns or None, chunks={}, **options)
     chunks = _chunks(panel, given.workers or os.cpu_count() or 1)
-    if len(given.source) == 1 and is_store(given.source[0]) and not (given.state or given.sex):
+    if len(given.source) == 1 and _is_one_store(given.source[0]) and not (given.state or given.sex):
         # Opening in these chunks lets each task read its own part of the file.
         on_disk = {columns.get(dim, dim): size for dim, size in chunks.items()}
         panel = read(given.source, columns=columns or None, chunks=on_disk, **options)
@@ -56,6 +56,10 @@ def load_panel(given: Namespace) -> xr.DataArray:
     return panel.isel(year=wanted.to_numpy())
 
 
+def _is_one_store(path: Path) -> bool:
+    return is_zarr(path) or (path.is_file() and is_store(path))
+
+
 def _chunks(panel: xr.DataArray, workers: int) -> dict[str, int]:
     chunks = {str(dim): -1 for dim in panel.dims}
     if areas := [dim for dim in population_dims(panel) if dim != "sex"]:
@@ -66,7 +70,7 @@ def _chunks(panel: xr.DataArray, workers: int) -> dict[str, int]:
 
 
 def _would_replace(output: Path, source: Path) -> bool:
-    if source.is_relative_to(output) or (is_store(source) and output.is_relative_to(source)):
+    if source.is_relative_to(output) or (is_zarr(source) and output.is_relative_to(source)):
         return True
     if not (output.exists() and source.exists()):
         return False

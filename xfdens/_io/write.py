@@ -42,9 +42,12 @@ def require_writable(path: Path) -> None:
     """Refuse, before any work is done, a path that cannot take a result."""
     if not path.parent.is_dir():
         raise FdensError(f"Cannot write {path}: there is no folder {path.parent}.")
-    is_store = path.suffix == ".zarr" and any((path / name).exists() for name in _ZARR_MARKERS)
-    if path.exists() and not path.is_file() and not is_store:
+    if path.exists() and not path.is_file() and not (path.suffix == ".zarr" and is_zarr(path)):
         raise FdensError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).exists() for name in _ZARR_MARKERS)
 
 
 def require_format(path: Path) -> None:

@@ -1,0 +1,132 @@
+"""3,143 made-up counties from NetCDF, on local worker processes and on threads. Linux only."""
+
+import os
+import re
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import dask
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+import xfdens
+from benchmarks._harness import report
+
+COUNTIES = 3143
+CHUNKS = {"state": 80}
+MEMORY_LIMIT = "1.5GB"
+
+Job = Callable[[xr.DataArray], np.ndarray]
+
+
+def polish_and_forecast(dx: xr.DataArray) -> np.ndarray:
+    fit = dx.fdens.clr().fdens.anova(method="median")
+    return fit.fdens.forecast(components=6).transpose("state", ...).to_numpy()
+
+
+def pooled_backtest(dx: xr.DataArray) -> np.ndarray:
+    return dx.fdens.backtest(models="pooled").fdens.summary().to_numpy()
+
+
+JOBS: dict[str, Job] = {
+    "Median polish and K = 6 forecast": polish_and_forecast,
+    "Pooled backtest's summary": pooled_backtest,
+}
+
+
+class Run(NamedTuple):
+    result: np.ndarray
+    seconds: float
+    peak_mb: float = 0
+
+
+def peak_mb() -> float:
+    # getrusage would report the peak of the parent that started this process.
+    return int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def warm_up() -> None:
+    """Imports and the compile cache are paid for once, not for each job."""
+    xfdens.datasets.simulated(states=2, years=20).chunk().fdens.forecast().compute(scheduler="sync")
+
+
+@contextmanager
+def workers(count: int) -> Iterator[Client]:
+    options = {"threads_per_worker": 1, "memory_limit": MEMORY_LIMIT}
+    with Client(n_workers=count, dashboard_address="127.0.0.1:0", **options) as client:
+        client.run(warm_up)
+        yield client
+
+
+def timed(job: Job, path: Path) -> Run:
+    start = time.perf_counter()
+    with xr.open_dataarray(path, chunks=CHUNKS) as dx:
+        return Run(job(dx), time.perf_counter() - start)
+
+
+def on_workers(job: Job, path: Path, count: int, kill_after: float | None = None) -> Run:
+    with workers(count) as client:
+        pids = set(client.run(os.getpid).values())
+        if kill_after is not None:
+            threading.Timer(kill_after, os.kill, (min(pids), signal.SIGKILL)).start()
+        run = timed(job, path)
+        survivors = pids & set(client.run(os.getpid).values())
+        if len(survivors) != count - (kill_after is not None):
+            raise SystemExit(f"{count - len(survivors)} of {count} workers died.")
+        return run._replace(peak_mb=max(client.run(peak_mb).values()))
+
+
+def on_threads(job: Job, path: Path, count: int) -> Run:
+    with dask.config.set(scheduler="threads", num_workers=count):
+        return timed(job, path)
+
+
+def agreement(ours: np.ndarray, expected: np.ndarray) -> float:
+    """The share of rows, which are states or lines of a summary, that are equal to rounding."""
+    equal = np.isclose(ours, expected, rtol=1e-9, atol=0).reshape(len(ours), -1)
+    return equal.all(axis=1).mean()
+
+
+def measure(name: str, job: Job, large: Path, small: Path) -> None:
+    print(f"\n{name}, {COUNTIES} counties, {MEMORY_LIMIT} a worker")
+    expected = job(xr.load_dataarray(large))
+    two, one, tenth = (
+        on_workers(job, large, 2),
+        on_workers(job, large, 1),
+        on_workers(job, small, 2),
+    )
+    killed = on_workers(job, large, 2, kill_after=two.seconds / 2)
+    threads = [on_threads(job, large, count) for count in (2, 1)]
+
+    for what, run in (("Two workers", two), ("One killed in mid-run", killed)):
+        share = agreement(run.result, expected)
+        report(what, f"{share:.1%} of rows equal", "in memory", share, "0.98 or more")
+    for what, (fast, slow) in (("Two workers", (two, one)), ("Two threads", threads)):
+        times = f"{fast.seconds:.1f} s", f"one {slow.seconds:.1f} s"
+        report(what, *times, slow.seconds / fast.seconds, "1.6 or more")
+    times = f"{two.seconds:.1f} s", f"a tenth of the counties {tenth.seconds:.1f} s"
+    report("Time", *times, two.seconds / tenth.seconds, "at most 11")
+    peaks = f"{two.peak_mb:.0f} MB", f"a tenth of the counties {tenth.peak_mb:.0f} MB"
+    report("A worker's peak", *peaks, two.peak_mb / tenth.peak_mb, "under 2")
+    report("A lone worker's peak", f"{one.peak_mb:.0f} MB", "limit 1430 MB", one.peak_mb / 1430)
+
+
+def main() -> None:
+    warm_up()
+    with tempfile.TemporaryDirectory() as folder:
+        large, small = Path(folder, "large.nc"), Path(folder, "small.nc")
+        xfdens.datasets.simulated(states=COUNTIES).to_netcdf(large)
+        xfdens.datasets.simulated(states=COUNTIES // 10).to_netcdf(small)
+        for name, job in JOBS.items():
+            measure(name, job, large, small)
+
+
+if __name__ == "__main__":
+    main()
