@@ -12,14 +12,13 @@ from xfdens._forecast import predict
 from xfdens._kernels import paths
 from xfdens._kernels.trials import Trials
 from xfdens._labels import MIN_YEARS
-from xfdens._panel import HISTORY
 from xfdens._sharing import sharing
 from xfdens._training import Training
 from xfdens.models._lookup import label_of
 from xfdens.models._protocol import Model
 
 # Private names, since any other dim of the panel may label populations.
-LEAD, TRIAL_ORIGIN = "_lead", "_origin"
+LEAD, TRIAL_ORIGIN, _TARGET = "_lead", "_origin", "_target"
 BASIS = (LEAD, TRIAL_ORIGIN, "age")
 
 _MOST_ORIGINS = 20
@@ -45,7 +44,8 @@ class Hindcast:
     @property
     def inputs(self) -> list[Input]:
         """The arrays of a kernel that uses `Trials.by_population`."""
-        return [(self.observed, HISTORY), *((curves, (LEAD, "age")) for curves in self.forecasts)]
+        forecasts = [(curves, (LEAD, "age")) for curves in self.forecasts]
+        return [(self.observed.rename(year=_TARGET), (_TARGET, "age")), *forecasts]
 
     @property
     def options(self) -> dict[str, Any]:
@@ -75,6 +75,7 @@ class Hindcaster:
             for window in windows
         }
         observed = training.kept.sel(year=slice(years[1], None))
+        observed = observed.drop_vars([n for n, c in observed.coords.items() if "year" in c.dims])
         return Hindcast(observed, list(self._latest.values()), trials)
 
     def _fit(self, training: Training, window: tuple[int, int]) -> xr.DataArray:
@@ -115,6 +116,4 @@ def _trials(years: list[int], origin: int) -> Trials:
     while longest < _LONGEST_LEAD and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:
         longest += 1
     origins, targets = np.nonzero((gaps >= 1) & (gaps <= longest))
-    return Trials(
-        origins, targets, gaps[origins, targets], np.array(years[1:])[targets] - years[-1]
-    )
+    return Trials(origins, targets, gaps[origins, targets], np.array(years[1:]) - years[-1])

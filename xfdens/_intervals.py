@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens import _options
-from xfdens._blocks import apply, apply_many
+from xfdens._blocks import Input, apply, apply_many
 from xfdens._errors import FdensError
 from xfdens._forecast import finish, predict, with_history
 from xfdens._hindcast import BASIS, Hindcast, Hindcaster
 from xfdens._job import plan
-from xfdens._kernels import bands, paths
+from xfdens._kernels import bands, paths, scales
 from xfdens._labels import ordered_like, population_dims
 from xfdens._metadata import recorded, stamp
 from xfdens._panel import HISTORY, Errors
@@ -22,7 +22,9 @@ from xfdens.models._lookup import ModelLike
 Kind: TypeAlias = Literal["pointwise", "uniform"]
 KINDS = ("pointwise", "uniform")
 
-_BIN = "_bin"
+# Private names, since any other dim of the panel may label populations.
+_TRIAL, _CASE, _BIN = "_trial", "_case", "_bin"
+_CASES = (_CASE, "age")
 
 
 def forecast_interval(
@@ -128,29 +130,46 @@ def bounds(
 ) -> dict[str, xr.DataArray]:
     """`lower` and `upper` for a forecast whose origin is `lag` years after its last data."""
     leads = future["horizon"].to_numpy() + lag
-    variance, negligible, counts = apply_many(
-        bands.scale_and_counts,
-        past.inputs,
-        [HISTORY, ["age"], [_BIN]],
-        sizes={"year": leads.size, _BIN: bands.BINS},
-        leads=np.minimum(leads, past.calibrated),
-        uniform=kind == "uniform",
-        noise=noise,
+    # A lag can use up the calibrated leads; the first year then stands in for the last of them.
+    within = leads[: max(past.calibrated - lag, 1)]
+    n_checked = int(past.trials.checked.sum())
+    errors, variance, white, negligible = apply_many(
+        scales.own_scales,
+        [(future, HISTORY), *past.inputs],
+        [[_TRIAL, "age"], _CASES, ["age"], ["age"]],
+        sizes={_TRIAL: n_checked, _CASE: n_checked + within.size},
+        leads=within,
         **past.options,
     )
+    areas = [dim for dim in population_dims(future) if dim != "sex"]
+    profiles = apply(scales.age_profile, [(variance, _CASES)], _CASES).sum(areas)
+    variance = apply(scales.borrowed, [(variance, _CASES), (profiles, _CASES)], _CASES)
+    multiple = _multiple(errors, variance.isel({_CASE: slice(n_checked)}), areas, levels, kind)
+
+    inputs: list[Input] = [
+        (variance.isel({_CASE: slice(n_checked, None)}), _CASES),
+        (white, ["age"]),
+    ]
+    sizes = {"year": leads.size}
+    variance = apply(bands.future_variance, inputs, HISTORY, sizes=sizes, h=leads.size, noise=noise)
     if leads[-1] > past.calibrated:
         inputs = [(variance, HISTORY), (future, HISTORY), (past.past_errors()[0], BASIS)]
         variance = apply(paths.widened, inputs, HISTORY, leads=leads)
 
-    pooled = counts.sum([dim for dim in population_dims(future) if dim != "sex"])
-    sizes = {"level": levels.size}
-    multiple = apply(bands.multiples, [(pooled, [_BIN])], ["level"], sizes=sizes, levels=levels)
-    both = apply_many(
-        bands.bounds,
-        [(future, HISTORY), (variance, HISTORY), (negligible, ["age"]), (multiple, ["level"])],
-        [["level", *HISTORY]] * 2,
-    )
+    inputs = [(future, HISTORY), (variance, HISTORY), (negligible, ["age"]), (multiple, ["level"])]
+    both = apply_many(bands.bounds, inputs, [["level", *HISTORY]] * 2, noise=noise)
     return {
         name: ordered_like(bound, future).assign_coords(future.coords).assign_coords(level=levels)
         for name, bound in zip(("lower", "upper"), both, strict=True)
     }
+
+
+def _multiple(
+    errors: xr.DataArray, variance: xr.DataArray, areas: list[str], levels: NDArray[Any], kind: Kind
+) -> xr.DataArray:
+    """For each sex and level, how many scales held that share of all areas' checked errors."""
+    inputs = [(errors, [_TRIAL, "age"]), (variance, _CASES)]
+    sizes = {_BIN: bands.BINS}
+    counts = apply(bands.count_scaled, inputs, [_BIN], sizes=sizes, uniform=kind == "uniform")
+    pooled, sizes = counts.sum(areas), {"level": levels.size}
+    return apply(bands.multiples, [(pooled, [_BIN])], ["level"], sizes=sizes, levels=levels)

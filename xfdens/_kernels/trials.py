@@ -21,8 +21,13 @@ class Trials(NamedTuple):
     origin: NDArray[np.intp]
     target: NDArray[np.intp]
     lead: NDArray[np.intp]
-    # The year forecast, counted from the last training year, so never above zero.
-    year: NDArray[np.intp]
+    # The observed years, counted from the last one, so never above zero.
+    years: NDArray[np.intp]
+
+    @property
+    def checked(self) -> NDArray[np.bool_]:
+        """The trials from the later half of the origins, which earlier errors can give a scale."""
+        return np.asarray(self.origin >= (self.origin.max() + 1) // 2)
 
     def by_population(
         self, observed: Floats, forecasts: Sequence[Floats]
