@@ -57,10 +57,8 @@ def row_labels(table: Table, block: Block) -> tuple[Ints, dict[str, Labels]]:
     cells, parsed = {}, {}
     unreadable = np.zeros(table.lines.size, dtype=bool)
     for role, column in block.labels.items():
-        codes, distinct = pd.factorize(table.cells[column])
-        # An empty cell has the code -1, so it picks the None at the end.
-        cells[role] = Labels(codes, distinct.tolist() + [None] * bool(codes.min() < 0))
-        parsed[role] = Labels(codes, list(map(_PARSERS[role], cells[role].distinct)))
+        cells[role] = _distinct_cells(table.cells[column])
+        parsed[role] = Labels(cells[role].codes, list(map(_PARSERS[role], cells[role].distinct)))
         if None in parsed[role].distinct:
             unreadable |= parsed[role].where(lambda label: label is None)
     if unreadable.any():
@@ -79,6 +77,16 @@ def row_labels(table: Table, block: Block) -> tuple[Ints, dict[str, Labels]]:
         if "age" in parsed and rows.size > 2 * len(parsed["state"].distinct):
             _refuse_stray_state(parsed["state"], table, rows)
     return rows, {role: _merged(labels) for role, labels in parsed.items()}
+
+
+def _distinct_cells(cells: NDArray[Any]) -> Labels:
+    # A file for one population repeats its state and sex, and counting them beats hashing.
+    first = cells[0]
+    if isinstance(first, str) and first is cells[-1] and cells.tolist().count(first) == cells.size:
+        return Labels(np.zeros(cells.size, dtype=np.int64), [first])
+    codes, distinct = pd.factorize(cells)
+    # An empty cell has the code -1, so it picks the None at the end.
+    return Labels(codes, distinct.tolist() + [None] * bool(codes.min() < 0))
 
 
 def _is_filler(table: Table, block: Block, cells: dict[str, Labels]) -> Mask:

@@ -229,6 +229,9 @@ def _parsed(data: bytes, separator: str, layout: Layout, origin: str) -> dict[in
     # pandas would take the 1.234 of a German spreadsheet for a little over one.
     may_group = b'"' in data if separator == "," else b"," in data
     is_plain = not may_group and _SURE_DECIMAL_POINT.search(data[:_SAMPLE])
+    # Years are usually whole numbers, which are quicker to parse and to group than text.
+    years = {block.labels.get("year") for block in layout.blocks}
+    texts = labels - years if is_plain else labels | values
     missing: dict[Any, Any] = dict.fromkeys(values, MISSING)
     is_dx = any(h.measure == "dx" for block in layout.blocks for h in block.values.values())
     try:
@@ -239,7 +242,7 @@ def _parsed(data: bytes, separator: str, layout: Layout, origin: str) -> dict[in
             names=range(1 + max(labels | values)),
             usecols=sorted(labels | values),
             index_col=False,
-            dtype=dict.fromkeys(labels if is_plain else labels | values, object),
+            dtype=dict.fromkeys(texts, object),
             keep_default_na=False,
             na_values=missing,
             skip_blank_lines=False,
