@@ -42,4 +42,4 @@ def frame_table(frame: object, request: Request) -> Table:
 
 def _values(column: "pd.Series[Any]") -> NDArray[Any]:
     is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
-    return column.to_numpy() if is_plain else column.astype(object).to_numpy(na_value=None)
+    return column.to_numpy() if is_plain else column.astype(object).to_numpy(na_value=np.nan)
