@@ -22,6 +22,7 @@ ONE = {"state": "State 02", "sex": "male"}
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")
     yield
     plt.close("all")
 
@@ -99,6 +100,12 @@ def test_a_wrapped_grid_hides_its_spare_panel_and_can_be_drawn_on(dx):
     assert [ax.get_xlabel() for ax in grid.axs.flat[:3]] == ["", "Age", "Age"]
     grid.map(lambda: plt.axvline(65))
     assert grid.axs[0, 0].lines[-1].get_xdata()[0] == 65
+
+
+def test_the_current_axes_are_used_only_while_empty(dx):
+    ax = plt.gca()
+    assert gini(dx.sel(ONE))[0].axes is ax
+    assert gini(dx.sel(ONE))[0].figure is not ax.figure
 
 
 def test_a_list_of_axes_takes_a_panel_each(dx):

@@ -187,8 +187,10 @@ def test_every_control_changes_what_is_drawn_and_works_by_keyboard(page):
 def test_labels_show_as_typed_and_a_cell_can_be_clicked(page):
     assert page.locator("#state option").all_text_contents() == ["All", *ODD_STATES]
     assert sorted(page.locator("#heatmap .ytick text").all_text_contents()) == sorted(ODD_STATES)
-    assert page.locator("#errors .legendtext").all_text_contents() == list(MODELS)
+    assert page.locator("#errors-legend li").all_text_contents() == list(MODELS)
     assert page.text_content("#heatmap .x2title") == ODD_MODEL
+    page.hover("#errors .nsewdrag", force=True)
+    assert ODD_MODEL in page.text_content("#errors .hoverlayer .legend")
     assert page.locator("body b, body i").count() == 0
 
     row = page.locator("#heatmap .ytick text").all_text_contents().index(ODD_STATES[3])

@@ -125,7 +125,8 @@ def open_panels(
         return None, list(zip(layout.axes, parts, strict=True))
     if not layout.facets:
         plt = pyplot()
-        if layout.figsize is not None or not plt.get_fignums():
+        # The current axes are taken only while empty, so that one plot never spoils another.
+        if layout.figsize is not None or not plt.get_fignums() or plt.gca().has_data():
             plt.figure(figsize=layout.figsize, layout="constrained")
         return None, [(plt.gca(), data)]
 

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from xfdens._blocks import CHUNK_BYTES, is_lazy
 from xfdens._errors import FdensError, listing
 from xfdens._labels import RESERVED, population_dims
 from xfdens._metadata import recorded
@@ -39,7 +40,7 @@ def contents(result: xr.Dataset) -> dict[str, Any]:
     curve_bytes = DATA_BYTES - most_listed * score_bytes
 
     n_origins, picks = _sample(full, areas, curve_bytes, most_listed)
-    found = _computed(full, areas, n_origins, picks)
+    found = _computed(_area_by_area(full, areas), areas, n_origins, picks)
     tables = _tables(found[["kld", "jsd"]], areas)
     drawn = np.arange(math.prod(shape)).reshape(shape)[np.ix_(*picks.values())].ravel()
     listed = _listed(tables["kld"], drawn, most_listed)
@@ -113,6 +114,21 @@ def _sample(
     }
     # About half of the horizons lie past the end of the data; `_curves` makes the exact cut.
     return max(1, 2 * budget // (per_area * (math.prod(counts.values()) + 1))), picks
+
+
+def _area_by_area(result: xr.Dataset, areas: list[str]) -> xr.Dataset:
+    """Join a chunk's models and origins, where they fit in memory.
+
+    Dask then finishes one block of areas before the next. Otherwise it goes origin by origin,
+    and holds the observations of every area throughout.
+    """
+    forecast = result["forecast"]
+    if not is_lazy(forecast):
+        return result
+    share = math.prod(max(forecast.chunksizes[dim]) / forecast.sizes[dim] for dim in areas)
+    if share * forecast.nbytes > 4 * CHUNK_BYTES:
+        return result
+    return result.assign(forecast=forecast.chunk(model=-1, origin=-1))
 
 
 def _computed(

@@ -69,7 +69,8 @@ def _left_out(
     result: xr.Dataset, scores: xr.DataArray, n_listed: int, n_drawn: int, drawn_origins: list[int]
 ) -> list[str]:
     areas = population_dims(scores)[:-1]
-    total, noun = math.prod(scores.sizes[dim] for dim in areas), " × ".join(areas)
+    total = math.prod(scores.sizes[dim] for dim in areas)
+    noun = f"{areas[0]}s" if areas in (["state"], ["region"]) else f"labels of {' × '.join(areas)}"
     is_scored = scores.notnull().any([dim for dim in scores.dims if dim != "origin"])
     notes = []
     if len(drawn_origins) < is_scored.sum():
@@ -79,13 +80,13 @@ def _left_out(
         )
     if n_drawn < total:
         notes.append(
-            f"Curves are kept for {n_drawn:,} of the {total:,} labels of {noun}, evenly spaced, "
+            f"Curves are kept for {n_drawn:,} of the {total:,} {noun}, evenly spaced, "
             f"and left out for the other {total - n_drawn:,}. To see those, select them first: "
             f"result.sel({areas[0]}=[…]).fdens.report(path)."
         )
     if n_listed < total:
         notes.append(
-            f"Scores are listed for {n_listed:,} of the {total:,} labels of {noun}: those with "
+            f"Scores are listed for {n_listed:,} of the {total:,} {noun}: those with "
             "curves, and those with the largest KLD. The rest are left out of the menu, the heat "
             "map and the download, but count under “All”."
         )

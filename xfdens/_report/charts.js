@@ -3,12 +3,14 @@
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b5b95"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "star", "cross"];
-const DASHES = ["solid", "dash", "dot"];
+// Each dash as plotly and as CSS name it.
+const DASHES = [["solid", "solid"], ["dash", "dashed"], ["dot", "dotted"]];
 const INK = "#1c2530";
 const HEAT = ["#fff7ec", "#fdd49e", "#fc8d59", "#d7301f", "#600000"];
 const HEAT_MAP_ROWS = 60;
 
 const colourOf = (model) => COLOURS[model % COLOURS.length];
+const dashOf = (model) => DASHES[Math.floor(model / COLOURS.length) % DASHES.length];
 
 /** Plotly reads tags and entities in its text, so a label is escaped to show as typed. */
 function plain(label) {
@@ -32,9 +34,7 @@ function draw(id, traces, layout) {
     width: Math.max(chart.clientWidth, 200),
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
     margin: { l: 50, r: 10, t: 10, b: 45 },
-    showlegend: true,
-    // The check boxes choose the models, for every chart at once.
-    legend: { orientation: "h", y: 1.01, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    showlegend: false,
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
   };
@@ -43,9 +43,21 @@ function draw(id, traces, layout) {
   Plotly.react(chart, traces, { ...common, ...layout }, config);
 }
 
+/** A legend in HTML wraps on a narrow screen, where plotly's own would crowd out the chart. */
+function drawLegend(id, models, withObserved = false) {
+  const entry = (label, swatch) => {
+    const item = element("li", label);
+    item.style.setProperty("--swatch", swatch);
+    return item;
+  };
+  byId(`${id}-legend`).replaceChildren(
+    ...models.map((model) => entry(data.models[model], `${dashOf(model)[1]} ${colourOf(model)}`)),
+    ...(withObserved ? [entry("observed", `dotted ${INK}`)] : []),
+  );
+}
+
 function modelTrace(model, x, y) {
-  const dash = DASHES[Math.floor(model / COLOURS.length) % DASHES.length];
-  const line = { color: colourOf(model), width: 2, dash };
+  const line = { color: colourOf(model), width: 2, dash: dashOf(model)[0] };
   return { type: "scatter", mode: "lines", name: plain(data.models[model]), x, y, line };
 }
 
@@ -65,8 +77,9 @@ function drawErrors(view) {
   const line = { color: INK, width: 1, dash: "dot" };
   const marker = { type: "line", x0: chosen, x1: chosen, yref: "paper", y0: 0, y1: 1, line };
   const format = { rangemode: "tozero", exponentformat: "none", hoverformat: ".4~g" };
+  drawLegend("errors", view.models);
   draw("errors", traces, {
-    height: 300,
+    height: 280,
     xaxis: axis("Horizon (years)", { tickvals: horizonTicks(12).map((i) => data.horizons[i]) }),
     yaxis: axis(view.metric.toUpperCase(), format),
     shapes: view.horizon === ALL ? [] : [marker],
@@ -79,6 +92,7 @@ function drawCurves(view) {
   // With all horizons chosen, the longest one shows the models' differences best.
   const cell = cellsAt(view.horizon).findLast(({ origin }) => origin === view.origin);
   const nothing = (reason) => {
+    drawLegend("curves", []);
     draw("curves", [], {});
     return `${populationName(view)}: ${reason}`;
   };
@@ -98,6 +112,9 @@ function drawCurves(view) {
     const marker = { color: INK, size: byId("curves").clientWidth < 500 ? 3 : 5 };
     traces.push({ type: "scatter", mode: "markers", name: "observed", x: data.ages, y: observed, marker });
   }
+  // A zero has no place on a log scale: it leaves a gap.
+  if (view.scale === "log") for (const trace of traces) trace.y = trace.y.map((v) => v || null);
+  drawLegend("curves", view.models, !isDifference);
   const scale = view.scale === "log" ? { type: "log", dtick: 1 } : { type: "linear", rangemode: "tozero" };
   const title = isDifference ? "Forecast − observed, per 100,000" : "Deaths per 100,000";
   draw("curves", traces, {
@@ -127,8 +144,9 @@ function drawHeatMap(view) {
   const labels = rows.map((row) => shortened(data.areas[row], available < 500 ? 20 : 40));
   const left = 14 + 6 * Math.max(0, ...labels.map((label) => label.length));
   const count = view.models.length;
-  const panelWidth = Math.max(64, Math.floor((available - left - 5) / Math.max(count, 1)));
+  const panelWidth = Math.max(72, Math.floor((available - left - 5) / Math.max(count, 1)));
   const height = 125 + Math.max(16 * rows.length, Math.min(36 * rows.length, 240));
+  const gap = 6 / (panelWidth * Math.max(count, 1));
   const ticks = horizonTicks(Math.floor(panelWidth / 20));
   const suffix = (i) => (i ? i + 1 : "");
 
@@ -149,7 +167,6 @@ function drawHeatMap(view) {
     width: left + 5 + panelWidth * Math.max(count, 1),
     height,
     margin: { l: left, r: 5, t: 100, b: 25 },
-    showlegend: false,
     hovermode: "closest",
     yaxis: {
       range: [rows.length - 0.5, -0.5],
@@ -174,8 +191,8 @@ function drawHeatMap(view) {
   const outline = { type: "rect", line: { color: INK, width: 1.5 } };
   view.models.forEach((model, i) => {
     layout[`xaxis${suffix(i)}`] = {
-      title: { text: plain(shortened(data.models[model], Math.floor(panelWidth / 6))), standoff: 4, font: { size: 12 } },
-      domain: [i / count, (i + 1) / count - 6 / (panelWidth * count)],
+      title: { text: plain(shortened(data.models[model], Math.floor(panelWidth / 7))), standoff: 4, font: { size: 12 } },
+      domain: [i / count, (i + 1) / count - gap],
       range: [-0.5, data.horizons.length - 0.5],
       tickvals: ticks,
       ticktext: ticks.map((h) => String(data.horizons[h])),
@@ -187,7 +204,7 @@ function drawHeatMap(view) {
   });
   const chosen = hasAreas ? rows.indexOf(view.area) : -1;
   if (chosen >= 0) {
-    layout.shapes.push({ ...outline, xref: "paper", x0: 0, x1: 1, y0: chosen - 0.5, y1: chosen + 0.5 });
+    layout.shapes.push({ ...outline, xref: "paper", x0: 0, x1: 1 - gap, y0: chosen - 0.5, y1: chosen + 0.5 });
   }
   draw("heatmap", traces, layout);
 

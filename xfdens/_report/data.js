@@ -4,6 +4,10 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 
+function element(tag, text, properties = {}) {
+  return Object.assign(document.createElement(tag), { textContent: text }, properties);
+}
+
 const ALL = 0;
 const ARRAY_TYPES = { "<f8": Float64Array, "<f4": Float32Array, "<u2": Uint16Array };
 

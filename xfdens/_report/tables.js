@@ -1,9 +1,5 @@
 // The ranking, on the page and as CSV. Labels enter the page only as textContent.
 
-function element(tag, text, properties = {}) {
-  return Object.assign(document.createElement(tag), { textContent: text }, properties);
-}
-
 function drawRanking(view) {
   const rows = ranking(view);
   const values = rows.map((row) => row[view.metric]);
