@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xfdens._blocks import apply
@@ -11,7 +12,7 @@ from xfdens._errors import FdensError, listing
 from xfdens._kernels import Floats, divergence
 from xfdens._labels import RESERVED, ordered_like, population_dims
 from xfdens._metadata import recorded, stamp
-from xfdens._panel import densities, require_densities
+from xfdens._panel import HISTORY, densities, require_densities
 
 _METRICS: dict[str, tuple[Callable[..., Floats], str]] = {
     "kld": (divergence.kld, "symmetric Kullback-Leibler divergence"),
@@ -28,9 +29,16 @@ def score(metric: str, forecast: object, observed: object, **options: Any) -> xr
     forecast, observed = matched(require_densities(forecast), require_densities(observed))
     # What the forecast skipped is still faulty in the observations.
     was_skipped = recorded(forecast).get("missing") == "skipped"
-    pair = densities(forecast), densities(observed, errors="skip" if was_skipped else "raise")
+    observed = densities(observed, errors="skip" if was_skipped else "raise")
+    return score_aligned(metric, densities(forecast), observed, **options)
+
+
+def score_aligned(
+    metric: str, forecast: xr.DataArray, observed: xr.DataArray, **options: Any
+) -> xr.DataArray:
+    """As `score`, in a single step, for curves that already line up."""
     kernel, long_name = _METRICS[metric]
-    values = apply(kernel, [(curves, ["age"]) for curves in pair], [], **options)
+    values = apply(kernel, [(forecast, ["age"]), (observed, ["age"])], [], **options)
     values = ordered_like(values, forecast).assign_coords(forecast.isel(age=0, drop=True).coords)
     return stamp(values, "divergence", name=metric, long_name=long_name, like=forecast, **options)
 
@@ -120,20 +128,27 @@ def _shared_years(
 
 
 def at_target_years(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
-    """The panel's curves for an array of years, such as year(origin, horizon), or NaN."""
-    positions = panel.indexes["year"].get_indexer(targets.to_numpy().ravel()).reshape(targets.shape)
-    axes = [str(dim) for dim in targets.dims]
-    sizes = {str(dim): size for dim, size in targets.sizes.items()}
+    """The panel's curves for the years `targets(origin, horizon)`, or NaN where it has none."""
+    span = np.arange(targets.min().item(), targets.max().item() + 1)
     bare = panel.drop_vars([name for name, c in panel.coords.items() if "year" in c.dims])
-    picked = apply(
-        _pick, [(bare, ["year", "age"])], [*axes, "age"], sizes=sizes, positions=positions
-    )
+    positions = panel.indexes["year"].get_indexer(pd.Index(span))
+    sizes = {"year": span.size}
+    padded = apply(_pick, [(bare, HISTORY)], HISTORY, sizes=sizes, positions=positions)
+    picked = _rows(ordered_like(padded, panel), (targets - span[0]).variable)
+    picked = picked.assign_coords({dim: targets[dim].to_numpy() for dim in targets.dims})
     missing = recorded(panel).get("missing", "unobserved")
-    picked = ordered_like(picked, panel).assign_coords(
-        {dim: targets[dim].to_numpy() for dim in axes}
-    )
     return stamp(picked, "density", name="observed", long_name="observed deaths", missing=missing)
 
 
+def _rows(padded: xr.DataArray, positions: xr.Variable) -> xr.DataArray:
+    if positions.ndim > 1:
+        return xr.concat([_rows(padded, row) for row in positions], positions.dims[0])
+    wanted = positions.to_numpy()
+    # Slices share their memory, which matters while they wait on a worker for their forecasts.
+    is_run = np.all(np.diff(wanted) == 1)
+    picked = padded.isel(year=slice(wanted[0], wanted[-1] + 1) if is_run else wanted)
+    return picked.rename(year=positions.dims[0]).transpose(positions.dims[0], ...)
+
+
 def _pick(history: Floats, *, positions: Any) -> Floats:
-    return np.where(positions[..., None] < 0, np.nan, history[..., positions, :])
+    return np.where(positions[:, None] < 0, np.nan, history[..., positions, :])

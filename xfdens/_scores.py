@@ -9,9 +9,10 @@ import xarray as xr
 from xfdens import _options
 from xfdens._backtest import backtest
 from xfdens._errors import FdensError
-from xfdens._labels import as_array, population_dims
+from xfdens._labels import as_array, labelled, population_dims
 from xfdens._metadata import recorded, require_result, result_kind
-from xfdens._metrics import score
+from xfdens._metrics import score, score_aligned
+from xfdens._panel import require_densities
 
 
 def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = None) -> xr.DataArray:
@@ -115,8 +116,11 @@ def summarise(scores: xr.Dataset, by_horizon: bool, keep: Sequence[str] = ()) ->
 def _score(metric: str, forecast: object, observed: object, **options: Any) -> xr.DataArray:
     if isinstance(forecast, xr.Dataset) and result_kind(forecast) and "forecast" in forecast:
         if observed is None and "observed" in forecast:
-            # They line up already, and reading the years of a lazily opened file would compute.
-            observed = forecast["observed"].drop_vars("year", errors="ignore")
+            # Without `year` on one side, xarray need not compute it to compare the two.
+            observed = labelled(forecast["observed"]).drop_vars("year", errors="ignore")
+            return score_aligned(
+                metric, require_densities(forecast["forecast"]), observed, **options
+            )
         forecast = forecast["forecast"]
     if observed is not None:
         return score(metric, forecast, observed, **options)

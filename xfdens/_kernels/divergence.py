@@ -1,11 +1,12 @@
-"""Divergences between curves that sum to 100,000 along the last axis."""
+"""Divergences between curves along the last axis, at any radix."""
 
 import numpy as np
 
+from xfdens._errors import FdensError
 from xfdens._kernels import RADIX, Floats
 from xfdens._kernels.logratio import close
 
-ZERO_STAND_IN = 1e-5
+_ZERO_STAND_IN = 1e-5 / RADIX
 
 
 def kld(first: Floats, second: Floats) -> Floats:
@@ -21,4 +22,7 @@ def jsd(first: Floats, second: Floats, midpoint: str = "geometric") -> Floats:
 
 
 def _shares(curves: Floats) -> Floats:
-    return close(np.where(curves == 0, ZERO_STAND_IN, curves) / RADIX, 1)
+    if np.any(curves < 0):
+        raise FdensError("Negative values have no divergence. These curves are not densities.")
+    shares = close(curves, 1)
+    return close(np.where(shares == 0, _ZERO_STAND_IN, shares), 1)
