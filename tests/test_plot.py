@@ -261,6 +261,8 @@ def test_components_come_from_an_fpca_or_from_its_anova(dx):
             assert_allclose(heights(male), one["basis"].sel(sex="male"))
             assert_allclose(heights(scores), one["score"])
     assert effects(dx.sel(ONE).fdens.fpca(components=1)).axs.shape == (1, 2)
+    unlabelled = effects(dx.drop_vars(["state", "sex"]).fdens.fpca(components=1))
+    assert legend(unlabelled) == ["state 0", "state 1", "state 2"]
 
 
 def test_a_crowd_of_components_has_its_signs_aligned(crowd):

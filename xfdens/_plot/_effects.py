@@ -70,6 +70,8 @@ def effects(
         components = _options.whole("components", components)
     layout = Layout(col_wrap=col_wrap, ax=ax, figsize=figsize)
     check_layout(layout, [])
+    if isinstance(fit, xr.Dataset):
+        fit = fit.assign_coords({d: fit[d].to_numpy() for d in fit.sizes if d not in fit.coords})
     if result_kind(fit) == "fpca":
         return _components(fit, components, layout)
     require_result(fit, "anova", "grand", "plot.effects")
@@ -187,7 +189,7 @@ def _bundle(
 
     def named(row: int, colour: int) -> list[Any]:
         one = curves.isel(dict(zip(dims, np.unravel_index(row, shape), strict=True)))
-        label = ", ".join(label_of(one, dim) for dim in dims if dim in one.coords) or str(row)
+        label = ", ".join(label_of(one, dim) for dim in dims)
         style = {"color": COLOURS[(first_colour + colour) % len(COLOURS)], "linewidth": 1.3}
         return ax.plot(curves[x], table[row], label=label, **style)  # type: ignore[arg-type]
 
