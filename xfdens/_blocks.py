@@ -112,5 +112,5 @@ def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
 
 
 def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    split = [dim for dim in dims if len(array.variable.chunksizes.get(dim, ())) > 1]
+    split = [dim for dim in dims if is_lazy(array) and len(array.variable.chunksizes[dim]) > 1]
     return rechunk(array, dict.fromkeys(split, -1)) if split else array

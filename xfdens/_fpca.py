@@ -1,16 +1,17 @@
 """Dynamic functional principal components of an ANOVA's residuals, and their forecast."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xfdens import _options
 from xfdens._anova import anova, checked_residual
-from xfdens._blocks import apply, apply_many
+from xfdens._blocks import Input, apply, apply_many
 from xfdens._engines import extrapolate
 from xfdens._errors import FdensError
-from xfdens._kernels import Floats, covariance
+from xfdens._kernels import Floats
+from xfdens._kernels import components as kernels
 from xfdens._labels import ordered_like
 from xfdens._metadata import recorded, result_kind, stamp
 from xfdens._panel import Errors
@@ -22,6 +23,15 @@ Engine: TypeAlias = Literal["arima", "pmdarima", "ets", "drift"]
 
 CENTERS = (None, "mean", "median", "none")
 _FEWEST_RETURNED = 10
+# What `kernels.decompose` returns, in order.
+_DIMS = {
+    "centred": ["sex", "year", "age"],
+    "centre": ["sex", "age"],
+    "eigenvalue": ["component"],
+    "mixture": ["component", "year"],
+    "score": ["component", "year"],
+    "bandwidth": [],
+}
 
 
 def fpca(
@@ -67,31 +77,41 @@ def fpca(
     residual = fit["residual"]
     _require_rank(residual, rule)
     center = center or recorded(residual)["method"]
-    parts = _all_components(residual, center=center)
-    parts["n_components"] = apply_many(
-        _count,
-        [(parts["eigenvalue"], ["component"])],
-        [[]],
-        dtypes=[np.int64],
-        rule=rule,
-        ages=residual.sizes["age"],
-    )[0]
-    if isinstance(rule, int):
-        parts = parts.isel(component=slice(max(rule, _FEWEST_RETURNED)))
-    parts = _without_added_sex(parts.drop_vars("centre"), residual)
+    parts = _components(fit, center=center)
+    ages = residual.sizes["age"]
+    (count,) = apply_many(
+        kernels.counts, _inputs(parts, "eigenvalue"), [[]], dtypes=[np.int64], rule=rule, ages=ages
+    )
+    kept = max(rule, _FEWEST_RETURNED) if isinstance(rule, int) else None
+    parts = {
+        k: part.isel(component=slice(kept), missing_dims="ignore") for k, part in parts.items()
+    }
+    basis, score = apply_many(
+        kernels.basis_and_scores,
+        _inputs(parts, "centred", "centre", "mixture", "score"),
+        [["component", "sex", "age"], _DIMS["score"]],
+    )
+    result = {
+        "eigenvalue": parts["eigenvalue"],
+        "basis": _without_added_sex(basis, residual),
+        "score": score,
+        "n_components": count,
+        "bandwidth": parts["bandwidth"],
+    }
     fields = {"result": "fpca", "components": rule, "center": center}
     return xr.Dataset(
         {
             name: stamp(
                 ordered_like(part, residual),
                 "fpca",
-                name=str(name),
-                long_name=str(name).replace("_", " "),
+                name=name,
+                long_name=name.replace("_", " "),
                 like=residual,
                 **fields,
             )
-            for name, part in parts.data_vars.items()
-        }
+            for name, part in result.items()
+        },
+        coords={"component": 1 + np.arange(score.sizes["component"])},
     )
 
 
@@ -115,22 +135,12 @@ def forecast_residual(
     """The residual curves of the next `h` years, along an unlabelled `year`."""
     rule, residual = component_rule(components), fit["residual"]
     _require_rank(residual, rule)
-    parts = once(_components_of, fit, center=center)
-    inputs = [
-        (parts["eigenvalue"], ["component"]),
-        (parts["score"], ["component", "year"]),
-        (parts["basis"], ["component", "sex", "age"]),
-        (parts["centre"], ["sex", "age"]),
-    ]
+    parts = once(_components, fit, center=center)
+    inputs = _inputs(parts, "centred", "centre", "eigenvalue", "mixture", "score")
     curves = apply(
-        _project, inputs, ["sex", "year", "age"], sizes={"year": h}, h=h, rule=rule, engine=engine
+        _project, inputs, _DIMS["centred"], sizes={"year": h}, h=h, rule=rule, engine=engine
     )
-    result: xr.DataArray = _without_added_sex(curves, residual)
-    return result
-
-
-def _components_of(fit: xr.Dataset, *, center: Center) -> xr.Dataset:
-    return _all_components(fit["residual"], center=center)
+    return _without_added_sex(curves, residual)
 
 
 def _rank(residual: xr.DataArray) -> int:
@@ -146,75 +156,47 @@ def _require_rank(residual: xr.DataArray, rule: str | float) -> None:
         )
 
 
-def _all_components(residual: xr.DataArray, *, center: Center) -> xr.Dataset:
+def _components(fit: xr.Dataset, *, center: Center) -> dict[str, xr.DataArray]:
     """Every component there is, always with a `sex` dim, so that any rule can choose from them."""
-    count = _rank(residual)
-    outputs = {
-        "eigenvalue": ["component"],
-        "basis": ["component", "sex", "age"],
-        "score": ["component", "year"],
-        "bandwidth": [],
-        "centre": ["sex", "age"],
-    }
-    stacked = residual if "sex" in residual.dims else residual.expand_dims("sex")
+    residual = fit["residual"]
+    stacked, count = (
+        residual if "sex" in residual.dims else residual.expand_dims("sex"),
+        _rank(residual),
+    )
     parts = apply_many(
-        _decompose,
-        [(stacked, ["year", "sex", "age"])],
-        list(outputs.values()),
+        kernels.decompose,
+        [(stacked, _DIMS["centred"])],
+        list(_DIMS.values()),
         sizes={"component": count},
         count=count,
         center=center,
     )
-    components = {"component": np.arange(1, count + 1)}
-    return xr.Dataset(dict(zip(outputs, parts, strict=True)), coords=components)
+    return dict(zip(_DIMS, parts, strict=True))
 
 
-def _without_added_sex(result: Any, residual: xr.DataArray) -> Any:
+def _inputs(parts: dict[str, xr.DataArray], *names: str) -> list[Input]:
+    return [(parts[name], _DIMS[name]) for name in names]
+
+
+def _without_added_sex(result: xr.DataArray, residual: xr.DataArray) -> xr.DataArray:
     return result if "sex" in residual.dims else result.squeeze("sex")
 
 
-def _decompose(residual: Floats, *, count: int, center: Center) -> tuple[Floats, ...]:
-    *areas, years, sexes, ages = residual.shape
-    skipped = np.isnan(residual[..., 0, :, :])
-    curves = np.array(residual, order="C")
-    if skipped.any():
-        # Columns of zeros leave the other sex's components as they would be alone.
-        curves[np.isnan(curves)] = 0
-    curves = curves.reshape(*areas, years, sexes * ages)
-    mean = curves.mean(axis=-2, keepdims=True)
-    centre = mean[..., 0, :] if center == "mean" else np.zeros((*areas, sexes * ages))
-    if center == "median":
-        centre = np.median(curves, axis=-2)
-    curves -= mean
-    eigenvalues, basis, bandwidth = covariance.bartlett_components(curves, count)
-    scores = basis @ curves.swapaxes(-1, -2) + basis @ (mean[..., 0, :] - centre)[..., None]
-    basis, centre = basis.reshape(*areas, count, sexes, ages), centre.reshape(*areas, sexes, ages)
-    if skipped.any():
-        lost = skipped.all(axis=(-1, -2))
-        eigenvalues[lost] = scores[lost] = bandwidth[lost] = centre[skipped] = np.nan
-        basis = np.where(skipped[..., None, :, :], np.nan, basis)
-    return eigenvalues, basis, scores, bandwidth, centre
-
-
-def _count(eigenvalues: Floats, *, rule: str | float, ages: int) -> Any:
-    counts = covariance.count_components(eigenvalues, rule, ages)
-    return np.where(np.isnan(eigenvalues[..., 0]), 0, counts)
-
-
 def _project(
-    eigenvalues: Floats,
-    scores: Floats,
-    basis: Floats,
+    centred: Floats,
     centre: Floats,
+    eigenvalue: Floats,
+    mixture: Floats,
+    score: Floats,
     *,
     h: int,
     rule: str | float,
     engine: str,
 ) -> Floats:
-    counts = _count(eigenvalues, rule=rule, ages=centre.shape[-1])
+    counts = kernels.counts(eigenvalue, rule=rule, ages=centre.shape[-1])
     most = counts.max()
     used = np.arange(most) < counts[..., None]
     future = np.zeros((*used.shape, h))
-    future[used] = extrapolate(scores[..., :most, :][used], h, engine)
-    curves = np.einsum("...kh,...kga->...gha", future, basis[..., :most, :, :])
-    return np.asarray(curves + centre[..., None, :])
+    future[used] = extrapolate(score[..., :most, :][used], h, engine)
+    weights = future.swapaxes(-1, -2) @ mixture[..., :most, :]
+    return weights[..., None, :, :] @ centred + centre[..., None, :]

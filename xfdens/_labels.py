@@ -30,7 +30,9 @@ def label_order(array: xr.DataArray, dim: str) -> NDArray[np.intp]:
 
 def ordered_like(result: xr.DataArray, template: xr.DataArray) -> xr.DataArray:
     """The result with the template's dims in the template's order, after any new ones."""
-    return result.transpose(..., *(dim for dim in template.dims if dim in result.dims))
+    new = [dim for dim in result.dims if dim not in template.dims]
+    order = (*new, *(dim for dim in template.dims if dim in result.dims))
+    return result if order == result.dims else result.transpose(*order, transpose_coords=False)
 
 
 def as_array(obj: object) -> xr.DataArray:

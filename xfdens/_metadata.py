@@ -60,12 +60,12 @@ def stamp(
     record = {key: value for key, value in record.items() if value is not None}
     record |= {key: value for key, value in fields.items() if value is not None}
     attrs[ATTRIBUTE] = json.dumps(record, default=lambda number: number.item())
-    result = array.copy(deep=False).rename(name)
-    result.attrs = attrs
+    result = array.copy(deep=False)
+    result.name, result.attrs = name, attrs
     # An inherited integer dtype or string width would corrupt the result on saving.
     result.encoding = {}
-    for coordinate in result.coords.values():
-        coordinate.variable.encoding = {}
+    for coordinate in result.coords.variables.values():
+        coordinate.encoding = {}
     return result
 
 

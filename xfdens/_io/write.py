@@ -119,7 +119,7 @@ def _to_csv(dataset: xr.Dataset, path: Path) -> None:
             table = _as_text(piece.compute()).to_dataframe(dim_order=dims).reset_index()
             table = table.dropna(subset=list(dataset.data_vars), how="all")
             table[[*dims, *labels, *dataset.data_vars]].to_csv(
-                file, header=number == 0, index=False
+                file, header=number == 0, index=False, lineterminator="\r\n"
             )
 
 

@@ -36,24 +36,37 @@ def plug_in_bandwidth(gram: Floats) -> Floats:
     return np.where(ratio > 0, np.cbrt(3 * years * ratio), 1.0)
 
 
-def bartlett_components(centred: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """Eigenvalues, a basis with axes (..., component, feature), and the bandwidth."""
-    gram = gram_matrix(centred)
+def bartlett_components(gram: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    """Eigenvalues, mixtures and the bandwidth.
+
+    The mixtures have axes (..., component, year), and `mixtures @ centred` is the basis.
+    """
     years = gram.shape[-1]
     bandwidth = plug_in_bandwidth(gram)
     # Bartlett weights are positive definite, which saves an eigendecomposition.
     root = np.linalg.cholesky(np.maximum(1 - lags(years) / bandwidth[..., None, None], 0))
     values, vectors = leading_eigenpairs(root.swapaxes(-1, -2) @ gram @ root, count)
-    mixtures = root @ vectors * _inverse_root(values)[..., None, :]
-    return values / years, _signed(mixtures.swapaxes(-1, -2) @ centred), bandwidth
+    mixtures = (root @ vectors).swapaxes(-1, -2)
+    return (
+        values / years,
+        mixtures * (signs(mixtures) * _inverse_root(values)[..., None]),
+        bandwidth,
+    )
+
+
+def signs(vectors: Floats) -> Floats:
+    """The sign of each row's largest entry. Fixing it keeps results the same on any machine."""
+    largest = np.take_along_axis(vectors, np.abs(vectors).argmax(axis=-1, keepdims=True), axis=-1)
+    return np.sign(largest)
 
 
 def leading_mixtures(gram: Floats, weights: Floats, count: int) -> Floats:
-    """A, with axes (..., year, component), such that `Xᵀ A` are eigenvectors of `Xᵀ W X`."""
+    """Mixtures whose product with X holds eigenvectors of `Xᵀ W X`, for any symmetric W."""
     spread, axes = leading_eigenpairs(gram, gram.shape[-1])
     root = axes * np.sqrt(spread)[..., None, :]
     values, vectors = leading_eigenpairs(root.swapaxes(-1, -2) @ weights @ root, count)
-    return (axes * _inverse_root(spread)[..., None, :]) @ (vectors * (values > 0)[..., None, :])
+    mixtures = (axes * _inverse_root(spread)[..., None, :]) @ (vectors * (values > 0)[..., None, :])
+    return np.asarray(mixtures.swapaxes(-1, -2))
 
 
 def leading_eigenpairs(symmetric: Floats, count: int) -> tuple[Floats, Floats]:
@@ -83,10 +96,3 @@ def _trace_of_square(matrix: Floats) -> Floats:
 
 def _inverse_root(values: Floats) -> Floats:
     return np.asarray(np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0))
-
-
-def _signed(basis: Floats) -> Floats:
-    """Make each vector's largest entry positive, so that signs do not depend on the machine."""
-    largest = np.take_along_axis(basis, np.abs(basis).argmax(axis=-1, keepdims=True), axis=-1)
-    basis *= np.sign(largest)
-    return basis

@@ -14,20 +14,32 @@ def close(curves: Floats, radix: float = RADIX) -> Floats:
 
 
 def replace_zeros(history: Floats, zeros: str | float) -> Floats:
-    """Deal with zeros by "half_min" or a pseudo-count, in curves that sum to 100,000."""
+    """Deal with zeros by "half_min" or a pseudo-count, in a copy of curves that sum to 100,000."""
     if not isinstance(zeros, str):
         return close(history + zeros)
-    is_zero = history == 0
-    if not is_zero.any():
-        return history
-    positive = np.where(is_zero, np.inf, history)
-    least_at_age = positive.min(axis=-2, keepdims=True)
-    least = np.where(np.isinf(least_at_age), positive.min(axis=-1, keepdims=True), least_at_age)
-    return close(np.where(is_zero, least / 2, history))
+    filled = np.array(history, order="C")
+    cells = np.flatnonzero(filled == 0)
+    if not cells.size:
+        return filled
+    # Zeros are rare, so only their own series and curves are looked at.
+    years, ages = filled.shape[-2:]
+    curves, (rows, columns) = filled.reshape(-1, ages), np.divmod(cells, ages)
+    least = _least_positive(filled.reshape(-1, years, ages)[rows // years, :, columns])
+    never = np.isinf(least)
+    least[never] = _least_positive(curves[rows[never]])
+    curves[rows, columns] = least / 2
+    changed = np.unique(rows)
+    curves[changed] = close(curves[changed])
+    return filled
+
+
+def _least_positive(rows: Floats) -> Floats:
+    return np.asarray(np.where(rows > 0, rows, np.inf).min(axis=-1))
 
 
 def clr(history: Floats, zeros: str | float) -> Floats:
-    logs = np.log(np.ascontiguousarray(replace_zeros(history, zeros)))
+    logs = np.ascontiguousarray(replace_zeros(history, zeros))
+    np.log(logs, out=logs)
     logs -= logs.mean(axis=-1, keepdims=True)
     return logs
 

@@ -88,7 +88,7 @@ class TwoStageFPCA:
 def _within_states(centred: Floats, *, count: int) -> tuple[Floats, Floats, Floats]:
     years = centred.shape[-2]
     gram = gram_matrix(centred)
-    mixtures = leading_mixtures(gram, flat_top(years, years**0.5), count).swapaxes(-1, -2)
+    mixtures = leading_mixtures(gram, flat_top(years, years**0.5), count)
     scores = mixtures @ gram
     return mixtures @ centred, scores, scores[..., :, None] * scores[..., None, :]
 
@@ -102,7 +102,7 @@ def _across_states(gram: Floats, *, h: int, factors: int, engine: str) -> Floats
     shifted = np.zeros_like(gram)
     for lag in range(1, _LAGS + 1):
         shifted[..., lag:, lag:] += gram[..., :-lag, :-lag]
-    mixtures = leading_mixtures(gram, shifted, factors).swapaxes(-1, -2)
+    mixtures = leading_mixtures(gram, shifted, factors)
     return extrapolate(mixtures @ gram, h, engine).swapaxes(-1, -2) @ mixtures
 
 
