@@ -29,6 +29,7 @@ _CASES = (_CASE, "age")
 
 def forecast_interval(
     panel: xr.DataArray | xr.Dataset,
+    /,
     h: int = 10,
     *,
     level: float | Sequence[float] = (80, 95),
@@ -172,4 +173,7 @@ def _multiple(
     sizes = {_BIN: bands.BINS}
     counts = apply(bands.count_scaled, inputs, [_BIN], sizes=sizes, uniform=kind == "uniform")
     pooled, sizes = counts.sum(areas), {"level": levels.size}
+    if kind == "uniform" and "sex" in pooled.dims:
+        # A curve gives one score, not one an age, so the other sex's count too, at half weight.
+        pooled = (pooled + pooled.sum("sex")) / 2
     return apply(bands.multiples, [(pooled, [_BIN])], ["level"], sizes=sizes, levels=levels)

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xfdens import _options
-from xfdens._blocks import CHUNK_BYTES, apply, label_inputs
+from xfdens._blocks import CHUNK_BYTES, apply, label_inputs, rechunk
 from xfdens._forecast import finish, predict
 from xfdens._hindcast import BASIS, TRIAL_ORIGIN, Hindcast, Hindcaster
 from xfdens._job import plan
@@ -22,6 +22,7 @@ _PATH_BYTES = CHUNK_BYTES / 4
 
 def simulate(
     panel: xr.DataArray | xr.Dataset,
+    /,
     h: int = 10,
     *,
     draws: int = 1000,
@@ -74,7 +75,7 @@ def simulate(
     past, lag = Hindcaster(job.model)(job.training), job.training.lag
 
     years = h + (job.given.sizes["year"] if include_history else 0)
-    future = future.chunk(_chunks(future, draws, years))
+    future = rechunk(future, _chunks(future, draws, years))
     drawn = _paths(future, past, lag, draws=draws, noise=noise, seed=seed)
     result = finish(job, drawn, include_history)
     record = recorded(result) | {
@@ -100,10 +101,11 @@ def _chunks(future: xr.DataArray, draws: int, years: int) -> dict[str, int]:
 def _paths(
     future: xr.DataArray, past: Hindcast, lag: int, *, draws: int, noise: bool, seed: int
 ) -> xr.DataArray:
-    populations = {dim: future.chunksizes[dim] for dim in population_dims(future)}
-    basis, death_size = (array.chunk(populations) for array in past.past_errors())
+    chunks = future.variable.chunksizes
+    populations = {dim: chunks[dim] for dim in population_dims(future)}
+    basis, death_size = (rechunk(array, populations) for array in past.past_errors())
     leads = xr.DataArray(future["horizon"].to_numpy() + lag, dims="year")
-    leads = leads.chunk(year=future.chunksizes["year"])
+    leads = leads.chunk(year=chunks["year"])
     sizes = {"draw": draws, TRIAL_ORIGIN: len(past.forecasts)}
     mix = apply(
         paths.weights,

@@ -51,6 +51,7 @@ def past_errors(
         noise = averaging @ ((size * deaths) @ smoother**2 / seen**2) @ smoother
         total = averaging @ errors**2 @ smoother
         signal_share = np.maximum(1 - noise / (total + _TINY), 0)
+        errors = _less_biased(errors, averaging, trials.lead - 1, smoother)
         errors *= np.sqrt(signal_share / n_known)[trials.lead - 1]
         basis[index][trials.lead - 1, trials.origin, :-1] = errors
     return basis, sizes
@@ -120,6 +121,22 @@ def paths(
             curves = _sampled(curves, sizes[index], _stream(seed, _NOISE, leads[index], population))
         result[index] = curves
     return result
+
+
+def _less_biased(
+    errors: Floats, averaging: Floats, rows: NDArray[np.intp], smoother: Floats
+) -> Floats:
+    """Errors of the same mean square, with half of each lead's squared mean moved into spread.
+
+    The mean is a single sample, yet often half of the mean square. Left whole, its chance
+    signs would decide how populations move together, and could set the sexes against each other.
+    """
+    mean = averaging @ errors
+    deviations = errors - mean[rows]
+    spread = averaging @ deviations**2 @ smoother
+    moved = np.where(spread > _TINY, 0.5, 0)
+    stretch = np.sqrt(1 + moved * (mean**2 @ smoother) / (spread + _TINY))
+    return np.asarray(deviations * stretch[rows] + (mean * np.sqrt(1 - moved))[rows])
 
 
 def _shifted(forecast: Floats, shifts: Floats) -> Floats:
