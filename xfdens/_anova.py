@@ -13,8 +13,8 @@ from xfdens._blocks import apply, apply_many, is_lazy
 from xfdens._errors import warn
 from xfdens._kernels import Floats
 from xfdens._kernels.polish import Positions
-from xfdens._labels import fit_labelled, label_order, ordered_like, population_dims
-from xfdens._metadata import recorded, require_result, stamp
+from xfdens._labels import fit_labelled, label_order, population_dims
+from xfdens._metadata import recorded, require_result, stamp_result
 from xfdens._panel import HISTORY, Errors, densities, log_ratios
 from xfdens._polish import median_polish
 from xfdens._transform import take_clr, warn_of_look_ahead
@@ -76,20 +76,9 @@ def decompose(ratios: xr.DataArray, *, method: Method, max_sweeps: int = MAX_SWE
     parts = (
         _by_means(ratios, factors) if method == "mean" else _by_medians(ratios, factors, max_sweeps)
     )
-    fields = {"result": "anova", "method": method, "zeros": recorded(ratios).get("zeros")}
-    fields["last_year"] = ratios["year"].item(-1)
-    return xr.Dataset(
-        {
-            name: stamp(
-                ordered_like(part, ratios),
-                "anova",
-                name=name,
-                long_name=name.replace("_", " "),
-                like=ratios,
-                **fields,
-            )
-            for name, part in parts.items()
-        }
+    zeros, last_year = recorded(ratios).get("zeros"), ratios["year"].item(-1)
+    return stamp_result(
+        parts, "anova", like=ratios, method=method, zeros=zeros, last_year=last_year
     )
 
 

@@ -12,8 +12,7 @@ from xfdens._engines import extrapolate
 from xfdens._errors import FdensError
 from xfdens._kernels import Floats
 from xfdens._kernels import components as kernels
-from xfdens._labels import ordered_like
-from xfdens._metadata import recorded, result_kind, stamp
+from xfdens._metadata import recorded, result_kind, stamp_result
 from xfdens._panel import Errors
 from xfdens._sharing import once
 
@@ -98,21 +97,8 @@ def fpca(
         "n_components": count,
         "bandwidth": parts["bandwidth"],
     }
-    fields = {"result": "fpca", "components": rule, "center": center}
-    return xr.Dataset(
-        {
-            name: stamp(
-                ordered_like(part, residual),
-                "fpca",
-                name=name,
-                long_name=name.replace("_", " "),
-                like=residual,
-                **fields,
-            )
-            for name, part in result.items()
-        },
-        coords={"component": 1 + np.arange(score.sizes["component"])},
-    )
+    stamped = stamp_result(result, "fpca", like=residual, components=rule, center=center)
+    return stamped.assign_coords(component=1 + np.arange(score.sizes["component"]))
 
 
 def component_rule(components: object) -> str | int | float:

@@ -9,11 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._errors import FdensError, listing
+from xfdens._sexes import sex_of
 
 RESERVED = ("model", "origin", "horizon", "level", "draw", "quantile", "component")
 MIN_YEARS = 5
-
-BOTH_SEXES = {"total", "both", "both sexes", "all", "persons", "t", "b"}
 
 
 def population_dims(array: xr.DataArray) -> list[str]:
@@ -93,7 +92,7 @@ def fit_labelled(obj: object) -> xr.DataArray:
         raise FdensError("Fitting needs two or more ages; the panel has one.")
     if "sex" in array.indexes and array.sizes["sex"] > 1:
         for label in array["sex"].to_numpy().tolist():
-            if str(label).strip().lower() in BOTH_SEXES:
+            if sex_of(label) == "total":
                 raise FdensError(
                     f"The sex {label!r} stands beside the sexes that it sums, which would count "
                     f"everyone twice. Use .drop_sel(sex={label!r}), or select it alone."

@@ -1,11 +1,13 @@
 """What a result remembers: one JSON attribute, `fdens`, that survives NetCDF and Zarr."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from xfdens._errors import FdensError
+from xfdens._labels import ordered_like
 
 FORMAT_VERSION = 1
 ATTRIBUTE = "fdens"
@@ -67,6 +69,26 @@ def stamp(
     for coordinate in result.coords.variables.values():
         coordinate.encoding = {}
     return result
+
+
+def stamp_result(
+    parts: Mapping[str, xr.DataArray], kind: str, *, like: xr.DataArray, **fields: Any
+) -> xr.Dataset:
+    """The Dataset that the function named `kind` returns, with dims in the order of `like`."""
+    return xr.Dataset(
+        {
+            name: stamp(
+                ordered_like(part, like),
+                kind,
+                name=name,
+                long_name=name.replace("_", " "),
+                like=like,
+                result=kind,
+                **fields,
+            )
+            for name, part in parts.items()
+        }
+    )
 
 
 def require_result(dataset: object, kind: str, variable: str, method: str) -> dict[str, Any]:

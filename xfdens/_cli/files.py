@@ -11,8 +11,8 @@ from xfdens._blocks import rechunk
 from xfdens._cli import arguments
 from xfdens._errors import FdensError
 from xfdens._io import read
-from xfdens._io.files import is_store
-from xfdens._io.write import is_zarr, require_format, require_writable
+from xfdens._io.files import is_store, is_zarr
+from xfdens._io.write import require_format, require_writable
 from xfdens._labels import population_dims
 
 _CHUNK_BYTES = 8e6

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from xfdens._blocks import apply_many, is_lazy, label_inputs
 from xfdens._errors import FdensError, listing
 from xfdens._io.request import Notes
-from xfdens._io.words import MALE_SHARES, parse_age, parse_sex
+from xfdens._io.words import parse_age
 from xfdens._kernels import Floats, faults, rates
 from xfdens._labels import labelled, ordered_like
 from xfdens._panel import stamp_densities
+from xfdens._sexes import male_share
 
 
 def from_qx(qx: xr.DataArray) -> xr.DataArray:
@@ -107,7 +108,7 @@ def convert(
     if (lazy := next(filter(is_lazy, given), None)) is not None:
         given = [array.chunk(lazy.chunksizes) for array in given]
     ages = values["age"].to_numpy()
-    inputs = [(_male_share(given[0]), []), *((array, ["age"]) for array in given)]
+    inputs = [(male_share(given[0]), []), *((array, ["age"]) for array in given)]
     deaths, smoothed = apply_many(
         _life_tables,
         [*inputs, *(label_inputs(given[0], ["age"]) if strict else [])],
@@ -167,14 +168,6 @@ def _require_same_labels(name: Hashable, deaths: xr.DataArray, exposure: xr.Data
             f"{listing(sorted(ours ^ theirs, key=str))}. To take the common part, use "
             "xarray.align(deaths, exposure, join='inner')."
         )
-
-
-def _male_share(array: xr.DataArray) -> xr.DataArray:
-    if "sex" not in array.coords:
-        return xr.DataArray(MALE_SHARES["total"])
-    labels = array["sex"].to_numpy()
-    shares = [MALE_SHARES[parse_sex(label) or "total"] for label in labels.flat]
-    return xr.DataArray(np.reshape(shares, labels.shape), dims=array["sex"].dims)
 
 
 def _life_tables(

@@ -118,7 +118,7 @@ def _expand(path: Path, notes: Notes) -> Iterator[File]:
         is_file, is_folder = path.is_file(), path.is_dir()
     except OSError as error:
         raise FdensError(f"{str(path)[:200]}: cannot be read ({error.strerror}).") from None
-    if is_file or (is_folder and _is_zarr(path)):
+    if is_file or (is_folder and is_zarr(path)):
         yield File(path, is_named=True)
         yield from (File(partner, is_named=False) for partner in _partners(path))
     elif is_folder:
@@ -127,8 +127,8 @@ def _expand(path: Path, notes: Notes) -> Iterator[File]:
         raise FdensError(f"{path}: no such file or folder.")
 
 
-def _is_zarr(folder: Path) -> bool:
-    return folder.suffix == ".zarr" or any((folder / name).exists() for name in _ZARR_MARKERS)
+def is_zarr(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _ZARR_MARKERS)
 
 
 def _walk(top: Path, notes: Notes) -> Iterator[Path]:
@@ -140,7 +140,7 @@ def _walk(top: Path, notes: Notes) -> Iterator[Path]:
         folder = Path(name)
         is_revisit = folder.resolve() in visited
         visited.add(folder.resolve())
-        if is_revisit or _is_zarr(folder):
+        if is_revisit or is_zarr(folder):
             folders.clear()
             yield from [] if is_revisit else [folder]
             continue

@@ -5,9 +5,9 @@ import numpy as np
 from xfdens._errors import FdensError
 from xfdens._io.pieces import Piece
 from xfdens._io.request import Notes
-from xfdens._io.words import MALE_SHARES
 from xfdens._kernels import RADIX, Floats, rates
 from xfdens._kernels.faults import TOTALS_TOLERANCE
+from xfdens._sexes import MALE_SHARES
 
 # Printed dx misses its radix by up to 0.02% through rounding.
 _ROUNDING = 1e-3

@@ -6,15 +6,9 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
-SEXES = ("female", "male", "total")
-MALE_SHARES = {"female": 0.0, "male": 1.0, "total": 0.5}
+from xfdens._sexes import sex_of
 
-_SEX_WORDS = {
-    "female": "f w female females woman women girls femme femmes frauen weiblich mujeres",
-    "male": "m male males man men boys homme hommes männer männlich hombres",
-    "total": "b t total both bothsexes all allsexes persons combined btsx insgesamt ensemble",
-}
-_SEX_OF = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
+SEXES = ("female", "male", "total")
 
 _OLDEST = 150
 _OPEN = r"\+|plus|(?:and|or|&) ?(?:over|older|above|more|up)"
@@ -59,7 +53,7 @@ def plain(cell: object) -> str:
 
 
 def parse_sex(cell: object) -> str | None:
-    return _SEX_OF.get(re.sub(r"[ _.]", "", plain(cell).lower()))
+    return sex_of(plain(cell))
 
 
 def parse_state(cell: object) -> str | None:

@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._errors import FdensError, missing_extra
+from xfdens._io.files import is_zarr
 from xfdens._labels import population_dims
 
 SUFFIXES = (".nc", ".zarr", ".csv")
 
-_ZARR_MARKERS = ("zarr.json", ".zgroup")
 _CSV_ROWS_AT_ONCE = 1_000_000
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -44,10 +44,6 @@ def require_writable(path: Path) -> None:
         raise FdensError(f"Cannot write {path}: there is no folder {path.parent}.")
     if path.exists() and not path.is_file() and not (path.suffix == ".zarr" and is_zarr(path)):
         raise FdensError(f"Cannot write {path}: it is a folder or a device. Name a file.")
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).exists() for name in _ZARR_MARKERS)
 
 
 def require_format(path: Path) -> None:

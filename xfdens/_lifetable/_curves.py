@@ -13,19 +13,7 @@ from xfdens._kernels import Floats
 
 Ages: TypeAlias = float | Sequence[float] | NDArray[np.number] | xr.DataArray
 
-_MALE_SHARES = dict.fromkeys(("female", "females", "f", "women", "woman"), 0.0) | dict.fromkeys(
-    ("male", "males", "m", "men", "man"), 1.0
-)
 _YOUNGEST_SOUND_OPEN_AGE = 65
-
-
-def male_share(array: xr.DataArray) -> xr.DataArray:
-    """0 for each label of `sex` that means female, 1 for male, and 0.5 for any other or none."""
-    if "sex" not in array.coords:
-        return xr.DataArray(0.5)
-    labels = array["sex"].to_numpy()
-    shares = [_MALE_SHARES.get(str(label).strip().lower(), 0.5) for label in labels.flat]
-    return xr.DataArray(np.reshape(shares, labels.shape), dims=array["sex"].dims)
 
 
 def table_ages(array: xr.DataArray) -> Floats:

@@ -8,9 +8,10 @@ from xfdens import _options
 from xfdens._blocks import apply, apply_many
 from xfdens._kernels.indicators import counts_gini, lifetable_gini, summaries
 from xfdens._labels import ordered_like
-from xfdens._lifetable._curves import male_share, table_ages
+from xfdens._lifetable._curves import table_ages
 from xfdens._metadata import stamp
 from xfdens._panel import densities
+from xfdens._sexes import male_share
 
 _INDICATORS = {
     "mean": "mean age at death",

@@ -9,9 +9,10 @@ from xfdens._blocks import apply, apply_many
 from xfdens._kernels import cohort, lifetable
 from xfdens._labels import ordered_like
 from xfdens._lifetable._cohorts import require_years, time_dim
-from xfdens._lifetable._curves import Ages, age_positions, at_ages, male_share, table_ages
+from xfdens._lifetable._curves import Ages, age_positions, at_ages, table_ages
 from xfdens._metadata import stamp
 from xfdens._panel import densities
+from xfdens._sexes import male_share
 
 _ORDER = ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
 _COLUMNS = {

@@ -7,8 +7,9 @@ import xarray as xr
 from xfdens._blocks import is_lazy
 from xfdens._errors import FdensError, listing
 from xfdens._kernels import Floats
-from xfdens._labels import BOTH_SEXES, RESERVED, with_years
+from xfdens._labels import RESERVED, with_years
 from xfdens._lifetable._curves import select_like
+from xfdens._sexes import sex_of
 
 COUNT_DIMS = ("count_year", "count_age")
 
@@ -87,7 +88,7 @@ def _matched(counts: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArra
 
 
 def _is_both_sexes(label: object) -> bool:
-    return str(label).strip().lower() in BOTH_SEXES
+    return sex_of(label) == "total"
 
 
 def _with_ages(counts: xr.DataArray) -> xr.DataArray:

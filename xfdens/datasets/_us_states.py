@@ -101,8 +101,8 @@ def _download(name: str, url: str, cache: str | os.PathLike[str] | None) -> Path
         return Path(pooch.retrieve(address, f"sha256:{_SHA256[name]}", fname=name, path=folder))
     except OSError as error:
         raise FdensError(
-            f"Could not download {address} to {folder} ({type(error).__name__}). Check the network, "
-            f"or fetch {', '.join(_SHA256)} some other way and call us_states(folder=...)."
+            f"Could not download {address} to {folder} ({type(error).__name__}). Check the "
+            f"network, or fetch {', '.join(_SHA256)} and call us_states(folder=...)."
         ) from error
     except ValueError as error:
         raise FdensError(

@@ -73,7 +73,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
         raise FdensError("models is empty. Give at least one, such as models=['fm'].")
     if repeated := sorted({label for label in labels if labels.count(label) > 1}):
         raise FdensError(
-            f"More than one model is called {listing(repeated)}. Pass a mapping of labels to models."
+            f"More than one model is called {listing(repeated)}. Pass a mapping of labels."
         )
     return dict(pairs)
 
