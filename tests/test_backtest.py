@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
-from xfdens import FdensError, _fpca
+from xfdens import FdensError
+from xfdens._kernels import covariance
 from xfdens.models import FunctionalAnova, Naive
 
 
@@ -54,7 +56,9 @@ def test_summary_averages_within_horizons_first(panel):
     assert detail.index.names == ["model", "sex", "horizon"]
     np.testing.assert_allclose(table.jsd, by_horizon.mean("horizon").values.ravel())
     assert detail.loc["lc", "male"].n_origins.tolist() == [4, 3, 2, 1]
-    assert result.sel(model="lc", sex="male").fdens.summary().equals(table.iloc[[3]])
+    pd.testing.assert_frame_equal(
+        result.sel(model="lc", sex="male").fdens.summary(), table.iloc[[3]], rtol=1e-12, atol=0
+    )
 
 
 def test_summary_of_one_population(panel):
@@ -85,9 +89,9 @@ def test_a_lazy_backtest_equals_one_in_memory(panel, no_compute):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_models_share_their_common_steps(panel, monkeypatch, lazy):
     calls = []
-    components = _fpca.covariance.bartlett_components
+    components = covariance.bartlett_components
     monkeypatch.setattr(
-        _fpca.covariance, "bartlett_components", lambda *a: calls.append(1) or components(*a)
+        covariance, "bartlett_components", lambda *a: calls.append(1) or components(*a)
     )
     models = ["fm", FunctionalAnova(components=3), FunctionalAnova(engine="drift")]
     (panel.chunk() if lazy else panel).fdens.backtest(h=2, models=models).compute()

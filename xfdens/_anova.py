@@ -1,7 +1,5 @@
 """Functional analysis of variance, by means or by median polish."""
 
-import functools
-import operator
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -12,6 +10,7 @@ from xfdens import _options
 from xfdens._blocks import apply, apply_many, is_lazy
 from xfdens._errors import warn
 from xfdens._kernels import Floats
+from xfdens._kernels.logratio import inverse_clr
 from xfdens._kernels.polish import Positions
 from xfdens._labels import fit_labelled, label_order, population_dims
 from xfdens._metadata import recorded, require_result, stamp_result
@@ -97,10 +96,11 @@ def checked_residual(fit: xr.Dataset, caller: str, errors: Errors = "raise") -> 
     return fit.assign(residual=log_ratios(residual, errors=errors, fitting=True))
 
 
-def fixed_part(fit: xr.Dataset) -> xr.DataArray:
-    """The grand curve plus every effect."""
-    names = sorted(str(name) for name in fit.data_vars if str(name).endswith("_effect"))
-    return functools.reduce(operator.add, (fit[name] for name in names), fit["grand"])
+def rebuild(residual: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
+    """The densities of some residual curves, with the grand curve and every effect added back."""
+    names = ["grand", *sorted(name for name in map(str, fit.data_vars) if name.endswith("_effect"))]
+    inputs = [(residual, HISTORY), *((fit[name], ("age",)) for name in names)]
+    return apply(_densities_of_sum, inputs, HISTORY)
 
 
 def _by_means(ratios: xr.DataArray, factors: list[str]) -> dict[str, xr.DataArray]:
@@ -162,3 +162,7 @@ def _mean_effects(means: Floats, *, orders: Sequence[Positions]) -> tuple[Floats
 
 def _less(history: Floats, *terms: Floats) -> Floats:
     return np.asarray(history - np.asarray(sum(terms))[..., None, :])
+
+
+def _densities_of_sum(residual: Floats, *terms: Floats) -> Floats:
+    return inverse_clr(residual + np.asarray(sum(terms))[..., None, :])

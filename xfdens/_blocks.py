@@ -16,7 +16,7 @@ _PARALLEL_PIECES = 4
 
 
 def is_lazy(array: xr.DataArray) -> bool:
-    return array.chunks is not None
+    return array.variable.chunks is not None
 
 
 def apply_many(
@@ -112,5 +112,7 @@ def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
 
 
 def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    split = [dim for dim in dims if is_lazy(array) and len(array.variable.chunksizes[dim]) > 1]
+    if not is_lazy(array):
+        return array
+    split = [dim for dim in dims if len(array.variable.chunksizes[dim]) > 1]
     return rechunk(array, dict.fromkeys(split, -1)) if split else array

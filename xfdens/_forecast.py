@@ -13,7 +13,7 @@ from xfdens._job import Job, plan
 from xfdens._kernels import Floats
 from xfdens._kernels.faults import locate
 from xfdens._kernels.logratio import close
-from xfdens._labels import ordered_like
+from xfdens._labels import with_other_years
 from xfdens._metadata import recorded
 from xfdens._panel import HISTORY, Errors, stamp_densities
 from xfdens._training import Training
@@ -95,17 +95,17 @@ def predict(model: Model, training: Training, h: int) -> xr.DataArray:
     panel, steps, name = training.panel, h + training.lag, label_of(model)
     # A user's model may write to its panel, which other models and origins also see.
     curves = model.forecast(panel if is_built_in(model) else panel.copy(), steps)
-    curves = _conformed(curves, panel, steps, name).isel(year=slice(training.lag, None))
-    marker = panel.isel(year=0, age=0, drop=True) if recorded(panel).get("missing") else None
-    inputs = [(curves, HISTORY), (xr.DataArray(0.0) if marker is None else marker, ())]
-    closed = apply(_close_forecast, [*inputs, *label_inputs(curves, HISTORY)], HISTORY, model=name)
+    values = _conformed(curves, panel, steps, name).variable.isel(year=slice(training.lag, None))
+    may_skip = recorded(panel).get("missing")
+    marker = xr.DataArray(panel.variable.isel(year=0, age=0) if may_skip else 0.0)
+    inputs = [(xr.DataArray(values), HISTORY), (marker, ()), *label_inputs(panel, HISTORY)]
+    closed = apply(_close_forecast, inputs, HISTORY, model=name)
     horizon = np.arange(1, h + 1)
-    closed = closed.assign_coords(year=training.origin + horizon, horizon=("year", horizon))
-    return ordered_like(closed, panel)
+    return with_other_years(closed.variable, panel, year=training.origin + horizon, horizon=horizon)
 
 
 def _conformed(curves: object, panel: xr.DataArray, steps: int, model: str) -> xr.DataArray:
-    """A model's result with the panel's labels, in the panel's order, and none on `year`."""
+    """A model's result, checked against the panel's dims and put in the order of its labels."""
     if not isinstance(curves, xr.DataArray):
         raise FdensError(f"The model {model} must return a DataArray, not {type(curves).__name__}.")
     wanted = {**panel.sizes, "year": steps}
@@ -120,8 +120,6 @@ def _conformed(curves: object, panel: xr.DataArray, steps: int, model: str) -> x
             if lost := index.difference(theirs).tolist():
                 raise FdensError(f"The model {model} lost the {dim} labels {listing(lost)}.")
             curves = curves.sel({dim: index.to_numpy()})
-    labels = panel.isel(year=0, drop=True).coords
-    curves = curves.drop_vars(list(curves.coords)).assign_coords(labels)
     return rechunk(curves, {}) if is_lazy(panel) and not is_lazy(curves) else curves
 
 

@@ -10,7 +10,7 @@ from xfdens._anova import anova, checked_residual
 from xfdens._blocks import Input, apply, apply_many
 from xfdens._engines import extrapolate
 from xfdens._errors import FdensError
-from xfdens._kernels import Floats
+from xfdens._kernels import Floats, covariance
 from xfdens._kernels import components as kernels
 from xfdens._metadata import recorded, result_kind, stamp_result
 from xfdens._panel import Errors
@@ -183,6 +183,8 @@ def _project(
     most = counts.max()
     used = np.arange(most) < counts[..., None]
     future = np.zeros((*used.shape, h))
-    future[used] = extrapolate(score[..., :most, :][used], h, engine)
+    series = score[..., :most, :][used]
+    sign = covariance.signs(series)
+    future[used] = sign * extrapolate(sign * series, h, engine)
     weights = future.swapaxes(-1, -2) @ mixture[..., :most, :]
     return weights[..., None, :, :] @ centred + centre[..., None, :]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xfdens import _options
-from xfdens._anova import checked_residual, decompose, fitting_clr, fixed_part
+from xfdens._anova import checked_residual, decompose, fitting_clr, rebuild
 from xfdens._blocks import apply
 from xfdens._errors import FdensError, listing, warn
 from xfdens._kernels import Floats, logratio
@@ -103,7 +103,8 @@ def _from_clr(
     zeros = recorded(panel).get("zeros")
     _refuse_other_zeros(model, options, zeros)
     ratios = fitting_clr(panel, errors)
-    given = _densities_of(ratios)
+    curves = apply(logratio.inverse_clr, [(ratios, ["age"])], ["age"])
+    given = stamp_densities(ordered_like(curves, ratios), like=ratios)
     if not np.isin(ratios["year"], excluded).any():
         return Job(model, Training(given, given["year"].item(-1)), given, ratios)
     if zeros == "half_min":
@@ -132,9 +133,9 @@ def _from_anova(
             f"exclude_years comes too late: this ANOVA is already fitted to {listing(seen)}. Use "
             f"dx.fdens.forecast(model={fitted!r}, exclude_years=...) on the densities."
         )
-    ratios = ordered_like(residual + fixed_part(fit), residual).assign_attrs(residual.attrs)
-    given = _densities_of(ratios)
-    return Job(resolved, Training(given, given["year"].item(-1)), given, ratios, fit)
+    given = stamp_densities(ordered_like(rebuild(residual, fit), residual), like=residual)
+    # The model hands the clr straight to the ANOVA, which is known, so any array can stand for it.
+    return Job(resolved, Training(given, given["year"].item(-1)), given, residual, fit)
 
 
 def _refuse_other_zeros(model: Model, options: Mapping[str, Any], used: object) -> None:
@@ -144,11 +145,6 @@ def _refuse_other_zeros(model: Model, options: Mapping[str, Any], used: object) 
             f"zeros={wanted!r} comes too late: the clr is already taken, with zeros={used!r}. "
             "Pass it to .fdens.clr(), or forecast from the densities."
         )
-
-
-def _densities_of(ratios: xr.DataArray) -> xr.DataArray:
-    curves = apply(logratio.inverse_clr, [(ratios, ["age"])], ["age"])
-    return stamp_densities(ordered_like(curves, ratios), like=ratios)
 
 
 def _close_unchecked(curves: Floats) -> Floats:

@@ -34,6 +34,18 @@ def ordered_like(result: xr.DataArray, template: xr.DataArray) -> xr.DataArray:
     return result if order == result.dims else result.transpose(*order, transpose_coords=False)
 
 
+def with_other_years(values: xr.Variable, template: xr.DataArray, **coords: Any) -> xr.DataArray:
+    """Bare values with the template's dim order and labels, and `coords` along `year`.
+
+    Unlike `assign_coords` this aligns nothing, which shows over a backtest's many windows.
+    """
+    kept = {name: c for name, c in template.coords.variables.items() if "year" not in c.dims}
+    indexes = {name: index for name, index in template.xindexes.items() if name in kept}
+    years = xr.Coordinates({name: ("year", labels) for name, labels in coords.items()})
+    labels = xr.Coordinates({**kept, **years.variables}, {**indexes, **years.xindexes})
+    return xr.DataArray(values.transpose(*template.dims), coords=labels)
+
+
 def as_array(obj: object) -> xr.DataArray:
     """A DataArray, or the densities that a Dataset holds."""
     if isinstance(obj, xr.DataArray):

@@ -75,20 +75,21 @@ def stamp_result(
     parts: Mapping[str, xr.DataArray], kind: str, *, like: xr.DataArray, **fields: Any
 ) -> xr.Dataset:
     """The Dataset that the function named `kind` returns, with dims in the order of `like`."""
-    return xr.Dataset(
-        {
-            name: stamp(
-                ordered_like(part, like),
-                kind,
-                name=name,
-                long_name=name.replace("_", " "),
-                like=like,
-                result=kind,
-                **fields,
-            )
-            for name, part in parts.items()
-        }
-    )
+    variables = {
+        name: stamp(
+            ordered_like(part, like),
+            kind,
+            name=name,
+            long_name=name.replace("_", " "),
+            like=like,
+            result=kind,
+            **fields,
+        ).variable
+        for name, part in parts.items()
+    }
+    # Bare variables share one set of labels, which saves aligning them with each other.
+    labels = like.copy(deep=False).drop_encoding().coords
+    return xr.Dataset(variables, coords=labels)
 
 
 def require_result(dataset: object, kind: str, variable: str, method: str) -> dict[str, Any]:

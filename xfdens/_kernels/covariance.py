@@ -39,19 +39,16 @@ def plug_in_bandwidth(gram: Floats) -> Floats:
 def bartlett_components(gram: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """Eigenvalues, mixtures and the bandwidth.
 
-    The mixtures have axes (..., component, year), and `mixtures @ centred` is the basis.
+    The mixtures have axes (..., component, year), and `mixtures @ centred` is the basis,
+    with signs that are not yet fixed.
     """
     years = gram.shape[-1]
     bandwidth = plug_in_bandwidth(gram)
     # Bartlett weights are positive definite, which saves an eigendecomposition.
     root = np.linalg.cholesky(np.maximum(1 - lags(years) / bandwidth[..., None, None], 0))
     values, vectors = leading_eigenpairs(root.swapaxes(-1, -2) @ gram @ root, count)
-    mixtures = (root @ vectors).swapaxes(-1, -2)
-    return (
-        values / years,
-        mixtures * (signs(mixtures) * _inverse_root(values)[..., None]),
-        bandwidth,
-    )
+    vectors *= _inverse_root(values)[..., None, :]
+    return values / years, vectors.swapaxes(-1, -2) @ root.swapaxes(-1, -2), bandwidth
 
 
 def signs(vectors: Floats) -> Floats:

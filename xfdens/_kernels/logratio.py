@@ -21,20 +21,16 @@ def replace_zeros(history: Floats, zeros: str | float) -> Floats:
     cells = np.flatnonzero(filled == 0)
     if not cells.size:
         return filled
-    # Zeros are rare, so only their own series and curves are looked at.
+    # Zeros are rare, so they are reached by index and not through masks of the whole array.
     years, ages = filled.shape[-2:]
     curves, (rows, columns) = filled.reshape(-1, ages), np.divmod(cells, ages)
-    least = _least_positive(filled.reshape(-1, years, ages)[rows // years, :, columns])
+    curves[rows, columns] = np.inf
+    least = filled.min(axis=-2).reshape(-1, ages)[rows // years, columns]
     never = np.isinf(least)
-    least[never] = _least_positive(curves[rows[never]])
+    least[never] = curves[rows[never]].min(axis=-1)
     curves[rows, columns] = least / 2
-    changed = np.unique(rows)
-    curves[changed] = close(curves[changed])
+    curves *= RADIX / (RADIX + np.bincount(rows, least / 2, len(curves)))[:, None]
     return filled
-
-
-def _least_positive(rows: Floats) -> Floats:
-    return np.asarray(np.where(rows > 0, rows, np.inf).min(axis=-1))
 
 
 def clr(history: Floats, zeros: str | float) -> Floats:

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xfdens import _options
-from xfdens._anova import METHODS, Method, decompose, fixed_part
-from xfdens._blocks import apply
+from xfdens._anova import METHODS, Method, decompose, rebuild
 from xfdens._engines import ENGINES
 from xfdens._fpca import CENTERS, Center, Components, Engine, component_rule, forecast_residual
-from xfdens._kernels.logratio import inverse_clr
 from xfdens._sharing import once
 from xfdens._transform import Zeros, check_zeros, take_clr
 from xfdens.models._protocol import as_future
@@ -65,5 +63,4 @@ def forecast_fit(model: FunctionalAnova, fit: xr.Dataset, h: int) -> xr.DataArra
     residual = forecast_residual(
         fit, h, components=model.components, center=center, engine=model.engine
     )
-    curves = apply(inverse_clr, [(residual + fixed_part(fit), ["age"])], ["age"])
-    return as_future(curves, fit["residual"])
+    return as_future(rebuild(residual, fit), fit["residual"])
