@@ -16,7 +16,7 @@ RESULTS = {
     ),
     "backtest": (
         lambda dx: dx.fdens.backtest(h=2, models=["naive", "lee_carter"], level=80),
-        lambda r: r.fdens.summary().join(r.fdens.coverage(), rsuffix="_").to_xarray(),
+        lambda r: r.fdens.summary()[["kld"]].join(r.fdens.coverage()).to_xarray(),
     ),
     "divergence": (lambda dx: dx.fdens.backtest(h=2).fdens.kld(), lambda r: r.mean("state")),
     "intervals": (

@@ -89,9 +89,9 @@ def test_a_lazy_backtest_equals_one_in_memory(panel, no_compute):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_models_share_their_common_steps(panel, monkeypatch, lazy):
     calls = []
-    components = covariance.bartlett_components
+    bandwidth = covariance.plug_in_bandwidth
     monkeypatch.setattr(
-        covariance, "bartlett_components", lambda *a: calls.append(1) or components(*a)
+        covariance, "plug_in_bandwidth", lambda *a: calls.append(1) or bandwidth(*a)
     )
     models = ["fm", FunctionalAnova(components=3), FunctionalAnova(engine="drift")]
     (panel.chunk() if lazy else panel).fdens.backtest(h=2, models=models).compute()

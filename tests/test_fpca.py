@@ -4,6 +4,7 @@ import xarray as xr
 
 from xfdens import FdensError
 from xfdens._kernels.covariance import count_components
+from xfdens._kernels.eigen import leading_eigenpairs
 
 
 def test_eigenvalues_match_r(us, shared):
@@ -45,3 +46,21 @@ def test_the_length_of_component_follows_from_options_and_shape(panel):
 def test_impossible_components_are_refused(panel, components):
     with pytest.raises(FdensError, match="components"):
         panel.fdens.fpca(components=components)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[9, 4, 3, 2, 1, 0.5], [5, 5, 5, 1, 1, 0], [3, 0, 0, 0, 0, 0], [0] * 6, [2, 1, 0, -1, -1, -3]],
+)
+@pytest.mark.parametrize("scale", [1e-10, 1, 1e12])
+@pytest.mark.parametrize("is_diagonal", [False, True])
+def test_eigenpairs_of_awkward_matrices(values, scale, is_diagonal):
+    axes = (
+        np.eye(6) if is_diagonal else np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+    )
+    matrix = axes * values @ axes.T
+    found, vectors = leading_eigenpairs(scale * matrix, 5)
+    expected = np.maximum(values, 0)[:5]
+    np.testing.assert_allclose(found / scale, expected, atol=1e-13)
+    np.testing.assert_allclose(vectors @ matrix, expected[:, None] * vectors, atol=1e-13)
+    np.testing.assert_allclose(vectors @ vectors.T, np.diag(expected > 0), atol=1e-13)

@@ -1,6 +1,6 @@
 """Forecast from a run of past origins, each seeing only its own training years."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -90,30 +90,31 @@ def backtest(
         by_label = _published.as_published(by_label, everything)
 
     hindcasters = [Hindcaster(model) for model in by_label.values()]
-    by_origin = []
+    runs = []
     for training in windows:
         with sharing():
-            results = [xr.Dataset({"forecast": predict(m, training, h)}) for m in by_label.values()]
+            results = [{"forecast": predict(model, training, h)} for model in by_label.values()]
         if levels is not None:
-            results = [
-                r.assign(bounds(r["forecast"], past(training), training.lag, levels, kind))
-                for r, past in zip(results, hindcasters, strict=True)
-            ]
-        by_origin.append(_stack([_by_horizon(r, years[-1]) for r in results], "model"))
+            for result, past in zip(results, hindcasters, strict=True):
+                result |= bounds(result["forecast"], past(training), training.lag, levels, kind)
+        runs.append(results)
+
     horizons = np.arange(1, h + 1)
     targets = xr.DataArray(np.add.outer(chosen, horizons), {"origin": chosen, "horizon": horizons})
-    result = _stack(by_origin, "origin").assign_coords(model=list(by_label), origin=chosen)
-    result["observed"] = at_target_years(
-        everything.kept.sel(year=slice(chosen[0] + 1, None)), targets
+    observed = at_target_years(everything.kept.sel(year=slice(chosen[0] + 1, None)), targets)
+    variables = {name: _stack(runs, name, targets.variable <= years[-1]) for name in runs[0][0]}
+    labels = {"model": list(by_label), "year": targets} | (
+        {} if levels is None else {"level": levels}
     )
-    result = result.assign_coords(year=targets).transpose("model", "origin", "horizon", ...)
+    dataset = xr.Dataset(variables | {"observed": observed.variable}, observed.coords)
+    dataset = dataset.assign_coords(labels).transpose("model", "origin", "horizon", ...)
     options = {
         "window": window,
         "as_published": as_published,
         "exclude_years": excluded or None,
         "interval": None if levels is None else kind,
     }
-    return _stamped(result, everything.kept, options)
+    return _stamped(dataset, everything.kept, options)
 
 
 def _observed_panel(panel: xr.DataArray) -> xr.DataArray:
@@ -160,16 +161,17 @@ def _window_length(window: object, first_year: int, first_origin: int) -> int | 
     return length
 
 
-def _by_horizon(result: xr.Dataset, last_year: int) -> xr.Dataset:
-    """Swap years for horizons, and blank those past the end of the data."""
-    is_observed = result["year"] <= last_year
-    if not is_observed.all():
-        result = result.where(is_observed)
-    return result.swap_dims(year="horizon").drop_vars("year")
-
-
-def _stack(parts: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
-    return xr.concat(parts, dim, data_vars="all", coords="minimal", compat="override", join="exact")
+def _stack(
+    runs: Sequence[Sequence[Mapping[str, xr.DataArray]]], name: str, is_observed: xr.Variable
+) -> xr.Variable:
+    """One variable of every origin's models, blank past the end of the data."""
+    by_model = [
+        xr.Variable.concat([result[name].variable for result in by_origin], "origin")
+        for by_origin in zip(*runs, strict=True)
+    ]
+    stacked = xr.Variable.concat(by_model, "model")
+    dims = ["horizon" if dim == "year" else dim for dim in stacked.dims]
+    return xr.Variable(dims, stacked.data).where(is_observed)
 
 
 def _stamped(result: xr.Dataset, panel: xr.DataArray, options: dict[str, Any]) -> xr.Dataset:

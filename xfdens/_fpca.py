@@ -27,9 +27,10 @@ _DIMS = {
     "centred": ["sex", "year", "age"],
     "centre": ["sex", "age"],
     "eigenvalue": ["component"],
-    "mixture": ["component", "year"],
-    "score": ["component", "year"],
     "bandwidth": [],
+    "reduced": ["_row", "year"],
+    "root": ["_row", "year"],
+    "gram": ["_row", "year"],
 }
 
 
@@ -77,21 +78,24 @@ def fpca(
     _require_rank(residual, rule)
     center = center or recorded(residual)["method"]
     parts = _components(fit, center=center)
-    ages = residual.sizes["age"]
+    eigenvalue = parts["eigenvalue"]
     (count,) = apply_many(
-        kernels.counts, _inputs(parts, "eigenvalue"), [[]], dtypes=[np.int64], rule=rule, ages=ages
+        kernels.counts,
+        [(eigenvalue, ["component"])],
+        [[]],
+        dtypes=[np.int64],
+        rule=rule,
+        ages=residual.sizes["age"],
     )
-    kept = max(rule, _FEWEST_RETURNED) if isinstance(rule, int) else None
-    parts = {
-        k: part.isel(component=slice(kept), missing_dims="ignore") for k, part in parts.items()
-    }
+    if isinstance(rule, int):
+        eigenvalue = eigenvalue.isel(component=slice(max(rule, _FEWEST_RETURNED)))
     basis, score = apply_many(
         kernels.basis_and_scores,
-        _inputs(parts, "centred", "centre", "mixture", "score"),
-        [["component", "sex", "age"], _DIMS["score"]],
+        _inputs(parts | {"eigenvalue": eigenvalue}),
+        [["component", "sex", "age"], ["component", "year"]],
     )
     result = {
-        "eigenvalue": parts["eigenvalue"],
+        "eigenvalue": eigenvalue,
         "basis": _without_added_sex(basis, residual),
         "score": score,
         "n_components": count,
@@ -122,7 +126,7 @@ def forecast_residual(
     rule, residual = component_rule(components), fit["residual"]
     _require_rank(residual, rule)
     parts = once(_components, fit, center=center)
-    inputs = _inputs(parts, "centred", "centre", "eigenvalue", "mixture", "score")
+    inputs = _inputs(parts)
     curves = apply(
         _project, inputs, _DIMS["centred"], sizes={"year": h}, h=h, rule=rule, engine=engine
     )
@@ -143,25 +147,23 @@ def _require_rank(residual: xr.DataArray, rule: str | float) -> None:
 
 
 def _components(fit: xr.Dataset, *, center: Center) -> dict[str, xr.DataArray]:
-    """Every component there is, always with a `sex` dim, so that any rule can choose from them."""
+    """What `kernels.decompose` gives, always with a `sex` dim."""
     residual = fit["residual"]
-    stacked, count = (
-        residual if "sex" in residual.dims else residual.expand_dims("sex"),
-        _rank(residual),
-    )
+    stacked = residual if "sex" in residual.dims else residual.expand_dims("sex")
+    count = _rank(residual)
     parts = apply_many(
         kernels.decompose,
         [(stacked, _DIMS["centred"])],
         list(_DIMS.values()),
-        sizes={"component": count},
+        sizes={"component": count, "_row": residual.sizes["year"]},
         count=count,
         center=center,
     )
     return dict(zip(_DIMS, parts, strict=True))
 
 
-def _inputs(parts: dict[str, xr.DataArray], *names: str) -> list[Input]:
-    return [(parts[name], _DIMS[name]) for name in names]
+def _inputs(parts: dict[str, xr.DataArray]) -> list[Input]:
+    return [(part, _DIMS[name]) for name, part in parts.items() if name != "bandwidth"]
 
 
 def _without_added_sex(result: xr.DataArray, residual: xr.DataArray) -> xr.DataArray:
@@ -172,9 +174,7 @@ def _project(
     centred: Floats,
     centre: Floats,
     eigenvalue: Floats,
-    mixture: Floats,
-    score: Floats,
-    *,
+    *matrices: Floats,
     h: int,
     rule: str | float,
     engine: str,
@@ -182,9 +182,10 @@ def _project(
     counts = kernels.counts(eigenvalue, rule=rule, ages=centre.shape[-1])
     most = counts.max()
     used = np.arange(most) < counts[..., None]
+    mixture, score = kernels.leading(eigenvalue[..., :most] * used, *matrices)
     future = np.zeros((*used.shape, h))
-    series = score[..., :most, :][used]
+    series = score[used]
     sign = covariance.signs(series)
     future[used] = sign * extrapolate(sign * series, h, engine)
-    weights = future.swapaxes(-1, -2) @ mixture[..., :most, :]
+    weights = future.swapaxes(-1, -2) @ mixture
     return weights[..., None, :, :] @ centred + centre[..., None, :]

@@ -62,12 +62,8 @@ def stamp(
     record = {key: value for key, value in record.items() if value is not None}
     record |= {key: value for key, value in fields.items() if value is not None}
     attrs[ATTRIBUTE] = json.dumps(record, default=lambda number: number.item())
-    result = array.copy(deep=False)
+    result = _without_encoding(array)
     result.name, result.attrs = name, attrs
-    # An inherited integer dtype or string width would corrupt the result on saving.
-    result.encoding = {}
-    for coordinate in result.coords.variables.values():
-        coordinate.encoding = {}
     return result
 
 
@@ -88,8 +84,7 @@ def stamp_result(
         for name, part in parts.items()
     }
     # Bare variables share one set of labels, which saves aligning them with each other.
-    labels = like.copy(deep=False).drop_encoding().coords
-    return xr.Dataset(variables, coords=labels)
+    return xr.Dataset(variables, coords=_without_encoding(like).coords)
 
 
 def require_result(dataset: object, kind: str, variable: str, method: str) -> dict[str, Any]:
@@ -110,3 +105,11 @@ def result_kind(obj: object) -> str | None:
         return None
     kinds = (recorded(variable).get("result") for variable in obj.data_vars.values())
     return next(filter(None, kinds), None)
+
+
+def _without_encoding(array: xr.DataArray) -> xr.DataArray:
+    """An inherited integer dtype or string width would corrupt a result on saving."""
+    result = array.copy(deep=False)
+    for variable in (result.variable, *result.coords.variables.values()):
+        variable.encoding = {}
+    return result

@@ -3,17 +3,23 @@
 `centred` has axes (..., year, feature), and `gram` is its product with its own transpose.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._kernels import Floats
+from xfdens._kernels.eigen import leading_eigenpairs
 
-# Eigenvalues below this share of the largest, or below its square, are rounding error.
-_NEGLIGIBLE = 1e-12
+# BLAS gives larger products to its threads, which fight dask's; see `eigen`.
+_ONE_THREAD_PRODUCTS = 450_000
 
 
 def gram_matrix(centred: Floats) -> Floats:
-    return centred @ centred.swapaxes(-1, -2)
+    years, features = centred.shape[-2:]
+    width = max(_ONE_THREAD_PRODUCTS // years**2, 32)
+    blocks = (centred[..., start : start + width] for start in range(0, features, width))
+    return functools.reduce(np.add, (block @ block.swapaxes(-1, -2) for block in blocks))
 
 
 def lags(years: int) -> Floats:
@@ -36,19 +42,10 @@ def plug_in_bandwidth(gram: Floats) -> Floats:
     return np.where(ratio > 0, np.cbrt(3 * years * ratio), 1.0)
 
 
-def bartlett_components(gram: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """Eigenvalues, mixtures and the bandwidth.
-
-    The mixtures have axes (..., component, year), and `mixtures @ centred` is the basis,
-    with signs that are not yet fixed.
-    """
-    years = gram.shape[-1]
-    bandwidth = plug_in_bandwidth(gram)
-    # Bartlett weights are positive definite, which saves an eigendecomposition.
-    root = np.linalg.cholesky(np.maximum(1 - lags(years) / bandwidth[..., None, None], 0))
-    values, vectors = leading_eigenpairs(root.swapaxes(-1, -2) @ gram @ root, count)
-    vectors *= _inverse_root(values)[..., None, :]
-    return values / years, vectors.swapaxes(-1, -2) @ root.swapaxes(-1, -2), bandwidth
+def bartlett_root(years: int, bandwidth: Floats) -> Floats:
+    """L with `L Lᵀ = W / T` for Bartlett weights. `Lᵀ gram L` has the covariance's eigenvalues."""
+    weights = np.maximum(1 - np.arange(years) / bandwidth[..., None], 0) / years
+    return np.linalg.cholesky(weights[..., lags(years).astype(int)])
 
 
 def signs(vectors: Floats) -> Floats:
@@ -60,18 +57,9 @@ def signs(vectors: Floats) -> Floats:
 def leading_mixtures(gram: Floats, weights: Floats, count: int) -> Floats:
     """Mixtures whose product with X holds eigenvectors of `Xᵀ W X`, for any symmetric W."""
     spread, axes = leading_eigenpairs(gram, gram.shape[-1])
-    root = axes * np.sqrt(spread)[..., None, :]
-    values, vectors = leading_eigenpairs(root.swapaxes(-1, -2) @ weights @ root, count)
-    mixtures = (axes * _inverse_root(spread)[..., None, :]) @ (vectors * (values > 0)[..., None, :])
-    return np.asarray(mixtures.swapaxes(-1, -2))
-
-
-def leading_eigenpairs(symmetric: Floats, count: int) -> tuple[Floats, Floats]:
-    """The largest eigenvalues, with negligible ones set to zero, and their vectors as columns."""
-    values, vectors = np.linalg.eigh(symmetric)
-    values, vectors = values[..., : -count - 1 : -1], vectors[..., : -count - 1 : -1]
-    floor = _NEGLIGIBLE * np.maximum(values[..., :1], _NEGLIGIBLE)
-    return np.where(values > floor, values, 0), np.ascontiguousarray(vectors)
+    root = axes * np.sqrt(spread)[..., None]
+    vectors = leading_eigenpairs(root @ weights @ root.swapaxes(-1, -2), count)[1]
+    return vectors @ (axes * inverse_root(spread)[..., None])
 
 
 def count_components(eigenvalues: Floats, rule: str | float, ages: int) -> NDArray[np.int64]:
@@ -91,5 +79,5 @@ def _trace_of_square(matrix: Floats) -> Floats:
     return np.asarray(np.einsum("...ij,...ji->...", matrix, matrix))
 
 
-def _inverse_root(values: Floats) -> Floats:
+def inverse_root(values: Floats) -> Floats:
     return np.asarray(np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0))

@@ -13,7 +13,8 @@ from xfdens._engines import extrapolate
 from xfdens._errors import FdensError
 from xfdens._fpca import Engine
 from xfdens._kernels import Floats
-from xfdens._kernels.covariance import gram_matrix, leading_eigenpairs
+from xfdens._kernels.covariance import gram_matrix
+from xfdens._kernels.eigen import leading_eigenpairs
 from xfdens._kernels.factors import (
     MOST_FACTORS,
     SUBPANELS,
@@ -134,7 +135,7 @@ def _common_factors(
     for sex in np.ndindex(sexes):
         count = factors or count_factors(grams[sex], series[sex])
         values, vectors = leading_eigenpairs(grams[sex][-1], count)
-        found = vectors.T[values > 0]
+        found = vectors[values > 0]
         past[sex][: len(found)] = found
         future[sex][: len(found)] = extrapolate(found, h, engine)
     return past, future

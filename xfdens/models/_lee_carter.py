@@ -8,7 +8,8 @@ import xarray as xr
 from xfdens._blocks import apply
 from xfdens._engines import extrapolate
 from xfdens._kernels import Floats
-from xfdens._kernels.covariance import gram_matrix, leading_eigenpairs
+from xfdens._kernels.covariance import gram_matrix
+from xfdens._kernels.eigen import leading_eigenpairs
 from xfdens._kernels.hazards import to_deaths, to_hazards
 from xfdens._kernels.logratio import replace_zeros
 from xfdens._panel import HISTORY
@@ -47,6 +48,6 @@ def _lee_carter(history: Floats, *, h: int, zeros: Zeros) -> Floats:
     logs = np.log(to_hazards(replace_zeros(history, zeros)))
     level = logs.mean(axis=-2, keepdims=True)
     centred = np.nan_to_num(logs - level)
-    index = leading_eigenpairs(gram_matrix(centred), 1)[1].swapaxes(-1, -2)
+    index = leading_eigenpairs(gram_matrix(centred), 1)[1]
     future = extrapolate(index, h, "drift").swapaxes(-1, -2)
     return to_deaths(np.exp(level + future * (index @ centred)))
