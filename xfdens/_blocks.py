@@ -1,6 +1,8 @@
 """Run array kernels on labelled arrays, in memory or chunk by chunk."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -36,18 +38,26 @@ def apply_many(
     """
     sizes = dict(sizes or {})
     arrays = [_merged(array, dims) for array, dims in inputs]
+    run: Callable[..., Any] = functools.partial(kernel, **options)
+    if any(map(is_lazy, arrays)):
+        known = {dim: size for array in arrays for dim, size in array.sizes.items()} | sizes
+        run = functools.partial(
+            _block_by_block,
+            run,
+            kernel.__name__.strip("_"),
+            [len(dims) for _, dims in inputs],
+            [[known[dim] for dim in dims] for dims in outputs],
+            dtypes or [np.float64] * len(outputs),
+        )
     results = xr.apply_ufunc(
-        kernel,
+        run,
         *arrays,
         input_core_dims=[list(dims) for _, dims in inputs],
         output_core_dims=[list(dims) for dims in outputs],
         exclude_dims={dim for _, dims in inputs for dim in dims if dim in sizes},
-        kwargs=options,
         join="exact",
         keep_attrs=False,
-        dask="parallelized",
-        output_dtypes=list(dtypes or [np.float64] * len(outputs)),
-        dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
+        dask="allowed",
     )
     return results if isinstance(results, tuple) else (results,)
 
@@ -92,7 +102,8 @@ def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
         return array
     chunks = array.variable.chunksizes
     whole = [dim for dim in array.dims if dim in core]
-    others = [dim for dim in array.dims if dim not in core]
+    # Quantiles need all of a curve's draws together.
+    others = [dim for dim in array.dims if dim not in core and dim != "draw"]
     wanted = dict.fromkeys(whole, -1)
     if others:
         longest = max(others, key=lambda dim: max(chunks[dim]))
@@ -116,3 +127,38 @@ def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
         return array
     split = [dim for dim in dims if len(array.variable.chunksizes[dim]) > 1]
     return rechunk(array, dict.fromkeys(split, -1)) if split else array
+
+
+def _block_by_block(
+    kernel: Callable[..., Any],
+    name: str,
+    core_ndims: Sequence[int],
+    output_shapes: Sequence[Sequence[int]],
+    dtypes: Sequence[DTypeLike],
+    *arrays: Any,
+) -> Any:
+    """One task for each block. `dask="parallelized"` adds several more, for every argument."""
+    import dask.array as da
+
+    loop_ndim = max(array.ndim - n for array, n in zip(arrays, core_ndims, strict=True))
+    loop = [f"loop {axis}" for axis in range(loop_ndim)]
+    arguments: list[Any] = []
+    for position, (array, n) in enumerate(zip(arrays, core_ndims, strict=True)):
+        lazy = da.from_array(array, chunks=-1) if isinstance(array, np.ndarray) else array
+        core = [f"input {position} {axis}" for axis in range(n)]
+        arguments += [lazy, (*loop[len(loop) - array.ndim + n :], *core)]
+
+    def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
+        new = {f"output {axis}": size for axis, size in enumerate(shape)}
+        meta = np.empty([0] * (len(loop) + len(new)), dtype)
+        return da.blockwise(
+            step, (*loop, *new), *inputs, new_axes=new, meta=meta, token=name, concatenate=True
+        )
+
+    if len(output_shapes) == 1:
+        return layer(kernel, output_shapes[0], dtypes[0], *arguments)
+    together = layer(kernel, [], object, *arguments)
+    return tuple(
+        layer(operator.itemgetter(position), shape, dtype, together, tuple(loop))
+        for position, (shape, dtype) in enumerate(zip(output_shapes, dtypes, strict=True))
+    )

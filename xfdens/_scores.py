@@ -103,6 +103,9 @@ def summarise(scores: xr.Dataset, by_horizon: bool, keep: Sequence[str] = ()) ->
     rows = [dim for dim in ("model", "sex", *keep, "horizon") if dim in scores.coords]
     scores = scores.drop_vars("year", errors="ignore")
     scores = scores.expand_dims([dim for dim in (*rows, "origin") if dim not in scores.dims])
+    if scores.chunksizes:
+        # Scores are small, and a task for each origin would cost more than its arithmetic.
+        scores = scores.chunk({dim: -1 for dim in ("model", "origin") if dim in scores.dims})
     first = next(iter(scores.data_vars.values()))
     areas = [dim for dim in population_dims(first) if dim not in rows]
     table = scores.mean([*areas, "origin"]).assign(scored=first.notnull().any(areas)).compute()

@@ -93,8 +93,10 @@ def _chunks(future: xr.DataArray, draws: int, years: int) -> dict[str, int]:
     chunks = {"age": -1, "year": max(int(2 * CHUNK_BYTES // year_bytes), 1)}
     room = int(_PATH_BYTES // (year_bytes * years))
     for dim in reversed(population_dims(future)):
-        chunks[dim] = min(max(room, 1), future.sizes[dim])
-        room //= future.sizes[dim]
+        # Never above the input's chunks: each population brings its past errors along.
+        given = max(future.variable.chunksizes.get(dim, [future.sizes[dim]]))
+        chunks[dim] = min(max(room, 1), given)
+        room //= given
     return chunks
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._kernels import Floats, covariance, eigen
+from xfdens._kernels.products import gram_matrix
 
 
 def decompose(residual: Floats, *, count: int, center: str) -> tuple[Floats, ...]:
@@ -18,7 +19,7 @@ def decompose(residual: Floats, *, count: int, center: str) -> tuple[Floats, ...
     centred = residual - mean[..., None, :]
     # Zeros leave the other sex's components as they would be alone.
     centred[skipped] = 0
-    gram = covariance.gram_matrix(centred).sum(axis=-3)
+    gram = gram_matrix(centred).sum(axis=-3)
     bandwidth = covariance.plug_in_bandwidth(gram)
     root = covariance.bartlett_root(gram.shape[-1], bandwidth)
     eigenvalue, reduced = eigen.spectrum(root.swapaxes(-1, -2) @ gram @ root)

@@ -3,23 +3,11 @@
 `centred` has axes (..., year, feature), and `gram` is its product with its own transpose.
 """
 
-import functools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._kernels import Floats
 from xfdens._kernels.eigen import leading_eigenpairs
-
-# BLAS gives larger products to its threads, which fight dask's; see `eigen`.
-_ONE_THREAD_PRODUCTS = 450_000
-
-
-def gram_matrix(centred: Floats) -> Floats:
-    years, features = centred.shape[-2:]
-    width = max(_ONE_THREAD_PRODUCTS // years**2, 32)
-    blocks = (centred[..., start : start + width] for start in range(0, features, width))
-    return functools.reduce(np.add, (block @ block.swapaxes(-1, -2) for block in blocks))
 
 
 def lags(years: int) -> Floats:

@@ -24,7 +24,12 @@ def to_hazards(deaths: Floats) -> Floats:
 def to_deaths(hazards: Floats) -> Floats:
     """Life-table deaths at radix 100,000; those who outlive the hazards fill the open group."""
     deaths = np.empty((*hazards.shape[:-1], hazards.shape[-1] + 1))
-    deaths[..., 0] = RADIX
-    deaths[..., 1:] = RADIX * np.exp(-np.cumsum(hazards, axis=-1))
-    deaths[..., :-1] *= -np.expm1(-hazards)
+    deaths[..., 0] = 0
+    # In place: this is the inner loop of every simulated path.
+    falls = np.negative(hazards)
+    np.cumsum(falls, axis=-1, out=deaths[..., 1:])
+    np.exp(deaths, out=deaths)
+    deaths[..., :-1] *= np.expm1(falls, out=falls)
+    deaths[..., :-1] *= -RADIX
+    deaths[..., -1] *= RADIX
     return deaths

@@ -6,8 +6,17 @@ from numpy.typing import NDArray
 from xfdens._kernels import RADIX, Floats
 from xfdens._kernels.hazards import MAX_HAZARD, to_deaths, to_hazards
 from xfdens._kernels.pooled_ages import NARROW, WIDE, normalised, smoother
-from xfdens._kernels.pooled_level import Periods, Variances, periods, sampling_noise, track
+from xfdens._kernels.pooled_level import (
+    Patterns,
+    Periods,
+    Variances,
+    age_patterns,
+    periods,
+    sampling_noise,
+    track,
+)
 from xfdens._kernels.pooled_trend import fit_trend
+from xfdens._kernels.products import product
 
 _POOL = Variances(prior=1.0, step=1e-3, shock=1e-4)
 _POPULATION = Variances(prior=5e-3, step=2e-4, shock=2e-4)
@@ -35,10 +44,11 @@ def summarise(history: Floats) -> tuple[NDArray[np.float32], Floats]:
     return means.astype(np.float32), sampling_noise(history)
 
 
-def forecast_pool(total: Floats, *, ages: Floats, h: int) -> tuple[Floats, Floats, Floats]:
+def forecast_pool(total: Floats, *, ages: Floats, h: int) -> tuple[Floats, ...]:
     """From the sum of all populations' deaths (sex, year, age), the pool's hazards.
 
-    Returns those of each past period, those of each future year, and each age's share of deaths.
+    Returns those of each past period, those of each future year, each age's share of deaths,
+    and the `Patterns`.
     A sex with no population left sums to zero, and takes no part.
     """
     when = periods(total.shape[1])
@@ -47,12 +57,14 @@ def forecast_pool(total: Floats, *, ages: Floats, h: int) -> tuple[Floats, Float
     future = np.full((sexes, h, closed), np.nan)
     shares = np.ones((sexes, closed))
     present = total.any(axis=(1, 2))
+    pool = normalised(total[present], axis=-1)
+    past[present] = _known_hazards(when.means @ pool)
+    shares[present] = pool[:, -_SHARE_YEARS:, :-1].mean(axis=1) + _SMALLEST_SHARE
+    patterns = age_patterns(shares, ages)
     if present.any():
-        pool = normalised(total[present], axis=-1)
-        past[present] = _known_hazards(when.means @ pool)
-        shares[present] = pool[:, -_SHARE_YEARS:, :-1].mean(axis=1) + _SMALLEST_SHARE
-        future[present] = _future_hazards(pool, past[present], shares[present], ages, h)
-    return past, future, shares
+        own = Patterns(*(part[present] for part in patterns))
+        future[present] = _future_hazards(pool, past[present], shares[present], own, ages, h)
+    return past, future, shares, *patterns
 
 
 def forecast_populations(
@@ -61,7 +73,7 @@ def forecast_populations(
     past: Floats,
     future: Floats,
     shares: Floats,
-    *,
+    *patterns: Floats,
     ages: Floats,
     years: int,
 ) -> Floats:
@@ -72,16 +84,16 @@ def forecast_populations(
     when = periods(years)
 
     ratios = _known_hazards(deaths) / np.where(past > 0, past, np.nan)[:, None]
-    gaps = np.log(track(ratios, noise, shares, ages, when, _POPULATION))
+    gaps = np.log(track(ratios, noise, shares, Patterns(*patterns), when, _POPULATION))
     then = np.abs(when.lags - _DRIFT_YEARS).argmin()
     drift = (gaps[:, :, -1] - gaps[:, :, then]) / max(when.lags[then], _DRIFT_YEARS)
-    drift = drift @ smoother(ages, shares, WIDE)
+    drift = product(drift, smoother(ages, shares, WIDE))
     carried = _DRIFT_KEPT * np.cumsum(_DRIFT_DAMPING ** np.arange(1, future.shape[1] + 1))
     gap = gaps[:, :, -1:] + carried[:, None] * drift[:, :, None]
 
     deaths = to_deaths(_rising_in_old_age(future[:, None] * np.exp(gap), ages))
     # Survivors can underflow where a table ends in many empty ages.
-    deaths = np.maximum(deaths, RADIX * np.finfo(np.float32).tiny)
+    np.maximum(deaths, RADIX * np.finfo(np.float32).tiny, out=deaths)
     return deaths.swapaxes(0, 1).reshape(*populations, sexes, *deaths.shape[-2:])
 
 
@@ -91,7 +103,9 @@ def _known_hazards(deaths: Floats) -> Floats:
     return np.where(hazards == MAX_HAZARD, np.nan, hazards)
 
 
-def _future_hazards(pool: Floats, past: Floats, shares: Floats, ages: Floats, h: int) -> Floats:
+def _future_hazards(
+    pool: Floats, past: Floats, shares: Floats, patterns: Patterns, ages: Floats, h: int
+) -> Floats:
     noise = sampling_noise(pool)
     when = periods(pool.shape[1])
     yearly = _known_hazards(pool)
@@ -103,7 +117,7 @@ def _future_hazards(pool: Floats, past: Floats, shares: Floats, ages: Floats, h:
     as_of_today = past * np.exp(trend.slope[:, None] * when.lags[:, None])
     shape = _age_shape(as_of_today, noise, shares, ages, when)
     ratios = (as_of_today / shape[:, None])[:, None]
-    level = shape * track(ratios, noise[:, None], shares, ages, when, _POOL)[:, 0, -1]
+    level = shape * track(ratios, noise[:, None], shares, patterns, when, _POOL)[:, 0, -1]
     return level[:, None] * np.exp(trend.change)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from xfdens._kernels import Floats
 from xfdens._kernels.pooled_ages import distances, normalised
+from xfdens._kernels.products import product
 
 # Periods about double in length going back: the last year, then two years, four, and nine.
 _PERIOD_LAGS = np.array([16, 7, 3, 1, 0])
@@ -63,19 +64,36 @@ def sampling_noise(history: Floats) -> Floats:
     return noise
 
 
+class Patterns(NamedTuple):
+    """The basis that splits the filter, and each pattern's variance. Both start with sex."""
+
+    vectors: Floats
+    signal: Floats
+
+
+def age_patterns(shares: Floats, ages: Floats) -> Patterns:
+    """`shares` (sex, age) is the share of deaths, which sets each age's noise."""
+    root = np.sqrt(shares)[:, :, None]
+    covariance = _ALL_AGES + np.exp(-distances(ages) / _CORRELATION_YEARS)
+    eigenvalues, vectors = np.linalg.eigh(root * covariance * root.swapaxes(1, 2))
+    return Patterns(vectors, np.abs(eigenvalues))
+
+
 def track(
-    ratios: Floats, noise: Floats, shares: Floats, ages: Floats, when: Periods, variances: Variances
+    ratios: Floats,
+    noise: Floats,
+    shares: Floats,
+    patterns: Patterns,
+    when: Periods,
+    variances: Variances,
 ) -> Floats:
     """Filter `ratios` (sex, population, period, age) to a baseline, starting from 1.
 
     The result holds the estimate after each period. A NaN ratio tells nothing. `noise` is
-    (sex, population), and `shares` (sex, age) is the share of deaths, which sets each age's noise.
+    (sex, population).
     """
-    root = np.sqrt(shares)[:, :, None]
-    covariance = _ALL_AGES + np.exp(-distances(ages) / _CORRELATION_YEARS)
-    eigenvalues, patterns = np.linalg.eigh(root * covariance * root.swapaxes(1, 2))
-    to_patterns, to_ages = patterns * root, (patterns / root).swapaxes(1, 2)
-    signal = np.abs(eigenvalues)[:, None]
+    root, signal = np.sqrt(shares)[:, :, None], patterns.signal[:, None]
+    to_patterns, to_ages = patterns.vectors * root, (patterns.vectors / root).swapaxes(1, 2)
 
     estimates = np.empty_like(ratios)
     estimate = np.ones_like(ratios[:, :, 0])
@@ -85,7 +103,7 @@ def track(
         variance = variance + variances.step * elapsed[period] * signal
         gain = variance / (variance + (noise[..., None] + shock * signal) / years)
         surprise = np.nan_to_num(ratios[:, :, period] / estimate - 1)
-        update = (gain * (surprise @ to_patterns)) @ to_ages
+        update = product(gain * product(surprise, to_patterns), to_ages)
         estimate = estimates[:, :, period] = estimate * np.maximum(1 + update, _SMALLEST_UPDATE)
         # The first period has no shock, so that a history without noise is reproduced exactly.
         variance, shock = variance * (1 - gain), variances.shock

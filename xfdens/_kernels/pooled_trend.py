@@ -17,6 +17,7 @@ from xfdens._kernels.pooled_ages import (
     normalised,
     smoother,
 )
+from xfdens._kernels.products import product
 
 # Every pair of a memory (the weight of a year relative to the next) and a damping is a candidate.
 MEMORIES = (0.75, 0.92)
@@ -55,7 +56,7 @@ class Trend(NamedTuple):
 
 def fit_trend(logs: Floats, shares: Floats, noise: Floats, ages: Floats, h: int) -> Trend:
     """Forecast the change in log hazards. `shares` (sex, age) is where today's deaths fall."""
-    logs = logs @ _noise_aware_smoother(ages, shares, noise)
+    logs = product(logs, _noise_aware_smoother(ages, shares, noise))
     long_run = _slopes(logs, 1.0).mean(axis=0)
     recent = [_slopes(logs, memory) for memory in MEMORIES]
     slope = np.mean(recent, axis=0)
@@ -101,7 +102,7 @@ def _paces(recent: Floats, long_run: Floats, ages: Floats) -> Floats:
     age = midpoints(ages)
     aged_by = np.arange(1, _TRIAL_HORIZON + 1)[:, None] + _SLOPE_LAG
     earlier_age = np.maximum(age - aged_by, np.minimum(age, _COHORT_AGE))
-    unusual: Floats = (blended - usual)[:, None] @ interpolator(ages, earlier_age)
+    unusual = product((blended - usual)[:, None], interpolator(ages, earlier_age))
     return usual[:, None] + unusual.swapaxes(1, 2)
 
 

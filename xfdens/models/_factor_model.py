@@ -13,7 +13,6 @@ from xfdens._engines import extrapolate
 from xfdens._errors import FdensError
 from xfdens._fpca import Engine
 from xfdens._kernels import Floats
-from xfdens._kernels.covariance import gram_matrix
 from xfdens._kernels.eigen import leading_eigenpairs
 from xfdens._kernels.factors import (
     MOST_FACTORS,
@@ -23,6 +22,7 @@ from xfdens._kernels.factors import (
     spline_basis,
 )
 from xfdens._kernels.polish import Positions
+from xfdens._kernels.products import gram_matrix
 from xfdens._labels import label_order
 from xfdens._panel import HISTORY
 from xfdens._transform import Zeros

@@ -8,10 +8,10 @@ import xarray as xr
 from xfdens._blocks import apply
 from xfdens._engines import extrapolate
 from xfdens._kernels import Floats
-from xfdens._kernels.covariance import gram_matrix
 from xfdens._kernels.eigen import leading_eigenpairs
 from xfdens._kernels.hazards import to_deaths, to_hazards
 from xfdens._kernels.logratio import replace_zeros
+from xfdens._kernels.products import gram_matrix
 from xfdens._panel import HISTORY
 from xfdens._transform import Zeros, check_zeros, without_zeros
 from xfdens.models._protocol import as_future

@@ -12,10 +12,16 @@ from xfdens._panel import HISTORY
 from xfdens.models._protocol import as_future
 
 # Private names, since any other dim of the panel may label populations.
-_PERIOD, _CLOSED = "_period", "_closed_age"
+_PERIOD, _CLOSED, _PATTERN = "_period", "_closed_age", "_pattern"
 _CURVES = ("sex", *HISTORY)
 _MEANS = ("sex", _PERIOD, "age")
-_POOL = (("sex", _PERIOD, _CLOSED), ("sex", "year", _CLOSED), ("sex", _CLOSED))
+_POOL = (
+    ("sex", _PERIOD, _CLOSED),
+    ("sex", "year", _CLOSED),
+    ("sex", _CLOSED),
+    ("sex", _CLOSED, _PATTERN),
+    ("sex", _PATTERN),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +57,7 @@ class Pooled:
         # A skipped population is NaN, and so adds nothing.
         total = panel.sum([dim for dim in panel.dims if dim not in _CURVES], skipna=True)
 
-        sizes = {**past, _CLOSED: ages.size - 1, "year": h}
+        sizes = {**past, _CLOSED: ages.size - 1, _PATTERN: ages.size - 1, "year": h}
         pool = apply_many(forecast_pool, [(total, _CURVES)], _POOL, sizes=sizes, ages=ages, h=h)
         inputs = [(means, _MEANS), (noise, ["sex"]), *zip(pool, _POOL, strict=True)]
         curves = apply(forecast_populations, inputs, _CURVES, ages=ages, years=years)

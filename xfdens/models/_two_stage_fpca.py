@@ -10,7 +10,8 @@ from xfdens._blocks import apply, apply_many
 from xfdens._engines import extrapolate
 from xfdens._fpca import Engine
 from xfdens._kernels import Floats
-from xfdens._kernels.covariance import flat_top, gram_matrix, leading_mixtures
+from xfdens._kernels.covariance import flat_top, leading_mixtures
+from xfdens._kernels.products import gram_matrix
 from xfdens._panel import HISTORY
 from xfdens._transform import Zeros
 from xfdens.models._anomalies import Transform, anomalies, area_dims, check_fields, to_densities
