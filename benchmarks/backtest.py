@@ -26,7 +26,7 @@ def main() -> None:
 
     runs = []
     with mock.patch.object(_fpca, "extrapolate", timed_engine):
-        for _ in range(5):
+        for _ in range(15):
             in_engine.clear()
             runs.append((seconds(lambda: us.fdens.backtest(models=six), 1), sum(in_engine)))
     ours, arima = min(runs)

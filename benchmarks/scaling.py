@@ -1,5 +1,6 @@
 """3,143 made-up counties from NetCDF, on local worker processes and on threads. Linux only."""
 
+import logging
 import os
 import re
 import signal
@@ -60,6 +61,7 @@ def warm_up() -> None:
 @contextmanager
 def workers(count: int) -> Iterator[Client]:
     options = {"threads_per_worker": 1, "memory_limit": MEMORY_LIMIT}
+    options |= {"silence_logs": logging.ERROR}
     with Client(n_workers=count, dashboard_address="127.0.0.1:0", **options) as client:
         client.run(warm_up)
         yield client
@@ -103,7 +105,9 @@ def measure(name: str, job: Job, large: Path, small: Path) -> None:
         on_workers(job, small, 2),
     )
     killed = on_workers(job, large, 2, kill_after=two.seconds / 2)
-    threads = [on_threads(job, large, count) for count in (2, 1)]
+    # The best of two, taken in turns: these runs are short enough for noise to matter.
+    turns = [on_threads(job, large, count) for count in (2, 1, 2, 1)]
+    threads = [min(turns[first::2], key=lambda run: run.seconds) for first in (0, 1)]
 
     for what, run in (("Two workers", two), ("One killed in mid-run", killed)):
         share = agreement(run.result, expected)

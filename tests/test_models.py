@@ -202,4 +202,4 @@ def test_the_maximum_entropy_density_has_the_moments(panel):
 
 def test_moments_that_no_density_has_are_an_error(panel):
     with pytest.raises(FdensError, match=r"no density.*years ahead, for state='State 0"):
-        panel.fdens.forecast(h=600, model=MaxEntropy())
+        panel.isel(state=[0], sex=0).fdens.forecast(h=600, model=MaxEntropy())

@@ -91,5 +91,5 @@ class FdensAccessor(_Bound):
         return PlotMethods(self._obj)
 
 
-xr.register_dataarray_accessor("fdens")(FdensAccessor)  # type: ignore[no-untyped-call]
-xr.register_dataset_accessor("fdens")(FdensAccessor)  # type: ignore[no-untyped-call]
+xr.register_dataarray_accessor("fdens")(FdensAccessor)
+xr.register_dataset_accessor("fdens")(FdensAccessor)

@@ -171,7 +171,8 @@ def _stack(
     ]
     stacked = xr.Variable.concat(by_model, "model")
     dims = ["horizon" if dim == "year" else dim for dim in stacked.dims]
-    return xr.Variable(dims, stacked.data).where(is_observed)
+    blanked: xr.Variable = xr.Variable(dims, stacked.data).where(is_observed)
+    return blanked
 
 
 def _stamped(result: xr.Dataset, panel: xr.DataArray, options: dict[str, Any]) -> xr.Dataset:

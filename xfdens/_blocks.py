@@ -37,9 +37,10 @@ def apply_many(
     length of each dim that is new or changes; such a dim comes back without labels.
     """
     sizes = dict(sizes or {})
-    arrays = [_merged(array, dims) for array, dims in inputs]
+    arrays = [array for array, _ in inputs]
     run: Callable[..., Any] = functools.partial(kernel, **options)
     if any(map(is_lazy, arrays)):
+        arrays = [_merged(array, dims) for array, dims in inputs]
         known = {dim: size for array in arrays for dim, size in array.sizes.items()} | sizes
         run = functools.partial(
             _block_by_block,
@@ -51,7 +52,8 @@ def apply_many(
         )
     results = xr.apply_ufunc(
         run,
-        *arrays,
+        arrays[0],
+        *(array.variable if _adds_no_labels(array, arrays[0]) else array for array in arrays[1:]),
         input_core_dims=[list(dims) for _, dims in inputs],
         output_core_dims=[list(dims) for dims in outputs],
         exclude_dims={dim for _, dims in inputs for dim in dims if dim in sizes},
@@ -120,6 +122,14 @@ def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
 def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
     """Chunk the values alone. `.chunk` would make coordinates lazy too."""
     return array.copy(deep=False, data=array.variable.chunk(chunks).data)
+
+
+def _adds_no_labels(array: xr.DataArray, first: xr.DataArray) -> bool:
+    """Whether it needs no aligning, which costs more than a small kernel does."""
+    theirs, indexes = array.xindexes, first.xindexes
+    return len(theirs) == len(array.coords) and all(
+        name in indexes and index.equals(indexes[name]) for name, index in theirs.items()
+    )
 
 
 def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:

@@ -95,12 +95,13 @@ def _survival(deaths: Floats, ages: Floats, start: int, span: int) -> Floats:
 def _geometric_sum(ratio: Floats, count: int | None) -> Floats:
     """`ratio + ratio**2 + ...` to `count` terms, or for ever."""
     if count is not None:
-        return np.divide(
+        total: Floats = np.divide(
             ratio * (1 - ratio**count),
             1 - ratio,
             out=np.full(ratio.shape, float(count)),
             where=ratio != 1,
         )
+        return total
     if (ratio >= 1).any():
         raise FdensError(
             "The annuity has no finite value: in the open age group its discounted payments grow "

@@ -33,7 +33,7 @@ def plug_in_bandwidth(gram: Floats) -> Floats:
 def bartlett_root(years: int, bandwidth: Floats) -> Floats:
     """L with `L Lᵀ = W / T` for Bartlett weights. `Lᵀ gram L` has the covariance's eigenvalues."""
     weights = np.maximum(1 - np.arange(years) / bandwidth[..., None], 0) / years
-    return np.linalg.cholesky(weights[..., lags(years).astype(int)])
+    return np.asarray(np.linalg.cholesky(weights[..., lags(years).astype(int)]))
 
 
 def signs(vectors: Floats) -> Floats:

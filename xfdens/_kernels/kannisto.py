@@ -27,7 +27,9 @@ class Logistic(NamedTuple):
     def rates(self, ages: Floats) -> Floats:
         """The death rates at these exact ages, along a new last axis."""
         log_odds = self.level[..., None] + self.slope[..., None] * (ages - self.centre[..., None])
-        return 1 / (1 + np.exp(-np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)))
+        return np.asarray(
+            1 / (1 + np.exp(-np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)))
+        )
 
 
 def fit_rates(rates: Floats, weights: Floats, ages: Floats) -> Logistic:

@@ -41,4 +41,7 @@ def clr(history: Floats, zeros: str | float) -> Floats:
 
 
 def inverse_clr(ratios: Floats, radix: float = RADIX) -> Floats:
-    return close(np.exp(ratios - ratios.max(axis=-1, keepdims=True)), radix)
+    curves = ratios - ratios.max(axis=-1, keepdims=True)
+    np.exp(curves, out=curves)
+    curves *= radix / curves.sum(axis=-1, keepdims=True)
+    return np.asarray(curves)

@@ -16,20 +16,30 @@ Positions = NDArray[np.intp]
 
 def band_depth(values: Floats) -> Floats:
     """`(r - 1)(n - r)` for the rank r along the last axis. Ties share a rank; NaN stays out."""
-    order = np.argsort(values, axis=-1)
-    ordered = np.take_along_axis(values, order, axis=-1).ravel()
-    size = values.shape[-1]
-    opens_run = np.concatenate([[True], ordered[1:] != ordered[:-1]])
-    opens_run[::size] = True
-    starts = np.flatnonzero(opens_run)
-    lengths = np.diff(starts, append=ordered.size)
-    below = np.repeat(starts % size + (lengths - 1) / 2, lengths).reshape(values.shape)
-    count = size - np.isnan(values).sum(axis=-1, keepdims=True)
-    depth = np.empty(values.shape)
-    np.put_along_axis(
-        depth, order, np.where(below < count, below * (count - 1 - below), -np.inf), -1
-    )
-    return depth
+    rows = np.ascontiguousarray(values).reshape(-1, size := values.shape[-1])
+    order = np.argsort(rows, axis=-1)
+    order += np.arange(0, rows.size, size)[:, None]
+    ordered = rows.take(order)
+    below = np.empty(rows.shape)
+    below[:] = np.arange(size)
+    _share_tied_ranks(below, ordered)
+    missing = np.isnan(ordered)
+    count = size - missing.sum(axis=-1, keepdims=True) if missing.any() else size
+    below *= count - 1 - below
+    below[missing] = -np.inf
+    depth = np.empty(rows.size)
+    depth[order.ravel()] = below.ravel()
+    return depth.reshape(values.shape)
+
+
+def _share_tied_ranks(ranks: Floats, ordered: Floats) -> None:
+    """Ties are few, so they are mended by index."""
+    ties_next = ordered[:, 1:] == ordered[:, :-1]
+    rows, firsts = np.divmod(np.flatnonzero(ties_next), max(ties_next.shape[1], 1))
+    opens_run = (np.diff(rows, prepend=-1) != 0) | (np.diff(firsts, prepend=-2) != 1)
+    run = np.cumsum(opens_run) - 1
+    shared = (firsts[opens_run] + np.bincount(run) / 2)[run]
+    ranks[rows, firsts] = ranks[rows, firsts + 1] = shared
 
 
 def slab_depth(slab: Floats, factor: int, converged: bool) -> Floats | None:

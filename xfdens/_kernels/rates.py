@@ -75,7 +75,7 @@ def _checks(
         yield rising, "lx rises with age", "Survivors cannot. Check that this is lx, and not Lx."
     elif measure == "dx":
         yield missing, "dx is missing", fill
-        yield np.broadcast_to(~values.any(-1)[..., None], values.shape), "dx is all zero", fill
+        yield np.broadcast_to(~values.any(-1, keepdims=True), values.shape), "dx is all zero", fill
     else:
         rates = values
         if exposure is not None:
