@@ -48,6 +48,7 @@ BAD_LABELS = {
     "'Total'.*twice": lambda p: xr.concat([p, p[:, :, :1].assign_coords(sex=["Total"])], "sex"),
     "whole numbers, not 1991.5": lambda p: p.assign_coords(year=p.year + 0.5),
     "y1991.*not numbers": lambda p: p.assign_coords(year=[f"y{y}" for y in p.year.values]),
+    "'sex' is a coordinate along 'both'.*unstack": lambda p: p.stack(both=["state", "sex"]),
     "must be numbers": lambda p: p > 0,
 }
 

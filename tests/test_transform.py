@@ -63,6 +63,12 @@ def test_close_rescales_curves_whose_totals_differ():
     np.testing.assert_allclose(closed, [[2, 6], [4, 4]])
 
 
+def test_close_returns_new_values():
+    given = history([25_000, 75_000])
+    given.fdens.close()[:] = 0
+    assert given.sum() == 100_000
+
+
 def test_regroup_folds_the_top_and_conditions_on_the_first_age():
     regrouped = history([50, 10, 20, 15, 5]).fdens.regroup(first_age=1, open_age=3)
     assert regrouped.age.values.tolist() == [1, 2, 3]

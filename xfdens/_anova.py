@@ -121,7 +121,10 @@ def _by_medians(
     orders = [label_order(ratios, dim) for dim in factors] or [np.zeros(1, dtype=np.intp)]
     residual, effects, converged = median_polish(curves, orders, max_sweeps)
     if not is_lazy(ratios) and not converged:
-        warn(f"Median polish was still changing after {max_sweeps} sweeps. Raise max_sweeps.")
+        warn(
+            f"Median polish was still changing after {max_sweeps} sweeps. Its effects are usable; "
+            "for more sweeps, call .fdens.anova(method='median', max_sweeps=...)."
+        )
     terms, start = [_along(effects[0], ratios, "age")], 1
     for dim in factors:
         terms.append(_along(effects[start : start + ratios.sizes[dim]], ratios, dim, "age"))

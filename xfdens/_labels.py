@@ -102,6 +102,11 @@ def fit_labelled(obj: object) -> xr.DataArray:
     require_years(array["year"].to_numpy())
     if array.sizes["age"] < 2:
         raise FdensError("Fitting needs two or more ages; the panel has one.")
+    if "sex" in array.coords and array["sex"].dims not in ((), ("sex",)):
+        raise FdensError(
+            f"'sex' is a coordinate along '{array['sex'].dims[0]}', and the sexes are modelled "
+            "together only as a dim. Make it one, for example with .unstack(), or rename it."
+        )
     if "sex" in array.indexes and array.sizes["sex"] > 1:
         for label in array["sex"].to_numpy().tolist():
             if sex_of(label) == "total":

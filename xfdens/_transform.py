@@ -92,7 +92,9 @@ def close(panel: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
     >>> float(dx.fdens.close(radix=1).sum("age").max().round(9))
     1.0
     """
-    return densities(panel, equal_totals=False, radix=_options.positive("radix", radix))
+    closed = densities(panel, equal_totals=False, radix=_options.positive("radix", radix))
+    # Curves that were closed already would otherwise share the input's memory.
+    return closed.copy()
 
 
 def regroup(
