@@ -51,6 +51,7 @@ ORDINARY_PANELS = {
     "dims reversed": lambda p: p.transpose(),
     "regions without labels": lambda p: p.rename(state="region").drop_vars("region"),
     "a third factor": lambda p: xr.concat([p, p.roll(state=1)], "education"),
+    "stacked labels": lambda p: p.rename(sex="group").stack(both=["state", "group"]),
     "abridged": abridge,
     "from 60": lambda p: p.sel(age=slice(60, None)),
 }
@@ -202,4 +203,4 @@ def test_the_maximum_entropy_density_has_the_moments(panel):
 
 def test_moments_that_no_density_has_are_an_error(panel):
     with pytest.raises(FdensError, match=r"no density.*years ahead, for state='State 0"):
-        panel.isel(state=[0], sex=0).fdens.forecast(h=600, model=MaxEntropy())
+        panel.isel(state=[0], sex=[0]).fdens.forecast(h=600, model=MaxEntropy())

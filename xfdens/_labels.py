@@ -24,7 +24,8 @@ def population_dims(array: xr.DataArray) -> list[str]:
 def label_order(array: xr.DataArray, dim: str) -> NDArray[np.intp]:
     """The positions that sort a dim by label, for results that ignore the input's order."""
     labels = array[dim].to_numpy()
-    return np.argsort(labels.astype(str) if labels.dtype == object else labels, kind="stable")
+    sortable = np.array([*map(str, labels)]) if labels.dtype == object else labels
+    return np.argsort(sortable, kind="stable")
 
 
 def ordered_like(result: xr.DataArray, template: xr.DataArray) -> xr.DataArray:

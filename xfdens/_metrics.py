@@ -60,10 +60,9 @@ def matched(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArra
     for name in set(RESERVED) & set(observed.dims):
         observed = _select(name, forecast, observed)
     forecast, observed = _shared_years(forecast, observed)
-    extras = [
-        name for name in observed.coords if name not in observed.dims and name in forecast.coords
-    ]
-    return forecast, observed.drop_vars([name for name in extras if observed[name].ndim])
+    # The forecast's own copy of each other coordinate is the one that the result keeps.
+    twins = (set(observed.coords) & set(forecast.coords)) - set(observed.xindexes)
+    return forecast, observed.drop_vars([name for name in twins if observed[name].ndim])
 
 
 def _scalars(forecast: xr.DataArray, observed: xr.DataArray) -> list[Hashable]:
