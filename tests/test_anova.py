@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.stats import rankdata
 
 import xfdens
-from xfdens import FdensError, FdensWarning
+from xfdens import FdensError, FdensWarning, _polish
 from xfdens._kernels.polish import band_depth
 
 
@@ -16,6 +16,13 @@ def test_median_polish_matches_r(us, shared, chunks):
     assert fit.converged
     for name in ("grand", "state_effect", "sex_effect"):
         xr.testing.assert_allclose(fit[name], reference[f"polish_{name}"], rtol=0, atol=1e-9)
+
+
+def test_the_number_of_slabs_changes_no_bit(panel, monkeypatch):
+    monkeypatch.setattr(_polish, "CHUNK_BYTES", panel.nbytes / 30)
+    lazy = panel.chunk(state=2).fdens.anova(method="median")
+    assert any("total_depth" in str(key) for key in lazy.residual.data.dask)
+    xr.testing.assert_equal(lazy.compute(), panel.fdens.anova(method="median"))
 
 
 def test_mean_effects_are_differences_of_means(panel):

@@ -38,6 +38,10 @@ def _sweep(
     for _ in range(max_sweeps):
         for factor in range(factors):
             depths = [call(polish.slab_depth, slab, factor, converged) for slab in slabs]
+            while len(depths) > _SLABS:
+                # Each is as large as one age of the panel, so many are summed in stages.
+                starts = range(0, len(depths), _SLABS)
+                depths = [call(polish.total_depth, depths[i : i + _SLABS]) for i in starts]
             index = call(polish.deepest, depths, orders, factor)
             medians = [call(polish.level_medians, slab, index, factor) for slab in slabs]
             slabs = [

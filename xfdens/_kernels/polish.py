@@ -52,14 +52,18 @@ def slab_depth(slab: Floats, factor: int, converged: bool) -> Floats | None:
     return np.reshape(depth, by_level.shape[1:])
 
 
+def total_depth(depths: Sequence[Floats | None]) -> Floats | None:
+    parts = [depth for depth in depths if depth is not None]
+    return np.asarray(sum(parts)) if parts else None
+
+
 def deepest(
     depths: Sequence[Floats | None], orders: Sequence[Positions], factor: int
 ) -> tuple[Positions, ...] | None:
     """The index of each level's median curve. A tie goes to the first in label order."""
-    parts = [depth for depth in depths if depth is not None]
-    if not parts:
+    total = total_depth(depths)
+    if total is None:
         return None
-    total = np.asarray(sum(parts))
     levels = np.arange(total.shape[0])
     others = [order for axis, order in enumerate(orders) if axis != factor]
     others.append(np.arange(total.shape[-1]))
