@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from xfdens import _options
 from xfdens._errors import FdensError
 from xfdens._kernels import Floats, arima
 
-ENGINES = ("arima", "pmdarima", "ets", "drift")
+Engine: TypeAlias = Literal["arima", "pmdarima", "ets", "drift"]
+ENGINES: tuple[Engine, ...] = get_args(Engine)
 
 # Steps that differ by less than this share of a series' size are equal but for rounding.
 _ROUNDING = 1e-14

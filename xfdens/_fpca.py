@@ -18,7 +18,6 @@ from xfdens._sharing import once
 
 Components: TypeAlias = Literal["evr"] | int | float
 Center: TypeAlias = Literal["mean", "median", "none"]
-Engine: TypeAlias = Literal["arima", "pmdarima", "ets", "drift"]
 
 CENTERS = (None, "mean", "median", "none")
 _FEWEST_RETURNED = 10

@@ -99,8 +99,8 @@ def fit_labelled(obj: object) -> xr.DataArray:
                 f"The dim '{dim}' is reserved for results and cannot label populations. "
                 "Select one of its labels, or rename it."
             )
-    require_consecutive_years(array)
-    require_years(array["year"].to_numpy())
+    _require_consecutive_years(array)
+    _require_years(array["year"].to_numpy())
     if array.sizes["age"] < 2:
         raise FdensError("Fitting needs two or more ages; the panel has one.")
     if "sex" in array.coords and array["sex"].dims not in ((), ("sex",)):
@@ -118,7 +118,7 @@ def fit_labelled(obj: object) -> xr.DataArray:
     return array.drop_vars([name for name in RESERVED if name in array.coords])
 
 
-def require_consecutive_years(array: xr.DataArray) -> None:
+def _require_consecutive_years(array: xr.DataArray) -> None:
     years = array["year"].to_numpy()
     if years[-1] - years[0] + 1 != years.size:
         after = np.flatnonzero(np.diff(years) > 1)
@@ -129,7 +129,7 @@ def require_consecutive_years(array: xr.DataArray) -> None:
         )
 
 
-def require_years(years: NDArray[np.int64]) -> None:
+def _require_years(years: NDArray[np.int64]) -> None:
     if years.size < MIN_YEARS:
         raise FdensError(
             f"Too few years: fitting needs at least {MIN_YEARS}, and has {years.size}"

@@ -32,10 +32,7 @@ def densities(
     says `missing`. With `fitting`, a chunk holds all the sexes of its populations.
     """
     array = require_densities(obj)
-    starts_at_birth = bool(array["age"][0] == 0)
-    rules = _rules(array, "density", fitting)._replace(
-        equal_totals=equal_totals and starts_at_birth
-    )
+    rules = _rules(array, "density", fitting, equal_totals)
     result = _screened(array, rules, errors, fitting, radix)
     return stamp_densities(result, like=array, missing="skipped" if errors == "skip" else None)
 
@@ -96,7 +93,6 @@ def check(panel: xr.DataArray) -> pd.DataFrame:
         rules = _rules(array, "clr", fitting=True)
     else:
         rules = _rules(require_densities(array), "density", fitting=True)
-        rules = rules._replace(equal_totals=bool(array["age"][0] == 0))
     history = by_population(_with_year_dim(array), HISTORY)
     cause, remedy = apply_many(
         faults.describe,
@@ -114,12 +110,16 @@ def check(panel: xr.DataArray) -> pd.DataFrame:
     )
 
 
-def _rules(array: xr.DataArray, kind: str, fitting: bool) -> faults.Rules:
+def _rules(
+    array: xr.DataArray, kind: str, fitting: bool, equal_totals: bool = True
+) -> faults.Rules:
     years = tuple(array["year"].to_numpy().tolist()) if "year" in array.dims else (None,)
     may_lack = None
     if recorded(array).get("missing"):
         may_lack = "population" if fitting else "curve"
-    return faults.Rules(years, tuple(array["age"].to_numpy().tolist()), kind, may_lack=may_lack)
+    ages = tuple(array["age"].to_numpy().tolist())
+    has_radix = kind == "density" and ages[0] == 0
+    return faults.Rules(years, ages, kind, equal_totals and has_radix, may_lack)
 
 
 def _with_year_dim(array: xr.DataArray) -> xr.DataArray:

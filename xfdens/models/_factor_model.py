@@ -9,9 +9,8 @@ import xarray as xr
 
 from xfdens import _options
 from xfdens._blocks import apply, apply_many
-from xfdens._engines import extrapolate
+from xfdens._engines import Engine, extrapolate
 from xfdens._errors import FdensError
-from xfdens._fpca import Engine
 from xfdens._kernels import Floats
 from xfdens._kernels.eigen import leading_eigenpairs
 from xfdens._kernels.factors import (

@@ -6,8 +6,8 @@ import xarray as xr
 
 from xfdens import _options
 from xfdens._anova import METHODS, Method, decompose, rebuild
-from xfdens._engines import ENGINES
-from xfdens._fpca import CENTERS, Center, Components, Engine, component_rule, forecast_residual
+from xfdens._engines import ENGINES, Engine
+from xfdens._fpca import CENTERS, Center, Components, component_rule, forecast_residual
 from xfdens._sharing import once
 from xfdens._transform import Zeros, check_zeros, take_clr
 from xfdens.models._protocol import as_future

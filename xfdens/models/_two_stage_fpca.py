@@ -7,8 +7,7 @@ import xarray as xr
 
 from xfdens import _options
 from xfdens._blocks import apply, apply_many
-from xfdens._engines import extrapolate
-from xfdens._fpca import Engine
+from xfdens._engines import Engine, extrapolate
 from xfdens._kernels import Floats
 from xfdens._kernels.covariance import flat_top, leading_mixtures
 from xfdens._kernels.products import gram_matrix
