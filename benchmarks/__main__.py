@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 NAMES = ("startup", "arima", "backtest", "reading", "accuracy", "uncertainty", "scaling")
+NAMES += ("released",)
 
 if __name__ == "__main__":
     failed = []

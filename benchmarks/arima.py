@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks._harness import report, shared
 from xfdens import auto_arima
-from xfdens._engines import extrapolate
+from xfdens._timeseries.engines import extrapolate
 
 PEERS = Path(__file__).parent / "peers"
 # Every tenth reference series keeps the slowest peer under half a minute.
@@ -27,7 +27,7 @@ EVERY = 10
 
 FIRST_USE = """
 import time
-from xfdens._kernels.arima.loading import kernel
+from xfdens._timeseries.kernels.arima.loading import kernel
 start = time.process_time()
 kernel()
 print(time.process_time() - start)

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks._harness import real_panel, report, seconds
-from xfdens import _fpca
+from xfdens._functional import fpca as _fpca
 from xfdens.models import FunctionalAnova
 
 _SLOW_STATES = ["California", "Vermont"]

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 from results import RESULTS, tiny_panel
 
-from xfdens._metadata import FORMAT_VERSION
+from xfdens._panel.record import FORMAT_VERSION
 
 if __name__ == "__main__":
     path = Path(__file__).parent / "stored" / f"format_{FORMAT_VERSION}.nc"

@@ -20,6 +20,8 @@ from xfdens import FdensError
 from xfdens._cli import main
 from xfdens.models._lookup import NAMED
 
+pytestmark = pytest.mark.slow
+
 JOBS = {
     **{name: lambda dx, name=name: dx.fdens.forecast(h=3, model=name) for name in NAMED},
     "backtest": lambda dx: dx.fdens.backtest(h=2, models=["fm", "pooled"]).fdens.kld(),

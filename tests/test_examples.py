@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import xfdens
 
+pytestmark = pytest.mark.slow
+
 matplotlib.use("Agg")
 
 SCRIPT = Path(__file__).parents[1] / "examples" / "paper_figures.py"

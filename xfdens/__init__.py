@@ -1,22 +1,29 @@
 """Forecast panels of densities with xarray. Importing this adds the `.fdens` accessor."""
 
-from xfdens import _accessor as _accessor
 from xfdens import datasets, models
-from xfdens._anova import anova
-from xfdens._arima import auto_arima
-from xfdens._backtest import backtest
-from xfdens._coverage import coverage
-from xfdens._errors import FdensError, FdensWarning
-from xfdens._forecast import forecast
-from xfdens._fpca import fpca
-from xfdens._intervals import forecast_interval
-from xfdens._io import from_counts, from_frame, from_mx, from_qx, read
-from xfdens._lifetable import aggregate, annuity, gini, indicators, life_expectancy, life_table
-from xfdens._panel import check
-from xfdens._report import report
-from xfdens._scores import jsd, kld, summary
-from xfdens._simulate import simulate
-from xfdens._transform import close, clr, inverse_clr, regroup
+from xfdens._evaluation.backtest import backtest
+from xfdens._evaluation.coverage import coverage
+from xfdens._evaluation.scores import jsd, kld, summary
+from xfdens._forecasting.forecast import forecast
+from xfdens._functional.anova import anova
+from xfdens._functional.clr import clr, inverse_clr
+from xfdens._functional.fpca import fpca
+from xfdens._io.arrays import from_counts, from_mx, from_qx
+from xfdens._io.reader import from_frame, read
+from xfdens._lifetable.aggregate import aggregate
+from xfdens._lifetable.annuity import annuity
+from xfdens._lifetable.indicators import gini, indicators
+from xfdens._lifetable.regroup import regroup
+from xfdens._lifetable.table import life_expectancy, life_table
+from xfdens._panel.errors import FdensError, FdensWarning
+from xfdens._panel.values import check, close
+from xfdens._report._page import report
+from xfdens._timeseries.auto_arima import auto_arima
+from xfdens._uncertainty.intervals import forecast_interval
+from xfdens._uncertainty.simulate import simulate
+
+# The accessor binds the functions above, so it comes last.
+from xfdens import _accessor as _accessor  # isort: skip
 
 __version__ = "0.1.0"
 

@@ -6,21 +6,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-from xfdens import (
-    _anova,
-    _backtest,
-    _coverage,
-    _forecast,
-    _fpca,
-    _intervals,
-    _lifetable,
-    _panel,
-    _plot,
-    _report,
-    _scores,
-    _simulate,
-    _transform,
-)
+import xfdens
+from xfdens import _plot
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -59,31 +46,31 @@ class PlotMethods(_Bound):
 class FdensAccessor(_Bound):
     """Forecast panels of densities. A Dataset stands for its `dx`, or is a step's result."""
 
-    clr = _method(_transform.clr)
-    inverse_clr = _method(_transform.inverse_clr)
-    close = _method(_transform.close)
-    regroup = _method(_transform.regroup)
-    check = _method(_panel.check)
+    clr = _method(xfdens.clr)
+    inverse_clr = _method(xfdens.inverse_clr)
+    close = _method(xfdens.close)
+    regroup = _method(xfdens.regroup)
+    check = _method(xfdens.check)
 
-    anova = _method(_anova.anova)
-    fpca = _method(_fpca.fpca)
-    forecast = _method(_forecast.forecast)
-    forecast_interval = _method(_intervals.forecast_interval)
-    simulate = _method(_simulate.simulate)
+    anova = _method(xfdens.anova)
+    fpca = _method(xfdens.fpca)
+    forecast = _method(xfdens.forecast)
+    forecast_interval = _method(xfdens.forecast_interval)
+    simulate = _method(xfdens.simulate)
 
-    backtest = _method(_backtest.backtest)
-    kld = _method(_scores.kld)
-    jsd = _method(_scores.jsd)
-    summary = _method(_scores.summary)
-    coverage = _method(_coverage.coverage)
-    report = _method(_report.report)
+    backtest = _method(xfdens.backtest)
+    kld = _method(xfdens.kld)
+    jsd = _method(xfdens.jsd)
+    summary = _method(xfdens.summary)
+    coverage = _method(xfdens.coverage)
+    report = _method(xfdens.report)
 
-    life_table = _method(_lifetable.life_table)
-    life_expectancy = _method(_lifetable.life_expectancy)
-    gini = _method(_lifetable.gini)
-    indicators = _method(_lifetable.indicators)
-    annuity = _method(_lifetable.annuity)
-    aggregate = _method(_lifetable.aggregate)
+    life_table = _method(xfdens.life_table)
+    life_expectancy = _method(xfdens.life_expectancy)
+    gini = _method(xfdens.gini)
+    indicators = _method(xfdens.indicators)
+    annuity = _method(xfdens.annuity)
+    aggregate = _method(xfdens.aggregate)
 
     @property
     def plot(self) -> PlotMethods:

@@ -10,7 +10,7 @@ from typing import Any
 
 from xfdens._cli import commands, demo
 from xfdens._cli.arguments import parser
-from xfdens._errors import FdensError, FdensWarning
+from xfdens._panel.errors import FdensError, FdensWarning
 
 _COMMANDS = {
     "demo": demo.run,

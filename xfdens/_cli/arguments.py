@@ -6,7 +6,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-from xfdens._errors import FdensError
+from xfdens._panel.errors import FdensError
 from xfdens.models import Model
 from xfdens.models._lookup import NAMED, resolve
 

@@ -7,17 +7,14 @@ from typing import Any
 
 import xarray as xr
 
-from xfdens import _backtest, _forecast
+import xfdens
 from xfdens._cli import arguments
 from xfdens._cli.files import check_outputs, load_panel
 from xfdens._cli.running import cluster, computed
 from xfdens._cli.tables import print_scores
-from xfdens._errors import FdensError
-from xfdens._intervals import forecast_interval
-from xfdens._io.write import write
-from xfdens._labels import population_dims
-from xfdens._panel import check
-from xfdens._report import report
+from xfdens._io.writing import write
+from xfdens._panel.errors import FdensError
+from xfdens._panel.roles import MORTALITY
 
 _MOST_FAULTS_IN_AN_ERROR = 5
 
@@ -34,7 +31,7 @@ def forecast(given: Namespace) -> None:
     options = _fitting_options(given)
     options |= {"model": arguments.model(given.model), "include_history": given.include_history}
     panel = load_panel(given)
-    method = forecast_interval if "level" in options else _forecast.forecast
+    method = xfdens.forecast_interval if "level" in options else xfdens.forecast
     result = method(panel, **options)
     with cluster(given):
         _report_faults(panel, options)
@@ -46,7 +43,7 @@ def backtest(given: Namespace) -> None:
     options = _fitting_options(given)
     models = [arguments.model(text) for text in arguments.words(given.model) or ["fm"]]
     panel = load_panel(given)
-    result = _backtest.backtest(
+    result = xfdens.backtest(
         panel,
         models=models,
         window=int(given.window) if given.window.isdigit() else given.window,
@@ -61,7 +58,7 @@ def backtest(given: Namespace) -> None:
         if given.output is not None:
             _save(result, given.output)
         if given.report is not None:
-            print(f"Wrote {report(result, given.report)}")
+            print(f"Wrote {xfdens.report(result, given.report)}")
 
 
 def _fitting_options(given: Namespace) -> dict[str, Any]:
@@ -79,13 +76,15 @@ def _fitting_options(given: Namespace) -> dict[str, Any]:
 
 def _report_faults(panel: xr.DataArray, options: dict[str, Any]) -> None:
     """List what will be skipped, or stop with it before the long part starts."""
-    faults = check(panel.drop_sel(year=options["exclude_years"], errors="ignore"))
+    faults = xfdens.check(panel.drop_sel(year=options["exclude_years"], errors="ignore"))
     if faults.empty:
         return
     labels = faults.drop(columns=["cause", "remedy"]).astype(str).agg(" ".join, axis=1)
     lines = [f"  {label}: {cause}" for label, cause in zip(labels, faults["cause"], strict=True)]
     populations = panel.isel(year=0, age=0).size
-    count = f"{len(lines)} of {populations} populations ({' by '.join(population_dims(panel))})"
+    count = (
+        f"{len(lines)} of {populations} populations ({' by '.join(MORTALITY.populations(panel))})"
+    )
     if options["errors"] == "skip" and len(lines) < populations:
         print(f"Skipped {count} as faulty:", *lines, sep="\n", file=sys.stderr)
         return

@@ -8,14 +8,10 @@ from typing import Any
 
 import xarray as xr
 
-from xfdens import _plot
-from xfdens._backtest import backtest
+from xfdens import _plot, backtest, forecast, report, simulate
 from xfdens._cli.tables import print_scores
-from xfdens._errors import FdensError
-from xfdens._forecast import forecast
-from xfdens._io.write import atomic, write
-from xfdens._report import report
-from xfdens._simulate import simulate
+from xfdens._io.writing import atomic, write
+from xfdens._panel.errors import FdensError
 from xfdens.datasets import simulated
 from xfdens.models import Naive
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from xfdens._blocks import rechunk
 from xfdens._cli import arguments
-from xfdens._errors import FdensError
-from xfdens._io import read
 from xfdens._io.files import is_store, is_zarr
-from xfdens._io.write import require_format, require_writable
-from xfdens._labels import population_dims
+from xfdens._io.reader import read
+from xfdens._io.writing import require_format, require_writable
+from xfdens._panel.blocks import rechunk
+from xfdens._panel.errors import FdensError
+from xfdens._panel.roles import MORTALITY
 
 _CHUNK_BYTES = 8e6
 
@@ -62,7 +62,7 @@ def _is_one_store(path: Path) -> bool:
 
 def _chunks(panel: xr.DataArray, workers: int) -> dict[str, int]:
     chunks = {str(dim): -1 for dim in panel.dims}
-    if areas := [dim for dim in population_dims(panel) if dim != "sex"]:
+    if areas := MORTALITY.areas(panel):
         longest = max(areas, key=panel.sizes.__getitem__)
         count = workers * math.ceil(panel.nbytes / _CHUNK_BYTES / workers)
         chunks[longest] = math.ceil(panel.sizes[longest] / count)

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from xfdens import _options
-from xfdens._errors import FdensError, missing_extra
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError, missing_extra
 
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 
@@ -30,7 +30,7 @@ def cluster(given: Namespace) -> Iterator[None]:
     with ExitStack() as stack:
         if given.scheduler is None:
             local = distributed.LocalCluster(
-                n_workers=_options.whole("--workers", given.workers),
+                n_workers=option.whole("--workers", given.workers),
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:0",

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._blocks import apply_many, is_lazy, label_inputs
-from xfdens._errors import FdensError, listing
 from xfdens._io.request import Notes
 from xfdens._io.words import parse_age
-from xfdens._kernels import Floats, faults, rates
-from xfdens._labels import labelled, ordered_like
-from xfdens._panel import stamp_densities
-from xfdens._sexes import male_share
+from xfdens._lifetable.kernels import rates
+from xfdens._panel.blocks import apply_many, is_lazy, label_inputs, ordered_like
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import Floats, faults
+from xfdens._panel.labels import labelled
+from xfdens._panel.sexes import male_share
+from xfdens._panel.values import stamp_densities
 
 
 def from_qx(qx: xr.DataArray) -> xr.DataArray:

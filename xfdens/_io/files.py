@@ -6,8 +6,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from xfdens._errors import FdensError
 from xfdens._io.request import Notes, Unusable
+from xfdens._panel.errors import FdensError
 
 # For each file. The tidy CSV of 51 states, two sexes, 62 years and 111 ages takes 30 MB.
 MAX_TEXT_BYTES = 500_000_000

@@ -7,16 +7,16 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from xfdens._errors import FdensError
-from xfdens._io.assembly import assemble
-from xfdens._io.choice import choose
+from xfdens._io.assembly.choice import choose
+from xfdens._io.assembly.panel import assemble
+from xfdens._io.assembly.pieces import Piece, split
 from xfdens._io.files import File, find_files, is_store, is_workbook
-from xfdens._io.frame import frame_table
-from xfdens._io.pieces import Piece, split
+from xfdens._io.formats.frame import frame_table
+from xfdens._io.formats.stores import read_store, store_pieces
+from xfdens._io.formats.text import read_text
+from xfdens._io.formats.workbook import read_workbook
 from xfdens._io.request import Notes, Request, Unusable
-from xfdens._io.stores import read_store, store_pieces
-from xfdens._io.text import read_text
-from xfdens._io.workbook import read_workbook
+from xfdens._panel.errors import FdensError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure"]

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from xfdens import _options
-from xfdens._errors import FdensError, listing, warn
 from xfdens._io.words import parse_sex, parse_state
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError, listing, warn
 
 LABELS = ("year", "state", "sex", "age")
 # In order of preference. Printed lx and dx are rounded, and counts weight a smoothing.
@@ -41,8 +41,8 @@ class Request:
                 f"columns must map some of {listing(roles, len(roles))} to your column names, as "
                 f"in columns={{'age': 'Alter'}}, not {columns!r}."
             )
-        _options.choice("measure", measure, (None, *MEASURES))
-        _options.choice("join", join, ("exact", "inner"))
+        option.choice("measure", measure, (None, *MEASURES))
+        option.choice("join", join, ("exact", "inner"))
         states = [parse_state(label) for label in _several(state)]
         sexes = [parse_sex(label) for label in _several(sex)]
         if None in states or (state is not None and not states):

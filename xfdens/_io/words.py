@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
-from xfdens._sexes import sex_of
+from xfdens._panel.sexes import sex_of
 
 SEXES = ("female", "male", "total")
 

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._errors import FdensError, listing
-from xfdens._labels import population_dims
-from xfdens._metadata import recorded, require_result
-from xfdens._plot._facets import Drawn, Layout, plan, render
-from xfdens._plot._style import COLOURS, DEATHS, MARKERS, counted, label_of, plain
-from xfdens._scores import jsd, kld
+from xfdens._evaluation.metrics import METRICS
+from xfdens._evaluation.scores import score
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.record import recorded, require_result
+from xfdens._panel.roles import MORTALITY
+from xfdens._plot._facets import Drawn, Layout, arrange, render
+from xfdens._plot._style import COLOURS, DEATHS, MARKERS, counted, label_text, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ _USUAL_HORIZONS = (1, 3, 7)
 
 def errors(
     result: xr.Dataset,
-    metric: Literal["kld", "jsd"] = "kld",
+    metric: str = "kld",
     *,
     col: str | None = None,
     row: str | None = None,
@@ -41,7 +42,7 @@ def errors(
         What `backtest` returned. Origins are averaged, and so is every population dim but `sex`
         and the facets.
     metric
-        "kld" or "jsd".
+        One of the metrics of `summary`.
     col, row, col_wrap, ax, figsize
         As in `rainbow`. The sexes are facets, or are dashed when they share one `ax`.
 
@@ -55,13 +56,13 @@ def errors(
     >>> dx.fdens.backtest(h=3, models="naive").fdens.plot.errors("jsd").axs.shape
     (1, 2)
     """
-    _options.choice("metric", metric, ("kld", "jsd"))
+    option.choice("metric", metric, METRICS)
     result = _checked(result, "plot.errors")
     layout = Layout(col, row, col_wrap, ax, figsize)
     areas = _areas(result, layout)
     averaged = areas if "origin" in layout.facets else [*areas, "origin"]
-    scores = (kld if metric == "kld" else jsd)(result).drop_vars("year")
-    scores, layout = plan(scores.mean(averaged), ("model", "horizon"), layout, may_dash=True)
+    scores = score(metric, result).drop_vars("year")
+    scores, layout = arrange(scores.mean(averaged), ("model", "horizon"), layout, may_dash=True)
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
         lines = []
@@ -114,7 +115,7 @@ def holdout(
     >>> dx.fdens.backtest(h=7, models="naive").fdens.plot.holdout().axs.shape
     (2, 3)
     """
-    _options.choice("yscale", yscale, ("linear", "log"))
+    option.choice("yscale", yscale, ("linear", "log"))
     result = _checked(result, "plot.holdout")
     wanted = _horizons(result, horizons)
     origin = _origin(result, origin, wanted)
@@ -123,9 +124,9 @@ def holdout(
     curves = result[["forecast", "observed"]].drop_vars("year").sel(origin=origin, horizon=wanted)
     curves = curves.mean(areas) if areas else curves
     # Too many panels are refused now; their final number is known only from the values.
-    plan(curves, ("model", "age"), replace(layout, ax=None))
+    arrange(curves, ("model", "age"), replace(layout, ax=None))
     curves = _observed_only(curves.compute(), strict=horizons is not None)
-    curves, layout = plan(curves, ("model", "age"), layout)
+    curves, layout = arrange(curves, ("model", "age"), layout)
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
         lines = ax.plot(part["age"], part["observed"], "ko", ms=1.8, zorder=3, label="observed")
@@ -137,7 +138,7 @@ def holdout(
 
     def title(part: xr.Dataset, dim: str) -> str:
         if dim != "horizon":
-            return label_of(part, dim)
+            return label_text(part, dim)
         return f"{origin + part['horizon'].item()} (horizon {part['horizon'].item()})"
 
     remarks = [] if "horizon" in curves.dims else [title(curves, "horizon")]
@@ -160,13 +161,13 @@ def _checked(result: xr.Dataset, caller: str) -> xr.Dataset:
 
 
 def _areas(result: xr.Dataset, layout: Layout) -> list[str]:
-    dims = population_dims(result["forecast"])
+    dims = MORTALITY.populations(result["forecast"])
     return [dim for dim in dims if dim not in ("sex", *layout.facets) and result.sizes[dim] > 1]
 
 
 def _remarks(result: xr.Dataset, areas: list[str]) -> list[str]:
     remarks = [f"mean of {counted(result, areas)}"] if areas else []
-    if recorded(result["forecast"]).get("as_published"):
+    if recorded(result["forecast"]).recipe.as_published:
         remarks.append("as published (look-ahead)")
     return remarks
 
@@ -186,7 +187,7 @@ def _horizons(result: xr.Dataset, horizons: Iterable[int] | int | None) -> list[
         usual = [horizon for horizon in _USUAL_HORIZONS if horizon in offered]
         was_selected = offered != list(range(1, len(offered) + 1)) and len(offered) <= 3
         return offered[:3] if was_selected or not usual else usual
-    wanted = _options.years("horizons", horizons)
+    wanted = option.years("horizons", horizons)
     if not wanted or set(wanted) - set(offered):
         raise FdensError(
             f"horizons must be among this backtest's ({listing(offered, 12)}), not {wanted}."
@@ -197,9 +198,9 @@ def _horizons(result: xr.Dataset, horizons: Iterable[int] | int | None) -> list[
 def _origin(result: xr.Dataset, origin: int | None, horizons: list[int]) -> int:
     offered: list[int] = sorted(result["origin"].to_numpy().tolist())
     if origin is None:
-        excluded = recorded(result["forecast"]).get("exclude_years", [])
+        excluded = recorded(result["forecast"]).recipe.exclude_years or []
         return min(offered, key=lambda year: np.isin(np.add(year, horizons), excluded).sum())
-    if _options.whole("origin", origin, minimum=0) not in offered:
+    if option.whole("origin", origin, minimum=0) not in offered:
         raise FdensError(
             f"origin must be one of this backtest's ({listing(offered, 12)}), not {origin}."
         )

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._errors import FdensError
-from xfdens._fpca import fpca
-from xfdens._labels import population_dims
-from xfdens._metadata import require_result, result_kind
+from xfdens._functional.fpca import fpca
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError
+from xfdens._panel.record import require_result, result_kind
+from xfdens._panel.roles import MORTALITY
 from xfdens._plot._facets import (
     MOST_PANELS,
     Drawn,
     Layout,
     add_figure_legend,
+    arrange,
     check_layout,
     open_panels,
-    plan,
 )
-from xfdens._plot._style import COLOURS, add_legend, counted, label_of, selection, sentence, tidy
+from xfdens._plot._style import COLOURS, add_legend, counted, label_text, selection, sentence, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +67,7 @@ def effects(
     (2, 3)
     """
     if components is not None:
-        components = _options.whole("components", components)
+        components = option.whole("components", components)
     layout = Layout(col_wrap=col_wrap, ax=ax, figsize=figsize)
     check_layout(layout, [])
     if isinstance(fit, xr.Dataset):
@@ -92,7 +92,7 @@ def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
     is_overlaid = len(layout.axes) == 1
     terms = fit[names].assign_coords(term=names[:1] if is_overlaid else names)
     _require_room(layout, terms.sizes["term"])
-    _, layout = plan(terms[["term"]], (), layout)
+    _, layout = arrange(terms[["term"]], (), layout)
     terms = terms.compute()
     grid, panels = open_panels(terms, layout, share=False)
     artists: list[Any] = []
@@ -101,7 +101,7 @@ def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
         title = "Grand effect" if name == "grand" else sentence(name.replace("_effect", " effect"))
         chosen = name.removesuffix("_effect")
         if chosen in term.coords and chosen not in term.dims:
-            title += f": {label_of(term, chosen)}"
+            title += f": {label_text(term, chosen)}"
         colours = sum(line.get_color() in COLOURS for line in ax.lines) if is_overlaid else 0
         artists += _bundle(ax, term, "age", first_colour=colours, name_extremes=True)
         if is_overlaid and term.ndim == 1:
@@ -152,7 +152,7 @@ def _components(found: xr.Dataset, count: int | None, layout: Layout) -> Drawn:
         else:
             basis = part["basis"].isel(sex=column) if sexes else part["basis"]
             artists += _bundle(ax, basis, "age")
-            title = f"Component {number}" + (f", {label_of(basis, 'sex')}" if sexes else "")
+            title = f"Component {number}" + (f", {label_text(basis, 'sex')}" if sexes else "")
             labels = ("Age", "" if column else "Loading")
         ax.set_title(title, fontsize="medium")
         tidy(ax, *labels)
@@ -180,7 +180,7 @@ def _bundle(
     ax: Axes, curves: xr.DataArray, x: str, *, first_colour: int = 0, name_extremes: bool = False
 ) -> list[Any]:
     """A line for each population: named if they are few, and summed up if they are very many."""
-    dims = population_dims(curves)
+    dims = MORTALITY.populations(curves)
     if not dims:
         return list(ax.plot(curves[x], curves, color="black", linewidth=1.3))
     shape = [curves.sizes[dim] for dim in dims]
@@ -189,7 +189,7 @@ def _bundle(
 
     def named(row: int, colour: int) -> list[Any]:
         one = curves.isel(dict(zip(dims, np.unravel_index(row, shape), strict=True)))
-        label = ", ".join(label_of(one, dim) for dim in dims)
+        label = ", ".join(label_text(one, dim) for dim in dims)
         style = {"color": COLOURS[(first_colour + colour) % len(COLOURS)], "linewidth": 1.3}
         return ax.plot(curves[x], table[row], label=label, **style)  # type: ignore[arg-type]
 

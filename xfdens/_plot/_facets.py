@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from xarray.plot import FacetGrid
 
-from xfdens import _options
-from xfdens._errors import FdensError, listing
-from xfdens._plot._style import DASHES, add_legend, label_of, pyplot, selection, tidy
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError, listing
+from xfdens._plot._style import DASHES, add_legend, label_text, pyplot, selection, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ class Layout:
         return [] if self.ax is None else list(np.ravel(np.array(self.ax, dtype=object)))
 
 
-def plan(
+def arrange(
     data: Data, drawn: Collection[str], layout: Layout, *, may_dash: bool = False
 ) -> tuple[Data, Layout]:
     """Give each dim that is not `drawn` a place, or refuse, before anything is computed."""
@@ -94,7 +94,7 @@ def check_layout(layout: Layout, free: list[str]) -> None:
     if layout.col is not None and layout.col == layout.row:
         raise FdensError(f"col and row are both {layout.col!r}. Give each dim once.")
     if layout.col_wrap is not None:
-        _options.whole("col_wrap", layout.col_wrap)
+        option.whole("col_wrap", layout.col_wrap)
     if layout.ax is not None:
         if not layout.axes or not all(isinstance(ax, plt.Axes) for ax in layout.axes):
             raise FdensError("ax must be a Matplotlib Axes, or a list with one for each panel.")
@@ -158,7 +158,7 @@ def render(
     xlabel: str,
     ylabel: str,
     remarks: Sequence[str] = (),
-    title: Callable[[Data, str], str] = label_of,
+    title: Callable[[Data, str], str] = label_text,
 ) -> Drawn:
     """Compute the data once, call `draw` on each panel, and add titles, labels and a legend."""
     data = data.compute()
@@ -190,7 +190,7 @@ def _dashed(ax: Axes, data: Data, dim: str, draw: Callable[[Axes, Data], list[An
         part = data.isel({dim: position})
         for line in draw(ax, part):
             own: list[str] = [] if line.get_label().startswith("_") else [line.get_label()]
-            line.set(linestyle=DASHES[position], label=", ".join([*own, label_of(part, dim)]))
+            line.set(linestyle=DASHES[position], label=", ".join([*own, label_text(part, dim)]))
             artists.append(line)
     return artists
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._errors import FdensError, listing
-from xfdens._intervals import checked_levels
-from xfdens._labels import with_years
-from xfdens._lifetable import life_expectancy
-from xfdens._metadata import recorded, require_result
-from xfdens._plot._facets import Drawn, Layout, plan, render
+from xfdens._lifetable.table import life_expectancy
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.labels import with_years
+from xfdens._panel.record import recorded, require_result
+from xfdens._plot._facets import Drawn, Layout, arrange, render
 from xfdens._plot._style import COLOURS, DEATHS, sentence
+from xfdens._uncertainty.intervals import checked_levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ def fan(
     >>> paths.sel(state="State 01").fdens.plot.fan().axs.shape
     (1, 2)
     """
-    _options.choice("yscale", yscale, ("linear", "log"))
+    option.choice("yscale", yscale, ("linear", "log"))
     layout = Layout(col, row, col_wrap, ax, figsize)
     levels = None if level is None else checked_levels(level).tolist()
     source = _from_intervals if isinstance(result, xr.Dataset) else _from_paths
@@ -123,13 +123,13 @@ def _from_intervals(
     if x not in bands.dims:
         raise FdensError("A fan runs over ages or years. Keep one of those dims.")
     if year is not None:
-        bands = _chosen(bands, "year", _options.years("year", year))
+        bands = _chosen(bands, "year", option.years("year", year))
     elif x == "age" and "year" in bands.dims:
         future = np.flatnonzero(bands["horizon"] > 0) if "horizon" in bands.coords else slice(None)
         bands = bands.isel(year=future if "year" in layout.facets else [-1])
-    noun = "uniform band" if record["interval"] == "uniform" else "interval"
+    noun = "uniform band" if record.interval == "uniform" else "interval"
     bands = bands.assign_attrs(x=x, centre="forecast", noun=noun, quantity=DEATHS)
-    return plan(bands, (x, "level"), layout)
+    return arrange(bands, (x, "level"), layout)
 
 
 def _from_paths(
@@ -144,17 +144,17 @@ def _from_paths(
             "a 'draw' dim, such as the paths from .fdens.simulate()."
         )
     paths = with_years(paths)
-    is_density = recorded(paths)["kind"] == "density"
+    is_density = recorded(paths).kind == "density"
     holds_curves = is_density and "age" in paths.dims
     x = "age" if holds_curves and (year is not None or "year" not in paths.dims) else "year"
     if x not in paths.dims:
         raise FdensError("A fan runs over years, and this array has no 'year' dim. Keep it.")
     if year is not None:
-        paths = _chosen(paths, "year", _options.years("year", year))
+        paths = _chosen(paths, "year", option.years("year", year))
     if holds_curves and x == "year":
         paths = life_expectancy(paths)
     quantity = sentence(str(paths.attrs.get("long_name", paths.name or "")))
-    paths, layout = plan(paths, (x, "draw"), layout)
+    paths, layout = arrange(paths, (x, "draw"), layout)
 
     levels = levels or list(_USUAL_LEVELS)
     tails = xr.DataArray((1 - np.array(levels) / 100) / 2, {"level": levels})

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from xfdens import _lifetable, _options
-from xfdens._errors import FdensError
-from xfdens._labels import labelled, population_dims
-from xfdens._metadata import recorded
-from xfdens._plot._facets import Drawn, Layout, plan, render
+from xfdens._lifetable import indicators
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError
+from xfdens._panel.labels import labelled
+from xfdens._panel.record import recorded
+from xfdens._panel.roles import MORTALITY
+from xfdens._plot._facets import Drawn, Layout, arrange, render
 from xfdens._plot._style import COLOURS, counted, pyplot, sentence
 
 if TYPE_CHECKING:
@@ -68,9 +70,9 @@ def rainbow(
     >>> dx.fdens.plot.rainbow().axs.shape
     (3, 2)
     """
-    _options.choice("yscale", yscale, ("linear", "log"))
+    option.choice("yscale", yscale, ("linear", "log"))
     curves = _over_years(labelled(panel), "rainbow")
-    curves, layout = plan(curves, ("year", "age"), Layout(col, row, col_wrap, ax, figsize))
+    curves, layout = arrange(curves, ("year", "age"), Layout(col, row, col_wrap, ax, figsize))
     years = curves["year"].to_numpy()
     scale = _year_colours(years, cmap)
 
@@ -83,7 +85,7 @@ def rainbow(
             ax.set_yscale("log", nonpositive="mask")
         return lines
 
-    is_density = recorded(curves)["kind"] == "density"
+    is_density = recorded(curves).kind == "density"
     ylabel = "Life-table deaths" if is_density else sentence(curves.attrs.get("long_name", ""))
     drawn = render(curves, layout, draw, xlabel="Age", ylabel=ylabel)
     _add_colour_bar(drawn, scale)
@@ -122,11 +124,11 @@ def gini(
     >>> dx.fdens.plot.gini(kind="counts").axs.shape
     (1, 2)
     """
-    values = _lifetable.gini(_over_years(labelled(panel), "gini"), kind)
-    across = [dim for dim in population_dims(values) if dim not in ("sex", col, row)]
+    values = indicators.gini(_over_years(labelled(panel), "gini"), kind)
+    across = [dim for dim in MORTALITY.populations(values) if dim not in ("sex", col, row)]
     across = [dim for dim in across if values.sizes[dim] > 1]
     layout = Layout(col, row, col_wrap, ax, figsize)
-    values, layout = plan(values, ("year", *across), layout, may_dash=True)
+    values, layout = arrange(values, ("year", *across), layout, may_dash=True)
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
         years, marker = part["year"], "o" if part.sizes["year"] == 1 else None

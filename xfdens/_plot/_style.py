@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
-from xfdens._errors import missing_extra
-from xfdens._labels import RESERVED
+from xfdens._panel.errors import missing_extra
+from xfdens._panel.roles import RESERVED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ def sentence(text: str) -> str:
     return plain(text[:1].upper() + text[1:])
 
 
-def label_of(data: xr.DataArray | xr.Dataset, name: Hashable) -> str:
+def label_text(data: xr.DataArray | xr.Dataset, name: Hashable) -> str:
     """A scalar label for a title. A number says little without the name of its dim."""
     label = data[name].to_numpy()[()]
     return plain(label if isinstance(label, str) or name == "year" else f"{name} {label}")
@@ -47,7 +47,7 @@ def selection(data: xr.DataArray | xr.Dataset) -> list[str]:
     """The labels that have been selected, such as ["Texas", "female"]."""
     names = [name for name, label in data.coords.items() if not label.ndim and name not in RESERVED]
     names.sort(key=lambda name: (name != "state", name == "year", name == "age", name == "sex"))
-    return [label_of(data, name) for name in names]
+    return [label_text(data, name) for name in names]
 
 
 def counted(data: xr.DataArray | xr.Dataset, dims: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """What the page shows, computed in one pass and cut to a size that can be mailed.
 
 An area is one combination of the population dims other than `sex`. The page does no
-statistics of its own: every number in it comes from `summarise`.
+statistics of its own: every number in it comes from `score_table`.
 """
 
 import base64
@@ -13,17 +13,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from xfdens._blocks import CHUNK_BYTES, is_lazy
-from xfdens._errors import FdensError, listing
-from xfdens._labels import RESERVED, population_dims
-from xfdens._metadata import recorded
+from xfdens._evaluation.metrics import METRICS
+from xfdens._evaluation.scores import score, score_table
+from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.record import recorded
+from xfdens._panel.roles import MORTALITY, RESERVED
 from xfdens._report._notes import describe
-from xfdens._scores import jsd, kld, summarise
 
 # With base64 and plotly.js this makes 18 MB, which is still under 25 MB once encoded for mail.
 DATA_BYTES = 10_000_000
 _SCORE_SHARE = 0.65
-_SCORE_TYPES = {"kld": "<f8", "jsd": "<f8", "n_origins": "<u2"}
+_SCORE_TYPES = dict.fromkeys(METRICS, "<f8") | {"n_origins": "<u2"}
+# The metric that ranks the areas.
+_RANKING = next(iter(METRICS))
 _CURVE_TYPE = "<f4"
 
 Positions = NDArray[np.intp]
@@ -32,7 +35,7 @@ Positions = NDArray[np.intp]
 def contents(result: xr.Dataset) -> dict[str, Any]:
     """The labels, scores, curves and notes of the page, ready for JSON."""
     full = _with_every_dim(result)
-    areas = population_dims(full["forecast"])[:-1]
+    areas = MORTALITY.areas(full["forecast"])
     shape = [full.sizes[dim] for dim in areas]
     score_bytes = sum(np.dtype(kind).itemsize for kind in _SCORE_TYPES.values())
     score_bytes *= full.sizes["model"] * full.sizes["sex"] * (full.sizes["horizon"] + 1)
@@ -41,9 +44,9 @@ def contents(result: xr.Dataset) -> dict[str, Any]:
 
     n_origins, picks = _sample(full, areas, curve_bytes, most_listed)
     found = _computed(_area_by_area(full, areas), areas, n_origins, picks)
-    tables = _tables(found[["kld", "jsd"]], areas)
+    tables = _tables(found[list(METRICS)], areas)
     drawn = np.arange(math.prod(shape)).reshape(shape)[np.ix_(*picks.values())].ravel()
-    listed = _listed(tables["kld"], drawn, most_listed)
+    listed = _listed(tables[_RANKING], drawn, most_listed)
     # The first row of every table, and of the curves, is the mean over all areas.
     rows = np.append(0, listed + 1)
     names = [" · ".join(parts) for parts in itertools.product(*(_labels(full, d) for d in areas))]
@@ -53,16 +56,17 @@ def contents(result: xr.Dataset) -> dict[str, Any]:
         "areaDims": areas,
         "areas": ["All", *(names[i] for i in listed)] if areas else ["All"],
         "hasSex": "sex" in result.coords or "sex" in result.dims,
+        "metrics": list(METRICS),
         "models": _labels(full, "model"),
         "sexes": _labels(full, "sex"),
         "horizons": full["horizon"].to_numpy().tolist(),
         "ages": full["age"].to_numpy().tolist(),
         "scores": {name: _packed(tables[name][rows], kind) for name, kind in _SCORE_TYPES.items()},
         "curves": curves,
-        "lookAhead": bool(recorded(result["forecast"]).get("as_published")),
+        "lookAhead": bool(recorded(result["forecast"]).recipe.as_published),
         **describe(
             full,
-            found["kld"],
+            found[_RANKING],
             n_listed=listed.size,
             n_drawn=drawn.size,
             drawn_origins=sorted({cell["origin"] for cell in curves["cells"]}),
@@ -135,7 +139,7 @@ def _computed(
     result: xr.Dataset, areas: list[str], n_origins: int, picks: dict[str, Positions]
 ) -> xr.Dataset:
     """All the scores, the mean curves and the sampled curves, from one graph."""
-    parts = {"kld": kld(result).variable, "jsd": jsd(result).variable}
+    parts = {metric: score(metric, result).variable for metric in METRICS}
     for name in ("forecast", "observed"):
         curves = result[name].isel(origin=slice(n_origins)).reset_coords(drop=True)
         curves = curves.drop_vars(list(curves.coords)).rename(origin="drawn_origin")
@@ -151,7 +155,7 @@ def _tables(scores: xr.Dataset, areas: list[str]) -> dict[str, NDArray[Any]]:
     models, sexes, horizons = (scores.sizes[dim] for dim in ("model", "sex", "horizon"))
     blocks = [
         [
-            summarise(scores, by_horizon, keep)[list(_SCORE_TYPES)]
+            score_table(scores, MORTALITY, by_horizon, keep)[list(_SCORE_TYPES)]
             .to_numpy(float)
             .reshape(models, sexes, -1, horizons if by_horizon else 1, len(_SCORE_TYPES))
             for by_horizon in (False, True)
@@ -178,7 +182,7 @@ def _curves(found: xr.Dataset, areas: list[str], budget: int) -> dict[str, Any]:
     at_origin, at_horizon = np.nonzero(~np.isnan(observed[..., 0]).all(axis=(2, 3, 4)))
     origins, horizons = found["origin"].to_numpy(), found["horizon"].to_numpy()
     years = origins[at_origin] + horizons[at_horizon]
-    if not found["kld"].notnull().any():
+    if not found[_RANKING].notnull().any():
         raise FdensError(
             "Nothing in this backtest was scored: its years are excluded or past the end of the "
             "data, or its populations were skipped. Check the selection."

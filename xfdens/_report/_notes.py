@@ -5,11 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from xfdens._errors import listing
-from xfdens._labels import population_dims
-from xfdens._metadata import recorded
-
-_CREDITS = ("source", "institution", "references", "license")
+from xfdens._panel.errors import listing
+from xfdens._panel.labels import names_where
+from xfdens._panel.record import CREDITS, recorded
+from xfdens._panel.roles import MORTALITY
 
 
 def describe(
@@ -29,14 +28,14 @@ def describe(
             *_left_out(result, scores, n_listed, n_drawn, drawn_origins),
         ],
         "credits": [
-            f"{k.capitalize()}: {forecast.attrs[k]}" for k in _CREDITS if k in forecast.attrs
+            f"{k.capitalize()}: {forecast.attrs[k]}" for k in CREDITS if k in forecast.attrs
         ],
     }
 
 
 def _setting(forecast: xr.DataArray) -> list[str]:
-    populations = math.prod(forecast.sizes[dim] for dim in population_dims(forecast))
-    window = recorded(forecast)["window"]
+    populations = math.prod(forecast.sizes[dim] for dim in MORTALITY.populations(forecast))
+    window = recorded(forecast).recipe.window
     return [
         *(f"{name} {label.values}" for name, label in forecast.coords.items() if not label.ndim),
         _counted(forecast.sizes["model"], "model"),
@@ -49,15 +48,11 @@ def _setting(forecast: xr.DataArray) -> list[str]:
 
 def _unscored(forecast: xr.DataArray, scores: xr.DataArray) -> list[str]:
     notes = []
-    if excluded := recorded(forecast).get("exclude_years"):
+    if excluded := recorded(forecast).recipe.exclude_years:
         notes.append(f"Excluded years, neither trained on nor scored: {listing(excluded, 20)}.")
-    dims = population_dims(forecast)
-    skipped = scores.isnull().all(["model", "origin", "horizon"]).transpose(*dims).to_numpy()
-    names = [
-        " ".join(str(forecast[dim].to_numpy()[i]) for dim, i in zip(dims, cell, strict=True))
-        for cell in zip(*skipped.nonzero(), strict=True)
-    ]
-    if names:
+    skipped = scores.isnull().all(["model", "origin", "horizon"])
+    skipped = skipped.assign_coords({dim: forecast[dim].variable for dim in skipped.dims})
+    if names := names_where(skipped, MORTALITY):
         notes.append(
             f"Skipped as faulty, and left out of every mean: {listing(names)}. "
             ".fdens.check() on the panel says why."
@@ -68,7 +63,7 @@ def _unscored(forecast: xr.DataArray, scores: xr.DataArray) -> list[str]:
 def _left_out(
     result: xr.Dataset, scores: xr.DataArray, n_listed: int, n_drawn: int, drawn_origins: list[int]
 ) -> list[str]:
-    areas = population_dims(scores)[:-1]
+    areas = MORTALITY.areas(scores)
     total = math.prod(scores.sizes[dim] for dim in areas)
     noun = f"{areas[0]}s" if areas in (["state"], ["region"]) else f"labels of {' × '.join(areas)}"
     is_scored = scores.notnull().any([dim for dim in scores.dims if dim != "origin"])

@@ -8,9 +8,9 @@ from string import Template
 
 import xarray as xr
 
-from xfdens._errors import missing_extra
-from xfdens._io.write import atomic
-from xfdens._metadata import require_result
+from xfdens._io.writing import atomic
+from xfdens._panel.errors import missing_extra
+from xfdens._panel.record import require_result
 from xfdens._report._contents import contents
 
 _SCRIPTS = ("data.js", "charts.js", "tables.js", "explorer.js")

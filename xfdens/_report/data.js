@@ -25,11 +25,7 @@ function unpack({ type, shape, base64 }) {
 }
 
 // Each takes (area, model, sex), and gives a value for each horizon.
-const scores = {
-  kld: unpack(data.scores.kld),
-  jsd: unpack(data.scores.jsd),
-  origins: unpack(data.scores.n_origins),
-};
+const scores = Object.fromEntries(Object.entries(data.scores).map(([name, packed]) => [name, unpack(packed)]));
 const forecastCurve = unpack(data.curves.forecast);
 const observedCurve = unpack(data.curves.observed);
 
@@ -38,8 +34,8 @@ const areaNoun = data.areaDims.join(" × ");
 const range = (length, start = 0) => Array.from({ length }, (_, i) => start + i);
 
 function scoreRow(area, model, sex, horizon) {
-  const at = (name) => scores[name](area, model, sex)[horizon];
-  return { area, model, sex, horizon, kld: at("kld"), jsd: at("jsd"), origins: at("origins") };
+  const values = Object.entries(scores).map(([name, of]) => [name, of(area, model, sex)[horizon]]);
+  return { area, model, sex, horizon, ...Object.fromEntries(values) };
 }
 
 /** The chosen models' rows, best first, and those without a score last. */

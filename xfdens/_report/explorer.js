@@ -33,6 +33,9 @@ function fillPage() {
   fillAreas();
   fill("sex", data.sexes);
   byId("sex").parentElement.hidden = !data.hasSex;
+  const titles = data.metrics.map((metric) => metric.toUpperCase());
+  fill("metric", titles, data.metrics);
+  byId("model-heading").after(...data.metrics.map((metric, i) => element("th", titles[i], { scope: "col", id: `${metric}-heading` })));
   fill("horizon", ["All", ...data.horizons]);
   data.models.forEach((name, model) => {
     const box = element("input", "", { type: "checkbox", checked: true, value: model });

@@ -10,15 +10,14 @@ function drawRanking(view) {
     line.append(
       element("td", isScored ? values.indexOf(values[i]) + 1 : "–"),
       element("th", data.models[row.model], { scope: "row" }),
-      element("td", formatScore(row.kld)),
-      element("td", formatScore(row.jsd)),
+      ...data.metrics.map((metric) => element("td", formatScore(row[metric]))),
       element("td", isBehind ? `+${(100 * (values[i] / values[0] - 1)).toFixed(1)}%` : "–"),
-      element("td", row.origins),
+      element("td", row.n_origins),
     );
     return line;
   });
   byId("ranking").tBodies[0].replaceChildren(...lines);
-  for (const metric of ["kld", "jsd"]) {
+  for (const metric of data.metrics) {
     byId(`${metric}-heading`).ariaSort = metric === view.metric ? "ascending" : null;
   }
   if (!rows.length) return "No model is chosen. Tick one or more.";
@@ -49,9 +48,7 @@ function downloadCsv(name, rows) {
     hasAreas && [areaNoun, (row) => data.areas[row.area]],
     data.hasSex && ["sex", (row) => data.sexes[row.sex]],
     ["horizon", (row) => (row.horizon === ALL ? "All" : data.horizons[row.horizon - 1])],
-    ["kld", (row) => row.kld],
-    ["jsd", (row) => row.jsd],
-    ["n_origins", (row) => row.origins],
+    ...Object.keys(scores).map((name) => [name, (row) => row[name]]),
     // The warning must travel with the numbers.
     data.lookAhead && ["look_ahead", () => "yes"],
   ].filter(Boolean);

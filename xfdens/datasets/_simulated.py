@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._kernels import Floats
-from xfdens._kernels.hazards import to_deaths
-from xfdens._panel import stamp_densities
+from xfdens._lifetable.kernels.hazards import to_deaths
+from xfdens._panel import option
+from xfdens._panel.kernels import Floats
+from xfdens._panel.values import stamp_densities
 
 _LAST_YEAR = 2020
 _AGES = np.arange(110) + 0.5
@@ -36,8 +36,8 @@ def simulated(states: int = 51, *, years: int = 62, seed: int = 0) -> xr.DataArr
     >>> xfdens.datasets.simulated(states=4, years=30).shape
     (30, 4, 2, 111)
     """
-    states, years = _options.whole("states", states), _options.whole("years", years)
-    seed = _options.whole("seed", seed, minimum=0)
+    states, years = option.whole("states", states), option.whole("years", years)
+    seed = option.whole("seed", seed, minimum=0)
     nation = _national_log_hazards(years, np.random.default_rng([seed, 0]))
     deaths = np.empty((years, states, 2, _AGES.size + 1))
     for state in range(states):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfdens._errors import FdensError, missing_extra
-from xfdens._panel import stamp_densities
+from xfdens._panel.errors import FdensError, missing_extra
+from xfdens._panel.values import stamp_densities
 
 _URL = (
     "https://raw.githubusercontent.com/cfjimenezv07/CoDa_life_table_death_counts/"

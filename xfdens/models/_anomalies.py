@@ -5,46 +5,40 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._blocks import apply, apply_many
-from xfdens._engines import ENGINES
-from xfdens._kernels import Floats
-from xfdens._kernels.logratio import close, inverse_clr
-from xfdens._labels import population_dims
-from xfdens._panel import HISTORY
-from xfdens._sharing import once
-from xfdens._transform import Zeros, check_zeros, take_clr
-from xfdens.models._protocol import as_future
+from xfdens._functional.clr import Zeros, check_zeros
+from xfdens._functional.kernels.logratio import inverse_clr
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.kernels import Floats, close
+from xfdens._panel.roles import Roles
+from xfdens._timeseries.engines import ENGINES
+from xfdens.models._built_in import Window
 
 Transform: TypeAlias = Literal["clr"] | None
 
 
 def check_fields(transform: object, engine: object, zeros: object) -> None:
-    _options.choice("transform", transform, ("clr", None))
-    _options.choice("engine", engine, ENGINES)
+    option.choice("transform", transform, ("clr", None))
+    option.choice("engine", engine, ENGINES)
     check_zeros(zeros)
 
 
-def area_dims(panel: xr.DataArray) -> list[str]:
-    """The dims that share factors. Each sex has its own."""
-    return [dim for dim in population_dims(panel) if dim != "sex"]
-
-
-def anomalies(panel: xr.DataArray, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
+def anomalies(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
     """Each population's curves less their mean over years, and that mean.
 
     A skipped population has anomalies of zero, which add nothing to any sum, and a NaN mean.
     """
-    return once(_split, once(take_clr, panel, zeros=zeros) if transform else panel)
+    return window.shared(_split, transform, zeros)
 
 
-def to_densities(curves: xr.DataArray, panel: xr.DataArray, transform: Transform) -> xr.DataArray:
+def to_densities(curves: xr.DataArray, roles: Roles, transform: Transform) -> xr.DataArray:
     kernel = inverse_clr if transform else _clip_and_close
-    return as_future(apply(kernel, [(curves, ["age"])], ["age"]), panel)
+    return apply(kernel, [(curves, [roles.support])], [roles.support])
 
 
-def _split(curves: xr.DataArray) -> tuple[xr.DataArray, ...]:
-    return apply_many(_centre, [(curves, HISTORY)], [HISTORY, ["age"]])
+def _split(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
+    curves, history = window.clr(zeros) if transform else window.densities, window.roles.history
+    return apply_many(_centre, [(curves, history)], [history, history[1:]])
 
 
 def _centre(history: Floats) -> tuple[Floats, Floats]:

@@ -7,32 +7,32 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._blocks import apply, apply_many
-from xfdens._engines import Engine, extrapolate
-from xfdens._errors import FdensError
-from xfdens._kernels import Floats
-from xfdens._kernels.eigen import leading_eigenpairs
-from xfdens._kernels.factors import (
+from xfdens._functional.clr import Zeros
+from xfdens._functional.kernels.eigen import leading_eigenpairs
+from xfdens._functional.kernels.polish import Positions
+from xfdens._functional.kernels.products import gram_matrix
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats
+from xfdens._panel.labels import label_order
+from xfdens._timeseries.engines import Engine, extrapolate
+from xfdens.models._anomalies import Transform, anomalies, check_fields, to_densities
+from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._kernels.factors import (
     MOST_FACTORS,
     SUBPANELS,
     count_factors,
     nested_subpanels,
     spline_basis,
 )
-from xfdens._kernels.polish import Positions
-from xfdens._kernels.products import gram_matrix
-from xfdens._labels import label_order
-from xfdens._panel import HISTORY
-from xfdens._transform import Zeros
-from xfdens.models._anomalies import Transform, anomalies, area_dims, check_fields, to_densities
 
 # A remainder below this share of its coefficient is rounding error, not a series to model.
 _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorModel:
+class FactorModel(BuiltIn):
     """Factors that all states share, on a spline basis, for each sex.
 
     This is the model of Tavakoli, Nisol and Hallin (2023). The factors and each state's
@@ -63,27 +63,27 @@ class FactorModel:
     def __post_init__(self) -> None:
         check_fields(self.transform, self.engine, self.zeros)
         if self.factors is not None:
-            _options.whole("factors", self.factors)
+            option.whole("factors", self.factors)
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
-        """See `Model.forecast`."""
-        years, areas = panel.sizes["year"], area_dims(panel)
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        panel, roles = window.densities, window.roles
+        years, areas = panel.sizes[roles.time], roles.areas(panel)
         if self.factors is not None and self.factors >= years:
             raise FdensError(
                 f"factors={self.factors} is too many: {years} years have at most {years - 1}."
             )
-        centred, mean = anomalies(panel, self.transform, self.zeros)
-        splines = spline_basis(panel["age"].to_numpy())
+        centred, mean = anomalies(window, self.transform, self.zeros)
+        splines = spline_basis(panel[roles.support].to_numpy())
         coefficients, gram = apply_many(
             _on_splines,
-            [(centred, HISTORY)],
-            [["spline", "year"], ["s", "t"]],
+            [(centred, roles.history)],
+            [["spline", roles.time], ["s", "t"]],
             sizes={"spline": len(splines), "s": years, "t": years},
             splines=splines,
         )
         member = apply(
             _membership,
-            [(mean.isel(age=0, drop=True), areas)],
+            [(mean.isel({roles.support: 0}, drop=True), areas)],
             [*areas, "subpanel"],
             sizes={"subpanel": SUBPANELS},
             orders=[label_order(panel, dim) for dim in areas],
@@ -102,13 +102,15 @@ class FactorModel:
             engine=self.engine,
         )
         inputs = [
-            (coefficients, ["spline", "year"]),
+            (coefficients, ["spline", roles.time]),
             (past, ["factor", "t"]),
             (future, ["factor", "horizon"]),
         ]
-        sizes = {"year": h, "age": panel.sizes["age"]}
-        curves = apply(_rebuild, inputs, HISTORY, sizes=sizes, splines=splines, engine=self.engine)
-        return to_densities(curves + mean, panel, self.transform)
+        sizes = {roles.time: h, roles.support: panel.sizes[roles.support]}
+        curves = apply(
+            _rebuild, inputs, roles.history, sizes=sizes, splines=splines, engine=self.engine
+        )
+        return to_densities(curves + mean, roles, self.transform)
 
 
 def _on_splines(centred: Floats, *, splines: Floats) -> tuple[Floats, Floats]:

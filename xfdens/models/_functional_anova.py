@@ -4,17 +4,24 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from xfdens import _options
-from xfdens._anova import METHODS, Method, decompose, rebuild
-from xfdens._engines import ENGINES, Engine
-from xfdens._fpca import CENTERS, Center, Components, component_rule, forecast_residual
-from xfdens._sharing import once
-from xfdens._transform import Zeros, check_zeros, take_clr
-from xfdens.models._protocol import as_future
+from xfdens._functional.anova import METHODS, Method, rebuild
+from xfdens._functional.clr import Zeros, check_zeros
+from xfdens._functional.fpca import (
+    CENTERS,
+    Center,
+    Components,
+    Spectra,
+    component_rule,
+    forecast_residual,
+    spectra,
+)
+from xfdens._panel import option
+from xfdens._timeseries.engines import ENGINES, Engine
+from xfdens.models._built_in import BuiltIn, Window
 
 
 @dataclass(frozen=True, kw_only=True)
-class FunctionalAnova:
+class FunctionalAnova(BuiltIn):
     """Functional ANOVA of the clr, with the residuals forecast by their principal components.
 
     This is the model of Jiménez-Varón, Sun and Shang: "fm" with means, "fmp" with medians.
@@ -45,22 +52,22 @@ class FunctionalAnova:
     zeros: Zeros = "half_min"
 
     def __post_init__(self) -> None:
-        _options.choice("method", self.method, METHODS)
+        option.choice("method", self.method, METHODS)
         component_rule(self.components)
-        _options.choice("engine", self.engine, ENGINES)
-        _options.choice("center", self.center, CENTERS)
+        option.choice("engine", self.engine, ENGINES)
+        option.choice("center", self.center, CENTERS)
         check_zeros(self.zeros)
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
-        """See `Model.forecast`."""
-        ratios = once(take_clr, panel, zeros=self.zeros)
-        return forecast_fit(self, once(decompose, ratios, method=self.method), h)
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        fit = window.anova(self.zeros, self.method)
+        parts = window.shared(_spectra, self.zeros, self.method, self.center or self.method)
+        return self._forecast_fit(fit, parts, h)
+
+    def _forecast_fit(self, fit: xr.Dataset, parts: Spectra, h: int) -> xr.DataArray:
+        return rebuild(
+            forecast_residual(fit["residual"], parts, h, self.components, self.engine), fit
+        )
 
 
-def forecast_fit(model: FunctionalAnova, fit: xr.Dataset, h: int) -> xr.DataArray:
-    """The densities that follow an ANOVA's years."""
-    center = model.center or model.method
-    residual = forecast_residual(
-        fit, h, components=model.components, center=center, engine=model.engine
-    )
-    return as_future(rebuild(residual, fit), fit["residual"])
+def _spectra(window: Window, zeros: Zeros, method: Method, center: Center) -> Spectra:
+    return spectra(window.anova(zeros, method)["residual"], center)

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xfdens._blocks import apply
-from xfdens._engines import extrapolate
-from xfdens._kernels import Floats
-from xfdens._kernels.eigen import leading_eigenpairs
-from xfdens._kernels.hazards import to_deaths, to_hazards
-from xfdens._kernels.logratio import replace_zeros
-from xfdens._kernels.products import gram_matrix
-from xfdens._panel import HISTORY
-from xfdens._transform import Zeros, check_zeros, without_zeros
-from xfdens.models._protocol import as_future
+from xfdens._functional.clr import Zeros, check_zeros, without_zeros
+from xfdens._functional.kernels.eigen import leading_eigenpairs
+from xfdens._functional.kernels.logratio import replace_zeros
+from xfdens._functional.kernels.products import gram_matrix
+from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
+from xfdens._panel.blocks import apply
+from xfdens._panel.kernels import Floats
+from xfdens._timeseries.engines import extrapolate
+from xfdens.models._built_in import BuiltIn, Window
 
 
 @dataclass(frozen=True, kw_only=True)
-class LeeCarter:
+class LeeCarter(BuiltIn):
     """Lee and Carter's model for each population: one index of log hazards, with a drift.
 
     Parameters
@@ -37,11 +36,11 @@ class LeeCarter:
     def __post_init__(self) -> None:
         check_zeros(self.zeros)
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
-        """See `Model.forecast`."""
-        inputs = [(without_zeros(panel, self.zeros), HISTORY)]
-        curves = apply(_lee_carter, inputs, HISTORY, sizes={"year": h}, h=h, zeros=self.zeros)
-        return as_future(curves, panel)
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        panel, roles = window.densities, window.roles
+        inputs = [(without_zeros(panel, self.zeros), roles.history)]
+        sizes = {roles.time: h}
+        return apply(_lee_carter, inputs, roles.history, sizes=sizes, h=h, zeros=self.zeros)
 
 
 def _lee_carter(history: Floats, *, h: int, zeros: Zeros) -> Floats:

@@ -4,14 +4,14 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from xfdens import _options
-from xfdens._errors import FdensError, listing
+from xfdens._panel import option
+from xfdens._panel.errors import FdensError, listing
 from xfdens.models._factor_model import FactorModel
 from xfdens.models._functional_anova import FunctionalAnova
 from xfdens.models._lee_carter import LeeCarter
 from xfdens.models._max_entropy import MaxEntropy
 from xfdens.models._naive import Naive
-from xfdens.models._pooled import Pooled
+from xfdens.models._pooled.model import Pooled
 from xfdens.models._protocol import Model
 from xfdens.models._two_stage_fpca import TwoStageFPCA
 
@@ -35,7 +35,7 @@ def resolve(model: object, options: Mapping[str, Any] | None = None) -> Model:
     """The model that a name and its options stand for, or the instance given."""
     options = options or {}
     if isinstance(model, str):
-        _options.choice("model", model, NAMED)
+        option.choice("model", model, NAMED)
         fields = [field.name for field in dataclasses.fields(NAMED[model])]
         if unknown := [name for name in options if name not in fields]:
             raise FdensError(
@@ -67,7 +67,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
         several = (
             models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
         )
-        pairs = [(label_of(model), model) for model in map(resolve, several)]
+        pairs = [(model_name(model), model) for model in map(resolve, several)]
     labels = [label for label, _ in pairs]
     if not labels:
         raise FdensError("models is empty. Give at least one, such as models=['fm'].")
@@ -78,11 +78,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
     return dict(pairs)
 
 
-def is_built_in(model: Model) -> bool:
-    return any(type(model) is type(named) for named in NAMED.values())
-
-
-def label_of(model: Model) -> str:
+def model_name(model: Model) -> str:
     """A built-in model's name, with any fields that differ from it; otherwise the class's name."""
     candidates = [
         (

@@ -5,23 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._blocks import apply, label_inputs
-from xfdens._engines import extrapolate
-from xfdens._errors import FdensError
-from xfdens._kernels import Floats
-from xfdens._kernels.entropy import max_entropy_logs, moments_of
-from xfdens._kernels.faults import locate
-from xfdens._kernels.logratio import inverse_clr, replace_zeros
-from xfdens._panel import HISTORY
-from xfdens._transform import Zeros, check_zeros, without_zeros
-from xfdens.models._protocol import as_future
+from xfdens._functional.clr import Zeros, check_zeros, without_zeros
+from xfdens._functional.kernels.logratio import inverse_clr, replace_zeros
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, label_inputs
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.faults import locate
+from xfdens._timeseries.engines import extrapolate
+from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._kernels.entropy import max_entropy_logs, moments_of
 
 _INFANT_AGE_AT_DEATH = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaxEntropy:
+class MaxEntropy(BuiltIn):
     """Forecast each population's moments, and move its last curve as they imply.
 
     This is the model of Pascariu, Lenart and Canudas-Romo (2019). Far ahead, the moments can
@@ -44,23 +43,16 @@ class MaxEntropy:
     zeros: Zeros = "half_min"
 
     def __post_init__(self) -> None:
-        _options.whole("moments", self.moments, minimum=2)
-        if not (_options.is_number(self.zeros) and self.zeros == 0):
+        option.whole("moments", self.moments, minimum=2)
+        if not (option.is_number(self.zeros) and self.zeros == 0):
             check_zeros(self.zeros)
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
-        """See `Model.forecast`."""
-        curves = apply(
-            _max_entropy,
-            [(without_zeros(panel, self.zeros), HISTORY), *label_inputs(panel, HISTORY)],
-            HISTORY,
-            sizes={"year": h},
-            h=h,
-            ages=panel["age"].to_numpy(),
-            count=self.moments,
-            zeros=self.zeros,
-        )
-        return as_future(curves, panel)
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        panel, roles = window.densities, window.roles
+        history, ages = roles.history, panel[roles.support].to_numpy()
+        inputs = [(without_zeros(panel, self.zeros), history), *label_inputs(panel, history)]
+        options = {"h": h, "ages": ages, "count": self.moments, "zeros": self.zeros}
+        return apply(_max_entropy, inputs, history, sizes={roles.time: h}, **options)
 
 
 def _max_entropy(

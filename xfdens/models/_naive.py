@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._blocks import apply
-from xfdens._errors import FdensError
-from xfdens._kernels import Floats
-from xfdens._panel import HISTORY
-from xfdens.models._protocol import as_future
+from xfdens._panel import option
+from xfdens._panel.blocks import apply
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats
+from xfdens.models._built_in import BuiltIn, Window
 
 
 @dataclass(frozen=True, kw_only=True)
-class Naive:
+class Naive(BuiltIn):
     """No change: every future year is the mean of the last few curves.
 
     Parameters
@@ -31,18 +30,18 @@ class Naive:
     years: int = 1
 
     def __post_init__(self) -> None:
-        _options.whole("years", self.years)
+        option.whole("years", self.years)
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
-        """See `Model.forecast`."""
-        if self.years > panel.sizes["year"]:
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        panel, roles = window.densities, window.roles
+        if self.years > panel.sizes[roles.time]:
             raise FdensError(
-                f"Too few years: Naive(years={self.years}) has only {panel.sizes['year']} to "
+                f"Too few years: Naive(years={self.years}) has only {panel.sizes[roles.time]} to "
                 "average. Lower years, or train on more."
             )
-        recent = panel.isel(year=slice(-self.years, None))
-        curves = apply(_repeat_mean, [(recent, HISTORY)], HISTORY, sizes={"year": h}, h=h)
-        return as_future(curves, panel)
+        recent = panel.isel({roles.time: slice(-self.years, None)})
+        inputs, sizes = [(recent, roles.history)], {roles.time: h}
+        return apply(_repeat_mean, inputs, roles.history, sizes=sizes, h=h)
 
 
 def _repeat_mean(recent: Floats, *, h: int) -> Floats:

@@ -2,10 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-import numpy as np
 import xarray as xr
-
-from xfdens._labels import with_other_years
 
 
 @runtime_checkable
@@ -29,9 +26,3 @@ class Model(Protocol):
         closes the curves.
         """
         ...
-
-
-def as_future(curves: xr.DataArray, panel: xr.DataArray) -> xr.DataArray:
-    """Label curves as the years that follow the panel's, in the panel's dim order."""
-    years = panel["year"].item(-1) + np.arange(1, curves.sizes["year"] + 1)
-    return with_other_years(curves.variable, panel, year=years)

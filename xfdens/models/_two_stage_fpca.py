@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xfdens import _options
-from xfdens._blocks import apply, apply_many
-from xfdens._engines import Engine, extrapolate
-from xfdens._kernels import Floats
-from xfdens._kernels.covariance import flat_top, leading_mixtures
-from xfdens._kernels.products import gram_matrix
-from xfdens._panel import HISTORY
-from xfdens._transform import Zeros
-from xfdens.models._anomalies import Transform, anomalies, area_dims, check_fields, to_densities
+from xfdens._functional.clr import Zeros
+from xfdens._functional.kernels.covariance import flat_top, leading_mixtures
+from xfdens._functional.kernels.products import gram_matrix
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.kernels import Floats
+from xfdens._timeseries.engines import Engine, extrapolate
+from xfdens.models._anomalies import Transform, anomalies, check_fields, to_densities
+from xfdens.models._built_in import BuiltIn, Window
 
 _LAGS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class TwoStageFPCA:
+class TwoStageFPCA(BuiltIn):
     """Principal components within each state, then factors across states, for each sex.
 
     This is the model of Gao, Shang and Yang (2019).
@@ -51,29 +51,25 @@ class TwoStageFPCA:
 
     def __post_init__(self) -> None:
         check_fields(self.transform, self.engine, self.zeros)
-        _options.whole("components", self.components)
-        _options.whole("factors", self.factors)
+        option.whole("components", self.components)
+        option.whole("factors", self.factors)
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
-        """See `Model.forecast`."""
-        centred, mean = anomalies(panel, self.transform, self.zeros)
-        years = panel.sizes["year"]
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        panel, roles = window.densities, window.roles
+        centred, mean = anomalies(window, self.transform, self.zeros)
+        years = panel.sizes[roles.time]
         count = min(self.components, years)
-        by_age, by_year, square = (
-            ["component", "age"],
-            ["component", "year"],
-            ["component", "s", "t"],
-        )
+        by_age, by_year = ["component", roles.support], ["component", roles.time]
         basis, scores, gram = apply_many(
             _within_states,
-            [(centred, HISTORY)],
-            [by_age, by_year, square],
+            [(centred, roles.history)],
+            [by_age, by_year, ["component", "s", "t"]],
             sizes={"component": count, "s": years, "t": years},
             count=count,
         )
         weights = apply(
             _across_states,
-            [(gram.sum(area_dims(panel), skipna=False), ["s", "t"])],
+            [(gram.sum(roles.areas(panel), skipna=False), ["s", "t"])],
             ["horizon", "t"],
             sizes={"horizon": h},
             h=h,
@@ -81,8 +77,8 @@ class TwoStageFPCA:
             engine=self.engine,
         )
         inputs = [(basis, by_age), (scores, by_year), (weights, ["component", "horizon", "t"])]
-        curves = apply(_rebuild, inputs, HISTORY, sizes={"year": h})
-        return to_densities(curves + mean, panel, self.transform)
+        curves = apply(_rebuild, inputs, roles.history, sizes={roles.time: h})
+        return to_densities(curves + mean, roles, self.transform)
 
 
 def _within_states(centred: Floats, *, count: int) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,149 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from laws import as_backtest, constant, curve, gompertz
+
+from xfdens import FdensError, FdensWarning, aggregate, life_expectancy, life_table
+from xfdens._panel.values import densities
+
+STATES = {"state": ["A", "B"]}
+
+
+def two_states(ages=range(111)):
+    curves = xr.concat([curve(constant(hazard), ages) for hazard in (0.01, 0.05)], "state")
+    return curves.assign_coords(STATES).expand_dims(year=range(2000, 2005))
+
+
+def hazards(dx):
+    return -np.log1p(-life_table(dx).qx.isel(age=slice(-1)))
+
+
+@pytest.fixture
+def people(panel):
+    counts = np.random.default_rng(0).integers(100, 9000, (2, 5, 2, 86))
+    labels = {"year": [2000, 2010], "state": panel.state, "sex": panel.sex, "age": range(86)}
+    return xr.DataArray(counts, labels)
+
+
+def test_hazards_are_weighted_by_label():
+    people = xr.DataArray([1, 50, 3], {"state": ["B", "C", "A"]})
+    found = aggregate(two_states(), people)
+    np.testing.assert_allclose(hazards(found), 0.02)
+    np.testing.assert_allclose(found.sum("age"), 1e5)
+
+
+def test_a_year_takes_the_latest_earlier_counts_or_else_the_first(no_compute):
+    people = xr.DataArray([[0, 1], [1, 0]], {"year": [2003, 2001], **STATES})
+    found = hazards(aggregate(two_states(), people)).sel(age=30)
+    np.testing.assert_allclose(found, [0.01, 0.01, 0.01, 0.05, 0.05])
+    lazy = as_backtest(two_states()).chunk(origin=1)
+    with no_compute():
+        backtest = hazards(aggregate(lazy, people))
+    np.testing.assert_allclose(backtest.sel(age=30, horizon=3), [[0.01, 0.05]])
+
+
+def test_wide_and_open_counts_serve_every_age_they_cover():
+    people = xr.DataArray([[3, 1], [1, 1], [1, 3]], {"age": ["0-17", "18-84", "85+"], **STATES})
+    found = hazards(aggregate(two_states(), people)).sel(year=2000, age=[0, 17, 18, 84, 85, 109])
+    np.testing.assert_allclose(found, [0.02, 0.02, 0.03, 0.03, 0.04, 0.04])
+
+
+def test_single_counts_are_summed_into_abridged_groups():
+    people = xr.DataArray(np.ones((101, 2)), {"age": range(101), **STATES})
+    people.loc[12, "A"] = 11
+    found = hazards(aggregate(two_states(range(0, 90, 5)), people)).sel(year=2000, age=[5, 10])
+    np.testing.assert_allclose(found / 5, [0.03, 0.02])
+
+
+def test_ages_without_people_use_the_populations_sizes():
+    people = xr.DataArray([[3, 1], [0, 0]], {"age": [0, 100], **STATES})
+    np.testing.assert_allclose(hazards(aggregate(two_states(), people)), 0.02)
+
+
+def test_an_exhausted_table_leaves_the_oldest_ages_to_the_others():
+    whole = curve(gompertz)
+    short = curve(lambda age: gompertz(age) * (age <= 100))
+    for other in (whole, short):
+        both = xr.concat([short, other], "state").assign_coords(STATES)
+        np.testing.assert_allclose(aggregate(both, xr.DataArray([9, 1], STATES)), 1e5 * other)
+
+
+def test_groups_are_their_members_taken_together(panel, people, no_compute):
+    states = panel.state.values.tolist()
+    by = dict(zip(states, ["West", "East", "West", "East", "West"], strict=True))
+    with no_compute():
+        found = aggregate(panel.chunk(state=2), people.chunk(year=1), by=by | {"Guam": "Pacific"})
+    assert found.dims == panel.dims
+    assert found.state.values.tolist() == ["East", "West"]
+    xr.testing.assert_allclose(found.sel(state="West", drop=True), aggregate(panel[:, ::2], people))
+    lists = {"West": states[::2], "East": states[1::2]}
+    xr.testing.assert_allclose(found, aggregate(panel, people, by=lists))
+
+
+def test_scalar_and_absent_sexes(panel, people):
+    men = panel.sel(sex="male")
+    xr.testing.assert_allclose(aggregate(men, people), aggregate(panel, people).sel(sex="male"))
+    for both in (men.drop_vars("sex"), men.assign_coords(sex="total")):
+        xr.testing.assert_allclose(aggregate(both, people), aggregate(both, people.sum("sex")))
+
+
+def test_a_long_table_is_matched_by_whichever_column_holds_the_labels(panel, people):
+    table = people.to_dataframe("Population").reset_index().rename(columns={"state": "name"})
+    table["state"] = table.name.str[-2:]
+    xr.testing.assert_allclose(aggregate(panel, table), aggregate(panel, people))
+    one = panel.sel(state="State 03", year=2015)
+    xr.testing.assert_allclose(aggregate(one, table, dim="sex"), aggregate(one, people, dim="sex"))
+
+
+def test_the_nation_lives_about_as_long_as_its_average_resident(us, shared):
+    table = pd.read_csv(shared / "data" / "us_population.csv")
+    sizes = table.query("year == 2019").groupby(["name", "sex"]).population.sum().to_xarray()
+    dx = us.sel(year=2019)
+    average = life_expectancy(dx).weighted(sizes.rename(name="state")).mean("state")
+    xr.testing.assert_allclose(life_expectancy(aggregate(dx, table)), average, rtol=0, atol=0.1)
+
+
+def test_a_skipped_member_makes_its_group_nan(panel, people):
+    panel[3, 1, 0, 40] = -1
+    with pytest.warns(FdensWarning, match="Skipped"):
+        screened = densities(panel, errors="skip")
+    with pytest.warns(FdensWarning, match="State 02: NaN"):
+        found = aggregate(screened, people)
+    assert found.sel(sex="female").isnull().all()
+    assert found.sel(sex="male").notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda people: people.drop_sel(state="State 02"), "lacks the state 'State 02'"),
+        (lambda people: people.sel(sex="male"), "lacks the sex 'female'"),
+        (lambda people: people.rename(state="region"), "'region'"),
+        (lambda people: people.drop_vars("state"), "label both"),
+        (lambda people: people.sel(age=slice(18, None)), "starts at age 18"),
+        (lambda people: people.where(people.state != "State 04"), "NaN.*State 04"),
+        (lambda people: -people, "negative"),
+        (lambda people: 0 * people, "zero for everyone"),
+        (lambda people: people.values, "DataArray"),
+        (lambda people: people.to_dataframe("n"), "'population'"),
+        (lambda people: pd.concat([people.to_dataframe("population")] * 2), "several rows"),
+    ],
+)
+def test_faulty_counts_are_refused(panel, people, change, message):
+    with pytest.raises(FdensError, match=message):
+        aggregate(panel, change(people))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dim": "year"}, "does not label populations"),
+        ({"by": {"State 01": "West"}}, "no group to state State 02"),
+        ({"by": {"West": ["Utah"]}}, "Utah"),
+        ({"by": "region"}, "must map"),
+    ],
+)
+def test_faulty_options_are_refused(panel, people, options, message):
+    with pytest.raises(FdensError, match=message):
+        aggregate(panel, people, **options)

@@ -1,0 +1,292 @@
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+
+import xfdens
+from xfdens import FdensError, auto_arima
+from xfdens._timeseries.kernels.arima import loading
+
+ORDER = ["p", "d", "q", "constant"]
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def fit_values(values, h=10):
+    return auto_arima(xr.DataArray(values, dims=["series", "year"][-np.ndim(values) :]), h)
+
+
+def same_order(fit, other):
+    return (fit[ORDER] == other[ORDER]).to_dataarray().all("variable")
+
+
+@pytest.fixture
+def walks():
+    coords = {"state": ["Iowa", "Ohio", "Utah"], "year": range(1990, 2020), "sex": ["f", "m"]}
+    return xr.DataArray(noise(3, 30, 2).cumsum(axis=1), coords)
+
+
+def test_it_agrees_with_r(shared):
+    reference = xr.load_dataset(shared / "reference" / "r_auto_arima.nc")
+    fit = auto_arima(reference["y"], dim="time")
+    gap = abs(fit["forecast"] - reference["forecast"]).max("horizon") / reference["y"].std("time")
+    agrees = same_order(fit, reference) & (gap < 0.01)
+    assert agrees.mean() >= 0.99
+    assert_allclose(fit["se"][agrees], reference["se"][agrees], rtol=1e-3)
+    assert_allclose(fit["aicc"][agrees], reference["aicc"][agrees], atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("ar", "ma", "d", "length"),
+    [
+        ([1.2, -0.6], [], 0, 40),
+        ([], [0.6, 0.5], 1, 200),
+        ([0.5], [0.5], 2, 80),
+        ([0, 0, 0.2, -0.6], [0.5], 0, 3000),
+    ],
+)
+def test_the_chosen_model_is_fitted_as_statsmodels_fits_it(ar, ma, d, length):
+    from statsmodels.tsa.arima.model import ARIMA
+
+    values = 0.5 + lfilter([1, *ma], [1, *-np.array(ar)], noise(length))
+    for _ in range(d):
+        values = values.cumsum()
+    fit = fit_values(values)
+    p, chosen_d, q, constant = (int(fit[name]) for name in ORDER)
+    assert chosen_d == d
+    assert p + q > 0
+    peer = ARIMA(values, order=(p, d, q), trend="ct"[d] if constant else "n").fit()
+    expected, n = peer.get_forecast(10), length - d
+    assert_allclose(fit["aicc"], peer.aicc, atol=0.05)
+    assert (abs(fit["forecast"] - expected.predicted_mean) < 0.02 * fit["se"]).all()
+    assert_allclose(fit["se"], expected.se_mean * np.sqrt(n / (n - p - q - constant)), rtol=0.01)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-6, 1e9, 1e200])
+def test_units_do_not_matter(scale):
+    values = noise(100, 40).cumsum(axis=1) + noise(40, 100).T
+    fit, scaled = fit_values(values), fit_values(values * scale)
+    gap = abs(scaled["forecast"] / scale - fit["forecast"]) / fit["se"]
+    assert (same_order(fit, scaled) & (gap.max("horizon") < 0.05)).mean() >= 0.97
+
+
+@pytest.mark.parametrize("d", [0, 1, 2])
+def test_a_series_with_constant_differences_is_continued_exactly(d):
+    curve = 3 + 0.1 * np.arange(30) ** d
+    fit = fit_values(curve[:20])
+    assert_allclose(fit["forecast"], curve[20:], rtol=1e-12)
+    assert [fit[name].item() for name in [*ORDER, "aicc"]] == [0, d, 0, True, -np.inf]
+    assert_array_equal(fit["se"], 0)
+
+
+@pytest.mark.parametrize("length", [5, 6, 7, 9, 12, 70])
+def test_awkward_series_get_finite_answers(length):
+    time, random = np.arange(length), noise(50, length)
+    shapes = [time % 2, time % 3, time > 2, time**3, 2.0**time, np.sin(time), np.exp(-time)]
+    values = np.vstack([*shapes, np.eye(length), random.round(), 1 + 1e-12 * random])
+    fit = fit_values(values)
+    assert np.isfinite(fit["forecast"]).all()
+    assert np.isfinite(fit["se"]).all()
+    assert (np.maximum(fit["p"], fit["q"]) <= min(5, length // 3)).all()
+
+
+def test_a_series_is_fitted_alike_in_any_company():
+    values = noise(600, 12).cumsum(axis=1)
+    xr.testing.assert_equal(fit_values(values).isel(series=555), fit_values(values[555]))
+
+
+def test_labels_are_kept_and_the_input_is_untouched(walks):
+    given = walks.copy()
+    fit = auto_arima(walks.assign_coords(code=("state", [19, 39, 49]), horizon=1), 4)
+    assert list(fit.data_vars) == [*ORDER, "aicc", "forecast", "se"]
+    assert set(fit.coords) == {"state", "sex", "code", "horizon"}
+    assert fit["se"].dims == ("state", "sex", "horizon")
+    assert fit["horizon"].values.tolist() == [1, 2, 3, 4]
+    assert auto_arima(walks.isel(state=[]))["forecast"].shape == (0, 2, 10)
+    xr.testing.assert_identical(walks, given)
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_other_dtypes_are_fitted_in_double_precision(walks, dtype):
+    values = (100 * walks).astype(dtype)
+    xr.testing.assert_identical(auto_arima(values), auto_arima(values.astype(float)))
+
+
+def test_times_are_put_in_order(walks):
+    months = pd.date_range("2000", periods=30, freq="MS")
+    monthly = walks.rename(year="time").assign_coords(time=months)
+    xr.testing.assert_identical(auto_arima(walks[:, ::-1]), auto_arima(walks))
+    xr.testing.assert_identical(auto_arima(monthly[:, ::-1], dim="time"), auto_arima(walks))
+
+
+@pytest.mark.parametrize("chunks", [{}, {"state": 1}, {"year": 7}, {"year": 1, "sex": 1}])
+def test_it_is_lazy_with_any_chunks(walks, chunks, no_compute):
+    with no_compute():
+        fit = auto_arima(walks.chunk(chunks))
+    assert all(variable.chunks for variable in fit.data_vars.values())
+    assert fit.dtypes == auto_arima(walks).dtypes
+    xr.testing.assert_identical(fit.compute(), auto_arima(walks))
+
+
+def test_it_survives_netcdf(walks, tmp_path):
+    walks[0] = 1
+    walks.encoding = {"dtype": "int16"}
+    auto_arima(walks.chunk(state=1)).to_netcdf(tmp_path / "fit.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "fit.nc"), auto_arima(walks))
+
+
+@pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "Infinite")])
+def test_a_faulty_series_is_named(walks, value, word):
+    walks.loc["Ohio", 2001, "m"] = value
+    lazy = auto_arima(walks.chunk(state=1))
+    for call in (lambda: auto_arima(walks), lazy.compute):
+        with pytest.raises(FdensError, match=f"{word}.* year 2001, for state='Ohio', sex='m'"):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda y: auto_arima(y.values), "DataArray, not ndarray"),
+        (lambda y: auto_arima(y.to_dataset(name="y")), "DataArray, not Dataset"),
+        (lambda y: auto_arima(y, dim="time"), "no 'time' dim"),
+        (lambda y: auto_arima(y[:, :4]), "at least 5 values"),
+        (lambda y: auto_arima(y, 0), "h must be"),
+        (lambda y: auto_arima(y, 2.5), "h must be"),
+        (lambda y: auto_arima(y.astype(str)), "real numbers"),
+        (lambda y: auto_arima(y.rename(sex="horizon")), "horizon. Rename"),
+        (lambda y: auto_arima(y.drop_sel(year=2000)), "between 1999 and 2001"),
+        (lambda y: auto_arima(y[:, [0, 1, 2, 2, 3]]), "duplicate labels: 1992"),
+    ],
+)
+def test_bad_input_is_refused(walks, call, message):
+    with pytest.raises(FdensError, match=message):
+        call(walks)
+
+
+# Each process also races four threads to the first use.
+FIRST_USE = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np
+from xfdens._timeseries.engines import extrapolate
+assert "numba" not in sys.modules
+with ThreadPoolExecutor(4) as pool:
+    print({row[0] for row in pool.map(extrapolate, [np.sin(np.arange(30.0) ** 2)] * 4, [1] * 4)})
+"""
+# The same loader on a kernel that compiles at once.
+TINY_KERNEL = """
+from xfdens._timeseries.kernels.arima.lanes import WIDTH
+SIGNATURE = "i8()"
+def forecast_rows():
+    return WIDTH
+"""
+USE_TINY = "from xfdens._timeseries.kernels.arima.loading import kernel; print(kernel()())"
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX users and folders")
+
+
+class Install:
+    """A copy of the package with no home and nowhere to cache in its own folder.
+
+    Files stand where the folders would go, because permissions do not stop root.
+    """
+
+    def __init__(self, root):
+        self.root = root
+        source, caches = Path(xfdens.__file__).parent, shutil.ignore_patterns("__pycache__")
+        self.kernel = (
+            shutil.copytree(source, root / "xfdens", ignore=caches) / "_timeseries/kernels/arima"
+        )
+        (self.kernel / "__pycache__").touch()
+        (root / "home").touch()
+        self.fallback = root / f"xfdens-cache-{os.getuid()}"
+
+    def start(self, code, **variables):
+        unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+        environment = {name: value for name, value in os.environ.items() if name not in unset}
+        environment |= {"HOME": str(self.root / "home"), "TMPDIR": str(self.root)} | variables
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(
+            [sys.executable, "-c", code], cwd=self.root, env=environment, **pipes
+        )
+
+    def run(self, code, **variables):
+        return finish(self.start(code, **variables))
+
+
+def finish(process):
+    output, messages = process.communicate()
+    assert process.returncode == 0, messages
+    return output.strip(), messages
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    install = Install(tmp_path)
+    (install.kernel / "automatic.py").write_text(TINY_KERNEL)
+    return install
+
+
+@posix_only
+@pytest.mark.slow
+def test_two_cold_processes_in_a_read_only_install_leave_a_sound_cache(tmp_path):
+    install = Install(tmp_path)
+    cold = [finish(process) for process in [install.start(FIRST_USE) for _ in range(2)]]
+    output, messages = install.run(FIRST_USE)
+    assert messages == ""
+    assert "," not in output
+    for cold_output, announcement in cold:
+        assert cold_output == output
+        assert announcement.count("\n") == 1
+        assert "compiling" in announcement
+        assert str(install.fallback) in announcement
+
+
+@posix_only
+@pytest.mark.slow
+def test_a_stale_or_damaged_cache_is_rebuilt_in_the_chosen_folder(tiny, tmp_path):
+    chosen = {"NUMBA_CACHE_DIR": str(tmp_path / "chosen")}
+    assert tiny.run(USE_TINY, **chosen)[0] == "16"
+    lanes = tiny.kernel / "lanes.py"
+    lanes.write_text(lanes.read_text() + "WIDTH = 3\n")
+    assert tiny.run(USE_TINY, **chosen)[0] == "3"
+    for file in (tmp_path / "chosen").rglob("*.nb?"):
+        file.write_bytes(b"damaged")
+    output, messages = tiny.run(USE_TINY, **chosen)
+    assert output == "3"
+    assert chosen["NUMBA_CACHE_DIR"] in messages
+
+
+@posix_only
+@pytest.mark.slow
+def test_it_runs_without_a_cache_and_says_so(tiny):
+    tiny.fallback.touch()
+    output, messages = tiny.run(USE_TINY)
+    assert output == "16"
+    assert "set NUMBA_CACHE_DIR" in messages
+
+
+@posix_only
+def test_a_temporary_folder_that_others_control_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    folder = loading._private_folder()
+    folder.chmod(0o777)
+    with pytest.raises(PermissionError, match="not private"):
+        loading._private_folder()
+    folder.rmdir()
+    folder.symlink_to(tmp_path)
+    with pytest.raises(PermissionError, match="not private"):
+        loading._private_folder()

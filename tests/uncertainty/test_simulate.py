@@ -1,0 +1,191 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xfdens
+from xfdens import FdensError, FdensWarning
+from xfdens._uncertainty.kernels import paths as kernel
+from xfdens._uncertainty.kernels.trials import age_smoother, death_size
+
+MODEL = "lee_carter"
+
+
+def simulate(panel, h=12, draws=20, model=MODEL, **options):
+    return panel.fdens.simulate(h, draws=draws, model=model, **options)
+
+
+def assert_densities(paths):
+    values = paths.transpose(..., "age").values
+    assert (values >= 0).all()
+    np.testing.assert_allclose(values.sum(axis=-1), 100_000)
+
+
+@pytest.fixture(scope="module")
+def expectancy(us):
+    states = us.sel(year=slice(None, 2009)).isel(state=slice(None, None, 10))
+    paths = simulate(states, h=20, draws=1000, model="pooled")
+    centre = states.fdens.forecast(20, model="pooled")
+    return (paths.fdens.life_expectancy() - centre.fdens.life_expectancy()).compute()
+
+
+@pytest.mark.parametrize("noise", [False, True])
+@pytest.mark.parametrize("model", ["fm", "pooled", "naive"])
+def test_paths_are_lazy_densities(panel, model, noise):
+    paths = simulate(panel, model=model, noise=noise)
+    assert paths.dims == ("draw", *panel.dims)
+    assert paths.chunksizes["draw"] == (20,)
+    assert paths.year.values.tolist() == list(range(2021, 2033))
+    assert paths.horizon.values.tolist() == list(range(1, 13))
+    assert json.loads(paths.attrs["fdens"])["calibrated_horizon"] == 10
+    assert_densities(paths)
+
+
+def test_paths_are_centred_and_fan_out(expectancy):
+    spread = expectancy.std("draw")
+    assert (abs(expectancy.median("draw")) < 0.2 * spread).all()
+    by_year = spread.mean(["state", "sex"]).values
+    assert by_year[0] < by_year[4] < by_year[9] < by_year[14] < by_year[19]
+
+
+def test_states_sexes_and_years_move_together(expectancy):
+    last = expectancy.isel(year=9)
+    assert (last.mean("state").std("draw") > 0.6 * last.std("draw").mean("state")).all()
+    nation = expectancy.mean("state")
+    assert xr.corr(nation.isel(year=9, sex=0), nation.isel(year=9, sex=1)) > 0.3
+    for year in (4, 9, 15):
+        correlation = xr.corr(nation.isel(year=year), nation.isel(year=year + 1), "draw")
+        assert ((correlation > 0.8) & (correlation < 0.999)).all()
+
+
+def test_noise_adds_the_spread_of_the_counts():
+    base = xfdens.datasets.simulated(states=20, years=5).mean(["year", "state", "sex"])
+    counts = np.random.default_rng(0).poisson(base / 5, (40, 8, base.size))
+    labels = {"year": np.arange(1981, 2021), "state": np.arange(8), "age": base.age.values}
+    panel = xr.DataArray(counts, labels).fdens.close()
+    ratios = [
+        simulate(panel, 3, 400, "naive", years=20, noise=noise).var("draw") / (5 * base)
+        for noise in (False, True)
+    ]
+    quiet, noisy = (ratio.sel(age=slice(40, 95)).mean().compute() for ratio in ratios)
+    assert quiet < 0.15
+    assert 0.85 < noisy - quiet < 1.15
+
+
+def test_the_size_of_a_death_is_found_among_zeros():
+    deaths = 30.0 * np.random.default_rng(0).poisson(np.geomspace(0.3, 300, 100), (20, 100))
+    sizes = death_size(deaths, age_smoother(np.arange(100.0)))
+    np.testing.assert_allclose([sizes[:30].mean(), sizes[70:].mean()], 30, rtol=0.2)
+
+
+def test_variance_grows_by_the_stated_rule():
+    leads = np.array([1, 10, 20, 50])
+    weights = kernel.weights(leads, draws=500, origins=20, calibrated=10, seed=0)
+    variance = weights.var(axis=(1, 2))
+    np.testing.assert_allclose(variance / variance[0], [1, 1, 2**1.4, 5**1.4], rtol=0.1)
+
+
+def test_a_century_ahead_stays_sane(us):
+    texas = us.sel(state=["Texas"], year=slice(None, 2019))
+    paths = simulate(texas, 100, 200, "pooled", noise=True).compute()
+    assert_densities(paths)
+    low, high = paths.isel(year=-1).fdens.life_expectancy().quantile([0.1, 0.9], "draw").values
+    assert (low > 65).all()
+    assert (high < 105).all()
+    assert (high - low > 4).all()
+
+
+def test_the_seed_fixes_the_paths(panel):
+    paths = simulate(panel, noise=True)
+    xr.testing.assert_identical(paths, simulate(panel, noise=True))
+    assert not np.allclose(paths, simulate(panel, noise=True, seed=1))
+    more = simulate(panel, 15, 30, noise=True)
+    xr.testing.assert_allclose(more.isel(draw=slice(20), year=slice(12)), paths)
+
+
+def test_chunks_order_and_company_change_nothing(panel, no_compute):
+    expected = simulate(panel, noise=True).compute()
+    shuffled = panel.isel(state=[3, 0, 4, 2, 1]).transpose("sex", "age", "year", "state")
+    with no_compute():
+        lazy = simulate(shuffled.chunk(state=2, age=50), noise=True)
+    result = lazy.compute().sortby("state").transpose(*expected.dims)
+    xr.testing.assert_allclose(result, expected, atol=1e-6)
+    alone = simulate(panel.isel(state=2, sex=1), noise=True)
+    xr.testing.assert_allclose(alone, expected.isel(state=2, sex=1), atol=1e-6)
+
+
+def test_twins_share_their_trend_but_not_their_noise(panel):
+    twins = panel.isel(state=[0, 0]).assign_coords(state=["a", "b"])
+    assert np.allclose(*simulate(twins).transpose("state", ...).values)
+    assert not np.allclose(*simulate(twins, noise=True).transpose("state", ...).values)
+
+
+@pytest.mark.parametrize(("draws", "h"), [(10, 5), (1000, 50), (1000, 100), (20_000, 50)])
+def test_chunks_are_small_and_hold_every_draw(panel, draws, h):
+    paths = simulate(panel, h, draws)
+    assert paths.chunksizes["draw"] == (draws,)
+    assert 8 * np.prod(paths.data.chunksize) <= 128e6
+    assert paths.quantile(0.5, "draw").chunks is not None
+    assert paths.fdens.life_expectancy().quantile(0.5, "draw").chunks is not None
+
+
+def test_splitting_the_years_changes_nothing(panel, monkeypatch):
+    whole = simulate(panel, 15, noise=True)
+    monkeypatch.setattr("xfdens._uncertainty.simulate.CHUNK_BYTES", 40_000)
+    split = simulate(panel, 15, noise=True)
+    assert split.chunksizes["year"] == (4, 4, 4, 3)
+    xr.testing.assert_allclose(split, whole)
+
+
+def test_excluded_years_shape_no_path(panel):
+    excluded = [2012, 2020]
+    spoilt = panel.where(~panel.year.isin(excluded))
+    clean, result = (simulate(p, noise=True, exclude_years=excluded) for p in (panel, spoilt))
+    xr.testing.assert_identical(result, clean)
+    earlier = simulate(panel.isel(year=slice(-1)), 13, noise=True, exclude_years=2012)
+    np.testing.assert_allclose(result, earlier.sel(year=result.year))
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_skipped_population_is_nan(panel, noise):
+    broken = panel.copy()
+    broken[3, 0, 1, 50] = -1
+    with pytest.warns(FdensWarning, match="Skipped"):
+        paths = simulate(broken, noise=noise, errors="skip").compute()
+    assert paths.isel(state=0, sex=1).isnull().all()
+    expected = simulate(panel.isel(state=slice(1, None)), noise=noise)
+    xr.testing.assert_allclose(paths.isel(state=slice(1, None)), expected, atol=1e-6)
+
+
+def test_history_is_the_same_in_every_draw(panel):
+    paths = simulate(panel, include_history=True).compute()
+    np.testing.assert_allclose(*xr.broadcast(paths.sel(year=panel.year), panel))
+    xr.testing.assert_allclose(paths.sel(year=slice(2021, None)), simulate(panel))
+
+
+def test_a_constant_series_stays_constant(panel):
+    curve = panel.mean("year")
+    paths = simulate(curve.expand_dims(year=panel.year.values), model="naive", noise=True)
+    assert abs(paths - curve).max() < 1e-6
+
+
+def test_a_tiny_population_gives_densities(panel):
+    counts = panel.copy(data=np.random.default_rng(0).poisson(panel / 5000))
+    assert_densities(simulate(counts.fdens.close(), 60, 50, "naive", noise=True))
+
+
+def test_an_anova_can_be_simulated(panel):
+    fit = panel.isel(year=slice(12)).fdens.anova(method="median")
+    assert_densities(fit.fdens.simulate(3, draws=5, engine="drift"))
+
+
+@pytest.mark.parametrize("option", [{"draws": 0}, {"noise": 1}, {"seed": None}, {"h": 2.5}])
+def test_bad_options_are_refused(panel, option):
+    with pytest.raises(FdensError, match=next(iter(option))):
+        panel.fdens.simulate(**option)
+
+
+def test_a_short_history_is_refused_at_the_call(panel):
+    with pytest.raises(FdensError, match="at least 10"):
+        simulate(panel.isel(year=slice(8)).chunk())

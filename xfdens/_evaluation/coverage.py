@@ -1,0 +1,55 @@
+"""How well a backtest's intervals kept their promise."""
+
+import pandas as pd
+import xarray as xr
+
+from xfdens._evaluation.scores import score_table
+from xfdens._panel.blocks import apply_many
+from xfdens._panel.errors import FdensError
+from xfdens._panel.record import recorded, require_result, roles_of
+from xfdens._uncertainty.kernels.bands import interval_scores
+
+
+def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
+    """The coverage, width and score of each model's intervals in a backtest. Computed at once.
+
+    As in `summary`, states and origins are averaged within each horizon first.
+
+    Parameters
+    ----------
+    result
+        What `backtest` returned, when given `level`.
+    by_horizon
+        Keep a row for each horizon.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by `model`, `sex` and `level` (and `horizon`). `coverage` is the fraction of
+        ages inside their bounds or, for uniform bands, of whole curves. `gap` is that less the
+        nominal fraction, so negative for bounds that are too narrow. `width` and Winkler's
+        `interval_score` are means over age, in deaths per 100,000; a lower score is better.
+        `n_origins` counts the origins scored.
+
+    Examples
+    --------
+    >>> dx.fdens.backtest(h=2, models="naive", level=80).fdens.coverage().columns.tolist()
+    ['coverage', 'gap', 'width', 'interval_score', 'n_origins']
+    """
+    require_result(result, "backtest", "observed", "coverage")
+    if "lower" not in result or "upper" not in result:
+        raise FdensError(
+            "coverage needs intervals, and this backtest has none. Give it a level: "
+            "dx.fdens.backtest(level=(80, 95))."
+        )
+    roles = roles_of(result["observed"])
+    curve, level = [roles.support], xr.DataArray(result["level"].variable.to_base_variable())
+    covered, width, score = apply_many(
+        interval_scores,
+        [*((result[name], curve) for name in ("lower", "upper", "observed")), (level, [])],
+        [[], [], []],
+        uniform=recorded(result["lower"]).recipe.interval == "uniform",
+    )
+    gap = covered - level / 100
+    scores = {"coverage": covered, "gap": gap, "width": width, "interval_score": score}
+    return score_table(xr.Dataset(scores), roles, by_horizon, keep=["level"])

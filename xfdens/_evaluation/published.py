@@ -1,0 +1,59 @@
+"""The recipe behind the paper's tables, look-ahead included."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import xarray as xr
+
+from xfdens._forecasting.training import Training
+from xfdens._functional.anova import Method, fit_anova
+from xfdens._functional.clr import take_clr
+from xfdens._functional.fpca import spectra
+from xfdens._panel.errors import FdensError
+from xfdens._panel.record import roles_of
+from xfdens.models import FunctionalAnova, Model
+from xfdens.models._built_in import BuiltIn, Window
+
+_PSEUDO_COUNT = 1e-5
+
+
+@dataclasses.dataclass(frozen=True)
+class _Published(BuiltIn):
+    """Forecasts a window of an ANOVA that has seen every year."""
+
+    model: FunctionalAnova
+    fit: xr.Dataset
+
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        time = window.roles.time
+        fit = self.fit.sel({time: slice(*window.densities[time].to_numpy()[[0, -1]])})
+        return self.model._forecast_fit(fit, spectra(fit["residual"], "none"), h)
+
+
+def as_published(models: Mapping[str, Model], everything: Training) -> dict[str, Model]:
+    """The models as the authors ran them: each population's mean and the ANOVA use all years."""
+    recipes = {label: _recipe(label, model) for label, model in models.items()}
+    ratios = take_clr(everything.kept, zeros=_PSEUDO_COUNT)
+    fits = {
+        method: _fit_all_years(ratios, method) for method in {m.method for m in recipes.values()}
+    }
+    return {label: _Published(model, fits[model.method]) for label, model in recipes.items()}
+
+
+def _recipe(label: str, model: Model) -> FunctionalAnova:
+    if not isinstance(model, FunctionalAnova):
+        raise FdensError(
+            f"as_published=True is for FunctionalAnova ('fm' and 'fmp') only, not {label}."
+        )
+    if model.center not in (None, "none") or model.zeros not in ("half_min", _PSEUDO_COUNT):
+        raise FdensError(
+            f"as_published=True sets center='none' and zeros={_PSEUDO_COUNT}, which {label} "
+            "contradicts. Leave those two at their defaults."
+        )
+    return model
+
+
+def _fit_all_years(ratios: xr.DataArray, method: Method) -> xr.Dataset:
+    means = ratios.mean(roles_of(ratios).time, skipna=False)
+    fit = fit_anova((ratios - means).assign_attrs(ratios.attrs), method=method)
+    return fit.assign(population_effect=means)

@@ -1,0 +1,1 @@
+"""Training windows, and the one seam through which any model runs on them."""

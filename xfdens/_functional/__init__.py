@@ -1,0 +1,1 @@
+"""The paper's steps: the transform, the ANOVA and the principal components."""

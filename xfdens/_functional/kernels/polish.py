@@ -1,0 +1,114 @@
+"""The steps of functional median polish (Sun and Genton 2012).
+
+A slab is some of the ages of the residuals, with axes (age, *factors, year). Depth is a sum
+over ages of exact products of half-integers, so how the ages are split changes no bit.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._panel.kernels import Floats
+
+Positions = NDArray[np.intp]
+
+
+def band_depth(values: Floats) -> Floats:
+    """`(r - 1)(n - r)` for the rank r along the last axis. Ties share a rank; NaN stays out."""
+    rows = np.ascontiguousarray(values).reshape(-1, size := values.shape[-1])
+    order = np.argsort(rows, axis=-1)
+    order += np.arange(0, rows.size, size)[:, None]
+    ordered = rows.take(order)
+    below = np.empty(rows.shape)
+    below[:] = np.arange(size)
+    _share_tied_ranks(below, ordered)
+    missing = np.isnan(ordered)
+    count = size - missing.sum(axis=-1, keepdims=True) if missing.any() else size
+    below *= count - 1 - below
+    below[missing] = -np.inf
+    depth = np.empty(rows.size)
+    depth[order.ravel()] = below.ravel()
+    return depth.reshape(values.shape)
+
+
+def _share_tied_ranks(ranks: Floats, ordered: Floats) -> None:
+    """Ties are few, so they are mended by index."""
+    ties_next = ordered[:, 1:] == ordered[:, :-1]
+    rows, firsts = np.divmod(np.flatnonzero(ties_next), max(ties_next.shape[1], 1))
+    opens_run = (np.diff(rows, prepend=-1) != 0) | (np.diff(firsts, prepend=-2) != 1)
+    run = np.cumsum(opens_run) - 1
+    shared = (firsts[opens_run] + np.bincount(run) / 2)[run]
+    ranks[rows, firsts] = ranks[rows, firsts + 1] = shared
+
+
+def slab_depth(slab: Floats, factor: int, converged: bool) -> Floats | None:
+    """Each curve's depth among its level's curves, with axes (level, *other factors, year)."""
+    if converged:
+        return None
+    by_level = np.moveaxis(slab, 1 + factor, 1)
+    levels = by_level.shape[1]
+    depth = sum(band_depth(at_age.reshape(levels, -1)) for at_age in by_level)
+    return np.reshape(depth, by_level.shape[1:])
+
+
+def total_depth(depths: Sequence[Floats | None]) -> Floats | None:
+    parts = [depth for depth in depths if depth is not None]
+    return np.asarray(sum(parts)) if parts else None
+
+
+def deepest(
+    depths: Sequence[Floats | None], orders: Sequence[Positions], factor: int
+) -> tuple[Positions, ...] | None:
+    """The index of each level's median curve. A tie goes to the first in label order."""
+    total = total_depth(depths)
+    if total is None:
+        return None
+    levels = np.arange(total.shape[0])
+    others = [order for axis, order in enumerate(orders) if axis != factor]
+    others.append(np.arange(total.shape[-1]))
+    in_label_order = total[np.ix_(levels, *others)].reshape(levels.size, -1)
+    best = np.unravel_index(in_label_order.argmax(axis=1), total.shape[1:])
+    index = [order[position] for order, position in zip(others, best, strict=True)]
+    index.insert(factor, levels)
+    return tuple(index)
+
+
+def level_medians(slab: Floats, index: tuple[Positions, ...] | None, factor: int) -> Floats:
+    """The chosen curves, with axes (age, level); zeros once the polish has converged."""
+    if index is None:
+        return np.zeros((slab.shape[0], slab.shape[1 + factor]))
+    return np.moveaxis(slab, 0, -1)[index].T
+
+
+def subtract(slab: Floats, medians: Floats, factor: int) -> Floats:
+    if all_zero([medians]):
+        return slab
+    others = tuple(axis for axis in range(1, slab.ndim) if axis != 1 + factor)
+    return slab - np.expand_dims(medians, others)
+
+
+def all_zero(medians: Sequence[Floats]) -> bool:
+    return not any(np.any(np.abs(part) > 0) for part in medians)
+
+
+def effects(steps: Sequence[Sequence[Floats]], orders: Sequence[Positions]) -> Floats:
+    """Rows for the grand effect and then each factor's levels, from every step's medians."""
+    grand: Floats = np.zeros(sum(part.shape[0] for part in steps[0]))
+    by_factor = [np.zeros((order.size, grand.size)) for order in orders]
+    for step, parts in enumerate(steps):
+        if step >= len(orders) and all_zero(parts):
+            continue
+        factor = step % len(orders)
+        medians = np.concatenate(parts).T
+        centre = _median_curve(medians[orders[factor]])
+        grand += centre
+        by_factor[factor] += medians - centre
+    return np.vstack([grand, *by_factor])
+
+
+def _median_curve(curves: Floats) -> Floats:
+    present = curves[~np.isnan(curves[:, 0])]
+    if len(present) == 2:
+        return np.asarray(present.mean(axis=0))
+    return np.asarray(curves[band_depth(curves.T).sum(axis=0).argmax()])

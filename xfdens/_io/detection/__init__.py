@@ -1,0 +1,1 @@
+"""What a table's cells, columns, titles and names mean."""

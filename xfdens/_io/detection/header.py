@@ -1,0 +1,113 @@
+"""Find a table among titles and footnotes: its header, its first row and its last."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+from xfdens._io.detection.headings import Heading, squashed, understand
+from xfdens._io.detection.numbers import MISSING, is_number
+from xfdens._io.request import LABELS, Request, Unusable
+from xfdens._io.words import parse_age, parse_period, plain
+from xfdens._panel.errors import listing
+
+Row: TypeAlias = Sequence[Hashable]
+
+_SEARCHED_ROWS = 5000
+_FEWEST_ACROSS = 3
+_MOST_COLUMNS = 20_000
+
+
+class Header(NamedTuple):
+    names: list[str]
+    headings: list[Heading]
+    # The rows above the names, and those between them and the data, such as units.
+    above: list[list[str]]
+    below: list[list[str]]
+    first_row: list[str] | None
+    # In a text file, where a quoted cell may take several lines.
+    lines_before_data: int = 0
+
+    @property
+    def rows_before_data(self) -> int:
+        return len(self.above) + 1 + len(self.below)
+
+    def cell(self, row: Row, role: str) -> Hashable:
+        """The row's cell in the column with this role, if there is one."""
+        ranks = [(h.rank, i) for i, h in enumerate(self.headings[: len(row)]) if h.role == role]
+        return row[min(ranks)[1]] if ranks else None
+
+    def holds_data(self, row: Row) -> bool:
+        """Whether a row belongs to the table, even cut short, rather than to the notes."""
+        if parse_period(self.cell(row, "year")):
+            return True
+        filled = [cell for cell in row if plain(cell)]
+        numeric = sum(map(is_number, filled))
+        age = self.cell(row, "age")
+        if parse_age(age):
+            missing = sum(plain(cell) in MISSING for cell in filled)
+            return len(filled) == 1 or numeric + missing > is_number(age)
+        return numeric > 1 and 2 * numeric > len(filled)
+
+
+def find_header(rows: Iterable[Row], request: Request) -> Header | None:
+    """The last row that names an age column, or has ages across, before the first row of data."""
+    seen: list[list[str]] = []
+    header = None
+    for row in islice(rows, _SEARCHED_ROWS):
+        cells = [plain(cell) for cell in row]
+        has_label = header is not None and bool(
+            parse_age(header.cell(cells, "age")) or parse_period(header.cell(cells, "year"))
+        )
+        if not has_label and (headings := headings_of(cells, request)):
+            header = Header(cells, headings, seen.copy(), [], None)
+        elif header is not None:
+            if header.holds_data(cells) or _starts_curve(header, cells):
+                return header._replace(first_row=cells)
+            header.below.append(cells)
+        seen.append(cells)
+    return header
+
+
+def headings_of(names: Sequence[str], request: Request) -> list[Heading] | None:
+    """What each name means, if the names can head a table."""
+    if len(names) > _MOST_COLUMNS:
+        return None
+    chosen = {squashed(name): role for role, name in request.columns.items()}
+    exact = {plain(name): role for role, name in request.columns.items() if plain(name) in names}
+    headings = []
+    for name in names:
+        role = exact.get(name) or (chosen.get(squashed(name)) if chosen and name else None)
+        if role is None or (role in exact.values() and name not in exact):
+            headings.append(understand(name[:200]))
+        else:
+            headings.append(
+                Heading(role, rank=-1) if role in LABELS else Heading(None, role, rank=-1)
+            )
+    roles = {heading.role for heading in headings}
+    if "age" in roles:
+        return headings
+    # A saved matrix has no name above its row labels.
+    has_corner = bool(names) and not names[0]
+    years = [heading.period for heading in headings if heading.period]
+    if has_corner and len(years) == sum(map(bool, names)) >= _FEWEST_ACROSS:
+        return [Heading("age"), *headings[1:]]
+    ages = [heading.age for heading in headings if heading.age]
+    if len(ages) < _FEWEST_ACROSS or ages != sorted(set(ages)):
+        return headings if len(ages) >= _FEWEST_ACROSS and "year" in roles else None
+    if has_corner and not roles & {"year", "state", "sex"} and len(ages) == sum(map(bool, names)):
+        return [Heading("year"), *headings[1:]]
+    return headings if roles - {None} else None
+
+
+def no_header(origin: str, first_row: Row) -> Unusable:
+    shown = listing((repr(plain(cell)[:60]) for cell in first_row), 8)
+    return Unusable(
+        f"{origin}: found no header with an age column, or with ages across. It starts with "
+        f"{shown}. Add a header, or name the columns, as in columns={{'age': 'Alter', 'qx': 'q'}}.",
+        "no table by age",
+    )
+
+
+def _starts_curve(header: Header, cells: Sequence[str]) -> bool:
+    """A first row whose values are unreadable is still data, and is refused as such."""
+    return parse_age(header.cell(cells, "age")) is not None and sum(map(bool, cells)) > 1

@@ -1,0 +1,1 @@
+"""Text, workbooks, frames and stores: each gives up its tables or arrays."""

@@ -1,0 +1,1 @@
+"""Life-table arithmetic on plain arrays."""

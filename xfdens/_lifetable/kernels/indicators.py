@@ -1,0 +1,143 @@
+"""Summaries of the age at death. Arrays end in age; `male` is as in `lifetable`."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._lifetable.kernels import lifetable
+from xfdens._lifetable.kernels.hazards import survivors
+from xfdens._panel.kernels import Floats, dot
+
+# The peak of deaths in infancy is not the mode that is meant.
+_YOUNGEST_MODE = 10
+# Curves worked on at once, so that the many temporaries stay small beside a chunk.
+_BATCH = 1024
+
+
+class _Lives(NamedTuple):
+    """A table of radix 1 whose open group is spread over single years of age.
+
+    The few who outlive those form a last group, whose lives are exponential.
+    """
+
+    ages: Floats
+    deaths: Floats
+    alive: Floats
+    ax: Floats
+
+    @property
+    def lengths(self) -> Floats:
+        """The years lived from the first age by those who die in each group."""
+        return np.asarray(self.ages - self.ages[0] + self.ax)
+
+
+def counts_gini(deaths: Floats) -> Floats:
+    """The ordinary Gini coefficient of the counts, whatever their ages."""
+    n = deaths.shape[-1]
+    ranks = 2.0 * np.arange(1, n + 1) - n - 1
+    return np.asarray(dot(np.sort(deaths, axis=-1), ranks) / (n * deaths.sum(axis=-1)))
+
+
+def lifetable_gini(deaths: Floats, male: Floats, *, ages: Floats) -> Floats:
+    """The Gini coefficient of the years lived from the first age."""
+    return _in_batches(lambda lives: [_gini(lives)], deaths, male, ages)[0]
+
+
+def summaries(deaths: Floats, male: Floats, *, ages: Floats) -> tuple[Floats, ...]:
+    """Mean, median, mode, standard deviation, interquartile range, Gini, Drewnowski, e-dagger."""
+    return _in_batches(_summaries, deaths, male, ages)
+
+
+def _in_batches(
+    summarise: Callable[[_Lives], Sequence[Floats]], deaths: Floats, male: Floats, ages: Floats
+) -> tuple[Floats, ...]:
+    shape = deaths.shape[:-1]
+    deaths, male = deaths.reshape(-1, ages.size), np.broadcast_to(male, shape).ravel()
+    batches = [
+        summarise(_lives(deaths[first : first + _BATCH], male[first : first + _BATCH], ages))
+        for first in range(0, male.size, _BATCH)
+    ]
+    return tuple(np.concatenate(parts).reshape(shape) for parts in zip(*batches, strict=True))
+
+
+def _summaries(lives: _Lives) -> tuple[Floats, ...]:
+    lengths = lives.lengths
+    expectancy = dot(lives.deaths, lengths)
+    variance = dot(lives.deaths, (lengths - expectancy[..., None]) ** 2)
+    variance = variance + lives.deaths[..., -1] * lives.ax[..., -1] ** 2
+    gini = _gini(lives)
+    return (
+        lives.ages[0] + expectancy,
+        _age_outlived_by(lives, 0.5),
+        _mode(lives),
+        np.sqrt(variance),
+        _age_outlived_by(lives, 0.25) - _age_outlived_by(lives, 0.75),
+        gini,
+        1 - gini,
+        _years_lost(lives),
+    )
+
+
+def _lives(deaths: Floats, male: Floats, ages: Floats) -> _Lives:
+    rates, top = lifetable.tail_rates(deaths, ages), ages.size - 1
+    all_ages = np.append(ages[:-1], ages[-1] + np.arange(rates.shape[-1]))
+    shares = np.empty((*deaths.shape[:-1], all_ages.size))
+    shares[..., : top + 1] = deaths / deaths.sum(axis=-1, keepdims=True)
+    surviving = lifetable.yearly_survival(rates[..., :-1])
+    shares[..., top + 1 :] = shares[..., top, None] * np.cumprod(surviving, axis=-1)
+    shares[..., top:-1] *= 1 - surviving
+    ax = np.full_like(shares, 0.5)
+    ax[..., :top] = lifetable.ax_from_q0(shares[..., 0], ages, male)
+    ax[..., -1] = 1 / rates[..., -1]
+    return _Lives(all_ages, shares, survivors(shares), ax)
+
+
+def _gini(lives: _Lives) -> Floats:
+    lived = lives.deaths * lives.lengths
+    # A life adds its length against each shorter one, and takes it off against each longer one.
+    half_gap = dot(lived, 1 - 2 * lives.alive + lives.deaths)
+    within_last = lives.deaths[..., -1] ** 2 * lives.ax[..., -1] / 2
+    return np.asarray((half_gap + within_last) / lived.sum(axis=-1))
+
+
+def _age_outlived_by(lives: _Lives, share: float) -> Floats:
+    group = np.maximum((lives.alive > share).sum(axis=-1) - 1, 0)
+    alive, widths = _at(lives.alive, group), np.append(np.diff(lives.ages), 0)
+    linear = widths[group] * (alive - share) / _at(lives.deaths, group)
+    exponential = lives.ax[..., -1] * np.log(alive / share)
+    return np.asarray(lives.ages[group] + np.where(widths[group] > 0, linear, exponential))
+
+
+def _mode(lives: _Lives) -> Floats:
+    """The top of the parabola through the fullest group and its neighbours."""
+    first = min(int(np.searchsorted(lives.ages, _YOUNGEST_MODE)), lives.ages.size - 2)
+    bounds = lives.ages[first:]
+    centres = (bounds[:-1] + bounds[1:]) / 2
+    density = lives.deaths[..., first:-1] / np.diff(bounds)
+    peak = density.argmax(axis=-1)
+    before, after = np.maximum(peak - 1, 0), np.minimum(peak + 1, centres.size - 1)
+    height = _at(density, peak)
+    with np.errstate(invalid="ignore"):
+        rise = (height - _at(density, before)) / (centres[peak] - centres[before])
+        fall = (height - _at(density, after)) / (centres[after] - centres[peak])
+        reach = (centres[after] - centres[before]) * rise / (rise + fall)
+    top = np.clip((centres[before] + centres[peak] + reach) / 2, bounds[peak], bounds[peak + 1])
+    # At either end of the ages there is no parabola, and the mode is the group's lower bound.
+    mode = np.where((peak == before) | (peak == after), bounds[peak], top)
+    return np.where(height > 0, mode, np.nan)
+
+
+def _years_lost(lives: _Lives) -> Floats:
+    """The life expectancy that is left at the moment of death, averaged over deaths."""
+    widths = np.diff(lives.ages)
+    lived = lives.ax * lives.deaths
+    lived[..., :-1] += widths * lives.alive[..., 1:]
+    ex = np.divide(survivors(lived), lives.alive, out=lived, where=lives.alive != 0)
+    ex[..., :-1] += np.diff(ex, axis=-1) * lives.ax[..., :-1] / widths
+    return dot(lives.deaths, ex)
+
+
+def _at(values: Floats, positions: NDArray[np.intp]) -> Floats:
+    return np.take_along_axis(values, positions[..., None], axis=-1)[..., 0]

@@ -1,0 +1,84 @@
+"""Kannisto's logistic law of old-age mortality, fitted to many curves at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xfdens._panel.kernels import Floats, dot
+
+# The log-odds of the rate rise by about 0.12 a year and reach zero near age 102. This stands in
+# for whatever the data leave undetermined.
+_TYPICAL_SLOPE = 0.12
+_SLOPE_SPREAD = 0.01
+_TYPICAL_MIDPOINT = 102.0
+# A falling rate would let some live for ever, and no population ages faster than the upper bound.
+_SLOPES = (0.0, 0.25)
+_HIGHEST_START = 0.99
+_LARGEST_LOG_ODDS = 30.0
+
+
+class Logistic(NamedTuple):
+    """`logit(rate) = level + slope * (age - centre)`, with one value of each for every curve."""
+
+    level: Floats
+    slope: Floats
+    centre: Floats
+
+    def rates(self, ages: Floats) -> Floats:
+        """The death rates at these exact ages, along a new last axis."""
+        log_odds = self.level[..., None] + self.slope[..., None] * (ages - self.centre[..., None])
+        return np.asarray(
+            1 / (1 + np.exp(-np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)))
+        )
+
+
+def fit_rates(rates: Floats, weights: Floats, ages: Floats) -> Logistic:
+    """Weighted least squares on the log-odds, at the exact `ages` of the last axis.
+
+    A rate that is zero or NaN is left out. The slope moves toward the typical one as far as the
+    scatter about the line makes it uncertain, so rates that follow the law are fitted exactly.
+    """
+    usable = rates > 0
+    bounded = np.where(usable, np.minimum(rates, _HIGHEST_START), 0.5)
+    log_odds = np.log(bounded / (1 - bounded))
+    return _line(log_odds, np.where(usable, weights, 0), ages, shrink=True)
+
+
+def fit_counts(deaths: Floats, exposure: Floats, ages: Floats, steps: int = 20) -> Logistic:
+    """Poisson maximum likelihood by Fisher scoring, at the exact `ages` of the last axis.
+
+    Zero deaths and rates above 1 count. A cell with a NaN or with no exposure is left out.
+    """
+    usable = (exposure > 0) & np.isfinite(deaths)
+    exposure = np.where(usable, exposure, 0)
+    rates = np.divide(deaths, exposure, out=np.zeros(usable.shape), where=usable)
+    fit = fit_rates(rates, rates * exposure, ages)
+    for _ in range(steps):
+        fitted = fit.rates(ages)
+        # Bounded moves keep a wild rate from throwing the search off. The optimum is unchanged
+        # because all the cells of a curve are scaled alike.
+        weights = exposure * fitted * (1 - fitted) ** 2
+        move = (rates - fitted) / (fitted * (1 - fitted))
+        total = weights.sum(axis=-1, keepdims=True)
+        size = (weights * move**2).sum(axis=-1, keepdims=True) / np.where(total > 0, total, 1)
+        move /= np.sqrt(np.maximum(size, 1))
+        fit = _line(np.log(fitted / (1 - fitted)) + move, weights, ages)
+    return fit
+
+
+def _line(log_odds: Floats, weights: Floats, ages: Floats, shrink: bool = False) -> Logistic:
+    total = weights.sum(axis=-1)
+    is_known = total > 0
+    weights = weights / np.where(is_known, total, 1)[..., None]
+    centre = np.where(is_known, dot(weights, ages), _TYPICAL_MIDPOINT)
+    offsets = ages - centre[..., None]
+    moments = weights * offsets
+    spread = dot(moments, offsets)
+    has_slope = spread > 1e-12
+    spread = np.where(has_slope, spread, 1)
+    level, slope = dot(weights, log_odds), dot(moments, log_odds) / spread
+    if shrink:
+        scatter = dot(weights, (log_odds - level[..., None]) ** 2) - slope**2 * spread
+        variance = np.maximum(scatter, 0) / spread / max(ages.size - 2, 1)
+        slope = slope + (_TYPICAL_SLOPE - slope) * variance / (variance + _SLOPE_SPREAD**2)
+    return Logistic(level, np.where(has_slope, np.clip(slope, *_SLOPES), _TYPICAL_SLOPE), centre)

@@ -1,0 +1,181 @@
+"""Run array kernels on labelled arrays, in memory or chunk by chunk."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+# An array, and the dims that the kernel sees whole, as its last axes in this order.
+Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
+
+CHUNK_BYTES = 64e6
+_PARALLEL_PIECES = 4
+
+
+def is_lazy(array: xr.DataArray) -> bool:
+    return array.variable.chunks is not None
+
+
+def ordered_like(result: xr.DataArray, template: xr.DataArray) -> xr.DataArray:
+    """The result with the template's dims in the template's order, after any new ones."""
+    new = [dim for dim in result.dims if dim not in template.dims]
+    order = (*new, *(dim for dim in template.dims if dim in result.dims))
+    return result if order == result.dims else result.transpose(*order, transpose_coords=False)
+
+
+def apply_many(
+    kernel: Callable[..., Any],
+    inputs: Sequence[Input],
+    outputs: Sequence[Sequence[str]],
+    /,
+    *,
+    sizes: Mapping[str, int] | None = None,
+    dtypes: Sequence[DTypeLike] | None = None,
+    **options: Any,
+) -> tuple[xr.DataArray, ...]:
+    """Call `kernel(*arrays, **options)` on each block of populations.
+
+    `outputs` names the last axes of each array that the kernel returns. `sizes` gives the
+    length of each dim that is new or changes; such a dim comes back without labels.
+    """
+    sizes = dict(sizes or {})
+    arrays = [array for array, _ in inputs]
+    run: Callable[..., Any] = functools.partial(kernel, **options)
+    if any(map(is_lazy, arrays)):
+        arrays = [_merged(array, dims) for array, dims in inputs]
+        known = {dim: size for array in arrays for dim, size in array.sizes.items()} | sizes
+        run = functools.partial(
+            _block_by_block,
+            run,
+            kernel.__name__.strip("_"),
+            [len(dims) for _, dims in inputs],
+            [[known[dim] for dim in dims] for dims in outputs],
+            dtypes or [np.float64] * len(outputs),
+        )
+    results = xr.apply_ufunc(
+        run,
+        arrays[0],
+        *(array.variable if _adds_no_labels(array, arrays[0]) else array for array in arrays[1:]),
+        input_core_dims=[list(dims) for _, dims in inputs],
+        output_core_dims=[list(dims) for dims in outputs],
+        exclude_dims={dim for _, dims in inputs for dim in dims if dim in sizes},
+        join="exact",
+        keep_attrs=False,
+        dask="allowed",
+    )
+    return results if isinstance(results, tuple) else (results,)
+
+
+def apply(
+    kernel: Callable[..., Any],
+    inputs: Sequence[Input],
+    output: Sequence[str],
+    /,
+    *,
+    sizes: Mapping[str, int] | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """As `apply_many`, for a kernel that returns one array of floats."""
+    return apply_many(kernel, inputs, [output], sizes=sizes, **options)[0]
+
+
+def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:
+    """Inputs that let a kernel say where a fault is; see `kernels.faults.locate`.
+
+    There is one for each dim outside `core`, and one for the scalar labels.
+    """
+    scalars = [
+        f"{name}={coordinate.item()!r}"
+        for name, coordinate in array.coords.items()
+        if coordinate.ndim == 0 and not is_lazy(coordinate)
+    ]
+    inputs: list[Input] = [(xr.DataArray(", ".join(scalars)), [])] if scalars else []
+    for dim in array.dims:
+        if dim not in core:
+            names = [f"{dim}={label!r}" for label in array[dim].to_numpy().tolist()]
+            labels = xr.DataArray(np.array(names), dims=[dim])
+            if is_lazy(array):
+                labels = labels.chunk({dim: array.variable.chunksizes[dim]})
+            inputs.append((labels, []))
+    return inputs
+
+
+def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
+    """Make each chunk whole along `core`, and split the longest other dim to make up for it."""
+    if not is_lazy(array):
+        return array
+    chunks = array.variable.chunksizes
+    whole = [dim for dim in array.dims if dim in core]
+    # Quantiles need all of a curve's draws together.
+    others = [dim for dim in array.dims if dim not in core and dim != "draw"]
+    wanted = dict.fromkeys(whole, -1)
+    if others:
+        longest = max(others, key=lambda dim: max(chunks[dim]))
+        cells = math.prod(array.sizes[dim] if dim in core else max(chunks[dim]) for dim in chunks)
+        pieces = math.ceil(8 * cells / CHUNK_BYTES)
+        if all(len(chunks[dim]) == 1 for dim in others):
+            merged = math.prod(len(chunks[dim]) for dim in whole)
+            pieces = max(pieces, min(merged, _PARALLEL_PIECES))
+        if pieces > 1:
+            wanted[longest] = math.ceil(max(chunks[longest]) / pieces)
+    return rechunk(array, wanted)
+
+
+def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
+    """Chunk the values alone. `.chunk` would make coordinates lazy too."""
+    return array.copy(deep=False, data=array.variable.chunk(chunks).data)
+
+
+def _adds_no_labels(array: xr.DataArray, first: xr.DataArray) -> bool:
+    """Whether it needs no aligning, which costs more than a small kernel does."""
+    theirs, indexes = array.xindexes, first.xindexes
+    return len(theirs) == len(array.coords) and all(
+        name in indexes and index.equals(indexes[name]) for name, index in theirs.items()
+    )
+
+
+def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    if not is_lazy(array):
+        return array
+    split = [dim for dim in dims if len(array.variable.chunksizes[dim]) > 1]
+    return rechunk(array, dict.fromkeys(split, -1)) if split else array
+
+
+def _block_by_block(
+    kernel: Callable[..., Any],
+    name: str,
+    core_ndims: Sequence[int],
+    output_shapes: Sequence[Sequence[int]],
+    dtypes: Sequence[DTypeLike],
+    *arrays: Any,
+) -> Any:
+    """One task for each block. `dask="parallelized"` adds several more, for every argument."""
+    import dask.array as da
+
+    loop_ndim = max(array.ndim - n for array, n in zip(arrays, core_ndims, strict=True))
+    loop = [f"loop {axis}" for axis in range(loop_ndim)]
+    arguments: list[Any] = []
+    for position, (array, n) in enumerate(zip(arrays, core_ndims, strict=True)):
+        lazy = da.from_array(array, chunks=-1) if isinstance(array, np.ndarray) else array
+        core = [f"input {position} {axis}" for axis in range(n)]
+        arguments += [lazy, (*loop[len(loop) - array.ndim + n :], *core)]
+
+    def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
+        new = {f"output {axis}": size for axis, size in enumerate(shape)}
+        meta = np.empty([0] * (len(loop) + len(new)), dtype)
+        return da.blockwise(
+            step, (*loop, *new), *inputs, new_axes=new, meta=meta, token=name, concatenate=True
+        )
+
+    if len(output_shapes) == 1:
+        return layer(kernel, output_shapes[0], dtypes[0], *arguments)
+    together = layer(kernel, [], object, *arguments)
+    return tuple(
+        layer(operator.itemgetter(position), shape, dtype, together, tuple(loop))
+        for position, (shape, dtype) in enumerate(zip(output_shapes, dtypes, strict=True))
+    )

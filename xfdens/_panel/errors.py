@@ -1,0 +1,43 @@
+"""The package's error and warning, and the wording they share."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class FdensError(ValueError):
+    """Bad input. The message names the cause, where it is, and the remedy."""
+
+    __module__ = "xfdens"
+
+
+class FdensWarning(UserWarning):
+    """Something was repaired, left out, or may not be what was meant."""
+
+    __module__ = "xfdens"
+
+
+def warn(message: str) -> None:
+    """Issue an `FdensWarning` that points at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FdensWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items for a message, and a count of the rest."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def missing_extra(package: str, extra: str, purpose: str) -> FdensError:
+    """The error for an optional dependency that is not installed."""
+    return FdensError(
+        f"{purpose} needs the package {package}, which comes with xfdens's '{extra}' extra. "
+        f"Install it with: pip install {package}"
+    )

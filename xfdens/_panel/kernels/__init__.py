@@ -1,0 +1,23 @@
+"""What every kernel builds on. Kernels see plain arrays, never xarray."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+
+RADIX = 100_000.0
+
+
+def close(curves: Floats, radix: float = RADIX) -> Floats:
+    """Scale each curve to sum to the radix."""
+    scale = radix / curves.sum(axis=-1, keepdims=True)
+    # Closing twice must change no bit, since a last bit can move an ARIMA fit.
+    scale[np.abs(scale - 1) < 1e-14] = 1
+    return curves if np.all(scale == 1) else curves * scale
+
+
+def dot(left: Floats, right: Floats) -> Floats:
+    """The sum of products over the last axis, with no temporary array and no BLAS threads."""
+    return np.asarray(np.einsum("...i,...i->...", left, right))

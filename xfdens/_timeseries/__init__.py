@@ -1,0 +1,1 @@
+"""Forecasts of plain series: automatic ARIMA and the other engines."""

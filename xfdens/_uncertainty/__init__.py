@@ -1,0 +1,1 @@
+"""Intervals and paths, from a model's trial forecasts inside its training years."""

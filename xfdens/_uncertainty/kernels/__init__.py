@@ -1,0 +1,1 @@
+"""The arithmetic of intervals and paths, on plain arrays."""

@@ -1,0 +1,1 @@
+"""The arithmetic of the pooled model, on plain arrays."""
