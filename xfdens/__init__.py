@@ -1,5 +1,6 @@
 """Forecast panels of densities with xarray. Importing this adds the `.fdens` accessor."""
 
+from xfdens import _accessor as _accessor
 from xfdens import datasets, models
 from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.coverage import coverage
@@ -21,9 +22,6 @@ from xfdens._report._page import report
 from xfdens._timeseries.auto_arima import auto_arima
 from xfdens._uncertainty.intervals import forecast_interval
 from xfdens._uncertainty.simulate import simulate
-
-# The accessor binds the functions above, so it comes last.
-from xfdens import _accessor as _accessor  # isort: skip
 
 __version__ = "0.1.0"
 

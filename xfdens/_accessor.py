@@ -6,8 +6,14 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-import xfdens
 from xfdens import _plot
+from xfdens._evaluation import backtest, coverage, scores
+from xfdens._forecasting import forecast
+from xfdens._functional import anova, clr, fpca
+from xfdens._lifetable import aggregate, annuity, indicators, regroup, table
+from xfdens._panel import values
+from xfdens._report import _page
+from xfdens._uncertainty import intervals, simulate
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -46,31 +52,31 @@ class PlotMethods(_Bound):
 class FdensAccessor(_Bound):
     """Forecast panels of densities. A Dataset stands for its `dx`, or is a step's result."""
 
-    clr = _method(xfdens.clr)
-    inverse_clr = _method(xfdens.inverse_clr)
-    close = _method(xfdens.close)
-    regroup = _method(xfdens.regroup)
-    check = _method(xfdens.check)
+    inverse_clr = _method(clr.inverse_clr)
+    clr = _method(clr.clr)
+    close = _method(values.close)
+    regroup = _method(regroup.regroup)
+    check = _method(values.check)
 
-    anova = _method(xfdens.anova)
-    fpca = _method(xfdens.fpca)
-    forecast = _method(xfdens.forecast)
-    forecast_interval = _method(xfdens.forecast_interval)
-    simulate = _method(xfdens.simulate)
+    anova = _method(anova.anova)
+    fpca = _method(fpca.fpca)
+    forecast = _method(forecast.forecast)
+    forecast_interval = _method(intervals.forecast_interval)
+    simulate = _method(simulate.simulate)
 
-    backtest = _method(xfdens.backtest)
-    kld = _method(xfdens.kld)
-    jsd = _method(xfdens.jsd)
-    summary = _method(xfdens.summary)
-    coverage = _method(xfdens.coverage)
-    report = _method(xfdens.report)
+    backtest = _method(backtest.backtest)
+    kld = _method(scores.kld)
+    jsd = _method(scores.jsd)
+    summary = _method(scores.summary)
+    coverage = _method(coverage.coverage)
+    report = _method(_page.report)
 
-    life_table = _method(xfdens.life_table)
-    life_expectancy = _method(xfdens.life_expectancy)
-    gini = _method(xfdens.gini)
-    indicators = _method(xfdens.indicators)
-    annuity = _method(xfdens.annuity)
-    aggregate = _method(xfdens.aggregate)
+    life_table = _method(table.life_table)
+    life_expectancy = _method(table.life_expectancy)
+    gini = _method(indicators.gini)
+    indicators = _method(indicators.indicators)
+    annuity = _method(annuity.annuity)
+    aggregate = _method(aggregate.aggregate)
 
     @property
     def plot(self) -> PlotMethods:
