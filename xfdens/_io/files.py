@@ -44,6 +44,10 @@ class File(NamedTuple):
     folders: tuple[str, ...] = ()
 
     @property
+    def is_store(self) -> bool:
+        return is_store(self.path)
+
+    @property
     def names(self) -> list[str]:
         return [self.path.stem, *self.folders]
 

@@ -10,11 +10,10 @@ import xarray as xr
 from xfdens._io.assembly.choice import choose
 from xfdens._io.assembly.panel import assemble
 from xfdens._io.assembly.pieces import Piece, split
-from xfdens._io.files import File, find_files, is_store, is_workbook
+from xfdens._io.files import File, find_files, is_store
 from xfdens._io.formats.frame import frame_table
 from xfdens._io.formats.stores import read_store, store_pieces
-from xfdens._io.formats.text import read_text
-from xfdens._io.formats.workbook import read_workbook
+from xfdens._io.formats.tables import read_tables
 from xfdens._io.request import Notes, Request, Unusable
 from xfdens._panel.errors import FdensError
 
@@ -137,10 +136,8 @@ def _pieces(file: File, request: Request, notes: Notes) -> list[Piece]:
     try:
         if is_store(file.path):
             pieces = store_pieces(file.path, request, notes)
-        elif is_workbook(file.path):
-            pieces = [p for table in read_workbook(file, request, notes) for p in split(table)]
         else:
-            pieces = split(read_text(file, request))
+            pieces = [p for table in read_tables(file, request, notes) for p in split(table)]
     except Unusable as refusal:
         if file.is_named:
             raise FdensError(str(refusal)) from None

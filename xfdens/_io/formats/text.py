@@ -12,10 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xfdens._io import files
-from xfdens._io.detection.header import Header, find_header, no_header
-from xfdens._io.detection.layout import Layout, Table, find_layout
+from xfdens._io.detection.header import Header, no_header
+from xfdens._io.detection.layout import Layout, Table
 from xfdens._io.detection.numbers import MISSING, is_number
-from xfdens._io.request import Request, Unusable
+from xfdens._io.formats import pages
+from xfdens._io.publishers import publisher_of
+from xfdens._io.publishers.habits import Page, Publisher
+from xfdens._io.request import Notes, Request, Unusable
 from xfdens._panel.errors import FdensError
 
 _SPACES = " "
@@ -35,20 +38,27 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_text(file: files.File, request: Request) -> Table:
+def read_text(file: files.File, request: Request, notes: Notes) -> Table:
     origin = str(file.path)
     files.require_size(origin, file.path.stat().st_size, files.MAX_TEXT_BYTES, "MB")
-    return text_table(_decoded(file.path.read_bytes(), origin), request, origin, file.names)
+    page = Page(origin, file.names, notes)
+    return text_table(_decoded(file.path.read_bytes(), origin), page, request)
 
 
-def text_table(text: str, request: Request, origin: str, names: list[str]) -> Table:
+def text_table(text: str, page: Page, request: Request) -> Table:
+    origin = page.origin
     text = _tidied(text, origin)
-    separator, header, start = _find_table(text, request, origin)
-    layout = find_layout(header, request, origin, names)
-    body = text[start : _end_of_table(text, start, separator, header)].encode()
+    publisher = publisher_of(text, page.names)
+    separator, header, start = _find_table(text, publisher, request, origin)
+    layout = pages.plain_layout(header, publisher, page, request, "line")
+    end = _end_of_table(text, start, separator, header)
+    body, footer = text[start:end].encode(), text[end:].split("\n")
     del text
     lines = _checked_lines(body, separator, header, layout, origin)
-    return Table(layout, _parsed(body, separator, layout, origin), origin, "line", lines)
+    cells = _parsed(body, separator, layout, pages.needed_columns(layout, publisher), origin)
+    table = Table(layout, cells, origin, "line", lines)
+    footer = [line.strip(f'{separator} "') for line in footer]
+    return pages.amended(table, publisher, page, header, footer)
 
 
 def _decoded(data: bytes, origin: str) -> str:
@@ -115,7 +125,9 @@ def _separators(text: str) -> list[str]:
     return [*common, _SPACES, *(mark for mark in "\t;|," if mark not in common)]
 
 
-def _find_table(text: str, request: Request, origin: str) -> tuple[str, Header, int]:
+def _find_table(
+    text: str, publisher: Publisher, request: Request, origin: str
+) -> tuple[str, Header, int]:
     """The separator, the header, and the position of the first row of data."""
     top = text[:_SEARCHED_CHARACTERS]
     bare_header = None
@@ -123,7 +135,9 @@ def _find_table(text: str, request: Request, origin: str) -> tuple[str, Header, 
         # Where each row starts. A quoted cell may run over several lines.
         starts = [0]
         try:
-            header = find_header(_rows_noting_starts(top, separator, starts), request)
+            header = pages.plain_header(
+                _rows_noting_starts(top, separator, starts), publisher, request
+            )
         except csv.Error:
             continue
         if header is not None and header.first_row is not None:
@@ -224,8 +238,10 @@ def _ragged(where: str, row: list[str], width: int, is_last: bool) -> FdensError
     )
 
 
-def _parsed(data: bytes, separator: str, layout: Layout, origin: str) -> dict[int, NDArray[Any]]:
-    labels, values = layout.label_columns, layout.value_columns
+def _parsed(
+    data: bytes, separator: str, layout: Layout, others: set[int], origin: str
+) -> dict[int, NDArray[Any]]:
+    labels, values = layout.label_columns | others, layout.value_columns
     # pandas would take the 1.234 of a German spreadsheet for a little over one.
     may_group = b'"' in data if separator == "," else b"," in data
     is_plain = not may_group and _SURE_DECIMAL_POINT.search(data[:_SAMPLE])

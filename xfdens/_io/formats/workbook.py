@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from xfdens._io import files
-from xfdens._io.detection.header import Row, find_header, no_header
-from xfdens._io.detection.layout import Table, find_layout
+from xfdens._io.detection.header import Row, no_header
+from xfdens._io.detection.layout import Table
+from xfdens._io.formats import pages
 from xfdens._io.formats.text import text_table
+from xfdens._io.publishers import publisher_of
+from xfdens._io.publishers.habits import Page
 from xfdens._io.request import Notes, Request, Unusable
 from xfdens._panel.errors import FdensError, missing_extra
 
-# Blank rows and cells cost no bytes in a workbook, so they need a limit of their own.
-_MAX_CELLS = 20_000_000
 # XML parsers raise a SyntaxError.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -42,7 +42,7 @@ def read_workbook(file: files.File, request: Request, notes: Notes) -> list[Tabl
         names = [name, *file.names] if len(sheets) > 1 else [file.path.stem, name, *file.folders]
         first_row = first_row or next(([c for c in row if c] for row in rows if any(row)), [])
         try:
-            table = _table(rows, f"{file.path}, sheet {name!r}", names, request)
+            table = _table(rows, Page(f"{file.path}, sheet {name!r}", names, notes), request)
             tables += [table] if table else []
         except Unusable as refusal:
             refused[name] = refusal
@@ -95,8 +95,8 @@ def _rows_by_sheet(book: Any, path: object) -> Iterator[tuple[str, list[Row]]]:
         rows = []
         for row in sheet.iter_rows(values_only=True):
             cells += max(len(row), 2)
-            if cells > _MAX_CELLS:
-                files.require_size(path, cells, _MAX_CELLS, "million cells")
+            if cells > pages.MAX_SHEET_CELLS:
+                files.require_size(path, cells, pages.MAX_SHEET_CELLS, "million cells")
             rows.append(row)
         yield sheet.title, rows
 
@@ -108,26 +108,13 @@ def _is_unsplit(rows: list[Row]) -> bool:
     return 2 * sum(count > 5 for count in digits) > max(len(filled), 10)
 
 
-def _table(rows: list[Row], origin: str, names: list[str], request: Request) -> Table | None:
-    header = find_header(rows, request)
-    if header is None and _is_unsplit(rows):
-        lines = ("\t".join(str(cell) for cell in row if cell is not None) for row in rows)
-        return text_table("\n".join(lines), request, origin, names)
-    if header is None or header.first_row is None:
-        return None
-    layout = find_layout(header, request, origin, names, unit="row")
-    start, stop = header.rows_before_data, len(rows)
-    while stop > start + 1 and not (any(rows[stop - 1]) and header.holds_data(rows[stop - 1])):
-        stop -= 1
-    used = sorted(layout.label_columns | layout.value_columns)
-    files.require_size(origin, len(used) * (stop - start), _MAX_CELLS, "million cells")
-    body = rows[start:stop]
-    cells = {
-        i: np.array([row[i] if i < len(row) else None for row in body], dtype=object) for i in used
-    }
-    is_used = ~np.all([pd.isna(column) for column in cells.values()], axis=0)
-    for i in {i for block in layout.blocks for role, i in block.labels.items() if role != "age"}:
-        # A merged cell holds its label in its first row only.
-        labelled = np.maximum.accumulate(np.where(pd.isna(cells[i]), 0, np.arange(len(body))))
-        cells[i] = np.where(is_used, cells[i][labelled], cells[i])
-    return Table(layout, cells, origin, "row", np.arange(start + 1, stop + 1))
+def _table(rows: list[Row], page: Page, request: Request) -> Table | None:
+    publisher = publisher_of("\n".join(map(_line, rows[:40])), page.names)
+    table = pages.table_of_rows(rows, np.arange(1, len(rows) + 1), "row", publisher, page, request)
+    if table is None and _is_unsplit(rows):
+        return text_table("\n".join(map(_line, rows)), page, request)
+    return table
+
+
+def _line(row: Row) -> str:
+    return "\t".join(str(cell) for cell in row if cell is not None)

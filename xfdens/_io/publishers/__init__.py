@@ -1,5 +1,24 @@
-"""Each publisher's habits, in a file of its own. The first that matches a table counts."""
+"""Each publisher's habits, in a file of its own. The first whose sign a page bears counts."""
+
+from collections.abc import Sequence
 
 from xfdens._io.publishers import hmd, nchs, ons, ssa, statcan
+from xfdens._io.publishers.habits import Publisher
 
-PUBLISHERS = (hmd, ons, ssa, nchs, statcan)
+PUBLISHERS = (
+    hmd.PUBLISHER,
+    ons.PUBLISHER,
+    ssa.PUBLISHER,
+    nchs.PUBLISHER,
+    statcan.PUBLISHER,
+)
+
+_ANYONE = Publisher(sign="")
+# Titles and headers are short, and a longer search would let a pattern crawl.
+_SEARCHED_CHARACTERS = 3000
+
+
+def publisher_of(top: str, names: Sequence[str]) -> Publisher:
+    """The publisher of a page that starts with the text `top`. An unknown one has no habits."""
+    searched = "\n".join([*names, top[:_SEARCHED_CHARACTERS]])
+    return next((publisher for publisher in PUBLISHERS if publisher.recognises(searched)), _ANYONE)

@@ -1,3 +1,8 @@
 """The United States National Center for Health Statistics."""
 
-STATE_IN_TITLE = r"(?i)life table for [^:]{1,80}: ([^,]+), \d{4}"
+from xfdens._io.publishers.habits import Publisher
+
+PUBLISHER = Publisher(
+    sign=r"(?i)life\W+table\W+for\W[^:\n]{1,80}:",
+    state_in_title=r"(?i)life table for [^:]{1,80}: ([^,]+), \d{4}",
+)

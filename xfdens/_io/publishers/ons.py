@@ -1,3 +1,8 @@
 """The United Kingdom's Office for National Statistics."""
 
-STATE_IN_TITLE = r"(?i)^national life tables, ([^,]+?)(?:, (?:period|\d).*)?$"
+from xfdens._io.publishers.habits import Publisher
+
+PUBLISHER = Publisher(
+    sign=r"(?i)national\W+life\W+tables",
+    state_in_title=r"(?i)^national life tables, ([^,]+?)(?:, (?:period|\d).*)?$",
+)

@@ -1,3 +1,8 @@
 """The United States Social Security Administration."""
 
-STATE_IN_TITLE = r"^(.{1,80}?) life table functions"
+from xfdens._io.publishers.habits import Publisher
+
+PUBLISHER = Publisher(
+    sign=r"life\W+table\W+functions",
+    state_in_title=r"^(.{1,80}?) life table functions",
+)

@@ -1,3 +1,8 @@
 """Statistics Canada."""
 
-STATE_IN_TITLE = r"(?i)life tables, (?:males|females|both sexes), ([^,]+)$"
+from xfdens._io.publishers.habits import Publisher
+
+PUBLISHER = Publisher(
+    sign=r"(?i)life\W+tables\W+(?:males|females|both\W+sexes)",
+    state_in_title=r"(?i)life tables, (?:males|females|both sexes), ([^,]+)$",
+)

@@ -1,0 +1,97 @@
+"""From a page of cells, in any format, to a table, with its publisher's habits undone."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xfdens._io import files
+from xfdens._io.detection.clues import sex_in_title
+from xfdens._io.detection.header import Header, Row, find_header
+from xfdens._io.detection.layout import Layout, Table, find_layout
+from xfdens._io.publishers.habits import Page, Publisher, Rows
+from xfdens._io.request import Request
+from xfdens._io.words import plain
+
+# Blank rows and cells cost no bytes in a workbook, so they need a limit of their own.
+MAX_SHEET_CELLS = 20_000_000
+
+
+def plain_header(rows: Iterable[Row], publisher: Publisher, request: Request) -> Header | None:
+    return find_header((publisher.plain_header(list(map(plain, row))) for row in rows), request)
+
+
+def plain_layout(
+    header: Header, publisher: Publisher, page: Page, request: Request, unit: str
+) -> Layout:
+    """The layout, with the state that the title names. The state's words are no other clue."""
+    state, above = None, list(header.above)
+    for i, line in enumerate(map(_sentence, above[:40] if publisher.state_in_title else [])):
+        match = re.search(publisher.state_in_title or "", line)
+        if match and not sex_in_title(match[1]):
+            state = state or match[1]
+            above[i] = [line[: match.start(1)] + line[match.end(1) :]]
+    names = list(map(publisher.plain_name, page.names))
+    layout = find_layout(header._replace(above=above), request, page.origin, names, unit=unit)
+    clues = layout.clues
+    if state:
+        # "WY: Wyoming" goes by its code, as it does in a column.
+        clues = clues._replace(state=re.sub(r"^([A-Z]{2}): .*", r"\1", state))
+    if publisher.state_in_name:
+        codes = filter(None, (re.search(publisher.state_in_name, name) for name in page.names))
+        clues = clues._replace(guessed_state=next((c[1] for c in codes), clues.guessed_state))
+    return layout._replace(clues=clues)
+
+
+def needed_columns(layout: Layout, publisher: Publisher) -> set[int]:
+    return {i for i, name in enumerate(layout.names) if name in publisher.needs}
+
+
+def amended(
+    table: Table, publisher: Publisher, page: Page, header: Header, footer: Iterable[str]
+) -> Table:
+    if publisher.amend is None:
+        return table
+    title = list(filter(None, map(_sentence, header.above)))
+    return publisher.amend(table, page._replace(title=title, footer=list(filter(None, footer))))
+
+
+def table_of_rows(
+    rows: Rows, lines: NDArray[Any], unit: str, publisher: Publisher, page: Page, request: Request
+) -> Table | None:
+    """The table among rows of cells, if there is one. `lines` numbers them, in `unit`s."""
+    if publisher.plain_rows:
+        rows = publisher.plain_rows(rows, page)
+    header = plain_header(rows, publisher, request)
+    if header is None or header.first_row is None:
+        return None
+    layout = plain_layout(header, publisher, page, request, unit)
+    start, stop = header.rows_before_data, len(rows)
+    while stop > start + 1 and not (any(rows[stop - 1]) and header.holds_data(rows[stop - 1])):
+        stop -= 1
+    used = sorted(layout.label_columns | layout.value_columns | needed_columns(layout, publisher))
+    files.require_size(page.origin, len(used) * (stop - start), MAX_SHEET_CELLS, "million cells")
+    body = rows[start:stop]
+    cells = {
+        i: np.array([row[i] if i < len(row) else None for row in body], dtype=object) for i in used
+    }
+    table = Table(layout, cells, page.origin, unit, lines[start:stop])
+    footer = (_sentence(list(map(plain, row))) for row in rows[stop:])
+    table = amended(table, publisher, page, header, footer)
+    cells = table.cells
+    is_used = ~np.all([pd.isna(column) for column in cells.values()], axis=0)
+    blocks = table.layout.blocks
+    for i in {i for block in blocks for role, i in block.labels.items() if role != "age"}:
+        # A merged cell holds its label in its first row only.
+        labelled = np.maximum.accumulate(np.where(pd.isna(cells[i]), 0, np.arange(is_used.size)))
+        cells[i] = np.where(is_used, cells[i][labelled], cells[i])
+    return table
+
+
+def _sentence(cells: Sequence[str]) -> str:
+    """A title that was split into cells. If it still has its commas, it was split at spaces."""
+    separator = " " if any(cell.endswith(",") for cell in cells) else ", "
+    return separator.join(filter(None, cells))[:500].strip(" ,;#")
