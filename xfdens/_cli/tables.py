@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._evaluation.coverage import coverage
-from xfdens._evaluation.metrics import METRICS
+from xfdens._evaluation.metrics import DEFAULT_METRICS
 from xfdens._evaluation.scores import summary
 from xfdens._panel.record import recorded
 
@@ -13,7 +13,9 @@ def print_scores(result: xr.Dataset, by_horizon: bool = False) -> None:
     """A backtest's divergences, and the coverage of its intervals if it has any."""
     if recorded(result["forecast"]).recipe.as_published:
         print("As published: these forecasts saw the test years.")
-    _print("Mean divergence x 100 (lower is better)", summary(result, by_horizon), [*METRICS])
+    _print(
+        "Mean divergence x 100 (lower is better)", summary(result, by_horizon), [*DEFAULT_METRICS]
+    )
     if "lower" in result:
         print()
         title = "Intervals (coverage and gap in %)"

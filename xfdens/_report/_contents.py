@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from xfdens._evaluation.metrics import METRICS
+from xfdens._evaluation.metrics import DEFAULT_METRICS
 from xfdens._evaluation.scores import score, score_table
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.errors import FdensError, listing
@@ -24,9 +24,9 @@ from xfdens._report._notes import describe
 # With base64 and plotly.js this makes 18 MB, which is still under 25 MB once encoded for mail.
 DATA_BYTES = 10_000_000
 _SCORE_SHARE = 0.65
-_SCORE_TYPES = dict.fromkeys(METRICS, "<f8") | {"n_origins": "<u2"}
+_SCORE_TYPES = dict.fromkeys(DEFAULT_METRICS, "<f8") | {"n_origins": "<u2"}
 # The metric that ranks the areas.
-_RANKING = next(iter(METRICS))
+_RANKING = next(iter(DEFAULT_METRICS))
 _CURVE_TYPE = "<f4"
 
 Positions = NDArray[np.intp]
@@ -44,7 +44,7 @@ def contents(result: xr.Dataset) -> dict[str, Any]:
 
     n_origins, picks = _sample(full, areas, curve_bytes, most_listed)
     found = _computed(_area_by_area(full, areas), areas, n_origins, picks)
-    tables = _tables(found[list(METRICS)], areas)
+    tables = _tables(found[list(DEFAULT_METRICS)], areas)
     drawn = np.arange(math.prod(shape)).reshape(shape)[np.ix_(*picks.values())].ravel()
     listed = _listed(tables[_RANKING], drawn, most_listed)
     # The first row of every table, and of the curves, is the mean over all areas.
@@ -56,7 +56,7 @@ def contents(result: xr.Dataset) -> dict[str, Any]:
         "areaDims": areas,
         "areas": ["All", *(names[i] for i in listed)] if areas else ["All"],
         "hasSex": "sex" in result.coords or "sex" in result.dims,
-        "metrics": list(METRICS),
+        "metrics": list(DEFAULT_METRICS),
         "models": _labels(full, "model"),
         "sexes": _labels(full, "sex"),
         "horizons": full["horizon"].to_numpy().tolist(),
@@ -139,7 +139,7 @@ def _computed(
     result: xr.Dataset, areas: list[str], n_origins: int, picks: dict[str, Positions]
 ) -> xr.Dataset:
     """All the scores, the mean curves and the sampled curves, from one graph."""
-    parts = {metric: score(metric, result).variable for metric in METRICS}
+    parts = {metric: score(metric, result).variable for metric in DEFAULT_METRICS}
     for name in ("forecast", "observed"):
         curves = result[name].isel(origin=slice(n_origins)).reset_coords(drop=True)
         curves = curves.drop_vars(list(curves.coords)).rename(origin="drawn_origin")

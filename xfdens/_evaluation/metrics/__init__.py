@@ -16,3 +16,5 @@ METRICS = {
     "kld": Metric(divergence.kld, "symmetric Kullback-Leibler divergence"),
     "jsd": Metric(divergence.jsd, "Jensen-Shannon divergence"),
 }
+# What is scored unless others are asked for. Every panel has these.
+DEFAULT_METRICS = ("kld", "jsd")
