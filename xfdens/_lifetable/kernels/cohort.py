@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._lifetable.kernels import lifetable
-from xfdens._lifetable.kernels.hazards import survivors
+from xfdens._lifetable.kernels import lifetable, tail
+from xfdens._lifetable.kernels.hazards import probabilities, survivors
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 
@@ -27,14 +27,14 @@ def expectancy(deaths: Floats, male: Floats, *, ages: Floats, starts: Sequence[i
     top, youngest = ages.size - 1, min(starts)
     n_years = deaths.shape[-2] - (top - youngest)
     alive = survivors(deaths[..., youngest:])
-    in_open_group = lifetable.open_expectancy(deaths[..., top - max(starts) :, :], ages)
+    in_open_group = tail.open_expectancy(deaths[..., top - max(starts) :, :], ages)
     result = np.empty((*deaths.shape[:-2], n_years, len(starts)))
     for column, start in enumerate(starts):
         offset = max(starts) - start
         to_live = in_open_group[..., offset : offset + n_years]
         for age in reversed(range(start, top)):
             years = slice(age - start, age - start + n_years)
-            qx = lifetable.probabilities(deaths[..., years, age], alive[..., years, age - youngest])
+            qx = probabilities(deaths[..., years, age], alive[..., years, age - youngest])
             ax = lifetable.a0_from_q0(qx, male[..., None]) if ages[age] == 0 else 0.5
             to_live = qx * ax + (1 - qx) * (1 + to_live)
         result[..., column] = to_live
@@ -50,7 +50,7 @@ def annuity(
     """
     values = []
     for start in starts:
-        span = max(ages.size - start + lifetable.tail_years(ages), spot.shape[-1], payments.first)
+        span = max(ages.size - start + tail.years(ages), spot.shape[-1], payments.first)
         span = span if payments.last is None else min(span, payments.last)
         surviving = _survival(deaths, ages, start, span)
         times = np.arange(span + 1)
@@ -85,11 +85,11 @@ def _survival(deaths: Floats, ages: Floats, start: int, span: int) -> Floats:
     surviving[..., 0] = np.where(np.isnan(deaths[..., 0, 0]), np.nan, 1)
     for year in range(min(span, to_open_age)):
         older = deaths[..., year, start + year :]
-        surviving[..., year + 1] = 1 - lifetable.probabilities(older[..., 0], older.sum(axis=-1))
+        surviving[..., year + 1] = 1 - probabilities(older[..., 0], older.sum(axis=-1))
     if span > to_open_age:
-        rates = lifetable.tail_rates(deaths[..., to_open_age, :], ages)
+        rates = tail.rates(deaths[..., to_open_age, :], ages)
         years = np.minimum(np.arange(span - to_open_age), rates.shape[-1] - 1)
-        surviving[..., to_open_age + 1 :] = lifetable.yearly_survival(rates[..., years])
+        surviving[..., to_open_age + 1 :] = tail.yearly_survival(rates[..., years])
     return surviving
 
 

@@ -13,6 +13,11 @@ def survivors(deaths: Floats) -> Floats:
     return np.cumsum(deaths[..., ::-1], axis=-1)[..., ::-1]
 
 
+def probabilities(deaths: Floats, alive: Floats) -> Floats:
+    """`qx`, which is 1 at the ages that nobody reaches."""
+    return np.divide(deaths, alive, out=np.ones(np.shape(deaths)), where=alive != 0)
+
+
 def to_hazards(deaths: Floats) -> Floats:
     """`-log(1 - q)` for every group but the open one, so the last axis is one shorter."""
     alive = survivors(deaths)[..., 1:]

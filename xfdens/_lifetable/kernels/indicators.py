@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import lifetable
+from xfdens._lifetable.kernels import lifetable, tail
 from xfdens._lifetable.kernels.hazards import survivors
 from xfdens._panel.kernels import Floats, dot
 
@@ -81,11 +81,11 @@ def _summaries(lives: _Lives) -> tuple[Floats, ...]:
 
 
 def _lives(deaths: Floats, male: Floats, ages: Floats) -> _Lives:
-    rates, top = lifetable.tail_rates(deaths, ages), ages.size - 1
+    rates, top = tail.rates(deaths, ages), ages.size - 1
     all_ages = np.append(ages[:-1], ages[-1] + np.arange(rates.shape[-1]))
     shares = np.empty((*deaths.shape[:-1], all_ages.size))
     shares[..., : top + 1] = deaths / deaths.sum(axis=-1, keepdims=True)
-    surviving = lifetable.yearly_survival(rates[..., :-1])
+    surviving = tail.yearly_survival(rates[..., :-1])
     shares[..., top + 1 :] = shares[..., top, None] * np.cumprod(surviving, axis=-1)
     shares[..., top:-1] *= 1 - surviving
     ax = np.full_like(shares, 0.5)

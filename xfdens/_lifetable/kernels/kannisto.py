@@ -32,6 +32,9 @@ class Logistic(NamedTuple):
         )
 
 
+TYPICAL = Logistic(np.array(0.0), np.array(_TYPICAL_SLOPE), np.array(_TYPICAL_MIDPOINT))
+
+
 def fit_rates(rates: Floats, weights: Floats, ages: Floats) -> Logistic:
     """Weighted least squares on the log-odds, at the exact `ages` of the last axis.
 

@@ -1,6 +1,6 @@
 """Life-table deaths from probabilities, rates and counts. Arrays end in age.
 
-The last age group is open whatever its own value says: everyone who reaches it dies in it.
+The last age group is open: everyone who reaches it dies in it. Its own rate says how soon.
 """
 
 from collections.abc import Iterator
@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import kannisto, lifetable
+from xfdens._lifetable.kernels import kannisto, lifetable, open_group, tail
 from xfdens._panel.kernels import RADIX, Floats
 
 Mask = NDArray[np.bool_]
 
-# Rates are smoothed from this age on, as in the Human Mortality Database.
+# Rates are smoothed from the first unsound one at this age or above.
 OLD_AGE = 80
 _FEWEST_FITTED_GROUPS = 4
 # Most rates between these ages are far below 1, unless they are per 100 or per 1,000.
@@ -56,6 +56,26 @@ def build(
         return _from_probabilities(values[..., :-1], ages)
     rates = values if exposure is None else _ratio(values, exposure)
     return _from_rates(rates[..., :-1], ages, male, exposure)
+
+
+def open_expectancy(
+    measure: str,
+    values: Floats,
+    deaths: Floats,
+    ages: Floats,
+    exposure: Floats | None = None,
+    *,
+    is_open: bool = False,
+) -> Floats:
+    """The `open_ex` of the `deaths` that `build` made of these values; NaN if they don't say.
+
+    Arrays end in (year, age). `is_open` is whether the source labels its last group as open.
+    """
+    if measure not in ("mx", "deaths") or not open_group.matters(ages):
+        return np.full(values.shape[:-1], np.nan)
+    if exposure is None:
+        return open_group.from_rates(values, deaths, ages, is_open=is_open)
+    return open_group.from_counts(values, exposure, deaths, ages, is_open=is_open)
 
 
 def _checks(
@@ -113,8 +133,8 @@ def _from_probabilities(qx: Floats, ages: Floats) -> Table:
         smoothed = np.asarray(np.isnan(qx).any(axis=-1))
         widths = np.diff(ages)
         surviving = (1 - qx[smoothed]) ** (1 / widths)
-        fitted = _fitted(2 * (1 - surviving) / (1 + surviving), ages, None)
-        filled = 1 - lifetable.yearly_survival(fitted) ** widths
+        fitted = _fitted(tail.yearly_rates(surviving), ages, None)
+        filled = 1 - tail.yearly_survival(fitted) ** widths
         qx[smoothed] = np.where(np.isnan(qx[smoothed]), filled, qx[smoothed])
     return Table(_deaths(qx), smoothed)
 
