@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import tail
-from xfdens._lifetable.kernels.hazards import MAX_HAZARD, survivors
+from xfdens._lifetable.kernels.hazards import MAX_HAZARD, probabilities, survivors
 from xfdens._panel.kernels import Floats
 
 # From this open age on, extrapolation is within 0.03 years of published life expectancies.
@@ -18,8 +18,6 @@ _PRIOR_DEATHS = 25.0
 # the coefficient of variation of the remaining lives. That is about 0.7 at age 85.
 _YOUTH = 0.25
 _GROWTH = (-0.02, 0.08)
-# Even after a war, a cohort is seldom this much larger than the one born a year later.
-_LARGEST_NEXT_COHORT = 1.5
 # The closed ages that stand for "old-age mortality", and for the cohorts next to the open group.
 _OLD_YEARS = 15
 _NEIGHBOURING_YEARS = 5
@@ -81,8 +79,9 @@ def from_counts(
     if is_open:
         return found
     if ages[-1] - ages[-2] == 1:
-        # An open group holds several times the people of the year of age before it.
-        is_closed = at_risk < _LARGEST_NEXT_COHORT * exposure[..., -2]
+        # Of those who reach the last age, an open group holds `crude` years' worth, not one.
+        surviving = 1 - probabilities(deaths[..., -2], deaths[..., -2] + deaths[..., -1])
+        is_closed = at_risk < np.sqrt(crude) * surviving * exposure[..., -2]
     else:
         is_closed = _continues_closed_groups(1 / crude, deaths, ages)
     return np.where(is_closed & (exposure[..., -2] > _PRIOR_DEATHS), np.nan, found)
