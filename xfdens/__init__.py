@@ -16,8 +16,9 @@ from xfdens._lifetable.annuity import annuity
 from xfdens._lifetable.indicators import gini, indicators
 from xfdens._lifetable.regroup import regroup
 from xfdens._lifetable.table import life_expectancy, life_table
+from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError, FdensWarning
-from xfdens._panel.values import check, close
+from xfdens._panel.values import close
 from xfdens._report._page import report
 from xfdens._timeseries.auto_arima import auto_arima
 from xfdens._uncertainty.intervals import forecast_interval

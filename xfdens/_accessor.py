@@ -11,7 +11,7 @@ from xfdens._evaluation import backtest, coverage, scores
 from xfdens._forecasting import forecast
 from xfdens._functional import anova, clr, fpca
 from xfdens._lifetable import aggregate, annuity, indicators, regroup, table
-from xfdens._panel import values
+from xfdens._panel import check, values
 from xfdens._report import _page
 from xfdens._uncertainty import intervals, simulate
 
@@ -56,7 +56,7 @@ class FdensAccessor(_Bound):
     clr = _method(clr.clr)
     close = _method(values.close)
     regroup = _method(regroup.regroup)
-    check = _method(values.check)
+    check = _method(check.check)
 
     anova = _method(anova.anova)
     fpca = _method(fpca.fpca)

@@ -7,8 +7,9 @@ from made_up_files import assert_reads_as, counts, long, save
 
 from xfdens import FdensError, FdensWarning, read
 from xfdens._functional.clr import clr
+from xfdens._panel.check import check
 from xfdens._panel.record import recorded
-from xfdens._panel.values import check, stamp_densities
+from xfdens._panel.values import stamp_densities
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::xfdens.FdensWarning", "ignore:The specified chunks"

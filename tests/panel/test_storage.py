@@ -8,7 +8,6 @@ import xarray as xr
 from results import RESULTS, tiny_panel
 
 from xfdens import FdensError
-from xfdens._panel.record import FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -40,7 +39,7 @@ def test_the_inputs_encoding_is_not_inherited(panel, tmp_path):
     assert given.year.encoding["dtype"] == "int16"
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [1])
 @pytest.mark.parametrize("name", RESULTS)
 def test_stored_files_keep_opening(version, name):
     """Each group of a stored file holds a result, and its `next` group what followed from it."""

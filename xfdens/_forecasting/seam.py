@@ -13,7 +13,7 @@ from xfdens._panel.kernels.faults import locate
 from xfdens._panel.labels import retimed
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import WINDOW
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._built_in import Batched, BuiltIn, Window
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
 
@@ -25,17 +25,27 @@ def run(
 
     They have the panel's dims after `WINDOW`, and no labels of time.
     """
-    time = training.roles.time
+    time, lags = training.roles.time, [training.lag(span) for span in spans]
+    at_once = [isinstance(m, Batched) and _is_built_in(m) and len(spans) > 1 for m in models]
     curves: list[list[xr.Variable]] = [[] for _ in models]
-    for span in spans:
+    for span, lag in zip(spans, lags, strict=True) if not all(at_once) else ():
         # Window by window, so that what its models share is let go before the next.
-        window, lag = training.window(span), training.lag(span)
-        for model, own in zip(models, curves, strict=True):
-            own.append(_forecast(model, window, h + lag).isel({time: slice(lag, None)}))
-    return [
-        _closed(xr.Variable.concat(own, WINDOW), training, model_name(model))
-        for model, own in zip(models, curves, strict=True)
-    ]
+        window = training.window(span)
+        for model, own, is_batched in zip(models, curves, at_once, strict=True):
+            if not is_batched:
+                own.append(_forecast(model, window, h + lag).isel({time: slice(lag, None)}))
+    results = []
+    for model, own, is_batched in zip(models, curves, at_once, strict=True):
+        if is_batched and isinstance(model, Batched):
+            stacked = model._forecast_windows(training.windows(spans), h + max(lags)).variable
+            own = [stacked.isel({WINDOW: i, time: slice(n, n + h)}) for i, n in enumerate(lags)]
+        stacked = stacked if is_batched and not any(lags) else xr.Variable.concat(own, WINDOW)
+        results.append(_closed(stacked, training, model_name(model)))
+    return results
+
+
+def _is_built_in(model: Model) -> bool:
+    return isinstance(model, BuiltIn) and type(model).forecast is BuiltIn.forecast
 
 
 def labelled_future(curves: xr.DataArray, training: Training, span: Span) -> xr.DataArray:

@@ -16,7 +16,7 @@ from xfdens._panel.labels import require_years, retimed
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import Roles
 from xfdens._panel.values import Errors, densities, stamp_densities
-from xfdens.models._built_in import Window
+from xfdens.models._built_in import Window, Windows
 
 
 class Span(NamedTuple):
@@ -44,7 +44,7 @@ class Training:
         time = roles_of(panel).time
         times = panel[time].to_numpy()
         steps = np.flatnonzero(~np.isin(times, excluded))
-        require_years(times[steps])
+        require_years(times[steps], roles_of(panel))
         kept = panel if steps.size == times.size else panel.isel({time: steps})
         return cls(times, steps, densities(kept, errors=errors, fitting=True))
 
@@ -59,7 +59,7 @@ class Training:
     def seen(self, span: Span) -> NDArray[np.intp]:
         """The steps of a span that are not excluded."""
         steps = self.steps[(span.first <= self.steps) & (self.steps <= span.origin)]
-        require_years(self.times[steps])
+        require_years(self.times[steps], self.roles)
         return steps
 
     def lag(self, span: Span) -> int:
@@ -74,9 +74,14 @@ class Training:
     def window(self, span: Span) -> Window:
         """What a model is given. It ends on kept steps, so no later year has shaped it."""
         if span == self.whole:
-            return Window(self._filled, self.ratios, self.fit)
+            return Window(self._filled, self.lag(span), self.ratios, self.fit)
         first, last = self.seen(span)[[0, -1]] - self.steps[0]
-        return Window(self._filled.isel({self.roles.time: slice(first, last + 1)}))
+        return Window(self._filled.isel({self.roles.time: slice(first, last + 1)}), self.lag(span))
+
+    def windows(self, spans: Sequence[Span]) -> Windows:
+        ends = [(self.seen(span)[[0, -1]] - self.steps[0]).tolist() for span in spans]
+        slices = tuple(slice(first, last + 1) for first, last in ends)
+        return Windows(self._filled, slices, tuple(map(self.lag, spans)))
 
     @cached_property
     def _filled(self) -> xr.DataArray:

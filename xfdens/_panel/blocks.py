@@ -2,16 +2,24 @@
 
 import functools
 import math
+import multiprocessing
 import operator
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, TypeAlias
+import threading
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from xfdens._panel.errors import shown
+from xfdens._panel.roles import OPEN_EX
+
 # An array, and the dims that the kernel sees whole, as its last axes in this order.
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 CHUNK_BYTES = 64e6
 _PARALLEL_PIECES = 4
@@ -60,7 +68,7 @@ def apply_many(
     results = xr.apply_ufunc(
         run,
         arrays[0],
-        *(array.variable if _adds_no_labels(array, arrays[0]) else array for array in arrays[1:]),
+        *(_new_labels(array, arrays[0]) for array in arrays[1:]),
         input_core_dims=[list(dims) for _, dims in inputs],
         output_core_dims=[list(dims) for dims in outputs],
         exclude_dims={dim for _, dims in inputs for dim in dims if dim in sizes},
@@ -84,21 +92,40 @@ def apply(
     return apply_many(kernel, inputs, [output], sizes=sizes, **options)[0]
 
 
+def in_threads(step: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map`, on all the cores, unless this is already one of dask's or another pool's workers.
+
+    dask's setting `num_workers` limits the threads. Results come in order, whatever their number.
+    """
+    import dask
+    from dask.system import CPU_COUNT
+
+    items, cores = list(items), dask.config.get("num_workers", None) or CPU_COUNT
+    is_worker = threading.current_thread() is not threading.main_thread()
+    if is_worker or multiprocessing.parent_process() or min(cores, len(items)) < 2:
+        yield from map(step, items)
+        return
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield from pool.map(step, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:
     """Inputs that let a kernel say where a fault is; see `kernels.faults.locate`.
 
     There is one for each dim outside `core`, and one for the scalar labels.
     """
     scalars = [
-        f"{name}={coordinate.item()!r}"
+        _named(name, coordinate)[0]
         for name, coordinate in array.coords.items()
-        if coordinate.ndim == 0 and not is_lazy(coordinate)
+        if coordinate.ndim == 0 and name != OPEN_EX and not is_lazy(coordinate)
     ]
     inputs: list[Input] = [(xr.DataArray(", ".join(scalars)), [])] if scalars else []
     for dim in array.dims:
         if dim not in core:
-            names = [f"{dim}={label!r}" for label in array[dim].to_numpy().tolist()]
-            labels = xr.DataArray(np.array(names), dims=[dim])
+            labels = xr.DataArray(np.array(_named(dim, array[dim])), dims=[dim])
             if is_lazy(array):
                 labels = labels.chunk({dim: array.variable.chunksizes[dim]})
             inputs.append((labels, []))
@@ -129,6 +156,19 @@ def by_population(array: xr.DataArray, core: Collection[str]) -> xr.DataArray:
 def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
     """Chunk the values alone. `.chunk` would make coordinates lazy too."""
     return array.copy(deep=False, data=array.variable.chunk(chunks).data)
+
+
+def _named(name: object, coordinate: xr.DataArray) -> list[str]:
+    labels = coordinate.to_numpy().ravel()
+    texts = map(shown, labels) if labels.dtype.kind == "M" else map(repr, labels.tolist())
+    return [f"{name}={text}" for text in texts]
+
+
+def _new_labels(array: xr.DataArray, first: xr.DataArray) -> xr.DataArray | xr.Variable:
+    """The first array's copy of a coordinate is the one kept: comparing could compute both."""
+    twins = [name for name in array.coords if name in first.coords and name not in array.xindexes]
+    array = array.drop_vars(twins) if twins else array
+    return array.variable if _adds_no_labels(array, first) else array
 
 
 def _adds_no_labels(array: xr.DataArray, first: xr.DataArray) -> bool:

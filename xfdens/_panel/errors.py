@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -28,9 +30,16 @@ def warn(message: str) -> None:
     warnings.warn(message, FdensWarning, stacklevel=level)
 
 
+def shown(label: object) -> str:
+    """A label for a message. A date loses its time of day if that is midnight."""
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto"))
+    return str(label)
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """The first few items for a message, and a count of the rest."""
-    words = [str(item) for item in items]
+    words = [shown(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 

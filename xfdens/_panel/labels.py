@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import RESERVED, Roles
+from xfdens._panel.roles import OPEN_EX, RESERVED, Roles
 from xfdens._panel.sexes import sex_of
 
 MIN_YEARS = 5
@@ -34,7 +34,7 @@ def population_keys(array: xr.DataArray, roles: Roles) -> xr.DataArray:
     """A number for each population's labels, the same in any order, selection and process."""
     keys = xr.Variable((), np.uint64(0))
     scalars = [str(name) for name, coordinate in array.coords.items() if not coordinate.ndim]
-    for name in (*roles.populations(array), *scalars):
+    for name in {*roles.populations(array), *scalars} - {OPEN_EX}:
         labels = array[name].to_numpy()
         hashes = pd.util.hash_array(np.array([f"{name}={one}" for one in labels.flat], object))
         keys = keys ^ xr.Variable(array[name].dims, hashes.reshape(labels.shape))
@@ -110,10 +110,14 @@ def labelled(obj: object) -> xr.DataArray:
     for dim, size in array.sizes.items():
         if size == 0:
             raise FdensError(f"The '{dim}' dim is empty. Check the selection that made the array.")
-    array = with_years(_relabelled(array, "age", _ages(array["age"].to_numpy())))
+    if roles.is_mortality:
+        array = with_years(_relabelled(array, "age", _ages(array["age"].to_numpy())))
+    else:
+        array = with_grid(array, roles)
     for dim in array.dims:
         refuse_duplicates(array, dim)
-    _refuse_age_gaps(array["age"].to_numpy())
+    if roles.is_mortality:
+        _refuse_age_gaps(array["age"].to_numpy())
     return array
 
 
@@ -122,6 +126,30 @@ def with_years(array: xr.DataArray) -> xr.DataArray:
     if "year" not in array.coords or array["year"].ndim > 1:
         return array
     return _relabelled(array, "year", _years(array["year"]))
+
+
+def with_grid(array: xr.DataArray, roles: Roles) -> xr.DataArray:
+    """An array that is not mortality, with a rising grid and with its times, if any, in order."""
+    grid = array[roles.support].to_numpy()
+    if grid.dtype.kind not in "iuf" or not np.isfinite(grid).all() or grid.size < 2:
+        raise FdensError(
+            f"The '{roles.support}' dim needs two or more finite numbers as its labels, not "
+            f"{listing(grid)}. Set them with .assign_coords({roles.support}=...)."
+        )
+    if (falls := np.flatnonzero(grid[1:] <= grid[:-1])).size:
+        raise FdensError(
+            f"The grid '{roles.support}' must rise, and goes from {grid[falls[0]]} to "
+            f"{grid[falls[0] + 1]}. Use .sortby('{roles.support}'), and keep each point once."
+        )
+    if roles.time not in array.indexes:
+        return array
+    times = array[roles.time].to_numpy()
+    if times.dtype.kind not in ("iu" if roles.unit is None else "M"):
+        raise FdensError(
+            f"The labels of '{roles.time}' are no longer of the kind that the panel records. "
+            "Declare it again with xfdens.from_densities."
+        )
+    return _relabelled(array, roles.time, times.astype("M8[ns]" if roles.unit else np.int64))
 
 
 def fit_labelled(obj: object) -> xr.DataArray:
@@ -136,15 +164,15 @@ def fit_labelled(obj: object) -> xr.DataArray:
                 "Select one of its labels, or rename it."
             )
     _require_consecutive(array[roles.time].to_numpy(), roles)
-    require_years(array[roles.time].to_numpy())
+    require_years(array[roles.time].to_numpy(), roles)
     if array.sizes[roles.support] < 2:
         raise FdensError("Fitting needs two or more ages; the panel has one.")
-    if "sex" in array.coords and array["sex"].dims not in ((), ("sex",)):
+    if roles.joint in array.coords and array[roles.joint].dims not in ((), (roles.joint,)):
         raise FdensError(
-            f"'sex' is a coordinate along '{array['sex'].dims[0]}', and the sexes are modelled "
-            "together only as a dim. Make it one, for example with .unstack(), or rename it."
+            f"'{roles.joint}' is a coordinate along '{array[roles.joint].dims[0]}', and its levels "
+            "are modelled together only as a dim. Make it one with .unstack(), or rename it."
         )
-    if "sex" in array.indexes and array.sizes["sex"] > 1:
+    if roles.is_mortality and "sex" in array.indexes and array.sizes["sex"] > 1:
         for label in array["sex"].to_numpy().tolist():
             if sex_of(label) == "total":
                 raise FdensError(
@@ -154,33 +182,42 @@ def fit_labelled(obj: object) -> xr.DataArray:
     return array.drop_vars([name for name in RESERVED if name in array.coords])
 
 
-def _require_consecutive(years: NDArray[Any], roles: Roles) -> None:
-    if (ends := np.flatnonzero(np.diff(roles.steps(years)) > 1)).size:
-        gaps = [_span(roles.after(years[i], 1), roles.after(years[i + 1], -1)) for i in ends]
+def _require_consecutive(times: NDArray[Any], roles: Roles) -> None:
+    steps = roles.steps(times)
+    if (odd := times[roles.after(times[0], steps) != times]).size:
         raise FdensError(
-            f"The years have gaps: {listing(gaps)} missing. Select a run of consecutive years, or "
-            "add the missing ones with .reindex and name them in exclude_years."
+            f"The '{roles.time}' labels are irregular: {listing(odd)} cannot be reached from "
+            f"{shown(times[0])} in whole steps. Resample the panel to one regular step."
+        )
+    if (ends := np.flatnonzero(np.diff(steps) > 1)).size:
+        gaps = [_span(roles.after(times[i], 1), roles.after(times[i + 1], -1)) for i in ends]
+        raise FdensError(
+            f"The {roles.time}s have gaps: {listing(gaps)} missing. Select a run of consecutive "
+            f"{roles.time}s, or add the missing ones with .reindex and name them in exclude_years."
         )
 
 
-def require_years(years: NDArray[Any], least: int = MIN_YEARS, purpose: str = "fitting") -> None:
+def require_years(
+    times: NDArray[Any], roles: Roles, least: int = MIN_YEARS, purpose: str = "fitting"
+) -> None:
     """Refuse training years that are too few once the excluded ones are taken out."""
-    if years.size < least:
+    if times.size < least:
         raise FdensError(
-            f"Too few years: {purpose} needs at least {least} that are not excluded, and has "
-            f"{years.size} ({listing(years) or 'none'}). Train on more years."
+            f"Too few {roles.time}s: {purpose} needs at least {least} that are not excluded, and "
+            f"has {times.size} ({listing(times) or 'none'}). Train on more."
         )
 
 
-def _span(first: object, last: object) -> str:
-    return str(first) if first == last else f"{first} to {last}"
+def _span(first: NDArray[Any], last: NDArray[Any]) -> str:
+    return shown(first[()]) if first == last else f"{shown(first[()])} to {shown(last[()])}"
 
 
 def _require_dim(array: xr.DataArray, dim: str) -> None:
     if dim not in array.dims:
         raise FdensError(
             f"The array has no '{dim}' dim; its dims are ({listing(array.dims)}). If it goes by "
-            f"another name, use .rename(old_name='{dim}')."
+            f"another name, use .rename(old_name='{dim}'). Declare densities that are not of the "
+            "age at death with xfdens.from_densities."
         )
     if dim not in array.coords:
         raise FdensError(f"The '{dim}' dim has no labels. Add them with .assign_coords({dim}=...).")
@@ -190,7 +227,7 @@ def _relabelled(array: xr.DataArray, name: str, labels: NDArray[Any]) -> xr.Data
     old = array[name]
     if old.dtype != labels.dtype:
         array = array.assign_coords({name: (old.dims, labels)})
-    if name in array.dims and np.any(np.diff(labels) < 0):
+    if name in array.dims and np.any(labels[1:] < labels[:-1]):
         return array.isel({name: np.argsort(labels, kind="stable")})
     return array
 

@@ -9,6 +9,9 @@ import numpy as np
 
 from xfdens._panel.errors import FdensError
 
+# Many lifetimes, and yet below any calendar year in use.
+MOST_STEPS = 1000
+
 
 def choice(name: str, value: object, choices: Collection[str | None]) -> None:
     """Refuse a value that is not among the choices."""
@@ -25,11 +28,23 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def whole(name: str, value: Any, minimum: int = 1) -> int:
-    """The value as an int; anything but a whole number from `minimum` up is refused."""
+def whole(name: str, value: Any, minimum: int = 1, *, most: int | None = None) -> int:
+    """The value as an int; anything but a whole number from `minimum` to `most` is refused."""
     if not is_whole(value) or value < minimum:
         raise FdensError(f"{name} must be a whole number, at least {minimum}, not {value!r}.")
+    if most is not None and value > most:
+        raise FdensError(f"{name}={value:,} is above the limit of {most:,}. Ask for fewer.")
     return int(value)
+
+
+def horizon(h: Any) -> int:
+    """How many steps ahead. A calendar year in its place would take all the memory there is."""
+    if is_whole(h) and h > MOST_STEPS:
+        raise FdensError(
+            f"h={h} is above the limit of {MOST_STEPS:,}. h counts the steps ahead, and is not the "
+            "last year: to go from 2020 to 2050, use h=30."
+        )
+    return whole("h", h)
 
 
 def positive(name: str, value: Any) -> float:

@@ -2,21 +2,25 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from xfdens._panel.blocks import ordered_like
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.roles import MORTALITY, Roles
 
-FORMAT_VERSION = 1
+# Version 2 adds `roles`. A record without them is still written as version 1.
+FORMAT_VERSION = 2
 ATTRIBUTE = "fdens"
 # Credit for the data follows it into what is derived from it.
 CREDITS = ("source", "institution", "references", "license")
 
 Missing: TypeAlias = Literal["skipped", "unobserved"]
+# A label of time. `Roles.label` turns the text of a date back into one.
+Time: TypeAlias = int | str
 
 # The fields that each function's result is later asked for.
 _NEEDED = {
@@ -33,9 +37,10 @@ class Recipe:
     result: str | None = None
     zeros: str | float | None = None
     method: Literal["mean", "median"] | None = None
-    last_year: int | None = None
-    origin: int | None = None
-    exclude_years: list[int] | None = None
+    last_year: Time | None = None
+    origin: Time | None = None
+    exclude_years: list[Time] | None = None
+    shock_years: list[Time] | None = None
     window: str | int | None = None
     as_published: bool | None = None
     interval: str | None = None
@@ -74,6 +79,7 @@ def recorded(array: xr.DataArray) -> Record:
         lacking = [name for name in needed if fields.get(name) is None]
         version = fields.pop("version", 0)
         is_newer = version > FORMAT_VERSION
+        roles = MORTALITY if is_newer else Roles(**fields.pop("roles", {}))
     except (TypeError, ValueError, AttributeError):
         raise _damaged(array, "is not a record") from None
     if is_newer:
@@ -83,7 +89,7 @@ def recorded(array: xr.DataArray) -> Record:
         )
     if lacking:
         raise _damaged(array, f"lacks the field {listing(lacking)}")
-    return Record(fields.pop("kind"), fields.pop("missing", None), MORTALITY, Recipe.of(**fields))
+    return Record(fields.pop("kind"), fields.pop("missing", None), roles, Recipe.of(**fields))
 
 
 def roles_of(array: xr.DataArray) -> Roles:
@@ -98,6 +104,7 @@ def stamp(
     long_name: str,
     like: xr.DataArray | None = None,
     missing: Missing | None = None,
+    roles: Roles = MORTALITY,
     **recipe: Any,
 ) -> xr.DataArray:
     """Name a result, record its kind and recipe, and drop the encoding it inherited.
@@ -107,10 +114,12 @@ def stamp(
     attrs: dict[str, Any] = {"long_name": long_name}
     if like is not None:
         attrs |= {key: like.attrs[key] for key in CREDITS if key in like.attrs}
-        missing = missing or recorded(like).missing
-    fields = {"version": FORMAT_VERSION, "kind": kind, "missing": missing, **recipe}
+        missing, roles = missing or recorded(like).missing, roles_of(like)
+    fields = {"version": 1, "kind": kind, "missing": missing, **recipe}
+    if roles != MORTALITY:
+        fields |= {"version": 2, "roles": asdict(roles)}
     fields = {key: value for key, value in fields.items() if value is not None}
-    attrs[ATTRIBUTE] = json.dumps(fields, default=lambda number: number.item())
+    attrs[ATTRIBUTE] = json.dumps(fields, default=_plain)
     result = _without_encoding(array)
     result.name, result.attrs = name, attrs
     return result
@@ -147,6 +156,12 @@ def result_kind(obj: object) -> str | None:
         return None
     kinds = (recorded(variable).recipe.result for variable in obj.data_vars.values())
     return next(filter(None, kinds), None)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return list(value) if value.ndim else value[()]
+    return shown(value) if isinstance(value, np.datetime64) else value.item()
 
 
 def _damaged(array: xr.DataArray, fault: str) -> FdensError:

@@ -1,26 +1,37 @@
 """The way in for values: check a panel's kind and curves, and close them."""
 
+import re
 from typing import Any, Literal, TypeAlias
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 
 from xfdens._panel import option
 from xfdens._panel.blocks import (
     apply,
-    apply_many,
     by_population,
     is_lazy,
     label_inputs,
     ordered_like,
 )
-from xfdens._panel.errors import FdensError, listing, warn
+from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.kernels import RADIX, faults
-from xfdens._panel.labels import labelled, names_where
+from xfdens._panel.labels import as_array, labelled, names_where
 from xfdens._panel.record import recorded, roles_of, stamp
 from xfdens._panel.roles import Roles
 
 Errors: TypeAlias = Literal["raise", "skip"]
+
+_COLUMN_NAMES = {
+    "mx": "n?mx|hazards?|(central)?(death|mortality)?rates?",
+    "qx": "n?qx|(death)?probabilit(y|ies)(ofdeath|ofdying)?",
+    "lx": "n?lx|survivors",
+} | {name: name for name in ("ax", "tx", "ex")}
+_REMEDIES = {
+    "clr": "Use .fdens.inverse_clr() first.",
+    "mx": "Convert death rates with xfdens.from_mx.",
+    "qx": "Convert probabilities of death with xfdens.from_qx.",
+}
 
 
 def densities(
@@ -30,22 +41,50 @@ def densities(
     fitting: bool = False,
     equal_totals: bool = True,
     radix: float | None = RADIX,
+    ragged: bool = False,
 ) -> xr.DataArray:
     """Life-table deaths with sound labels, as floats closed to `radix`, in the input's order.
 
-    Values are checked when they are computed. A curve is NaN only where the result's record
-    says `missing`. With `fitting`, a chunk holds all the sexes of its populations.
+    Other densities become masses, which `heights` turns back. Values are checked when they are
+    computed. A curve is NaN only if `ragged`, or where the result's record says `missing`. With
+    `fitting`, a chunk holds all the sexes of its populations.
     """
     array = require_densities(obj)
-    rules = _rules(array, "density", fitting, equal_totals)
+    rules = rules_for(array, "density", fitting, equal_totals)
+    rules = rules._replace(may_lack="curve") if ragged else rules
     result = _screened(array, rules, errors, fitting, radix)
-    return stamp_densities(result, like=array, missing="skipped" if errors == "skip" else None)
+    _warn_of_cut_ages(result, roles_of(array))
+    missing = "skipped" if errors == "skip" else "unobserved" if ragged else None
+    return stamp_densities(result, like=array, missing=missing)
+
+
+def life_tables(obj: object, caller: str, *, radix: float | None = RADIX) -> xr.DataArray:
+    """As `densities`, for a method that has no meaning for other densities than of deaths."""
+    require_mortality(roles_of(as_array(obj)), caller)
+    return densities(obj, radix=radix)
+
+
+def require_mortality(roles: Roles, caller: str) -> None:
+    if not roles.is_mortality:
+        raise FdensError(
+            f"{caller} needs a life table, and this panel holds densities over "
+            f"'{roles.support}' that are not of the age at death. If they are life-table deaths, "
+            "leave out from_densities, and name the dims 'year' and 'age'."
+        )
+
+
+def heights(masses: xr.DataArray, roles: Roles) -> xr.DataArray:
+    """Curves as users see them: heights on a grid, or life-table deaths as they are."""
+    if roles.is_mortality:
+        return masses
+    scale = xr.Variable(roles.support, RADIX * roles.widths(masses))
+    return masses.copy(deep=False, data=(masses.variable / scale).data)
 
 
 def log_ratios(obj: object, *, errors: Errors = "raise", fitting: bool = False) -> xr.DataArray:
     """Curves that sum to zero over age, checked as `densities` checks its own."""
     array = labelled(obj)
-    result = _screened(array, _rules(array, "clr", fitting), errors, fitting, None)
+    result = _screened(array, rules_for(array, "clr", fitting), errors, fitting, None)
     record, name = recorded(array), str(array.name)
     fields = record.recipe.fields
     fields["missing"] = "skipped" if errors == "skip" else None
@@ -55,23 +94,41 @@ def log_ratios(obj: object, *, errors: Errors = "raise", fitting: bool = False) 
 def require_densities(obj: object) -> xr.DataArray:
     """The labelled array, unless its record or its labels show that it holds something else."""
     array = labelled(obj)
-    kind = recorded(array).kind
+    kind = kind_of(array)
     if kind == "bound" or "quantile" in array.coords:
         raise FdensError(
             "Interval bounds and quantiles are not densities: each age is bounded on its own. "
             "Apply this method to the paths from .fdens.simulate(), then take their quantiles."
         )
     if kind != "density":
-        remedy = " Use .fdens.inverse_clr() first." if kind == "clr" else ""
-        raise FdensError(f"This method needs densities, and the array holds '{kind}'.{remedy}")
+        raise FdensError(
+            f"This method needs densities, and the array holds '{kind}'. "
+            + _REMEDIES.get(kind, "If it holds life-table deaths, name it so with .rename('dx').")
+        )
     return array
+
+
+def kind_of(array: xr.DataArray) -> str:
+    """What the values are. A record outlives arithmetic, so the name of a column overrules it."""
+    record = recorded(array)
+    name = re.sub(r"[\W_]", "", str(array.name).lower())
+    if not record.roles.is_mortality:
+        return record.kind
+    if name in ("dx", "ndx") and record.kind.lower() in _COLUMN_NAMES:
+        return "density"
+    named = (kind for kind, names in _COLUMN_NAMES.items() if re.fullmatch(names, name))
+    return next(named, record.kind) if record.kind == "density" else record.kind
 
 
 def stamp_densities(
     array: xr.DataArray, *, like: xr.DataArray | None = None, **fields: Any
 ) -> xr.DataArray:
-    """Name and record an array of life-table deaths."""
-    return stamp(array, "density", name="dx", long_name="life-table deaths", like=like, **fields)
+    """Name and record an array of densities."""
+    if like is None or roles_of(like).is_mortality:
+        name, title = "dx", "life-table deaths"
+    else:
+        name, title = "density", f"density of {roles_of(like).support}"
+    return stamp(array, "density", name=name, long_name=title, like=like, **fields)
 
 
 def close(panel: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
@@ -82,7 +139,8 @@ def close(panel: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
     panel
         Values, none negative, with an `age` dim.
     radix
-        What each returned curve sums to.
+        What each returned curve sums to. A panel from `from_densities` is rescaled to
+        integrate to 1, or to `radix` / 100,000.
 
     Returns
     -------
@@ -94,59 +152,26 @@ def close(panel: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
     >>> float(dx.fdens.close(radix=1).sum("age").max().round(9))
     1.0
     """
-    closed = densities(panel, equal_totals=False, radix=option.positive("radix", radix))
+    roles, radix = roles_of(as_array(panel)), option.positive("radix", radix)
+    closed = heights(densities(panel, equal_totals=False, radix=radix), roles)
     # Curves that were closed already would otherwise share the input's memory.
     return closed.copy()
 
 
-def check(panel: xr.DataArray) -> pd.DataFrame:
-    """List the populations that fitting would refuse, or skip. Computed at once.
-
-    Parameters
-    ----------
-    panel
-        Densities, or their clr, with an `age` dim.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each faulty population: its labels, the `cause` and the `remedy`.
-        A sound panel gives no rows.
-
-    Examples
-    --------
-    >>> broken = dx.copy()
-    >>> broken[0, 1, 0, 40] = -1
-    >>> broken.fdens.check().cause.item()
-    'Negative values in year 2001 at age 40'
-    """
-    array = labelled(panel)
-    if recorded(array).kind == "clr":
-        rules = _rules(array, "clr", fitting=True)
-    else:
-        rules = _rules(require_densities(array), "density", fitting=True)
-    core = roles_of(array).history
-    history = by_population(with_time(array, roles_of(array)), core)
-    inputs, rules = [(history, core)], rules._replace(may_lack=None)
-    cause, remedy = apply_many(faults.describe, inputs, [[], []], dtypes=[object] * 2, rules=rules)
-    found = xr.Dataset({"cause": cause, "remedy": remedy}).compute()
-    scalars = [name for name, coordinate in found.coords.items() if coordinate.ndim == 0]
-    table = found.expand_dims("row").to_dataframe().reset_index()
-    columns = [*scalars, *cause.dims, "cause", "remedy"]
-    return table.loc[table["cause"] != "", columns].reset_index(drop=True)
-
-
-def _rules(
+def rules_for(
     array: xr.DataArray, kind: str, fitting: bool, equal_totals: bool = True
 ) -> faults.Rules:
-    time, support = roles_of(array).history
-    years = tuple(array[time].to_numpy().tolist()) if time in array.dims else (None,)
+    roles = roles_of(array)
+    time, support = roles.history
+    years = tuple(map(shown, array[time].to_numpy())) if time in array.dims else (None,)
     may_lack = None
     if recorded(array).missing:
         may_lack = "population" if fitting else "curve"
     ages = tuple(array[support].to_numpy().tolist())
-    has_radix = kind == "density" and ages[0] == 0
-    return faults.Rules(years, ages, kind, equal_totals and has_radix, may_lack)
+    has_radix = roles.is_mortality and kind == "density" and ages[0] == 0
+    widths = None if roles.is_mortality else tuple(roles.widths(array).tolist())
+    equal_totals = equal_totals and has_radix
+    return faults.Rules(years, ages, kind, equal_totals, may_lack, roles.history, widths)
 
 
 def with_time(array: xr.DataArray, roles: Roles) -> xr.DataArray:
@@ -166,15 +191,37 @@ def _screened(
     inputs = [(history, core), *label_inputs(by_population(array, whole), core)]
     result = apply(faults.screen, inputs, core, rules=rules, skip=errors == "skip", radix=radix)
     if errors == "skip" and not is_lazy(result):
-        _report_skipped(array, result.isel({roles.support: 0}).isnull().all(roles.time))
+        skipped = result.isel({roles.support: 0}).isnull().all(roles.time)
+        if skipped.all() and not rules.may_lack:
+            values = history.transpose(..., *core).to_numpy()
+            first = faults.first_fault(values[(0,) * (values.ndim - 2)], rules)
+            raise FdensError(f"Every population is faulty. The first: {first.cause}.")
+        report_skipped(skipped, roles)
     if roles.time not in array.dims:
         result = result.squeeze(roles.time)
     return ordered_like(result, array).assign_coords(array.coords)
 
 
-def _report_skipped(array: xr.DataArray, skipped: xr.DataArray) -> None:
+def report_skipped(skipped: xr.DataArray, roles: Roles) -> None:
     if skipped.all():
-        raise FdensError(f"Every population is faulty. The first: {check(array).cause.iloc[0]}.")
+        raise FdensError("Every population is faulty. .fdens.check() says why.")
     if skipped.any():
-        names = listing(names_where(skipped, roles_of(array)))
+        names = listing(names_where(skipped, roles))
         warn(f"Skipped as faulty, and NaN in the result: {names}. .fdens.check() says why.")
+
+
+def _warn_of_cut_ages(deaths: xr.DataArray, roles: Roles) -> None:
+    """A last age that holds only its own deaths makes the hazard before it impossibly high."""
+    ages = deaths[roles.support].to_numpy()
+    if is_lazy(deaths) or not roles.is_mortality or ages.size < 3 or not 65 <= ages[-1] <= 100:
+        return
+    last_two = deaths.variable.isel(age=slice(-2, None)).transpose(..., "age").to_numpy()
+    closed, beyond = np.nansum(last_two.reshape(-1, 2), axis=0)
+    # The hazards of 1900, which were 0.33 at 89 and 0.6 at 99, with a margin below that plateau.
+    highest = min(0.4 * np.exp(0.07 * (ages[-2:].mean() - 89.5)), 0.62)
+    if closed > beyond * np.expm1(highest * (ages[-1] - ages[-2])):
+        warn(
+            f"The old ages seem to have been cut off: the last age, {ages[-1]}, is taken for an "
+            "open group, and holds too few deaths to be one, so life expectancy will be too low. "
+            f"In place of .sel, use .fdens.regroup(first_age={ages[0]}, open_age={ages[-1]})."
+        )

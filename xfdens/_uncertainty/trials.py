@@ -100,7 +100,8 @@ def _refitted(model: Model, training: Training, spans: list[Span]) -> xr.DataArr
 def _trial_steps(training: Training, span: Span) -> NDArray[np.intp]:
     """The trial origins, and then the last training step."""
     steps = training.seen(span)
-    require_years(training.times[steps], MIN_YEARS + _FEWEST_ERRORS, "an interval or a path")
+    least = MIN_YEARS + _FEWEST_ERRORS
+    require_years(training.times[steps], training.roles, least, "an interval or a path")
     # A model fitted to under half of the years would make other errors than the final one.
     return steps[-min(_MOST_ORIGINS, steps.size // 2) - 1 :]
 

@@ -1,37 +1,81 @@
 """What the built-in models have beyond the protocol: a window whose steps they may share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from xfdens._functional.anova import Method, fit_anova
 from xfdens._functional.clr import Zeros, take_clr
+from xfdens._panel.blocks import Input, apply, in_threads
+from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import retimed
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import Roles
+from xfdens._panel.roles import WINDOW, Roles
+from xfdens._panel.values import densities, heights, require_mortality
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Window:
-    """Checked densities at consecutive steps, and the clr or ANOVA if the user has made it.
+class _History:
+    # Checked densities or counts, at consecutive steps.
+    data: xr.DataArray | xr.Dataset
+
+    @property
+    def counts(self) -> xr.Dataset | None:
+        """The counts, if the user gave those. Excluded years are unknown in them."""
+        return self.data if isinstance(self.data, xr.Dataset) else None
+
+    @property
+    def template(self) -> xr.DataArray:
+        """An array with the dims and labels of the data, which costs nothing to get."""
+        return self.data["deaths"] if isinstance(self.data, xr.Dataset) else self.data
+
+    @cached_property
+    def roles(self) -> Roles:
+        return roles_of(self.template)
+
+    def require_counts(self, model: str) -> xr.Dataset:
+        self.require_mortality(model)
+        if self.counts is None:
+            raise FdensError(
+                f"The model {model} is fitted to counts, and this is a panel of densities. Get "
+                "counts from xfdens.read_counts, or as xarray.Dataset({'deaths': ..., "
+                "'exposure': ...})."
+            )
+        return self.counts
+
+    def require_mortality(self, model: str) -> None:
+        require_mortality(self.roles, f"The model {model}")
+
+
+@dataclass(frozen=True)
+class Window(_History):
+    """One training window, and the clr or ANOVA of it if the user has made that.
 
     No user's code ever sees a window, so its values cannot change under what it has shared.
     """
 
-    densities: xr.DataArray
+    # How many excluded steps lie between its end and the origin.
+    lag: int = 0
     ratios: xr.DataArray | None = None
     fit: xr.Dataset | None = None
+    # Whether whole curves of the densities may be missing.
+    is_ragged: bool = False
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
-    @property
-    def roles(self) -> Roles:
-        return roles_of(self.densities)
+    @cached_property
+    def densities(self) -> xr.DataArray:
+        """Whole curves at every step: smoothed or filled in, if need be, from this window alone."""
+        assert isinstance(self.data, xr.DataArray)
+        return self.data
 
     def shared(self, step: Callable[..., Result], *options: Hashable) -> Result:
         """`step(window, *options)`, made once for all the models that run on this window."""
@@ -47,22 +91,88 @@ class Window:
         return self.shared(_anova, zeros, method) if self.fit is None else self.fit
 
 
+@dataclass(frozen=True)
+class Windows(_History):
+    """Many training windows, as slices along the time of one panel.
+
+    The panel reaches past most of them, so a model must use no more of it than each one's slice.
+    """
+
+    slices: tuple[slice, ...]
+    lags: tuple[int, ...]
+
+    @property
+    def densities(self) -> xr.DataArray:
+        """Whole curves. A model gets counts in their place only if it `_takes_counts`."""
+        assert isinstance(self.data, xr.DataArray)
+        return self.data
+
+    def each(
+        self, kernel: Callable[..., Floats], h: int, *extra: Input, **options: Any
+    ) -> xr.DataArray:
+        """`kernel(history, *extra, h=h, **options)` of every window, in one task for each chunk."""
+        history, sizes = self.roles.history, {WINDOW: len(self.slices), self.roles.time: h}
+        inputs = [(self.densities, history), *extra]
+        options |= {"step": kernel, "slices": self.slices, "h": h}
+        return apply(_each_window, inputs, [WINDOW, *history], sizes=sizes, **options)
+
+
 class BuiltIn(ABC):
     """A model that the seam hands a `Window`."""
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
+    # Whether it is fitted to the counts, where the user gave those, and not to smoothed tables.
+    _takes_counts: ClassVar[bool] = False
+
+    def forecast(self, panel: xr.DataArray | xr.Dataset, h: int) -> xr.DataArray:
         """See `Model.forecast`."""
-        roles, curves = roles_of(panel), self._forecast_window(Window(panel), h)
+        data: xr.DataArray | xr.Dataset = panel
+        if is_counts(panel):
+            data = checked_counts(panel, may_be_empty=True)
+        elif isinstance(panel, xr.DataArray) and not roles_of(panel).is_mortality:
+            data = densities(panel)
+        window = Window(data)
+        roles, curves = window.roles, self._forecast_window(window, h)
         times = roles.after(panel[roles.time].to_numpy()[-1], np.arange(1, h + 1))
-        return retimed(curves.variable, panel, roles.time, **{roles.time: times})
+        future = retimed(curves.variable, window.template, roles.time, **{roles.time: times})
+        return heights(future, roles)
 
     @abstractmethod
     def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
         """The densities of the next `h` steps, with the window's dims in any order."""
 
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        """The `fitted` densities at the window's steps, and what the model chose, by name."""
+        return {}
+
     def _steps(self) -> dict[str, Any]:
         """How the model takes the steps that a user can run first: its `zeros` and `method`."""
         return {name: value for name, value in vars(self).items() if name in ("zeros", "method")}
+
+
+class Batched(BuiltIn):
+    """A model that takes many windows in one call, which saves the work around its kernels."""
+
+    @abstractmethod
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        """The densities of the `h` steps after each window, along `WINDOW`."""
+
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        data = window.data if self._takes_counts and window.counts else window.densities
+        whole = slice(0, data.sizes[window.roles.time])
+        return self._forecast_windows(Windows(data, (whole,), (window.lag,)), h).isel({WINDOW: 0})
+
+
+def _each_window(
+    history: Floats,
+    *extra: Any,
+    step: Callable[..., Floats],
+    slices: Sequence[slice],
+    **options: Any,
+) -> Floats:
+    def one(steps: slice) -> Floats:
+        return step(history[..., steps, :], *extra, **options)
+
+    return np.stack(list(in_threads(one, slices)), axis=-3)
 
 
 def _clr(window: Window, zeros: Zeros) -> xr.DataArray:

@@ -14,11 +14,12 @@ from xfdens._io.detection.headings import understand
 from xfdens._io.request import LABELS, MEASURES, Notes, Request, Unusable
 from xfdens._io.words import parse_sex
 from xfdens._panel.blocks import apply, by_population, is_lazy
+from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError, listing, missing_extra
 from xfdens._panel.kernels import Floats, close, faults
 from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import MORTALITY
-from xfdens._panel.values import check, require_densities, stamp_densities
+from xfdens._panel.values import require_densities, stamp_densities
 
 
 def read_store(path: Path, request: Request, notes: Notes, chunks: Any = None) -> xr.DataArray:

@@ -7,21 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.kernels import Floats, close
+from xfdens._panel.kernels import RADIX, Floats, close
 
 TOTALS_TOLERANCE = 0.01
 _CLR_TOLERANCE = 1e-4
+# A rate of 2 leaves no survivor of a year of age.
+_OLD_AGE, _HIGHEST_RATE = 80, 2.0
 
 
 class Rules(NamedTuple):
     """What the values should be, and the labels of their last two axes."""
 
-    years: tuple[int | None, ...]
+    years: tuple[str | None, ...]
     ages: tuple[float, ...]
     kind: str = "density"
     equal_totals: bool = False
     # What may be wholly NaN: nothing, a "curve", or a whole "population".
     may_lack: str | None = None
+    # The names of those axes, and the widths of a grid whose values are heights.
+    dims: tuple[str, str] = ("year", "age")
+    widths: tuple[float, ...] | None = None
 
 
 class Fault(NamedTuple):
@@ -40,43 +45,48 @@ def faulty(values: Floats, rules: Rules) -> NDArray[np.bool_]:
     with np.errstate(invalid="ignore", over="ignore"):
         totals = values.sum(axis=-1)
     if rules.kind == "clr":
-        bad = ~_is_centred(values)
+        bad = ~_is_centred(values, rules)
     else:
         bad = ~(np.isfinite(totals) & (totals > 0) & (values.min(axis=-1) >= 0))
+        bad |= _look_like_rates(values, totals, rules)
     if rules.may_lack and bad.any():
         bad &= ~_lacking(values, rules)
-    result = bad.any(axis=-1)
-    if rules.equal_totals:
-        least, most = np.fmin.reduce(totals, axis=-1), np.fmax.reduce(totals, axis=-1)
-        result |= most > least * (1 + TOTALS_TOLERANCE)
-    return np.asarray(result)
+    return np.asarray(bad.any(axis=-1) | _are_unequal(totals, rules))
 
 
-def diagnose(history: Floats, rules: Rules) -> Fault:
+def first_fault(history: Floats, rules: Rules) -> Fault:
     """The first thing that is wrong with one faulty population."""
     present = ~_lacking(history, rules)[:, None]
     if (cells := ~np.isfinite(history) & present).any():
         what = "NaN (missing)" if np.isnan(history[cells][0]) else "Infinite"
         return Fault(
-            f"{what} values {_where(cells, rules)}",
-            "Fill them in, drop the population, or name the years in exclude_years.",
+            f"{what} values {where(cells, rules)}",
+            f"Fill them in, drop the population, or name the {rules.dims[0]}s in exclude_years."
+            + " errors='fill' forecasts with whole curves missing." * bool(cells.all(axis=1).any()),
         )
     if rules.kind == "clr":
         return Fault(
-            f"Values that are not a clr, as they do not sum to zero over age, "
-            f"{_where(~_is_centred(history)[:, None] & present, rules)}",
-            "Make the clr with .fdens.clr(), and do not shift it or slice its ages afterwards.",
+            f"Values that are not a clr, as they do not sum to zero over {rules.dims[1]}, "
+            f"{where(~_is_centred(history, rules)[:, None] & present, rules)}",
+            "Make the clr with .fdens.clr(), and do not shift it or slice its curves afterwards.",
         )
     if (cells := history < 0).any():
         return Fault(
-            f"Negative values {_where(cells, rules)}",
-            "Deaths cannot be negative. If this is a clr, inverse_clr() gives the densities.",
+            f"Negative values {where(cells, rules)}",
+            "A density cannot be negative. If this is a clr, inverse_clr() gives the densities.",
         )
     totals = history.sum(axis=-1)
     if (totals == 0).any():
         return Fault(
-            f"An all-zero curve {_where((totals == 0)[:, None], rules)}",
-            "Drop the population, or name the years in exclude_years.",
+            f"An all-zero curve {where((totals == 0)[:, None], rules)}",
+            f"Drop the population, or name the {rules.dims[0]}s in exclude_years.",
+        )
+    if (curves := _look_like_rates(history, totals, rules)).any() and not _are_unequal(
+        totals, rules
+    ):
+        return Fault(
+            f"Values that look like death rates or probabilities {where(curves[:, None], rules)}",
+            "Convert rates with xfdens.from_mx, and probabilities with xfdens.from_qx.",
         )
     least, most = np.nanargmin(totals), np.nanargmax(totals)
     return Fault(
@@ -91,13 +101,18 @@ def diagnose(history: Floats, rules: Rules) -> Fault:
 def screen(
     values: NDArray[Any], *labels: NDArray[Any], rules: Rules, skip: bool, radix: float | None
 ) -> Floats:
-    """The values as contiguous floats, closed to `radix` if given. Faults raise or become NaN."""
+    """The values as contiguous floats, closed to `radix` if given. Faults raise or become NaN.
+
+    Heights become masses.
+    """
     values = np.ascontiguousarray(values, dtype=np.float64)
     bad = faulty(values, rules)
     if bad.any():
         if not skip:
-            raise _error(values, bad, labels, rules)
+            raise refusal(first_fault(values[tuple(np.argwhere(bad)[0])], rules), bad, labels)
         values = np.where(bad[..., None, None], np.nan, values)
+    if rules.widths is not None and rules.kind == "density":
+        return close(values * np.array(rules.widths), radix or RADIX)
     return values if radix is None else close(values, radix)
 
 
@@ -107,15 +122,31 @@ def describe(values: NDArray[Any], *, rules: Rules) -> tuple[NDArray[Any], NDArr
     bad = faulty(values, rules)
     causes, remedies = np.full(bad.shape, "", dtype=object), np.full(bad.shape, "", dtype=object)
     for index in map(tuple, np.argwhere(bad)):
-        causes[index], remedies[index] = diagnose(values[index], rules)
+        causes[index], remedies[index] = first_fault(values[index], rules)
     return causes, remedies
 
 
-def _is_centred(values: Floats) -> NDArray[np.bool_]:
+def _are_unequal(totals: Floats, rules: Rules) -> NDArray[np.bool_]:
+    least, most = np.fmin.reduce(totals, axis=-1), np.fmax.reduce(totals, axis=-1)
+    return np.asarray(rules.equal_totals & (most > least * (1 + TOTALS_TOLERANCE)))
+
+
+def _is_centred(values: Floats, rules: Rules) -> NDArray[np.bool_]:
     with np.errstate(invalid="ignore"):
-        return np.asarray(
-            np.abs(values.mean(axis=-1)) / (1 + np.abs(values).max(axis=-1)) < _CLR_TOLERANCE
-        )
+        mean = np.average(values, axis=-1, weights=rules.widths)
+        return np.asarray(np.abs(mean) / (1 + np.abs(values).max(axis=-1)) < _CLR_TOLERANCE)
+
+
+def _look_like_rates(values: Floats, totals: Floats, rules: Rules) -> NDArray[np.bool_]:
+    """Deaths this small sum to 1 at most, and do not peak in the last closed group of old age."""
+    if rules.widths is not None or len(rules.ages) < 3 or rules.ages[-1] < _OLD_AGE:
+        return np.zeros(totals.shape, dtype=bool)
+    suspect = np.asarray((totals > 1 + TOTALS_TOLERANCE) & (values[..., -2] < _HIGHEST_RATE))
+    if suspect.any():
+        peak = values.max(axis=-1)
+        is_qx = (values[..., -1] == 1) & (peak == 1)
+        suspect &= is_qx | ((peak < _HIGHEST_RATE) & (values[..., -3:-1].max(axis=-1) > peak / 2))
+    return suspect
 
 
 def _lacking(values: Floats, rules: Rules) -> NDArray[np.bool_]:
@@ -126,21 +157,18 @@ def _lacking(values: Floats, rules: Rules) -> NDArray[np.bool_]:
     return lacking
 
 
-def _where(cells: NDArray[np.bool_], rules: Rules) -> str:
+def where(cells: NDArray[np.bool_], rules: Rules) -> str:
     years = [rules.years[i] for i in np.flatnonzero(cells.any(axis=1))]
-    parts = [] if years == [None] else [f"in year {listing(years, 4)}"]
+    parts = [] if years == [None] else [f"in {rules.dims[0]} {listing(years, 4)}"]
     if not cells.any(axis=0).all():
-        parts.append(
-            f"at age {listing((rules.ages[i] for i in np.flatnonzero(cells.any(axis=0))), 4)}"
-        )
-    return " ".join(parts) or "over all ages"
+        points = (rules.ages[i] for i in np.flatnonzero(cells.any(axis=0)))
+        parts.append(f"at {rules.dims[1]} {listing(points, 4)}")
+    return " ".join(parts) or "over the whole curve"
 
 
-def _error(
-    values: Floats, bad: NDArray[np.bool_], labels: Sequence[NDArray[Any]], rules: Rules
-) -> FdensError:
-    first, *others = map(tuple, np.argwhere(bad))
-    cause, remedy = diagnose(values[first], rules)
+def refusal(fault: Fault, bad: NDArray[np.bool_], labels: Sequence[NDArray[Any]]) -> FdensError:
+    """The error for the first of the `bad` populations, which has this fault."""
+    (first, *others), (cause, remedy) = map(tuple, np.argwhere(bad)), fault
     also = listing((f"({locate(index, bad.shape, labels)})" for index in others), 3)
     return FdensError(
         f"{cause}, for {locate(first, bad.shape, labels)}. {remedy}"

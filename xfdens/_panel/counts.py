@@ -1,0 +1,91 @@
+"""The way in for counts: a Dataset of deaths, exposures, and perhaps flags for hidden deaths."""
+
+from typing import TypeGuard
+
+import numpy as np
+import xarray as xr
+
+from xfdens._panel import option
+from xfdens._panel.blocks import Input, apply_many, by_population, is_lazy, label_inputs, rechunk
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import count_faults, faults
+from xfdens._panel.labels import labelled
+from xfdens._panel.record import ATTRIBUTE, CREDITS, result_kind
+from xfdens._panel.roles import MORTALITY
+from xfdens._panel.values import Errors, report_skipped, rules_for, with_time
+
+# Publishers in the United States hide the counts under this.
+BELOW = 10
+
+
+def is_counts(obj: object) -> TypeGuard[xr.Dataset]:
+    """Whether this is a Dataset of deaths and exposures, and not a result that holds some."""
+    if not isinstance(obj, xr.Dataset) or "dx" in obj.data_vars:
+        return False
+    return {"deaths", "exposure"} <= set(obj.data_vars) and result_kind(obj) is None
+
+
+def labelled_counts(counts: xr.Dataset) -> xr.Dataset:
+    """The counts with sound labels, the same dims for all, and no other variable."""
+    names = [name for name in ("deaths", "exposure", "suppressed") if name in counts.data_vars]
+    for name in names[1:]:
+        if set(counts[name].dims) != set(counts["deaths"].dims):
+            raise FdensError(
+                f"deaths has the dims ({listing(counts['deaths'].dims)}) and {name} has "
+                f"({listing(counts[name].dims)}). They must be the same."
+            )
+    arrays = {}
+    for name in names:
+        array = counts[name].transpose(*counts["deaths"].dims)
+        # A record that the counts inherited from densities says nothing true of them.
+        attrs = {key: value for key, value in array.attrs.items() if key != ATTRIBUTE}
+        array = labelled(
+            array.astype(np.int8) if array.dtype == bool else array.drop_attrs(deep=False)
+        )
+        array.attrs = {key: counts.attrs[key] for key in CREDITS if key in counts.attrs} | attrs
+        arrays[name] = array.variable
+    return xr.Dataset(arrays, array.coords, counts.attrs)
+
+
+def checked_counts(
+    counts: xr.Dataset, *, errors: Errors = "raise", may_be_empty: bool = False
+) -> xr.Dataset:
+    """Labelled counts as floats, with hidden deaths NaN, checked when they are computed.
+
+    A chunk holds all the years, ages and sexes of its areas. A population with no data at all is
+    faulty, unless it `may_be_empty`. A skipped one is unknown throughout.
+    """
+    option.choice("errors", errors, ("raise", "skip"))
+    counts = labelled_counts(counts)
+    inputs, rules = count_inputs(counts)
+    rules = rules._replace(may_lack="population" if may_be_empty else None)
+    results = apply_many(
+        count_faults.screen,
+        [*inputs, *label_inputs(inputs[0][0], MORTALITY.history)],
+        [MORTALITY.history] * 3,
+        dtypes=[np.float64, np.float64, bool],
+        rules=rules,
+        skip=errors == "skip",
+    )
+    if errors == "skip" and not is_lazy(results[1]):
+        report_skipped(results[1].isnull().all(MORTALITY.history), MORTALITY)
+    variables = {}
+    for (name, given), result in zip(counts.data_vars.items(), results, strict=False):
+        values = result.variable if "year" in given.dims else result.variable.squeeze("year")
+        variables[name] = xr.Variable(given.dims, values.transpose(*given.dims).data, given.attrs)
+    if "suppressed" in variables:
+        below = variables["suppressed"].attrs.get("below", BELOW)
+        variables["suppressed"].attrs["below"] = option.whole("The attribute 'below'", below, 2)
+    return xr.Dataset(variables, counts.coords, counts.attrs)
+
+
+def count_inputs(counts: xr.Dataset) -> tuple[list[Input], faults.Rules]:
+    """Deaths, exposures and flags as a kernel of histories takes them, in the same chunks."""
+    arrays = [with_time(array, MORTALITY) for array in counts.data_vars.values()]
+    if (lazy := next(filter(is_lazy, arrays), None)) is not None:
+        chunks = by_population(lazy, (*MORTALITY.history, MORTALITY.joint)).variable.chunksizes
+        arrays = [rechunk(array, chunks) for array in arrays]
+    inputs: list[Input] = [(array, MORTALITY.history) for array in arrays]
+    if "suppressed" not in counts:
+        inputs.append((xr.DataArray([[False]], dims=["_one", "_other"]), ["_one", "_other"]))
+    return inputs, rules_for(counts["deaths"], "counts", fitting=True)

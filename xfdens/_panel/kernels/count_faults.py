@@ -1,0 +1,89 @@
+"""Find and describe faulty counts. Arrays end in (year, age), and NaN is unknown."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.faults import Fault, Rules, refusal, where
+
+Mask = NDArray[np.bool_]
+
+# Below this age no population has had as many deaths as person-years, over all ages and years.
+_OLD_AGE = 90
+# Fewer deaths than this can outnumber the person-years of a hamlet by chance.
+_ENOUGH_DEATHS = 20
+
+
+def screen(
+    deaths: Floats, exposure: Floats, hidden: Mask, *labels: NDArray[Any], rules: Rules, skip: bool
+) -> tuple[Floats, Floats, Mask]:
+    """The counts as floats, with hidden deaths NaN. Faults raise, or make a population unknown."""
+    deaths, exposure, hidden = _prepared(deaths, exposure, hidden)
+    bad = _faulty(deaths, exposure, hidden, rules)
+    if not bad.any():
+        return deaths, exposure, hidden
+    if not skip:
+        first = tuple(np.argwhere(bad)[0])
+        raise refusal(
+            _first_fault(deaths[first], exposure[first], hidden[first], rules), bad, labels
+        )
+    lost = bad[..., None, None]
+    return np.where(lost, np.nan, deaths), np.where(lost, np.nan, exposure), hidden & ~lost
+
+
+def describe(*counts: NDArray[Any], rules: Rules) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each population's cause and remedy, empty where it is sound."""
+    deaths, exposure, hidden = _prepared(*counts)
+    bad = _faulty(deaths, exposure, hidden, rules)
+    causes, remedies = np.full((2, *bad.shape), "", dtype=object)[:, None]
+    for i in map(tuple, np.argwhere(bad)):
+        causes[0, *i], remedies[0, *i] = _first_fault(deaths[i], exposure[i], hidden[i], rules)
+    return causes.reshape(bad.shape), remedies.reshape(bad.shape)
+
+
+def is_known(deaths: Floats, exposure: Floats, hidden: Mask) -> Mask:
+    """The cells that say something about mortality."""
+    return np.asarray((exposure > 0) & (~np.isnan(deaths) | hidden))
+
+
+def _prepared(deaths: Floats, exposure: Floats, hidden: Mask) -> tuple[Floats, Floats, Mask]:
+    # A file may have stored the flags as numbers, and padded them with NaN.
+    hidden = np.broadcast_to(hidden, deaths.shape) > 0
+    deaths = np.where(hidden, np.nan, deaths.astype(np.float64, copy=False))
+    return deaths, np.ascontiguousarray(exposure, dtype=np.float64), hidden
+
+
+def _faulty(deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules) -> Mask:
+    found = [cells.any(axis=(-2, -1)) for cells, _ in _checks(deaths, exposure, hidden, rules)]
+    return np.asarray(np.logical_or.reduce(found))
+
+
+def _first_fault(deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules) -> Fault:
+    cells, fault = next(one for one in _checks(deaths, exposure, hidden, rules) if one[0].any())
+    if cells.size == 1:
+        return fault
+    year, age = np.argwhere(cells)[0]
+    first = np.zeros_like(cells)
+    first[year, age] = True
+    more = f" and {cells.sum() - 1:,} more cells" if cells.sum() > 1 else ""
+    return Fault(f"{fault.cause} {where(first, rules)}{more}", fault.remedy)
+
+
+def _checks(
+    deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules
+) -> Iterator[tuple[Mask, Fault]]:
+    unknown = "Correct it, or make it NaN if it is unknown."
+    yield (deaths < 0) | np.isinf(deaths), Fault("Negative or infinite deaths", unknown)
+    yield (exposure < 0) | np.isinf(exposure), Fault("Negative or infinite exposure", unknown)
+    yield (deaths > 0) & (exposure == 0), Fault("Deaths with an exposure of zero", unknown)
+    known = is_known(deaths, exposure, hidden)
+    if rules.may_lack is None:
+        remedy = "Nothing can be said of it, so drop the population."
+        yield np.asarray(~known.any(axis=(-2, -1), keepdims=True)), Fault("No data at all", remedy)
+    counted = known & ~hidden & (np.array(rules.ages) < _OLD_AGE)
+    died, lived = (a.sum(axis=(-2, -1), where=counted, keepdims=True) for a in (deaths, exposure))
+    remedy = "Exposures must be person-years, not thousands. Check that the two are not swapped."
+    yield died > lived + _ENOUGH_DEATHS, Fault("More deaths than person-years", remedy)
