@@ -6,35 +6,40 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
+from xfdens._panel.ages import Age as Age
+from xfdens._panel.ages import parse_age as parse_age
 from xfdens._panel.sexes import sex_of
+from xfdens._panel.spelling import bare, whole
+from xfdens._panel.spelling import plain as plain
 
 SEXES = ("female", "male", "total")
 
-_OLDEST = 150
-_OPEN = r"\+|plus|(?:and|or|&) ?(?:over|older|above|more|up)"
-_AGE = re.compile(
-    rf"(?:aged?[ _]?|[xy])?(?P<ge>>=? ?|≥ ?|y_ge)?(?P<age>\d{{1,3}})(?: ?(?:-|to|_) ?\d{{1,3}})?"
-    rf" ?(?P<plus>\+)? ?(?:years?|yrs?|y)?(?: old)? ?(?P<open>{_OPEN})?[.*]?"
-)
-_INFANT = re.compile(r"(?:age ?)?(?:< ?1|under 1|less than 1|y_lt1) ?(?:years?)?")
-# Spreadsheets turn the groups 1-4, 5-9 and 10-14 into dates.
-_AGES_AS_DATES = {
-    1: r"0?4-jan|jan-0?4|0?1-apr|apr-0?1|\d{4}-(?:01-04|04-01) 00:00:00",
-    5: r"0?9-may|may-0?9|0?5-sep|sep-0?5|\d{4}-(?:05-09|09-05) 00:00:00",
-    10: r"oct-14|14-oct|(?:\d{4}-10-14|2014-10-01) 00:00:00",
-}
 _YEAR = re.compile(
-    r"(?:[xy]|yr|year)?[ _]?(?P<first>[12]\d{3})"
-    r"(?: ?(?:-|to|/) ?(?P<last>[12]\d{3}|\d\d)|(?P<side>[-+])|-\d\d-\d\d(?:[ t][\d:.+z-]+)?)?"
+    r"(?:[xy]|yr|year|jahr|annee|ano|mid)?[ _-]?(?P<first>[12]\d{3})"
+    r"(?: ?(?:-|to|/|bis|a) ?(?P<last>[12]\d{3}|\d\d)|(?P<side>[-+]))?"
 )
-_DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+# Whether the day or the month comes first, the year is the same.
+_DATE = re.compile(
+    r"(?:([12]\d{3})[-/.]\d\d?[-/.]\d\d?"
+    rf"|(?:\d\d?[-/.]\d\d?[-/.]|(?:\d\d?[ -]?)?{_MONTH}[ -]?(?:\d\d?, )?)([12]\d{{3}}))"
+    r"(?:[ t][\d:.+z-]+(?: [ap]m)?)?"
+)
+# Remarks that leave a year what it is. "Partial" and "projected" do not.
+_STATUS = re.compile(
+    r"(?<=\d)[ ,_-]{0,3}[(\[]?(?:(?:provisional|preliminary|prov|prelim|revised|rev|final|"
+    r"estimated?|est|vorlaufig|provisoire|definiti(?:f|ve|vo)|provisorio|[pre])\.?"
+    r"(?: data| figures)?)[)\]]?$"
+)
+_TOTAL = re.compile(
+    r"(?:grand |sub-?)?tot(?:als?|ale|aux)?(?:,? all ages)?|sum(?:me)?|all(?: ages| years)?|overall"
+    r"|insgesamt|zusammen|gesamt|ensemble|tous (?:les )?ages|todas las edades"
+)
+_UNKNOWN_AGE = re.compile(
+    r"(?:age )?(?:unk(?:nown)?|ns|not (?:stated|known|specified|reported)|unstated|unspecified)"
+    r"(?: age)?|(?:alter )?unbekannt|ohne angabe|(?:age )?inconnu|no consta|desconocid[ao]"
+)
 _FORMULA_GUARD = re.compile(r"'[=+\-@\t\r]")
-_BLANKS = ("", "nan", "<NA>", "NaT")
-
-
-class Age(NamedTuple):
-    start: int
-    is_open: bool = False
 
 
 class Period(NamedTuple):
@@ -44,16 +49,8 @@ class Period(NamedTuple):
     side: str = ""
 
 
-def plain(cell: object) -> str:
-    """A cell as trimmed text, with ordinary spaces, dashes and digits."""
-    text = "" if cell is None else str(cell)
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
-    return "" if not isinstance(cell, str) and text in _BLANKS else " ".join(text.split())
-
-
 def parse_sex(cell: object) -> str | None:
-    return sex_of(plain(cell))
+    return sex_of(cell)
 
 
 def parse_state(cell: object) -> str | None:
@@ -66,32 +63,13 @@ def parse_state(cell: object) -> str | None:
     return text[1:] if _FORMULA_GUARD.match(text) else text.strip()
 
 
-def _whole(text: str) -> str:
-    """12.0 and 1.2e+01 as 12."""
-    if re.fullmatch(r"\d{1,4}(?:[.,]\d+)?(?:e[-+]?\d{1,2})?", text):
-        number = float(text.replace(",", "."))
-        if number.is_integer():
-            return str(int(number))
-    return text
-
-
-@lru_cache(maxsize=4096, typed=True)
-def parse_age(cell: Hashable) -> Age | None:
-    text = plain(cell).lower()
-    if match := _AGE.fullmatch(_whole(text)):
-        is_open = bool(match["ge"] or match["plus"] or match["open"])
-        return Age(int(match["age"]), is_open) if int(match["age"]) <= _OLDEST else None
-    if _INFANT.fullmatch(text):
-        return Age(0)
-    return next(
-        (Age(age) for age, date in _AGES_AS_DATES.items() if re.fullmatch(date, text)), None
-    )
-
-
 @lru_cache(maxsize=4096, typed=True)
 def parse_period(cell: Hashable) -> Period | None:
-    text = plain(cell).lower()
-    match = _YEAR.fullmatch(_whole(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)))
+    """A year, a span of years or a date, with any footnote mark or note that it is provisional."""
+    text = _STATUS.sub("", bare(cell))
+    if date := _DATE.fullmatch(text):
+        text = date[1] or date[2]
+    match = _YEAR.fullmatch(whole(re.sub(r"^([12])[,. '](\d{3})$", r"\1\2", text)))
     if match is None:
         return None
     first = int(match["first"])
@@ -99,3 +77,12 @@ def parse_period(cell: Hashable) -> Period | None:
     if last < 100:
         last = first + (last - first) % 100
     return Period(first, last, match["side"] or "") if last >= first else None
+
+
+def is_total(cell: object) -> bool:
+    """Whether a label stands for the sum over all ages, years or states."""
+    return _TOTAL.fullmatch(bare(cell).rstrip(":")) is not None
+
+
+def is_unknown_age(cell: object) -> bool:
+    return _UNKNOWN_AGE.fullmatch(bare(cell)) is not None

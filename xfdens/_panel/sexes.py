@@ -5,19 +5,26 @@ import re
 import numpy as np
 import xarray as xr
 
+from xfdens._panel.spelling import bare
+
 MALE_SHARES = {"female": 0.0, "male": 1.0, "total": 0.5}
 
+# Without spaces or accents. H is absent: where it means men, M may mean mujeres.
 _SEX_WORDS = {
-    "female": "f w female females woman women girls femme femmes frauen weiblich mujeres",
-    "male": "m male males man men boys homme hommes männer männlich hombres",
-    "total": "b t total both bothsexes all allsexes persons combined btsx insgesamt ensemble",
+    "female": "f w female females woman women girls frau frauen weiblich femme femmes feminin "
+    "sexefeminin mujer mujeres femenino",
+    "male": "m male males man men boys mann manner maenner mannlich maennlich homme hommes "
+    "masculin sexemasculin hombre hombres varon varones masculino",
+    "total": "b t total both bothsexes bothsexescombined all allsexes allpersons persons combined "
+    "btsx insgesamt gesamt zusammen beidegeschlechter ensemble deuxsexes lesdeuxsexes ambos "
+    "ambossexos",
 }
 _SEX_OF = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 
 
 def sex_of(label: object) -> str | None:
     """What a label means: "female", "male", "total", or None if it is not a known word."""
-    return _SEX_OF.get(re.sub(r"[\s_.]", "", str(label).lower()))
+    return _SEX_OF.get(re.sub(r"[\s_.]", "", bare(label)))
 
 
 def male_share(array: xr.DataArray) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """Numbers as spreadsheets save them: decimal commas, thousands separators, marks for missing."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,15 @@ from xfdens._io.words import plain
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 
-MISSING = ("", ".", "..", "...", ":", "-", "NA", "N/A", "n/a", "na", "NaN", "nan", "#N/A", "NULL")
+MISSING = (
+    *("", ".", "..", "...", ":", "-", "--", "NaN", "nan", "NULL", "null", "None"),
+    *("NA", "N/A", "n/a", "na", "n.a.", "n.d.", "#N/A", "#NV", "<NA>"),
+)
 
-_SPACING = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_PER = {"%": 100, "‰": 1000}
+# Spaces between thousands or before a unit, and the marks of footnotes.
+_ORNAMENT = re.compile(r"(?<=\d)(?:[ '’](?=\d{3}(?!\d))| (?=[%‰]$)| ?[*†‡]{1,3}$)")
+_NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)([%‰]?)")
 # 1,234 is one number in London and another in Berlin.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_DECIMAL = {
@@ -24,14 +29,39 @@ _WITH_DECIMAL = {
     )
     for point, group in (".,", ",.")
 }
+_OTHER_MARK = {".": ",", ",": "."}
+# Fewer cells with a separator could be slips of the hand.
+_FEWEST_GROUPED = 4
 
 
 def is_number(cell: object) -> bool:
-    return _NUMBER.fullmatch(_SPACING.sub("", plain(cell))) is not None
+    return _NUMBER.fullmatch(_bare(cell)) is not None
 
 
-def to_numbers(cells: NDArray[Any], locate: Callable[[int, int], str]) -> Floats:
-    """The cells as floats. All share one decimal mark. `locate` names a row and a column."""
+def has_own_unit(cells: NDArray[Any]) -> bool:
+    """Whether the cells are written as 0.367%, so that `to_numbers` has scaled them already."""
+    is_text = cells.dtype.kind not in "iuf"
+    return is_text and any(plain(cell)[-1:] in _PER for cell in cells.ravel()[:1000])
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, from the first number that can be read in one way only."""
+    for text in cells:
+        if ("." in text or "," in text) and _NUMBER.fullmatch(text):
+            fits = [point for point, form in _WITH_DECIMAL.items() if form.fullmatch(text)]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def to_numbers(
+    cells: NDArray[Any], locate: Callable[[int, int], str], usual_mark: str = ""
+) -> Floats:
+    """Rows by columns of cells as floats. All share one decimal mark.
+
+    `locate` names a row and a column. `usual_mark` is the decimal mark that the rest of the file
+    suggests, which counts where these cells could have either.
+    """
     if cells.dtype.kind in "iuf":
         return cells.astype(np.float64, copy=False)
     codes, distinct = pd.factorize(cells.astype(object, copy=False).ravel())
@@ -41,36 +71,63 @@ def to_numbers(cells: NDArray[Any], locate: Callable[[int, int], str]) -> Floats
         return FdensError(f"{locate(row, column)}: {str(distinct[index])[:40]!r} {problem}")
 
     # The code of an empty cell is -1, which picks the spare NaN at the end.
-    numbers = np.full(len(distinct) + 1, np.nan)
-    texts: dict[int, str] = {}
+    numbers, per = np.full(len(distinct) + 1, np.nan), np.ones(len(distinct) + 1)
+    is_whole = np.zeros(numbers.size, dtype=bool)
+    marked: dict[int, str] = {}
     for index, cell in enumerate(distinct):
-        if isinstance(cell, float | np.number) or (type(cell) is int and abs(cell) < 1e300):
+        if type(cell) is str and cell.isdecimal():
+            numbers[index], is_whole[index] = float(cell), True
+        elif isinstance(cell, float | np.number) or (type(cell) is int and abs(cell) < 1e300):
             numbers[index] = cell
-        elif (text := _SPACING.sub("", plain(cell))) not in MISSING:
-            if not _NUMBER.fullmatch(text):
+        elif (text := _bare(cell)) not in MISSING:
+            if not (match := _NUMBER.fullmatch(text)):
                 raise refusal(index, "is not a number. Correct it, or leave the cell empty.")
-            texts[index] = text
-    point = _decimal_mark(texts, refusal)
-    for index, text in texts.items():
+            per[index] = _PER.get(match[2], 1)
+            if "." in text or "," in text:
+                marked[index] = match[1]
+            else:
+                numbers[index], is_whole[index] = float(match[1]), True
+    codes = codes.reshape(cells.shape)
+    point = shown_mark(marked.values()) or _likely_mark(
+        marked, np.where(is_whole, numbers, 0), codes, usual_mark, refusal
+    )
+    for index, text in marked.items():
         if not _WITH_DECIMAL[point].fullmatch(text):
             raise refusal(index, f"is not a number in a table whose decimal mark is {point!r}.")
-        numbers[index] = float(text.replace("," if point == "." else ".", "").replace(",", "."))
-    return numbers[codes].reshape(cells.shape)
+        numbers[index] = float(text.replace(_OTHER_MARK[point], "").replace(",", "."))
+    values: Floats = (numbers / per)[codes]
+    return values
 
 
-def _decimal_mark(texts: dict[int, str], refusal: Callable[[int, str], FdensError]) -> str:
-    marked = {index: text for index, text in texts.items() if "." in text or "," in text}
-    for text in marked.values():
-        fits = [point for point, form in _WITH_DECIMAL.items() if form.fullmatch(text)]
-        if len(fits) == 1:
-            return fits[0]
-    pointed = [index for index, text in marked.items() if "." in text and _EITHER.fullmatch(text)]
-    if not pointed or len(marked) == len(texts):
+def _bare(cell: object) -> str:
+    return _ORNAMENT.sub("", plain(cell))
+
+
+def _likely_mark(
+    marked: dict[int, str],
+    wholes: Floats,
+    codes: NDArray[Any],
+    usual_mark: str,
+    refusal: Callable[[int, str], FdensError],
+) -> str:
+    """The decimal mark where every mark has three digits after it."""
+    either = {index: text[-4] for index, text in marked.items() if _EITHER.fullmatch(text)}
+    if not either:
         return "."
-    # Whole numbers beside numbers that all have three digits after a point: those are thousands.
-    if len(pointed) == len(marked) > 3:
-        return ","
+    first, mark = next(iter(either.items()))
+    # What the columns with such numbers hold besides. Decimals would be on all of them.
+    beside = wholes[codes[:, np.isin(codes, list(either)).any(axis=0)]]
+    if len(set(either.values())) == 1:
+        if mark == "," and usual_mark != ",":
+            return "."
+        if not beside.any():
+            return usual_mark or ("," if wholes.any() else ".")
+        if beside.max() < 1000 and len(either) >= _FEWEST_GROUPED:
+            return _OTHER_MARK[mark]
+        if mark == usual_mark == ".":
+            return "."
     raise refusal(
-        pointed[0],
-        "could have a decimal point or a thousands separator. Save it without separators.",
+        first,
+        f"could have a decimal {'point' if mark == '.' else 'comma'} or a thousands separator. "
+        "Save it without thousands separators, and with another number of decimals than three.",
     )

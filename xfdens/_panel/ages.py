@@ -1,0 +1,59 @@
+"""Ages and age groups, as people label them in English, German, French and Spanish."""
+
+import re
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import NamedTuple
+
+from xfdens._panel.spelling import bare, whole
+
+_OLDEST = 150
+_PREFIX = r"(?:(?:age[ds]?|alter|edad|de|von|from)[ _:]{0,2}|[xy])?"
+_UNIT = r"(?:[ _-]?(?:years?|yrs?|y|jahren?|jahr|jahrige|ans?|anos?)(?: old| of age| de edad)?\.?)?"
+_NUMBER = r"\d{1,3}"
+_TO = r"[ _]?(?:-|to|_|bis|a|through)[ _]?(?:under |unter |less than |moins de |< ?)?"
+_FROM = r">=?|≥|_ge|over|above|older than|uber|ab|plus de|mas de|mayores de"
+_ONWARD = (
+    r"\+|-|plus|over|open(?:[ -]ended)?|(?:and|or|&|und|oder|u\.|et|ou|y|o)[ _]?"
+    r"(?:over|older|above|more|up|mehr|alter|daruber|plus|mas|\+)"
+)
+_BELOW = r"<|&lt;|_?lt|under|below|less than|unter|moins d[e']|menos de|menor(?:es)? de"
+
+_CLOSED = re.compile(rf"{_PREFIX}({_NUMBER}){_UNIT}(?:{_TO}{_NUMBER}{_UNIT})?\.?")
+_OPEN = (
+    re.compile(rf"{_PREFIX}(?:{_FROM}) ?({_NUMBER}){_UNIT}"),
+    re.compile(rf"{_PREFIX}({_NUMBER}){_UNIT}(?:[ _]?\(?(?:{_ONWARD})\)?{_UNIT}){{1,2}}\.?"),
+    re.compile(rf"({_NUMBER}) ?\+{_UNIT} ?\([a-z -]+\)"),
+)
+_YOUNGEST = re.compile(rf"{_PREFIX}(?:{_BELOW})[ _]?(?:[1-9]\d?|one|un|einem){_UNIT}|infants?")
+# As R and pandas write the groups that they cut.
+_INTERVAL = re.compile(rf"\[({_NUMBER})(?:\.0)?, ?(?:{_NUMBER}(?:\.0)?|(inf))[)\]]")
+# Spreadsheets turn the groups 1-4, 5-9 and 10-14 into dates.
+_AS_DATES = {
+    1: r"0?4-jan|jan-0?4|0?1(?:-|\. )apr|apr-0?1|\d{4}-(?:01-04|04-01)(?: 00:00:00)?",
+    5: r"0?9-may|may-0?9|0?5(?:-|\. )sep|sep-0?5|\d{4}-(?:05-09|09-05)(?: 00:00:00)?",
+    10: r"o[ck]t[- ]14|14-oct|(?:\d{4}-10-14|2014-10-01)(?: 00:00:00)?",
+}
+
+
+class Age(NamedTuple):
+    start: int
+    is_open: bool = False
+
+
+@lru_cache(maxsize=4096, typed=True)
+def parse_age(label: Hashable) -> Age | None:
+    """Where the group starts that a label such as 5, "1-4" or "Over 85" names, if it names one."""
+    text = whole(bare(label))
+    age = None
+    if match := _CLOSED.fullmatch(text):
+        age = Age(int(match[1]))
+    elif match := next(filter(None, (form.fullmatch(text) for form in _OPEN)), None):
+        age = Age(int(match[1]), is_open=True)
+    elif match := _INTERVAL.fullmatch(text):
+        age = Age(int(match[1]), is_open=bool(match[2]))
+    elif _YOUNGEST.fullmatch(text):
+        age = Age(0)
+    else:
+        age = next((Age(a) for a, date in _AS_DATES.items() if re.fullmatch(date, text)), None)
+    return age if age and age.start <= _OLDEST else None
