@@ -52,10 +52,9 @@ def assert_valid(result):
     np.testing.assert_allclose(result.sum("age"), 1e5, rtol=1e-10)
 
 
-def test_is_frozen_and_has_nothing_to_set():
-    assert dataclasses.fields(Pooled()) == ()
+def test_is_frozen():
     with pytest.raises(dataclasses.FrozenInstanceError):
-        Pooled().damping = 0.9
+        Pooled().long_term_rate = 0.01
 
 
 SHAPES = {

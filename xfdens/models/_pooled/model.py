@@ -1,54 +1,81 @@
 """The model to use: one trend for the whole panel, and each population's gap to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from xfdens._panel.blocks import Input, apply, apply_many
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens._panel import option
+from xfdens._panel.kernels import Floats
+from xfdens._panel.roles import Roles
+from xfdens.models._built_in import Batched, Window, Windows
 
-from .kernels.level import periods
-from .kernels.steps import forecast_pool, forecast_populations, period_means
-
-# Private names, since any other dim of the panel may label populations.
-_PERIOD, _CLOSED, _PATTERN = "_period", "_closed_age", "_pattern"
+from .kernels.trend import LongTerm
+from .long_term import Rates, checked_rates, long_term_pace
+from .mortality import diagnose_tables, forecast_tables
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pooled(BuiltIn):
-    """A trend in log hazards that all populations share, and each one's own gap to it.
+class Pooled(Batched):
+    """A trend that all populations share, and each one's own gap to it.
 
     The trend's damping and memory are learnt from trial forecasts inside the training years.
-    Each population's gap is smoothed over age and time as far as its own noise calls for, so
-    zeros need no replacing. After ten years the trend fades into a long-run pace that the sexes
-    share. There is nothing to set.
+    Each population's gap is smoothed as far as its own noise calls for, so zeros need no
+    replacing, and each level of a third factor, such as race, keeps its own gap. Mortality's trend
+    is in log hazards, and after ten years fades into a long-run pace that the sexes share.
+
+    Parameters
+    ----------
+    long_term_rate
+        The yearly improvement, `1 - mx / (last year's mx)`, at which every population ends up in
+        place of that pace: 0.015 for 1.5%. A number holds to age 85, and falls in a line to 0 at
+        110. A mapping from ages to rates is interpolated, and is level beyond its ends.
+    years_to_long_term
+        How many years after the origin that rate is reached.
 
     Examples
     --------
-    >>> dx.fdens.forecast(h=50, model="pooled").sizes["year"]
+    >>> dx.fdens.forecast(h=50, model="pooled", long_term_rate=0.015).sizes["year"]
     50
     """
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        panel, roles = window.densities, window.roles
-        (time, age), sex = roles.history, roles.joint
-        panel = panel if sex in panel.dims else panel.expand_dims(sex)
-        ages, years = panel[age].to_numpy().astype(np.float64), panel.sizes[time]
-        past, curves = {_PERIOD: periods(years).lags.size}, (sex, time, age)
+    long_term_rate: Rates | None = None
+    years_to_long_term: int = 20
 
-        # Histories are read here and never again, so a worker can let each chunk go at once.
-        inputs: list[Input] = [(panel, roles.history)]
-        means, noise = apply_many(
-            period_means, inputs, [(_PERIOD, age), []], sizes=past, dtypes=[np.float32, np.float64]
-        )
-        # A skipped population is NaN, and so adds nothing.
-        total = panel.sum(roles.areas(panel), skipna=True)
+    def __post_init__(self) -> None:
+        option.whole("years_to_long_term", self.years_to_long_term, most=option.MOST_STEPS)
+        if self.long_term_rate is not None:
+            object.__setattr__(self, "long_term_rate", checked_rates(self.long_term_rate))
 
-        sizes = {**past, _CLOSED: ages.size - 1, _PATTERN: ages.size - 1, time: h}
-        parts = [(_PERIOD, _CLOSED), (time, _CLOSED), (_CLOSED,), (_CLOSED, _PATTERN), (_PATTERN,)]
-        dims = [(sex, *part) for part in parts]
-        pool = apply_many(forecast_pool, [(total, curves)], dims, sizes=sizes, ages=ages, h=h)
-        inputs = [(means, (sex, _PERIOD, age)), (noise, [sex]), *zip(pool, dims, strict=True)]
-        future = apply(forecast_populations, inputs, curves, ages=ages, years=years)
-        return future if sex in window.densities.dims else future.squeeze(sex)
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        roles, panel = windows.roles, _with_joint(windows.densities, windows.roles)
+        ages = panel[roles.support].to_numpy().astype(np.float64)
+        by_lag = {lag: self._long_term(ages, lag) for lag in set(windows.lags)}
+        long_terms = [by_lag[lag] for lag in windows.lags]
+        return _joint_as_in(forecast_tables(panel, roles, windows.slices, long_terms, h), windows)
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        roles, panel = window.roles, _with_joint(window.densities, window.roles)
+        ages = panel[roles.support].to_numpy().astype(np.float64)
+        found = diagnose_tables(panel, roles, self._long_term(ages, window.lag))
+        return {name: _joint_as_in(array, window) for name, array in found.items()}
+
+    def _for_trials(self) -> "Pooled":
+        # A rate chosen for the future was never a forecast of the past.
+        return replace(self, long_term_rate=None)
+
+    def _long_term(self, ages: Floats, lag: int = 0) -> LongTerm | None:
+        """For a window that ends `lag` years before its origin."""
+        if self.long_term_rate is None:
+            return None
+        return LongTerm(long_term_pace(self.long_term_rate, ages), self.years_to_long_term + lag)
+
+
+def _with_joint(panel: xr.DataArray, roles: Roles) -> xr.DataArray:
+    return panel if roles.joint in panel.dims else panel.expand_dims(roles.joint)
+
+
+def _joint_as_in(result: xr.DataArray, given: Window | Windows) -> xr.DataArray:
+    joint = given.roles.joint
+    is_added = joint in result.dims and joint not in given.template.dims
+    return result.squeeze(joint) if is_added else result

@@ -1,14 +1,35 @@
 """Smoothing and shifting along age for the pooled model, on single or abridged ages."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
+from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.smoothing import neighbours
 
 # Mortality changes fastest just after birth, so distances add this multiple of the log of age.
 _STRETCH = 6.0
 # Bandwidths in years: one keeps the accident hump, the other only the broad slope of a curve.
 NARROW = 2.5
 WIDE = 10.0
+
+# From this age on, the log of the death rate rises by at least this much per year of age.
+_OLD_AGE = 70.0
+_SLOWEST_AGEING = 1e-3
+
+
+def once_per_ages(matrix: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """Remember a matrix that depends on the ages alone, since every window needs it."""
+
+    @functools.lru_cache(maxsize=4)
+    def remembered(ages: tuple[float, ...]) -> Floats:
+        result = matrix(np.array(ages))
+        result.flags.writeable = False
+        return result
+
+    return functools.wraps(matrix)(lambda ages: remembered(tuple(ages.tolist())))
 
 
 def midpoints(ages: Floats) -> Floats:
@@ -27,3 +48,32 @@ def interpolator(ages: Floats, targets: Floats) -> Floats:
     positions = np.interp(targets, midpoints(ages), groups)
     weights: Floats = np.maximum(1 - np.abs(positions[..., None, :] - groups[:, None]), 0.0)
     return weights
+
+
+@once_per_ages
+def narrow(ages: Floats) -> Floats:
+    """The Gaussian weights (source, target) of the narrow bandwidth."""
+    weights = neighbours(stretched(ages), NARROW, np.ones(ages.size - 1))
+    # Arithmetic on numbers that have nearly underflowed is many times slower.
+    return np.where(weights > 1e-100, weights, 0.0)
+
+
+@once_per_ages
+def wide(ages: Floats) -> Floats:
+    """The Gaussian weights (source, target) of the wide bandwidth."""
+    return neighbours(stretched(ages), WIDE, np.ones(ages.size - 1))
+
+
+def local_mean(curves: Floats, near: Floats, weights: Floats) -> Floats:
+    """Smooth `curves` (..., row, age) by `narrow` or `wide`, with `weights` (..., age)."""
+    weights = weights[..., None, :]
+    return product(curves * weights, near) / (weights @ near)
+
+
+def rising_in_old_age(hazards: Floats, ages: Floats) -> Floats:
+    """Raise, in place, each old age's death rate that is not above the one before."""
+    old = np.searchsorted(ages[:-1], _OLD_AGE)
+    least_rise = (np.diff(ages) * np.exp(_SLOWEST_AGEING * ages[:-1]))[old:]
+    raised = np.maximum.accumulate(hazards[..., old:] / least_rise, axis=-1)
+    np.multiply(raised, least_rise, out=hazards[..., old:])
+    return hazards

@@ -6,6 +6,7 @@ so broad patterns follow the latest years while fine ones average over many, and
 population averages over more years than a large one.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,9 @@ from .ages import stretched
 
 # Periods about double in length going back: the last year, then two years, four, and nine.
 _PERIOD_LAGS = np.array([16, 7, 3, 1, 0])
-_NOISE_YEARS = 16
+# Levels and noise depend on these last years alone.
+RECENT_YEARS = int(_PERIOD_LAGS[0])
+MOST_PERIODS = _PERIOD_LAGS.size - 1
 # Two ages move together by a constant part, plus a part that decays over this many years.
 _ALL_AGES = 0.5
 _CORRELATION_YEARS = 30.0
@@ -42,6 +45,7 @@ class Periods(NamedTuple):
     means: Floats
 
 
+@functools.cache
 def periods(years: int) -> Periods:
     """The periods that a history of this length reaches."""
     lags = np.arange(years)[::-1]
@@ -57,7 +61,7 @@ def sampling_noise(history: Floats) -> Floats:
 
     Differences over both year and age remove the trend and whatever hit all ages at once.
     """
-    recent = normalised(history[..., -_NOISE_YEARS:, :], axis=-1)
+    recent = normalised(history[..., -RECENT_YEARS:, :], axis=-1)
     mean = recent.mean(axis=-2, keepdims=True)
     scaled = recent / np.sqrt(np.where(mean > 0, mean, 1))
     squares = np.diff(np.diff(scaled, axis=-2), axis=-1) ** 2

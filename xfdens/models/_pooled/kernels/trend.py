@@ -3,15 +3,16 @@
 Log hazards are (sex, year, age). A slope or a pace is a change in log hazard per year.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from xfdens._functional.kernels.products import product
-from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.smoothing import neighbours, normalised, smoother
+from xfdens._panel.kernels import Floats, dot
+from xfdens._panel.kernels.smoothing import normalised
 
-from .ages import NARROW, WIDE, interpolator, midpoints, stretched
+from .ages import interpolator, local_mean, midpoints, narrow, once_per_ages, wide
 
 # Every pair of a memory (the weight of a year relative to the next) and a damping is a candidate.
 MEMORIES = (0.75, 0.92)
@@ -40,80 +41,137 @@ _ENOUGH_DEATHS = 100.0
 _FADE = 0.9
 _FASTEST_LONG_RUN = -0.03
 
+# Part of a population's drift from the pool carries on, and dies away by this factor every year.
+_DRIFT_KEPT = 0.5
+_DRIFT_DAMPING = 0.9
+
+# Each damping's factor on the pace of each year ahead: (damping, horizon).
+_DAMPED = np.power.outer(DAMPINGS, np.arange(1, _TRIAL_HORIZON + 1))
+# Its factors on the paces that add up to each year's change: (damping, horizon, pace).
+_SUMMED = _DAMPED[:, None] * np.tri(_TRIAL_HORIZON)
+
+
+class LongTerm(NamedTuple):
+    """A chosen `pace` at each closed age, and the `years` after the last one that it takes."""
+
+    pace: Floats
+    years: int
+
+    def own_share(self, h: int) -> Floats:
+        """What is left of the model's own pace in each year: a cubic that starts and ends flat."""
+        elapsed = np.minimum(np.arange(1, h + 1) / self.years, 1)
+        return 1 - elapsed**2 * (3 - 2 * elapsed)
+
 
 class Trend(NamedTuple):
-    """`slope` (sex, age) is today's; `change` (sex, h, age) is the total since the last year."""
+    """`slope` (sex, age) is today's; `change` (sex, h, age) is the total since the last year.
+
+    `weights` (memory, damping) are the candidates', and `lasting` (age) is the final pace.
+    """
 
     slope: Floats
     change: Floats
+    weights: Floats
+    lasting: Floats
 
 
-def fit_trend(logs: Floats, shares: Floats, noise: Floats, ages: Floats, h: int) -> Trend:
+def fit_trend(
+    logs: Floats,
+    shares: Floats,
+    noise: Floats,
+    ages: Floats,
+    h: int,
+    long_term: LongTerm | None = None,
+) -> Trend:
     """Forecast the change in log hazards. `shares` (sex, age) is where today's deaths fall."""
-    logs = product(logs, _noise_aware_smoother(ages, shares, noise))
+    logs = _smoothed(logs, shares, noise, ages)
     long_run = _slopes(logs, 1.0).mean(axis=0)
-    recent = [_slopes(logs, memory) for memory in MEMORIES]
-    slope = np.mean(recent, axis=0)
+    recent = np.stack([_slopes(logs, memory) for memory in MEMORIES])
+    slope = recent.mean(axis=0)
 
-    damping = np.power.outer(DAMPINGS, np.arange(1, _TRIAL_HORIZON + 1))[:, None, None, :, None]
-    paces = np.concatenate([damping * _paces(each, long_run, ages) for each in recent])
+    paces = _paces(recent, long_run, ages)
     weights = _weights(paces, logs, slope, shares)
-    first_decade = np.tensordot(weights, paces[:, :, -1], axes=1)
+    first_decade = np.einsum("mj,msja->sja", weights @ _DAMPED, paces[:, :, -1])
     adult = np.interp(midpoints(ages), _GROWING_UP, (0, 1))
     first_decade = adult * first_decade + (1 - adult) * np.minimum(long_run[-1], 0)
 
-    lasting = np.clip(long_run[-1], _FASTEST_LONG_RUN, 0) @ smoother(
-        stretched(ages), WIDE, np.diff(ages)
-    )
+    lasting = local_mean(np.clip(long_run[-1:], _FASTEST_LONG_RUN, 0), wide(ages), np.diff(ages))[0]
     fade = _FADE ** np.arange(1, h - _TRIAL_HORIZON + 1)[:, None]
     later = lasting + fade * (first_decade[:, -1:] - lasting)
     pace = np.concatenate([first_decade, later], axis=1)[:, :h]
-    return Trend(slope[:, -1], np.cumsum(pace, axis=1))
+    if long_term is not None:
+        lasting = long_term.pace
+        pace = lasting + long_term.own_share(h)[:, None] * (pace - lasting)
+    return Trend(slope[:, -1], np.cumsum(pace, axis=1), weights, lasting)
 
 
-def _noise_aware_smoother(ages: Floats, shares: Floats, noise: Floats) -> Floats:
-    borrowed = _ENOUGH_DEATHS * noise[:, None, None] * smoother(stretched(ages), WIDE, shares)
-    return normalised(neighbours(stretched(ages), NARROW, shares) + borrowed, axis=-2)
+def carried_drift(h: int, long_term: LongTerm | None = None) -> Floats:
+    """How many times its yearly drift a population's gap has moved by each year ahead."""
+    kept = _DRIFT_KEPT * _DRIFT_DAMPING ** np.arange(1, h + 1)
+    return np.cumsum(kept if long_term is None else kept * long_term.own_share(h))
 
 
-def _past(years: int, memory: float) -> tuple[Floats, Floats]:
-    """The weight and the lag of every year (columns), as seen from each origin (rows)."""
+def _smoothed(logs: Floats, shares: Floats, noise: Floats, ages: Floats) -> Floats:
+    """The mean of the near ages by their deaths, and of the wide mean as so many more deaths."""
+    borrowed = _ENOUGH_DEATHS * noise[:, None, None]
+    near = narrow(ages) + wide(ages) * (borrowed / (shares @ wide(ages))[:, None])
+    return local_mean(logs, near, shares)
+
+
+@functools.lru_cache(maxsize=256)
+def _past(years: int, memory: float) -> tuple[Floats, Floats, Floats]:
+    """At each origin (rows): the years' weights in a mean and in a slope, and their mean lag."""
     lags = np.subtract.outer(np.arange(_FIRST_ORIGIN - 1.0, years), np.arange(years))
-    weights = np.where(lags >= 0, memory ** np.abs(lags), 0.0)
-    return normalised(weights, axis=1), lags
+    weights = normalised(np.where(lags >= 0, memory ** np.abs(lags), 0.0), axis=1)
+    mean_lag = (weights * lags).sum(axis=1, keepdims=True)
+    time = mean_lag - lags
+    return weights, weights * time / (weights * time**2).sum(axis=1, keepdims=True), mean_lag
 
 
 def _slopes(logs: Floats, memory: float) -> Floats:
     """The weighted least-squares slope known at each origin: (sex, origin, age)."""
-    weights, lags = _past(logs.shape[1], memory)
-    time = (weights * lags).sum(axis=1, keepdims=True) - lags
-    regression: Floats = weights * time / (weights * time**2).sum(axis=1, keepdims=True)
-    return regression @ logs
+    return _past(logs.shape[1], memory)[1] @ logs
+
+
+@once_per_ages
+def _cohort_shift(ages: Floats) -> Floats:
+    """The matrices (horizon, age, age) that read a curve where each age's cohort then was."""
+    age = midpoints(ages)
+    aged_by = np.arange(1, _TRIAL_HORIZON + 1)[:, None] + _SLOPE_LAG
+    return interpolator(ages, np.maximum(age - aged_by, np.minimum(age, _COHORT_AGE)))
 
 
 def _paces(recent: Floats, long_run: Floats, ages: Floats) -> Floats:
-    """The undamped pace in each year after each origin: (sex, origin, horizon, age)."""
-    blended = recent + _SHARED_BY_SEXES * (recent.mean(axis=0) - recent)
-    usual: Floats = np.minimum(long_run, 0)
-    age = midpoints(ages)
-    aged_by = np.arange(1, _TRIAL_HORIZON + 1)[:, None] + _SLOPE_LAG
-    earlier_age = np.maximum(age - aged_by, np.minimum(age, _COHORT_AGE))
-    unusual = product((blended - usual)[:, None], interpolator(ages, earlier_age))
-    return usual[:, None] + unusual.swapaxes(1, 2)
+    """The undamped pace in each year after each origin: (..., sex, origin, horizon, age)."""
+    blended = recent + _SHARED_BY_SEXES * (recent.mean(axis=-3, keepdims=True) - recent)
+    usual = np.minimum(long_run, 0)
+    paces = product((blended - usual)[..., None, :, :], _cohort_shift(ages))
+    paces += usual
+    return paces.swapaxes(-3, -2)
 
 
 def _weights(paces: Floats, logs: Floats, slope: Floats, shares: Floats) -> Floats:
-    """One weight for each candidate, from its errors at the earlier origins."""
+    """One weight for each memory and damping, from its errors at the earlier origins."""
     years = logs.shape[1]
-    weights, lags = _past(years, _START_MEMORY)
-    start = weights @ logs + slope * (weights * lags).sum(axis=1, keepdims=True)
+    means, _, mean_lag = _past(years, _START_MEMORY)
     targets = np.add.outer(np.arange(_FIRST_ORIGIN, years + 1), np.arange(_TRIAL_HORIZON))
     seen = targets < years
-    change = logs[:, np.where(seen, targets, 0)] - start[:, :, None]
     # Squared errors in log hazard, weighted by deaths, are twice the KLD to second order.
-    losses = np.array(
-        [np.einsum("sta,sa->s", (change - p.cumsum(axis=2))[:, seen] ** 2, shares) for p in paces]
+    root = np.sqrt(shares)[:, None]
+    change = np.take(root * logs, targets, axis=1, mode="clip")
+    change -= (root * (means @ logs + slope * mean_lag))[:, :, None]
+    paces = paces * root[:, :, None]
+    # The squares are expanded, so that the sums over age are made once for all the dampings.
+    alone = dot(change, change)[:, seen].sum(axis=1)
+    crossed = (change @ paces.swapaxes(-1, -2) * seen[..., None]).sum(axis=2)
+    squared = (paces @ paces.swapaxes(-1, -2)).reshape(*paces.shape[:3], -1)
+    squared = (seen.T.astype(float) @ squared).reshape(*crossed.shape, -1)
+    losses = (
+        alone
+        - 2 * np.einsum("dji,msji->mds", _SUMMED, crossed)
+        + np.einsum("dji,djk,msjik->mds", _SUMMED, _SUMMED, squared)
     )
-    log_loss = np.log(losses + _NEGLIGIBLE_LOSS).mean(axis=1)
+    log_loss = np.log(np.maximum(losses, 0) + _NEGLIGIBLE_LOSS).mean(axis=-1)
     sharpness = _SHARPNESS * min(len(targets) / _ENOUGH_ORIGINS, 1)
-    return normalised(np.exp(-sharpness * (log_loss - log_loss.min())), axis=0)
+    weights: Floats = np.exp(-sharpness * (log_loss - log_loss.min()))
+    return weights / float(weights.sum())

@@ -1,0 +1,150 @@
+"""The forecast of the pool's hazards, for many windows of one history."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_hazards
+from xfdens._panel.blocks import in_threads
+from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.smoothing import normalised
+
+from .ages import local_mean, narrow
+from .level import (
+    MOST_PERIODS,
+    RECENT_YEARS,
+    Periods,
+    Variances,
+    age_patterns,
+    periods,
+    sampling_noise,
+    track,
+)
+from .trend import DAMPINGS, MEMORIES, LongTerm, fit_trend
+
+_POOL = Variances(prior=1.0, step=1e-3, shock=1e-4)
+
+_SHARE_YEARS = 10
+_SMALLEST_SHARE = 1e-7
+_SMALLEST_HAZARD = 1e-12
+# An age needs this many deaths in all its years to count as much as its neighbours do.
+_ENOUGH_DEATHS = 100.0
+
+
+class Ending(NamedTuple):
+    """The last years that some windows have in common, and with them their noise and gaps."""
+
+    years: slice
+    long_term: LongTerm | None
+    # Where each of those windows starts, by its position among all the windows.
+    starts: dict[int, int]
+
+
+def group_by_ending(slices: Sequence[slice], long_terms: Sequence[LongTerm | None]) -> list[Ending]:
+    """The distinct endings of the windows."""
+    found: dict[tuple[int, int, int], Ending] = {}
+    for position, (years, long_term) in enumerate(zip(slices, long_terms, strict=True)):
+        first = max(years.start, years.stop - RECENT_YEARS)
+        key = first, years.stop, long_term.years if long_term else 0
+        ending = found.setdefault(key, Ending(slice(first, years.stop), long_term, {}))
+        ending.starts[position] = years.start
+    return list(found.values())
+
+
+def forecast_pool(
+    total: Floats, *, ages: Floats, endings: Sequence[Ending], horizons: NDArray[np.intp]
+) -> tuple[Floats, ...]:
+    """From the sum of all populations' deaths (sex, year, age), the pool's hazards.
+
+    Returns each window's hazards at the horizons, of which 0 is its last year. Then, for each
+    ending, those of its periods, each age's share of deaths, and the `Patterns`.
+    A sex with no population left sums to zero, and takes no part.
+    """
+    sexes, closed, windows = len(total), ages.size - 1, sum(len(e.starts) for e in endings)
+    future = np.full((windows, sexes, horizons.size, closed), np.nan)
+    past = np.full((len(endings), sexes, MOST_PERIODS, closed), np.nan)
+    shares, signal = np.ones((2, len(endings), sexes, closed))
+    vectors = np.zeros((*shares.shape, closed))
+    present = total.any(axis=(1, 2))
+    pool = normalised(total[present], axis=-1)
+    yearly = known_hazards(pool)
+
+    def forecast(index: int) -> None:
+        ending = endings[index]
+        recent = pool[:, ending.years]
+        when, noise, own = periods(recent.shape[1]), sampling_noise(recent), _shares(recent)
+        hazards, patterns = known_hazards(when.means @ recent), age_patterns(own, ages)
+        past[index, present, : when.lags.size], shares[index, present] = hazards, own
+        vectors[index, present], signal[index, present] = patterns
+
+        spans = [slice(start, ending.years.stop) for start in ending.starts.values()]
+        logs = (_logs(pool[:, span], yearly[:, span], noise) for span in spans)
+        trends = [
+            fit_trend(each, own, noise, ages, horizons[-1], ending.long_term) for each in logs
+        ]
+        slopes = np.stack([trend.slope for trend in trends], axis=1)[:, :, None]
+        as_of_today = hazards[:, None] * np.exp(slopes * when.lags[:, None])
+        shape = _age_shape(as_of_today, noise, own, ages, when)
+        ratios = track(as_of_today / shape[:, :, None], noise[:, None], own, patterns, when, _POOL)
+        levels = (shape * ratios[:, :, -1]).swapaxes(0, 1)[:, :, None]
+        for window, level, trend in zip(ending.starts, levels, trends, strict=True):
+            change = np.concatenate([np.zeros_like(level), trend.change], axis=1)
+            future[window, present] = level * np.exp(change[:, horizons])
+
+    if present.any():
+        list(in_threads(forecast, range(len(endings))))
+    return future, past, shares, vectors, signal
+
+
+def chosen_trend(total: Floats, *, ages: Floats, long_term: LongTerm | None) -> tuple[Floats, ...]:
+    """The candidates' weights, next year's pace by sex, and the final pace. The open age is NaN."""
+    present = total.any(axis=(1, 2))
+    weights = np.full((len(MEMORIES), len(DAMPINGS)), np.nan)
+    first, lasting = np.full((len(total), ages.size), np.nan), np.full(ages.size, np.nan)
+    if present.any():
+        pool = normalised(total[present], axis=-1)
+        noise = sampling_noise(pool)
+        logs = _logs(pool, known_hazards(pool), noise)
+        trend = fit_trend(logs, _shares(pool), noise, ages, 1, long_term)
+        weights, first[present, :-1], lasting[:-1] = (
+            trend.weights,
+            trend.change[:, 0],
+            trend.lasting,
+        )
+    return weights, first, lasting
+
+
+def known_hazards(deaths: Floats) -> Floats:
+    """Hazards, but NaN where a table has run out of survivors."""
+    hazards = to_hazards(deaths)
+    return np.where(hazards == MAX_HAZARD, np.nan, hazards)
+
+
+def _shares(pool: Floats) -> Floats:
+    shares: Floats = pool[:, -_SHARE_YEARS:, :-1].mean(axis=1)
+    return shares + _SMALLEST_SHARE
+
+
+def _logs(pool: Floats, hazards: Floats, noise: Floats) -> Floats:
+    if (unknown := np.isnan(hazards)).any():
+        hazards = np.where(unknown, to_hazards(pool.mean(axis=1, keepdims=True)), hazards)
+    # Half a death keeps zeros finite, and all but removes the bias of a small count's log.
+    return np.log(hazards + (noise[:, None, None] / 2 + _SMALLEST_HAZARD))
+
+
+def _age_shape(
+    hazards: Floats, noise: Floats, shares: Floats, ages: Floats, when: Periods
+) -> Floats:
+    """The mean over the periods of (sex, window, period, age), smoothed where deaths were few."""
+    years, noise = when.lengths @ np.isfinite(hazards[:, :1]), noise[:, None, None]
+    mean = when.lengths @ np.nan_to_num(hazards) / np.maximum(years, 1)
+    widths, weights = np.diff(ages), years[:, 0] + _SMALLEST_SHARE
+    smooth = widths * local_mean(mean / widths, narrow(ages), weights)
+    # Half a death in all the years is the least that a run of zeros can be taken for.
+    smooth = np.maximum(smooth, noise / (2 * when.lengths.sum()))
+    evidence = years * local_mean(shares[:, None], narrow(ages), weights) + _SMALLEST_SHARE
+    trust = evidence / (evidence + _ENOUGH_DEATHS * noise)
+    shape = trust * mean + (1 - trust) * smooth + _SMALLEST_HAZARD
+    return np.where(years > 0, shape, MAX_HAZARD)
