@@ -1,6 +1,6 @@
-"""Panels to try the package on: a made-up one, and the paper's."""
+"""Panels to try the package on: made-up ones, and the paper's."""
 
-from xfdens.datasets._simulated import simulated
+from xfdens.datasets._simulated import simulated, simulated_counts
 from xfdens.datasets._us_states import us_states
 
-__all__ = ["simulated", "us_states"]
+__all__ = ["simulated", "simulated_counts", "us_states"]

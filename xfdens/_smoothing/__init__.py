@@ -1,0 +1,1 @@
+"""From counts, holes and noise to clean densities."""

@@ -1,0 +1,1 @@
+"""The arithmetic of smoothing, on plain arrays."""

@@ -1,0 +1,85 @@
+"""What is assumed about age before any data are seen. A cell is one sex at one age."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.smoothing import neighbours
+
+# Mortality changes fastest just after birth, so distances add this multiple of the log of age.
+_STRETCH = 6.0
+# As in the pooled model, ages move together by a constant part and one that decays over 30 years.
+_ALL_AGES = 0.5
+_CORRELATION_YEARS = 30.0
+_BETWEEN_SEXES = 0.8
+# Relative gaps between populations close in old age. These ages keep these shares of a gap.
+_FADING = ((65.0, 110.0), (1.0, 0.15))
+# More patterns than these gained under 1% on simulated panels, and cost time by their cube.
+_SHARED_PATTERNS, _CONTRAST_PATTERNS = 10, 5
+# Ages this near each other have about as much scatter beyond Poisson's.
+_SCATTER_YEARS = 8.0
+
+
+class Cells(NamedTuple):
+    """The priors for one set of ages and sexes. Each array ends in the cells, sex by sex.
+
+    `typical` are log death rates, and `departures` the covariances of a pool's broad, fine and
+    single-age departures from them. Gaps and changes are sums of `patterns`, whose `products` are
+    kept for speed. `near` weighs each cell's neighbours.
+    """
+
+    typical: Floats
+    departures: Floats
+    patterns: Floats
+    products: Floats
+    near: Floats
+
+
+@functools.lru_cache(maxsize=8)
+def cells(ages: tuple[float, ...], sexes: int) -> Cells:
+    """The priors for groups that start at these ages, of which the last is open."""
+    rates, middles = _typical_groups(np.array(ages))
+    places = middles + _STRETCH * np.log(middles)
+    apart = np.abs(np.subtract.outer(places, places))
+    fading = np.outer(*[np.interp(middles, *_FADING)] * 2)
+    gaps = fading * (_ALL_AGES + np.exp(-apart / _CORRELATION_YEARS))
+    between = _BETWEEN_SEXES + (1 - _BETWEEN_SEXES) * np.eye(sexes)
+
+    by_age, by_sex = _leading(gaps), _leading(between)
+    shared = np.kron(by_sex[:1], by_age[:_SHARED_PATTERNS])
+    patterns = np.concatenate([shared, np.kron(by_sex[1:], by_age[:_CONTRAST_PATTERNS])])
+    broad = fading * (1 + np.exp(-0.5 * (apart / _CORRELATION_YEARS) ** 2))
+    fine = fading * (1 + apart / _STRETCH) * np.exp(-apart / _STRETCH)
+    return Cells(
+        np.tile(np.log(rates), sexes),
+        np.stack([np.kron(between, each) for each in (broad, fine, np.eye(len(ages)))]),
+        patterns,
+        (patterns[:, None] * patterns).reshape(-1, patterns.shape[1]),
+        np.kron(np.eye(sexes), neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))),
+    )
+
+
+def _leading(covariance: Floats) -> Floats:
+    """The eigenvectors as rows, largest first, each scaled by its standard deviation."""
+    values, vectors = np.linalg.eigh(covariance)
+    # A fixed sign, so that a seed gives the same draws with any linear algebra library.
+    vectors = vectors * np.where(vectors[0] < 0, -1, 1)
+    scaled: Floats = (vectors * np.sqrt(np.abs(values))).T[::-1]
+    return scaled
+
+
+def _typical_groups(ages: Floats) -> tuple[Floats, Floats]:
+    """Each group's death rate and mean age at death under a law with round, textbook constants.
+
+    The law is Siler's, levelling off as Kannisto's does. It decides only where data are absent.
+    """
+    edges = np.append(ages, max(ages[-1] + 20, 120))
+    parts = (np.arange(50) + 0.5) / 50
+    widths = np.diff(edges)[:, None]
+    age = edges[:-1, None] + widths * parts
+    rate = 0.03 * np.exp(-5 * age) + 3e-4 + 1 / (1 + np.exp(-0.1 * (age - 107)))
+    alive = np.exp(-np.cumsum(rate * widths / parts.size, axis=1))
+    deaths = (alive * rate).sum(axis=1)
+    return deaths / alive.sum(axis=1), (alive * rate * age).sum(axis=1) / deaths

@@ -1,0 +1,131 @@
+"""The gap between log death rates and a baseline. Arrays end in year and cell.
+
+A gap is a sum of smooth patterns that follow a random walk, plus each cell's own scatter. The same
+fit serves the pool against its trend, a group against the pool, and a population against its group.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xfdens._panel.kernels import Floats
+
+from . import kalman
+from .ages import Cells
+from .poisson import Counts, share_taken, slopes
+
+# Scatter is drawn toward zero as if its variance were known to be under about this.
+_USUAL_SCATTER = 0.01
+# Keeps the variances positive definite where there is nothing to explain.
+_SMALLEST_VARIANCE = 1e-10
+
+
+class Spread(NamedTuple):
+    """The variances of the `walk`, as `kalman.gains` takes them, and of each cell's `scatter`."""
+
+    walk: Floats
+    scatter: Floats
+
+
+class Gap(NamedTuple):
+    """How much of each pattern there is in each year: the part that lasts, and all of it."""
+
+    level: Floats
+    signal: Floats
+
+
+class Evidence(NamedTuple):
+    """What a fit says about each part of its `Spread`. That of several fits adds up."""
+
+    walk: Floats
+    scatter: Floats
+
+
+def first_spread(variances: Sequence[float], cells: Cells) -> Spread:
+    """Where learning starts: every pattern has these variances of start, move and shock."""
+    walk = np.multiply.outer(np.add(variances, _SMALLEST_VARIANCE), np.eye(len(cells.patterns)))
+    return Spread(walk, np.full(cells.typical.size, variances[-1]))
+
+
+def no_gap(counts: Counts, cells: Cells) -> Gap:
+    zeros = np.zeros((*counts.deaths.shape[:-1], len(cells.patterns)))
+    return Gap(zeros, zeros)
+
+
+def refit(
+    counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells
+) -> tuple[Gap, kalman.Gains, kalman.Path]:
+    """One Newton step toward the most likely gap."""
+    score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
+    kept = 1 / (1 + spread.scatter * information)
+    gains = _gains(information * kept, spread, cells)
+    held = kalman.times(gains.information, gap.signal)
+    path = kalman.path(gains, held + (score * kept) @ cells.patterns.T)
+    taken = share_taken(((path.signal - gap.signal) @ cells.patterns).max(axis=-1, keepdims=True))
+    signal = gap.signal + taken * (path.signal - gap.signal)
+    return Gap(gap.level + taken * (path.level - gap.level), signal), gains, path
+
+
+def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
+    """For each cell, the weighted sum of its squares beyond Poisson's, and the sum of weights."""
+    kept = 1 / (1 + spread.scatter * information)
+    terms = (kept**2 * (score**2 - information), (kept * information) ** 2)
+    return np.stack([term.reshape(-1, term.shape[-1]).sum(axis=0) for term in terms])
+
+
+def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
+    """The spread, moved toward the one of greatest marginal likelihood."""
+    excess, weight = evidence.scatter @ cells.near
+    walk = kalman.learnt(spread.walk, evidence.walk)
+    walk += _SMALLEST_VARIANCE * np.eye(walk.shape[-1])
+    return Spread(walk, np.maximum(excess, 0) / (weight + _USUAL_SCATTER**-2))
+
+
+def fitted(
+    counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells
+) -> tuple[Floats, Floats]:
+    """Log rates with each cell's scatter in them, and the information of each cell."""
+    smooth = baseline + gap.signal @ cells.patterns
+    score, information = slopes(counts, smooth)
+    # The mean of a rate with a gamma prior, which tends to the raw rate as the deaths grow.
+    scatter = np.log1p(spread.scatter * score / (1 + spread.scatter * information))
+    return smooth + scatter, information
+
+
+class Errors:
+    """Draws how far a fit may be from the truth, as Durbin and Koopman (2002) do."""
+
+    def __init__(self, information: Floats, spread: Spread, cells: Cells) -> None:
+        self._patterns, self._kept = cells.patterns, 1 / (1 + spread.scatter * information)
+        self._weights, self._scatter = (
+            information * self._kept,
+            np.sqrt(spread.scatter * self._kept),
+        )
+        self._gains = _gains(self._weights, spread, cells)
+        self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
+        jitter = 1e-6 * np.eye(len(cells.patterns))
+        self._noise = np.linalg.cholesky(self._gains.information + jitter)
+
+    def draw(
+        self, inherited: Floats, rngs: Sequence[np.random.Generator], years: slice = slice(None)
+    ) -> Floats:
+        """Errors in these years' log rates, given the baseline's. Each row has its generator."""
+        patterns, kept = self._patterns, self._kept[..., years, :]
+        shape = (3, *self._kept.shape[1:-1], len(patterns))
+        moves, shocks, noise = np.stack([rng.standard_normal(shape) for rng in rngs], axis=1)
+        scatter = np.stack([rng.standard_normal(kept.shape[1:]) for rng in rngs])
+        start, move, shock = self._walk
+        steps = np.concatenate([moves[..., :1, :] @ start, moves[..., 1:, :] @ move], axis=-2)
+        truth = steps.cumsum(axis=-2) + shocks @ shock
+        pull = kalman.times(self._gains.information, truth) + kalman.times(self._noise, noise)
+        pull += (self._weights * inherited) @ patterns.T
+        missed = (truth - kalman.path(self._gains, pull).signal)[..., years, :] @ patterns
+        errors: Floats = kept * (missed + inherited[..., years, :])
+        return errors + self._scatter[..., years, :] * scatter
+
+
+def _gains(weights: Floats, spread: Spread, cells: Cells) -> kalman.Gains:
+    size = len(cells.patterns)
+    information = (weights @ cells.products.T).reshape(*weights.shape[:-1], size, size)
+    return kalman.gains(information, spread.walk)

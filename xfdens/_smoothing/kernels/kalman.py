@@ -1,0 +1,114 @@
+"""A Kalman smoother for a random walk with passing shocks, and the learning of its variances.
+
+The walk has a `level` that lasts, and each step's `signal` is that level plus a shock. The data
+come as a Gaussian likelihood of the signal, `x @ pull - x @ information @ x / 2`, so a step without
+data needs no special case. Vectors are (..., step, pattern). The recursions are those of Durbin and
+Koopman (2012), sections 4.3 to 4.5.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xfdens._panel.kernels import Floats
+
+# An update counts the variances that it starts from as this many observed values of each pattern.
+_INERTIA = 1.0
+_SHAPE_INERTIA = 10.0
+
+
+class Gains(NamedTuple):
+    """All that depends on the information but not on the pull, as a matrix for each step."""
+
+    information: Floats
+    variances: Floats
+    before: Floats
+    discount: Floats
+    precision: Floats
+
+
+class Path(NamedTuple):
+    """The estimates, and what the data ask of each step's `move` and `shock`, per unit variance."""
+
+    level: Floats
+    signal: Floats
+    move: Floats
+    shock: Floats
+
+
+def gains(information: Floats, variances: Floats) -> Gains:
+    """Run the filter. `variances` stacks those of the first level, of a move and of a shock."""
+    start, move, shock = variances
+    before, discount, precision = (np.empty_like(information) for _ in range(3))
+    variance, identity = start, np.eye(len(start))
+    for step in range(information.shape[-3]):
+        seen = information[..., step, :, :]
+        before[..., step, :, :] = variance
+        discount[..., step, :, :] = inverse = np.linalg.inv(identity + seen @ (variance + shock))
+        precision[..., step, :, :] = weight = inverse @ seen
+        variance = variance - variance @ weight @ variance
+        variance = (variance + variance.swapaxes(-1, -2)) / 2 + move
+    return Gains(information, variances, before, discount, precision)
+
+
+def path(filtered: Gains, pull: Floats) -> Path:
+    """The most likely path, given all steps' data. `pull` may have further leading axes."""
+    level, move, shock = (np.empty_like(pull) for _ in range(3))
+    steps = [
+        [each[..., step, :, :] for each in (filtered.information, *filtered[2:])]
+        for step in range(pull.shape[-2])
+    ]
+    mean = np.zeros_like(pull[..., 0, :])
+    for step, (information, before, discount, _) in enumerate(steps):
+        level[..., step, :] = mean
+        shock[..., step, :] = times(discount, pull[..., step, :] - times(information, mean))
+        mean = mean + times(before, shock[..., step, :])
+    later = np.zeros_like(mean)
+    for step, (_, before, _, precision) in reversed(list(enumerate(steps))):
+        shock[..., step, :] -= times(precision, times(before, later))
+        move[..., step, :] = later = later + shock[..., step, :]
+    level += times(filtered.before, move)
+    return Path(level, level + shock @ filtered.variances[2], move, shock)
+
+
+def evidence(filtered: Gains, found: Path) -> Floats:
+    """For each variance, the squares that were found and those expected, summed over all walks.
+
+    The two are equal where the marginal likelihood is at its maximum.
+    """
+    size = filtered.variances.shape[-1]
+    expected = np.zeros((3, *filtered.before[..., 0, :, :].shape))
+    later = np.zeros_like(expected[0])
+    for step in reversed(range(found.move.shape[-2])):
+        expected[1] += later
+        precision = filtered.precision[..., step, :, :]
+        gain = filtered.before[..., step, :, :] @ precision
+        crossed = later @ gain
+        of_shock = precision + gain.swapaxes(-1, -2) @ crossed
+        expected[2] += of_shock
+        later = later + of_shock - crossed - crossed.swapaxes(-1, -2)
+    expected[0] = later
+    parts = (found.move[..., 0, :], found.move[..., 1:, :], found.shock)
+    squares = [(rows := part.reshape(-1, size)).T @ rows for part in parts]
+    return np.stack([squares, expected.reshape(3, -1, size, size).sum(axis=1)])
+
+
+def learnt(variances: Floats, found: Floats) -> Floats:
+    """A step toward the variances of greatest marginal likelihood, given their `evidence`.
+
+    This is the update of Fellner and Schall (Wood and Fasiolo 2017), for whole matrices. Their
+    size follows the evidence sooner than their shape does.
+    """
+    root = np.linalg.cholesky(variances)
+    squares, expected = root.swapaxes(1, 2) @ found @ root
+    traces = [np.trace(each, axis1=1, axis2=2) + _INERTIA for each in (squares, expected)]
+    size = (traces[0] / traces[1])[:, None, None]
+    inertia = _SHAPE_INERTIA * np.eye(root.shape[-1])
+    values, vectors = np.linalg.eigh(expected + inertia)
+    half = root @ (vectors / np.sqrt(values)[:, None]) @ vectors.swapaxes(1, 2)
+    updated: Floats = half @ (squares + size * inertia) @ half.swapaxes(1, 2)
+    return updated
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]

@@ -1,0 +1,116 @@
+"""The log death rates of all areas together, and of each group such as a race."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xfdens._panel.kernels import Floats
+
+from . import gaps, kalman
+from .ages import Cells
+from .poisson import Counts, share_taken, slopes
+
+# Where learning starts. The first variance of a walk is wide, so that it keeps its own level.
+_DEPARTURES = (1.0, 0.05, 1e-3)
+_POOL_WALK = (1e-2, 2e-4, 1e-4)
+_GROUP_WALK = (0.3, 1e-4, 1e-5)
+# Death rates seldom change by more than 2% a year for long.
+_SLOPE_VARIANCE = 0.02**2
+_FIRST_STEPS, _LATER_STEPS = 4, 2
+
+
+class Line(NamedTuple):
+    """Each cell's log rate at the middle year, each pattern's slope, and the departures' sizes."""
+
+    middle: Floats
+    slope: Floats
+    sizes: Floats
+
+
+class Layer(NamedTuple):
+    """A fitted gap, with the log rates that it gives and the information behind each."""
+
+    gap: gaps.Gap
+    spread: gaps.Spread
+    log_rates: Floats
+    information: Floats
+
+
+class Pool(NamedTuple):
+    """A `line` over the years, and `layers` on it: all areas together, then any groups."""
+
+    line: Line
+    layers: tuple[Layer, ...]
+
+    @property
+    def log_rates(self) -> Floats:
+        """What each population is compared with: (group, year, cell)."""
+        return self.layers[-1].log_rates
+
+
+def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
+    """Fit the totals (group, year, cell) over all areas, going on from the last fit if any."""
+    steps = _FIRST_STEPS if last is None else _LATER_STEPS
+    whole = Counts(*(part.sum(axis=0, keepdims=True) for part in totals[:2]))
+    line = _first_line(whole, cells) if last is None else last.line
+    for _ in range(steps - 1):
+        line = _refit_line(whole, line, cells)
+
+    layers: list[Layer] = []
+    baseline = _on_line(line, whole, cells)
+    parts = [(whole, _POOL_WALK), (totals, _GROUP_WALK)][: min(len(totals.deaths), 2)]
+    for depth, (counts, walk) in enumerate(parts):
+        if last is None:
+            gap, spread = gaps.no_gap(counts, cells), gaps.first_spread(walk, cells)
+        else:
+            gap, spread = last.layers[depth][:2]
+        for _ in range(steps):
+            gap, gains, path = gaps.refit(counts, baseline, gap, spread, cells)
+            left = slopes(counts, baseline + gap.signal @ cells.patterns)
+            found = gaps.Evidence(
+                kalman.evidence(gains, path), gaps.scatter_evidence(*left, spread)
+            )
+            start, spread = spread.walk[0], gaps.learnt(spread, found, cells)
+            spread.walk[0] = start
+        layers.append(Layer(gap, spread, *gaps.fitted(counts, baseline, gap, spread, cells)))
+        baseline = layers[-1].log_rates
+    return Pool(line, tuple(layers))
+
+
+def _first_line(whole: Counts, cells: Cells) -> Line:
+    """The typical curve, moved toward the raw rates where those rest on many deaths."""
+    deaths, expected = whole.deaths[0].sum(0), whole.exposure[0].sum(0) * np.exp(cells.typical)
+    level = (deaths.sum() + 1) / (expected.sum() + 1)
+    middle = cells.typical + np.log(level * (deaths + 1) / (level * expected + 1))
+    return Line(middle, np.zeros(len(cells.patterns)), np.array(_DEPARTURES))
+
+
+def _years(whole: Counts) -> Floats:
+    """The years as a column, counted from the middle one by deaths."""
+    deaths = whole.deaths[0].sum(axis=1) + 1e-9
+    years = np.arange(deaths.size, dtype=np.float64)
+    return np.asarray(years - np.average(years, weights=deaths))[:, None]
+
+
+def _on_line(line: Line, whole: Counts, cells: Cells) -> Floats:
+    return (line.middle + _years(whole) * (line.slope @ cells.patterns))[None]
+
+
+def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
+    """A Newton step for the slopes, then one for the curve and the sizes of its departures."""
+    years, patterns = _years(whole), cells.patterns
+    score, information = (part[0] for part in slopes(whole, _on_line(line, whole, cells)))
+    curvature = (patterns * (information * years**2).sum(axis=0)) @ patterns.T
+    pull = patterns @ (score * years).sum(axis=0) + curvature @ line.slope
+    turn = np.linalg.solve(curvature + np.eye(len(patterns)) / _SLOPE_VARIANCE, pull) - line.slope
+    line = line._replace(slope=line.slope + share_taken((years * (turn @ patterns)).max()) * turn)
+
+    score, weights = (part[0].sum(axis=0) for part in slopes(whole, _on_line(line, whole, cells)))
+    parts = line.sizes[:, None, None] * cells.departures
+    covariance = parts.sum(axis=0)
+    discount = np.linalg.inv(np.eye(weights.size) + weights[:, None] * covariance)
+    asked = discount @ (score + weights * (line.middle - cells.typical))
+    found, expected = parts @ asked @ asked, (parts * (discount * weights)).sum(axis=(1, 2))
+    step = cells.typical + covariance @ asked - line.middle
+    sizes = line.sizes * (found + 1) / (expected + 1)
+    return Line(line.middle + share_taken(step) * step, line.slope, sizes)

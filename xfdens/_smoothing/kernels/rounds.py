@@ -1,0 +1,147 @@
+"""The two halves of a round of fitting: each block of areas on its own, then all of them together.
+
+A block's arrays are (area, group, year, cell). Only sums over areas pass between the halves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._panel.kernels import Floats
+
+from . import gaps, kalman
+from .ages import Cells
+from .poisson import Counts, slopes
+from .pool import Pool, fit_pool
+
+# Where learning starts: areas differ by about 10%, and drift by about 1% a year.
+_AREA_WALK = (1e-2, 1e-4, 5e-5)
+_NOTHING = np.zeros(())
+
+
+class Block(NamedTuple):
+    """Some areas' counts as they came: NaN is unknown, and a `suppressed` count is `below` this."""
+
+    deaths: Floats
+    exposure: Floats
+    suppressed: NDArray[np.bool_] | None
+    below: int
+
+    def during(self, years: slice) -> "Block":
+        hidden = None if self.suppressed is None else self.suppressed[:, :, years]
+        return Block(self.deaths[:, :, years], self.exposure[:, :, years], hidden, self.below)
+
+
+class Sums(NamedTuple):
+    """Sums over areas. `deaths` and `exposure` are what the pool is fitted to."""
+
+    deaths: Floats
+    exposure: Floats
+    areas: Floats
+    zeros: int
+    moves: Floats = _NOTHING
+    movers: Floats = _NOTHING
+    walk: Floats = _NOTHING
+    scatter: Floats = _NOTHING
+
+
+class Fit(NamedTuple):
+    """A block after a round. It has no `gap` until there is a pool."""
+
+    gap: gaps.Gap | None
+    sums: Sums
+
+
+class Shared(NamedTuple):
+    """What all areas share. `shift` is the part of their last gaps that has moved into the pool."""
+
+    pool: Pool
+    totals: Counts
+    spread: gaps.Spread
+    shift: Floats
+    shows_zeros: bool
+
+
+def known(block: Block, shows_zeros: bool) -> Counts:
+    """The block as the likelihood takes it. If no zero is shown, a hidden count may be one."""
+    exposed, given = block.exposure > 0, np.isfinite(block.deaths)
+    hidden = None if block.suppressed is None else block.suppressed & exposed & ~given
+    given &= exposed
+    exposure = np.where(given if hidden is None else given | hidden, block.exposure, 0.0)
+    bounds = (min(int(shows_zeros), block.below - 1), block.below - 1)
+    return Counts(np.where(given, block.deaths, 0.0), exposure, hidden, bounds)
+
+
+def sum_block(block: Block, _: Fit | None, shared: Shared | None, cells: Cells) -> Fit:
+    """The sums for a first pool, with no gaps yet. An earlier one tells more of hidden counts."""
+    counts = known(block, shared is not None and shared.shows_zeros)
+    baseline = cells.typical if shared is None else shared.pool.log_rates
+    areas = counts.exposure.any(axis=(2, 3)).sum(axis=0)
+    zeros = np.count_nonzero((block.deaths == 0) & (block.exposure > 0))
+    return Fit(None, Sums(*_totals(*slopes(counts, baseline), baseline), areas, zeros))
+
+
+def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
+    """The areas' gaps after one more step, and their sums."""
+    counts, baseline = known(block, shared.shows_zeros), shared.pool.log_rates
+    gap, gains, path = next_gap(counts, last.gap, shared, cells)
+    score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
+    sums = Sums(
+        *_totals(score, information, baseline),
+        last.sums.areas,
+        last.sums.zeros,
+        *_moves(gap.level, information.sum(axis=-1, keepdims=True)),
+        kalman.evidence(gains, path),
+        gaps.scatter_evidence(score, information, shared.spread),
+    )
+    return Fit(gap, sums)
+
+
+def next_gap(
+    counts: Counts, gap: gaps.Gap | None, shared: Shared, cells: Cells
+) -> tuple[gaps.Gap, kalman.Gains, kalman.Path]:
+    """One step from the last round's gaps, against this round's pool."""
+    gap = gap or gaps.no_gap(counts, cells)
+    centred = gaps.Gap(gap.level - shared.shift, gap.signal - shared.shift)
+    return gaps.refit(counts, shared.pool.log_rates, centred, shared.spread, cells)
+
+
+def added(*sums: Sums) -> Sums:
+    return Sums(*(sum(parts[1:], parts[0]) for parts in zip(*sums, strict=True)))
+
+
+def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
+    """The pool and the areas' spread, from the sums over all areas."""
+    last = last if sums.walk.ndim else None
+    if last is None:
+        # A lone area is its own pool, and has no gap.
+        apart = 1 - 1 / max(sums.areas.max(), 1)
+        spread = gaps.first_spread([apart * variance for variance in _AREA_WALK], cells)
+        shift = np.zeros(len(cells.patterns))
+    else:
+        spread = gaps.learnt(last.spread, gaps.Evidence(sums.walk, sums.scatter), cells)
+        shift = np.cumsum(sums.moves / np.where(sums.movers > 0, sums.movers, 1), axis=-2)
+    totals = Counts(sums.deaths, sums.exposure * np.exp(-shift @ cells.patterns))
+    pool = fit_pool(totals, last and last.pool, cells)
+    return Shared(pool, totals, spread, shift, bool(sums.zeros))
+
+
+def _totals(score: Floats, information: Floats, baseline: Floats) -> tuple[Floats, Floats]:
+    """The deaths of all areas, and their exposures scaled by each one's gap to the baseline.
+
+    A hidden count enters as the plain count that has the same score and information.
+    """
+    expected = information.sum(axis=0)
+    return np.maximum(expected + score.sum(axis=0), 0), expected * np.exp(-baseline)
+
+
+def _moves(level: Floats, deaths: Floats) -> tuple[Floats, Floats]:
+    """The weighted sums of the areas' first gaps and of their yearly moves, and of the weights.
+
+    What the areas do on average belongs to the pool. Only areas seen in both years count toward a
+    move, so the pool does not jump when one joins or leaves.
+    """
+    weights = np.minimum(deaths, np.roll(deaths, 1, axis=-2))
+    weights[..., 0, :] = deaths.any(axis=-2)
+    return (weights * np.diff(level, axis=-2, prepend=0)).sum(axis=0), weights.sum(axis=0)

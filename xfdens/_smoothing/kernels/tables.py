@@ -1,0 +1,154 @@
+"""Between life tables and the blocks that are fitted.
+
+A block's tables are (area, group, year, sex, age), with `open_ex` in one more place after the ages.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._lifetable.kernels import open_group, rates
+from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_deaths, to_hazards
+from xfdens._panel.kernels import RADIX, Floats
+
+from . import gaps
+from .ages import Cells
+from .rounds import Block, Fit, Shared, known, next_gap
+
+# A table that shows no noise counts as this many deaths a year: more than any country has.
+_MOST_DEATHS = 1e8
+# Ages whose exposures tell how fast the open group grows.
+_NEAR_OPEN = 5
+
+
+class Form(NamedTuple):
+    """The `ages`, how `male` each sex is, and whether the counts are real or stand for tables."""
+
+    ages: Floats
+    male: Floats
+    is_counts: bool
+
+
+def from_counts(
+    deaths: Floats, exposure: Floats, suppressed: NDArray[np.bool_] | None, below: int
+) -> Block:
+    """The block of arrays that are (area, group, year, sex, age)."""
+    shape = (*deaths.shape[:3], -1)
+    hidden = suppressed.reshape(shape) if suppressed is not None and suppressed.any() else None
+    return Block(deaths.reshape(shape), exposure.reshape(shape), hidden, below)
+
+
+def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats) -> Block:
+    """The counts of a stationary population that is as noisy as each population's tables."""
+    deaths = tables / RADIX * _deaths_a_year(tables / RADIX)
+    hazards = to_hazards(tables)
+    alive = deaths[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    exposure = np.full_like(deaths, np.nan)
+    # Deaths over the hazard, in a form that holds where nobody dies.
+    exposure[..., :-1] = alive[..., :-1] * np.diff(ages) * _lived(hazards)
+    exposure[..., :-1][hazards == MAX_HAZARD] = np.nan
+    if open_ex is not None:
+        exposure[..., -1:] = deaths[..., -1:] * open_ex
+    return from_counts(deaths, exposure, None, 0)
+
+
+def smoothed(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> Floats:
+    """The most likely tables."""
+    return to_tables(_fitted(block, fit, shared, cells)[0], block, shared, form)
+
+
+def drawn(
+    block: Block,
+    fit: Fit,
+    shared: Shared,
+    cells: Cells,
+    form: Form,
+    keys: NDArray[np.uint64],
+    seeds: Sequence[tuple[int, int]],
+    years: slice,
+) -> Floats:
+    """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
+    log_rates, information = _fitted(block, fit, shared, cells)
+    pooled = [gaps.Errors(layer.information, layer.spread, cells) for layer in shared.pool.layers]
+    own = gaps.Errors(information, shared.spread, cells)
+    tables = []
+    for seed in seeds:
+        error, rng = np.zeros(log_rates.shape[-2:]), np.random.default_rng(seed)
+        for layer, groups in zip(pooled, (1, log_rates.shape[1]), strict=False):
+            error = layer.draw(error, [rng] * groups)
+        error = own.draw(error, [np.random.default_rng([*seed, key]) for key in keys], years)
+        tables.append(to_tables(log_rates[..., years, :] + error, block, shared, form, years))
+    return np.stack(tables)
+
+
+def to_tables(
+    log_rates: Floats, block: Block, shared: Shared, form: Form, years: slice = slice(None)
+) -> Floats:
+    """The tables of these log rates. The `years` of the block say how the open group grows."""
+    ages, by_sex = form.ages, (form.male.size, form.ages.size)
+    # Kannisto's law, which the life tables follow at the oldest ages, levels off at 1.
+    mx = np.exp(np.minimum(log_rates, 0)).reshape(*log_rates.shape[:-1], *by_sex)
+    tables = np.full((*mx.shape[:-1], ages.size + 1), np.nan)
+    deaths = tables[..., :-1]
+    if form.is_counts:
+        deaths[...] = rates.build("mx", mx, ages, form.male).deaths
+    else:
+        deaths[...] = to_deaths(mx[..., :-1] * np.diff(ages))
+    if open_group.matters(ages):
+        tables[..., -1] = _open_ex(1 / mx[..., -1], deaths, block, shared, form, years)
+    has_data = known(block, shared.shows_zeros).exposure.any(axis=2, keepdims=True)
+    has_data = has_data.reshape(*has_data.shape[:-1], *by_sex).any(axis=-1, keepdims=True)
+    return np.where(has_data, tables, np.nan)
+
+
+def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells) -> tuple[Floats, Floats]:
+    counts = known(block, shared.shows_zeros)
+    gap = next_gap(counts, fit.gap, shared, cells)[0]
+    return gaps.fitted(counts, shared.pool.log_rates, gap, shared.spread, cells)
+
+
+def _open_ex(
+    crude: Floats, deaths: Floats, block: Block, shared: Shared, form: Form, years: slice
+) -> Floats:
+    """From `1 / m`. It is NaN if no area's last group has a rate, or if that group is not open."""
+    ages, by_sex = form.ages, (form.male.size, form.ages.size)
+    died, exposed = (part.sum(axis=(0, 1)).reshape(by_sex) for part in shared.totals[:2])
+    is_known = exposed[:, -1] > 0
+    if form.is_counts:
+        mx = np.exp(np.minimum(shared.pool.layers[0].log_rates[0].mean(axis=0), 0)).reshape(by_sex)
+        table = rates.build("mx", mx, ages, form.male).deaths
+        is_known &= np.isfinite(open_group.from_counts(died, exposed, table, ages))
+        own = block.exposure[:, :, years].reshape(*block.exposure.shape[:2], -1, *by_sex)
+        is_whole = (own[..., ages >= ages[-1] - _NEAR_OPEN] > 0).all(axis=-1, keepdims=True)
+        crude = crude * open_group.stationary_share(
+            crude, np.where(is_whole, own, exposed), deaths, ages
+        )
+    return np.where(is_known, crude, np.nan)
+
+
+def _lived(hazards: Floats) -> Floats:
+    """The share of an age group that those who enter it live through, at a constant hazard."""
+    return np.divide(-np.expm1(-hazards), hazards, out=np.ones_like(hazards), where=hazards > 0)
+
+
+def _deaths_a_year(shares: Floats) -> Floats:
+    """How many deaths would make tables (..., year, sex, age) as noisy as these.
+
+    Differences over year and age remove the trend and whatever hit neighbouring ages alike. They
+    leave noise, whose variance is the share over the number of deaths.
+    """
+    closed = shares[..., :-1]
+    order = min(2, closed.shape[-1] - 1)
+    weights = np.diff(np.eye(closed.shape[-1]), n=order)
+    squares = (np.diff(closed, axis=-3) @ weights) ** 2
+    expected = (closed[..., 1:, :, :] + closed[..., :-1, :, :]) @ weights**2
+    found, expected = (
+        np.nansum(part, axis=(-3, -1), keepdims=True) for part in (squares, expected)
+    )
+    # Without two years in a row, the roughness of the curves themselves has to do.
+    alone = [(closed[..., 1:] @ weights[1:, 1:]) ** 2, closed[..., 1:] @ weights[1:, 1:] ** 2]
+    rough, usual = (np.nansum(part, axis=(-3, -1), keepdims=True) for part in alone)
+    found, expected = np.where(expected > 0, found, rough), np.where(expected > 0, expected, usual)
+    return np.asarray((expected + 1e-300) / (found + (expected + 1e-300) / _MOST_DEATHS))

@@ -1,0 +1,97 @@
+"""The densities that underlie counts or noisy tables."""
+
+import numpy as np
+import xarray as xr
+
+from xfdens._panel import option
+from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.labels import as_array
+from xfdens._panel.record import roles_of
+from xfdens._panel.roles import RESERVED
+from xfdens._panel.values import densities, require_mortality, stamp_densities
+
+from .smoother import Smoother
+
+
+def smooth(
+    panel: xr.Dataset | xr.DataArray, *, draws: int | None = None, seed: int = 0
+) -> xr.DataArray:
+    """The life tables that underlie counts or noisy tables, with no noise and no holes.
+
+    Deaths are Poisson, and each population's log death rate is
+
+        log m[year, age] = pool[year, age] + patterns[age] @ walk[year] + scatter[year, age]
+
+    The pool is that of all areas, by sex and by the levels of any other factor. The patterns are
+    smooth over age and shared by the sexes, and the walk is a random one with passing shocks. All
+    variances are learnt from the panel, so a large population keeps its own rates and a small one
+    leans on its other ages, its other years and the pool. Real extremes are understated.
+
+    Parameters
+    ----------
+    panel
+        Counts: a Dataset of `deaths`, `exposure` and perhaps `suppressed`. NaN is unknown, and a
+        suppressed count is known to be small. Or life-table deaths, in which whole curves may be
+        NaN; each population then counts for as many deaths as its noise implies.
+    draws
+        How many plausible panels to return along `draw`, lazily, in place of the most likely one.
+    seed
+        The same seed gives the same draws, in any order and chunking of the panel.
+
+    Returns
+    -------
+    xarray.DataArray
+        Life-table deaths with the labels of `panel`, and lazy if it is.
+
+    References
+    ----------
+    Durbin and Koopman (2012), Time Series Analysis by State Space Methods, chapters 4 and 10.
+
+    Examples
+    --------
+    >>> counts = xfdens.datasets.simulated_counts(states=5, years=10, people=2000)
+    >>> bool((counts.deaths == 0).any()), bool((smooth(counts) > 0).all())
+    (True, True)
+    """
+    count = None if draws is None else option.whole("draws", draws)
+    seed = option.whole("seed", seed, minimum=0)
+    data: xr.Dataset | xr.DataArray
+    if is_counts(panel):
+        data = checked_counts(panel)
+    else:
+        require_mortality(roles_of(as_array(panel)), "smooth")
+        data = densities(panel, fitting=True, ragged=True)
+    template = data["deaths"] if isinstance(data, xr.Dataset) else data
+    if reserved := [dim for dim in RESERVED if dim in template.dims]:
+        raise FdensError(
+            f"The dim {listing(map(repr, reserved))} is reserved for results and cannot label "
+            "populations. Select one of its labels, or rename it."
+        )
+    if template.sizes["age"] < 2:
+        raise FdensError("Smoothing needs two or more ages; the panel has one.")
+
+    smoother = Smoother(_every_year(data))
+    result = smoother.tables() if count is None else smoother.draws(count, seed, lazily=True)
+    if "year" not in template.dims:
+        result = result.isel(year=0, drop="year" not in template.coords)
+    elif result.sizes["year"] > template.sizes["year"]:
+        result = result.sel(year=template["year"].to_numpy())
+    return stamp_densities(result, like=template, seed=None if count is None else seed)
+
+
+def smoothed(counts: xr.Dataset) -> xr.DataArray:
+    """The densities of checked counts at consecutive years. A population with no data is NaN."""
+    return Smoother(counts).tables()
+
+
+def _every_year(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+    """The data with a dim of consecutive years, of which those that it lacked are unknown."""
+    if "year" not in data.dims:
+        return data.expand_dims("year" if "year" in data.coords else {"year": [0]})
+    years = data["year"].to_numpy()
+    every = np.arange(years[0], years[-1] + 1)
+    if every.size == years.size:
+        return data
+    unknown = {"suppressed": False} if isinstance(data, xr.Dataset) else np.nan
+    return data.reindex(year=every, fill_value=unknown)
