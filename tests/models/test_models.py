@@ -10,10 +10,10 @@ from xfdens._lifetable.kernels.hazards import to_deaths
 from xfdens.models import FactorModel, MaxEntropy, TwoStageFPCA
 from xfdens.models._kernels.entropy import max_entropy_logs, moments_of
 from xfdens.models._kernels.factors import count_factors, spline_basis
-from xfdens.models._lookup import NAMED
+from xfdens.models._lookup import NAMED, NEED_COUNTS
 
 EVERY_MODEL = {
-    **NAMED,
+    **{name: model for name, model in NAMED.items() if name not in NEED_COUNTS},
     "factor_model_on_counts": FactorModel(transform=None),
     "two_stage_on_counts": TwoStageFPCA(transform=None),
 }

@@ -6,24 +6,29 @@ import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros, check_zeros, without_zeros
-from xfdens._functional.kernels.eigen import leading_eigenpairs
-from xfdens._functional.kernels.logratio import replace_zeros
-from xfdens._functional.kernels.products import gram_matrix
-from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
-from xfdens._panel.blocks import apply
+from xfdens._lifetable.kernels.hazards import to_deaths
+from xfdens._panel.blocks import apply_many
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import extrapolate
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._jump_off import JumpOff, check_jump_off
+from xfdens.models._kernels.lee_carter import decompose, last_residual, log_hazards
+from xfdens.models._zeros import refusing_zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class LeeCarter(BuiltIn):
-    """Lee and Carter's model for each population: one index of log hazards, with a drift.
+class LeeCarter(Batched):
+    """Lee and Carter's (1992) model for each population: one index of log hazards, with a drift.
+
+    `log hazard = a[x] + b[x] k[t]`, where `b` and `k` are the first singular pair.
 
     Parameters
     ----------
     zeros
         As in `xfdens.clr`.
+    jump_off
+        "fitted" continues the model's own hazards. "observed" applies their changes to the last
+        year's, but to the fitted ones where that year has no deaths.
 
     Examples
     --------
@@ -32,21 +37,40 @@ class LeeCarter(BuiltIn):
     """
 
     zeros: Zeros = "half_min"
+    jump_off: JumpOff = "fitted"
 
     def __post_init__(self) -> None:
         check_zeros(self.zeros)
+        check_jump_off(self.jump_off)
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        panel, roles = window.densities, window.roles
-        inputs = [(without_zeros(panel, self.zeros), roles.history)]
-        sizes = {roles.time: h}
-        return apply(_lee_carter, inputs, roles.history, sizes=sizes, h=h, zeros=self.zeros)
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        windows.require_mortality("LeeCarter")
+        windows = refusing_zeros(windows, self.zeros)
+        return windows.each(_lee_carter, h, zeros=self.zeros, jump_off=self.jump_off)
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        window.require_mortality("LeeCarter")
+        time, age = history = window.roles.history
+        dims = {
+            "fitted": [time, age],
+            "age_effect": [age],
+            "loading": [age],
+            "period_index": [time],
+        }
+        inputs = [(without_zeros(window.densities, self.zeros), history)]
+        parts = apply_many(_described, inputs, list(dims.values()), zeros=self.zeros)
+        return dict(zip(dims, parts, strict=True))
 
 
-def _lee_carter(history: Floats, *, h: int, zeros: Zeros) -> Floats:
-    logs = np.log(to_hazards(replace_zeros(history, zeros)))
-    level = logs.mean(axis=-2, keepdims=True)
-    centred = np.nan_to_num(logs - level)
-    index = leading_eigenpairs(gram_matrix(centred), 1)[1]
-    future = extrapolate(index, h, "drift").swapaxes(-1, -2)
-    return to_deaths(np.exp(level + future * (index @ centred)))
+def _lee_carter(history: Floats, *, h: int, zeros: Zeros, jump_off: JumpOff) -> Floats:
+    logs = log_hazards(history, zeros)
+    fit = decompose(logs)
+    future = fit.at(extrapolate(fit.index, h, "drift"))
+    if jump_off == "observed":
+        future += last_residual(history, logs, fit.at(fit.index))
+    return to_deaths(np.exp(future))
+
+
+def _described(history: Floats, *, zeros: Zeros) -> tuple[Floats, ...]:
+    fit = decompose(log_hazards(history, zeros))
+    return to_deaths(np.exp(fit.at(fit.index))), *fit.described()

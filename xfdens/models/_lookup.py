@@ -6,9 +6,16 @@ from typing import Any, TypeAlias
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing
+from xfdens.models._actuarial.apc import APC
+from xfdens.models._actuarial.cbd import CBD
+from xfdens.models._actuarial.family import CountModel
+from xfdens.models._actuarial.m7 import M7
+from xfdens.models._actuarial.plat import Plat
+from xfdens.models._actuarial.poisson_lee_carter import PoissonLeeCarter
 from xfdens.models._factor_model import FactorModel
 from xfdens.models._functional_anova import FunctionalAnova
 from xfdens.models._lee_carter import LeeCarter
+from xfdens.models._li_lee import LiLee
 from xfdens.models._max_entropy import MaxEntropy
 from xfdens.models._naive import Naive
 from xfdens.models._pooled.model import Pooled
@@ -27,7 +34,14 @@ NAMED: dict[str, Any] = {
     "lee_carter": LeeCarter(),
     "naive": Naive(),
     "pooled": Pooled(),
+    "li_lee": LiLee(),
+    "poisson_lee_carter": PoissonLeeCarter(),
+    "apc": APC(),
+    "cbd": CBD(),
+    "m7": M7(),
+    "plat": Plat(),
 }
+NEED_COUNTS = tuple(name for name, model in NAMED.items() if isinstance(model, CountModel))
 NAME_OF_METHOD = {"mean": "fm", "median": "fmp"}
 
 

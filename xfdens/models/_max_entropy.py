@@ -8,19 +8,20 @@ import xarray as xr
 from xfdens._functional.clr import Zeros, check_zeros, without_zeros
 from xfdens._functional.kernels.logratio import inverse_clr, replace_zeros
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, label_inputs
+from xfdens._panel.blocks import apply_many, label_inputs
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.faults import locate
 from xfdens._timeseries.engines import extrapolate
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._built_in import Batched, Window, Windows
 from xfdens.models._kernels.entropy import max_entropy_logs, moments_of
+from xfdens.models._zeros import refusing_zeros
 
 _INFANT_AGE_AT_DEATH = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaxEntropy(BuiltIn):
+class MaxEntropy(Batched):
     """Forecast each population's moments, and move its last curve as they imply.
 
     This is the model of Pascariu, Lenart and Canudas-Romo (2019). Far ahead, the moments can
@@ -47,30 +48,69 @@ class MaxEntropy(BuiltIn):
         if not (option.is_number(self.zeros) and self.zeros == 0):
             check_zeros(self.zeros)
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        windows.require_mortality("MaxEntropy")
+        panel, roles = windows.densities, windows.roles
+        options = {"ages": panel[roles.support].to_numpy(), "count": self.moments}
+        return refusing_zeros(windows, self.zeros).each(
+            _max_entropy, h, *label_inputs(panel, roles.history), zeros=self.zeros, **options
+        )
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        window.require_mortality("MaxEntropy")
         panel, roles = window.densities, window.roles
-        history, ages = roles.history, panel[roles.support].to_numpy()
-        inputs = [(without_zeros(panel, self.zeros), history), *label_inputs(panel, history)]
-        options = {"h": h, "ages": ages, "count": self.moments, "zeros": self.zeros}
-        return apply(_max_entropy, inputs, history, sizes={roles.time: h}, **options)
+        fitted, moments = apply_many(
+            _described,
+            [(without_zeros(panel, self.zeros), roles.history)],
+            [roles.history, [roles.time, "order"]],
+            sizes={"order": self.moments},
+            ages=panel[roles.support].to_numpy(),
+            count=self.moments,
+            zeros=self.zeros,
+        )
+        return {
+            "fitted": fitted,
+            "moment": moments.assign_coords(order=np.arange(self.moments) + 1),
+        }
+
+
+def _moments(history: Floats, ages: Floats, count: int) -> Floats:
+    widths = _widths(ages)
+    ages_at_death = np.where((ages == 0) & (widths == 1), _INFANT_AGE_AT_DEATH, ages + widths / 2)
+    return moments_of(np.round(history), ages_at_death, count)
+
+
+def _log_densities(moments: Floats, ages: Floats) -> Floats:
+    widths = _widths(ages)
+    points = ages + widths / 2 - widths.min() / 2
+    logs = max_entropy_logs(moments.reshape(-1, moments.shape[-1]), points, widths)
+    return logs.reshape(*moments.shape[:-1], ages.size)
+
+
+def _widths(ages: Floats) -> Floats:
+    return np.append(np.diff(ages), ages[-1] - ages[-2])
+
+
+def _described(history: Floats, *, ages: Floats, count: int, zeros: Zeros) -> tuple[Floats, Floats]:
+    """Each curve as the one before it, moved as this year's moments imply; and the moments."""
+    history, fitted = replace_zeros(history, zeros), np.full(history.shape, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        moments = _moments(history, ages, count)
+        changes = np.diff(_log_densities(moments, ages), axis=-2)
+        fitted[..., 1:, :] = inverse_clr(np.log(history[..., :-1, :]) + changes)
+    return fitted, moments
 
 
 def _max_entropy(
     history: Floats, *labels: Floats, h: int, ages: Floats, count: int, zeros: Zeros
 ) -> Floats:
     history = replace_zeros(history, zeros)
-    widths = np.append(np.diff(ages), ages[-1] - ages[-2])
-    middles = ages + widths / 2
-    ages_at_death = np.where((ages == 0) & (widths == 1), _INFANT_AGE_AT_DEATH, middles)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        past = moments_of(np.round(history), ages_at_death, count).swapaxes(-1, -2)
+        past = _moments(history, ages, count).swapaxes(-1, -2)
         # A symmetric curve has a skewness of exactly zero, which has no logarithm.
         sizes = np.log(np.maximum(np.abs(past), 1e-12))
-        future = (np.sign(past[..., -1:]) * np.exp(extrapolate(sizes, h + 1, "drift"))).swapaxes(
-            -1, -2
-        )
-        logs = max_entropy_logs(future.reshape(-1, count), middles - widths.min() / 2, widths)
-        logs = logs.reshape(*future.shape[:-1], ages.size)
+        future = np.sign(past[..., -1:]) * np.exp(extrapolate(sizes, h + 1, "drift"))
+        logs = _log_densities(future.swapaxes(-1, -2), ages)
         last = np.log(history[..., -1:, :])
     failed = np.isnan(logs[..., 0]) & ~np.isnan(last[..., 0])
     if failed.any():

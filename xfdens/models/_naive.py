@@ -9,11 +9,11 @@ from xfdens._panel import option
 from xfdens._panel.blocks import apply
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._built_in import Batched, Window, Windows
 
 
 @dataclass(frozen=True, kw_only=True)
-class Naive(BuiltIn):
+class Naive(Batched):
     """No change: every future year is the mean of the last few curves.
 
     Parameters
@@ -32,17 +32,29 @@ class Naive(BuiltIn):
     def __post_init__(self) -> None:
         option.whole("years", self.years)
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        panel, roles = window.densities, window.roles
-        if self.years > panel.sizes[roles.time]:
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        self._require_years(min(steps.stop - steps.start for steps in windows.slices))
+        return windows.each(_repeat_mean, h, years=self.years)
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        panel, history = window.densities, window.roles.history
+        self._require_years(panel.sizes[window.roles.time])
+        return {"fitted": apply(_one_step_ahead, [(panel, history)], history, years=self.years)}
+
+    def _require_years(self, available: int) -> None:
+        if self.years > available:
             raise FdensError(
-                f"Too few years: Naive(years={self.years}) has only {panel.sizes[roles.time]} to "
-                "average. Lower years, or train on more."
+                f"Too few years: Naive(years={self.years}) has only {available} to average. "
+                "Lower years, or train on more."
             )
-        recent = panel.isel({roles.time: slice(-self.years, None)})
-        inputs, sizes = [(recent, roles.history)], {roles.time: h}
-        return apply(_repeat_mean, inputs, roles.history, sizes=sizes, h=h)
 
 
-def _repeat_mean(recent: Floats, *, h: int) -> Floats:
-    return np.repeat(recent.mean(axis=-2, keepdims=True), h, axis=-2)
+def _repeat_mean(history: Floats, *, h: int, years: int) -> Floats:
+    return np.repeat(history[..., -years:, :].mean(axis=-2, keepdims=True), h, axis=-2)
+
+
+def _one_step_ahead(history: Floats, *, years: int) -> Floats:
+    fitted = np.full(history.shape, np.nan)
+    for step in range(years, history.shape[-2]):
+        fitted[..., step, :] = history[..., step - years : step, :].mean(axis=-2)
+    return fitted

@@ -1,0 +1,110 @@
+"""The age-period-cohort family (Villegas, Kaishev and Millossovich 2018)."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from xfdens._panel import option
+from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, label_inputs
+from xfdens._panel.counts import BELOW, count_inputs
+from xfdens._panel.errors import FdensError, listing, warn
+from xfdens._panel.labels import MIN_YEARS, names_where
+from xfdens._panel.roles import MORTALITY, WINDOW
+from xfdens._panel.sexes import male_share
+from xfdens.models._actuarial.kernels.fit import Predictor
+from xfdens.models._actuarial.kernels.populations import STATISTICS, describe, forecast_counts
+from xfdens.models._actuarial.kernels.projection import Setting
+from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._jump_off import JumpOff, check_jump_off
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountModel(Batched):
+    """A model that is fitted to each population's counts. A member states its `_predictor`."""
+
+    ages: tuple[int, int] | None = (55, 89)
+    jump_off: JumpOff = "fitted"
+
+    _takes_counts: ClassVar[bool] = True
+    _predictor: ClassVar[Predictor]
+
+    def __post_init__(self) -> None:
+        check_jump_off(self.jump_off)
+        if self.ages is not None:
+            object.__setattr__(self, "ages", _age_range(self.ages))
+
+    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        window.require_counts(type(self).__name__)
+        return super()._forecast_window(window, h)
+
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        counts = windows.require_counts(type(self).__name__)
+        inputs, options = self._arguments(counts)
+        return apply(
+            forecast_counts,
+            [*inputs, *label_inputs(inputs[0][0], MORTALITY.history)],
+            [WINDOW, *MORTALITY.history],
+            sizes={WINDOW: len(windows.slices), "year": h},
+            years=counts["year"].to_numpy(),
+            slices=windows.slices,
+            h=h,
+            jump_off=self.jump_off,
+            model=type(self).__name__,
+            **options,
+        )
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        counts, predictor = window.require_counts(type(self).__name__), self._predictor
+        inputs, options = self._arguments(counts)
+        years, middles = counts["year"].to_numpy(), options["setting"].middles
+        first, last = np.floor(middles[options["setting"].chosen][[0, -1]]).astype(int)
+        born = np.arange(years[0] - last, years[-1] - first + 1)
+        dims = {"fitted": ["year", "age"], "age_effect": ["age"], "loading": ["component", "age"]}
+        dims |= {"period_index": ["component", "year"], "cohort_effect": ["cohort"]}
+        dims |= {name: [] for name in STATISTICS}
+        results = apply_many(
+            describe,
+            inputs,
+            list(dims.values()),
+            sizes={"component": predictor.n_indexes, "cohort": born.size},
+            cohorts=born - years[0] - 0.5,
+            **options,
+        )
+        found = dict(zip(dims, results, strict=True))
+        if not is_lazy(failed := found["converged"] == 0) and failed.any():
+            where = listing(names_where(failed, MORTALITY)) or "the data"
+            warn(f"The fit of the model {type(self).__name__} did not converge, for {where}.")
+        found["converged"] = found["converged"] == 1
+        found["cohort_effect"] = found["cohort_effect"].assign_coords(cohort=born)
+        has = {"age_effect": predictor.has_level, "cohort_effect": predictor.cohort_degree}
+        return {name: values for name, values in found.items() if has.get(name, True)}
+
+    def _arguments(self, counts: xr.Dataset) -> tuple[list[Input], dict[str, Any]]:
+        """What both kernels take."""
+        ages = counts["age"].to_numpy().astype(np.float64)
+        lowest, highest = self.ages or (ages[0], ages[-1])
+        chosen = (lowest <= ages) & (ages <= highest)
+        # The open group's deaths are at no one age, so it counts only if it was asked for.
+        chosen[-1] = ages[-1] == highest
+        if chosen.sum() < self._predictor.fewest_ages:
+            raise FdensError(
+                f"Too few ages: {type(self).__name__} needs {self._predictor.fewest_ages} age "
+                f"groups, and ages={self.ages} covers {chosen.sum()} of the counts' "
+                f"({listing(counts['age'].to_numpy(), 4)}, up to {ages[-1]:g}). Give a wider range."
+            )
+        middles = ages + np.diff(ages, append=2 * ages[-1] - ages[-2]) / 2
+        below = counts["suppressed"].attrs["below"] if "suppressed" in counts else BELOW
+        setting = Setting(self._predictor, middles, chosen, self.ages is None, below, MIN_YEARS)
+        inputs = [*count_inputs(counts)[0], (male_share(counts["deaths"]), [])]
+        return inputs, {"setting": setting, "ages": ages}
+
+
+def _age_range(ages: Any) -> tuple[int, int]:
+    pair = list(ages) if np.iterable(ages) else []
+    if len(pair) != 2 or not all(map(option.is_whole, pair)) or not 0 <= pair[0] < pair[1]:
+        raise FdensError(
+            f"ages must be the first and the last age to fit, such as (55, 89), not {ages!r}."
+        )
+    return int(pair[0]), int(pair[1])

@@ -1,0 +1,137 @@
+"""From a population's counts to its death rates at every age, fitted and forecast."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._lifetable.kernels import kannisto
+from xfdens._panel.kernels import Floats
+from xfdens.models._actuarial.kernels.fit import Fit, Predictor, fit
+from xfdens.models._actuarial.kernels.sparse import rough_rates
+from xfdens.models._kernels.autoregression import fit_autoregression
+
+Mask = NDArray[np.bool_]
+
+# This many of the oldest and of the youngest cohorts are seen too briefly to be given weight.
+_CLIPPED_COHORTS = 3
+# The years that set a young age's ratio to the fitted ones.
+_RECENT_YEARS = 5
+# The oldest fitted years of age, through which Kannisto's logistic is drawn.
+_KANNISTO_SPAN = 10
+# The Human Mortality Database stops trusting raw rates at this age, or under this many deaths.
+_THIN_AGE, _THIN_DEATHS = 95, 100
+
+
+class Setting(NamedTuple):
+    """What is the same for every population."""
+
+    predictor: Predictor
+    middles: Floats
+    # The age groups to fit. With `may_thin`, the oldest go if they have next to no deaths.
+    chosen: Mask
+    may_thin: bool
+    # The limit under which a hidden count lies.
+    below: int
+    fewest_years: int
+
+
+class Projection(NamedTuple):
+    fit: Fit
+    # The cells that had weight.
+    weighted: Mask
+    # By (year, age), for the counts' years and the ones after.
+    rates: Floats
+
+
+def project(
+    deaths: Floats, exposure: Floats, hidden: Mask, setting: Setting, h: int
+) -> Projection | None:
+    """Fit one population and continue it for `h` years. None if it has too little data."""
+    predictor, middles = setting.predictor, setting.middles
+    known = (exposure > 0) & (hidden | ~np.isnan(deaths))
+    exposure, hidden = np.where(known, exposure, 0), hidden & known
+    deaths = np.where(known & ~hidden, deaths, 0)
+    weighted = _weighted(known, deaths, setting)
+    ages, years = weighted.any(axis=0), np.flatnonzero(weighted.any(axis=1))
+    if ages.sum() < predictor.fewest_ages or years.size < 2:
+        return None
+    rough, deaths = rough_rates(deaths, exposure, hidden, middles, setting.below)
+    cells = (array[:, ages] for array in (deaths, exposure * weighted, rough))
+    found = fit(predictor, *cells, middles=middles[ages])
+    rates = np.empty((len(deaths) + h, middles.size))
+    rates[:, ages] = predictor.family.rates(_continued(found, years, len(rates), middles[ages]))
+    _extend_down(rates, ages, years[-_RECENT_YEARS:], deaths, exposure, rough)
+    _extend_up(rates, np.flatnonzero(ages), middles)
+    return Projection(found, weighted, rates)
+
+
+def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> Floats:
+    """The rates, moved at each age so that they pass through the last year's observed ones."""
+    last = np.flatnonzero(projection.weighted.any(axis=1))[-1]
+    deaths, expected = deaths[last], exposure[last] * projection.rates[last]
+    # With under one death expected, the observed rate is either zero or several times too high.
+    is_telling = (expected >= 1) & ~np.isnan(deaths)
+    ratios = np.divide(deaths, expected, out=np.ones(deaths.size), where=is_telling)
+    return projection.rates * np.where(ratios > 0, ratios, 1 / (1 + expected))
+
+
+def _weighted(known: Mask, deaths: Floats, setting: Setting) -> Mask:
+    """The known cells at the chosen ages, less those of cohorts, years and ages seen too little."""
+    cells = known & setting.chosen
+    if cells.any(axis=1).sum() < setting.fewest_years:
+        return np.zeros_like(cells)
+    if setting.may_thin:
+        is_thin = (setting.middles > _THIN_AGE) & (deaths.sum(axis=0) < _THIN_DEATHS)
+        cells &= ~np.logical_or.accumulate(is_thin)
+    if setting.predictor.cohort_degree is not None and cells.any():
+        born = np.subtract.outer(np.arange(len(cells)), setting.middles)
+        first, last = born[cells].min() + _CLIPPED_COHORTS, born[cells].max() - _CLIPPED_COHORTS
+        cells &= (first <= born) & (born <= last)
+    cells &= cells.sum(axis=0) > 1
+    cells &= cells.sum(axis=1, keepdims=True) > setting.predictor.n_indexes
+    return cells
+
+
+def _continued(found: Fit, years: NDArray[np.intp], length: int, middles: Floats) -> Floats:
+    """The predictor, with each index a random walk with drift and the cohorts an ARIMA(1,1,0)."""
+    steps, first, last = np.arange(length), years[0], years[-1]
+    indexes = np.array([np.interp(steps, years, index[years]) for index in found.indexes])
+    drifts = (indexes[:, last] - indexes[:, first]) / (last - first)
+    indexes += np.outer(drifts, np.maximum(steps - last, 0))
+    predictor: Floats = found.level + indexes.T @ found.loadings
+    if found.cohorts.size:
+        born, spacing = np.subtract.outer(steps, middles), found.cohorts[1] - found.cohorts[0]
+        changes = np.diff(found.cohort_effect)
+        count = int((born.max() - found.cohorts[-1]) / spacing) + 1
+        later = fit_autoregression(changes).ahead(changes[-1], count).cumsum()
+        effect = np.append(found.cohort_effect, found.cohort_effect[-1] + later)
+        predictor += np.interp(born, found.cohorts[0] + spacing * np.arange(effect.size), effect)
+    return predictor
+
+
+def _extend_down(
+    rates: Floats,
+    fitted: Mask,
+    recent: NDArray[np.intp],
+    deaths: Floats,
+    exposure: Floats,
+    rough: Floats,
+) -> None:
+    """Give each age below a fitted one its recent ratio to the nearest of those."""
+    places = np.flatnonzero(fitted)
+    younger = np.flatnonzero(~fitted[: places[-1]])
+    followed = rates[:, places[np.searchsorted(places, younger)]]
+    past, cells = followed[recent], np.ix_(recent, younger)
+    # One more death at the rough rate keeps an age without any from a rate of zero.
+    ratios = deaths[cells].sum(axis=0) + 1
+    ratios /= (exposure[cells] * past).sum(axis=0) + (past / rough[cells]).mean(axis=0)
+    rates[:, younger] = followed * ratios
+
+
+def _extend_up(rates: Floats, fitted: NDArray[np.intp], middles: Floats) -> None:
+    """Continue each year's oldest fitted ages by Kannisto's logistic."""
+    count = max(np.sum(middles[fitted] > middles[fitted[-1]] - _KANNISTO_SPAN), 3)
+    oldest, older = fitted[-count:], slice(fitted[-1] + 1, None)
+    law = kannisto.fit_rates(rates[:, oldest], np.ones(count), middles[oldest])
+    rates[:, older] = law.rates(middles[older])

@@ -1,0 +1,21 @@
+"""The option `zeros="raise"`, for a model that takes many windows at once."""
+
+import dataclasses
+
+import numpy as np
+import xarray as xr
+
+from xfdens._functional.clr import Zeros, without_zeros
+from xfdens.models._built_in import Windows
+
+
+def refusing_zeros(windows: Windows, zeros: Zeros) -> Windows:
+    """The windows, which raise on a zero if asked to. One in a year that none holds may stay."""
+    if zeros != "raise":
+        return windows
+    panel, time = windows.densities, windows.roles.time
+    is_used = np.zeros(panel.sizes[time], dtype=bool)
+    for steps in windows.slices:
+        is_used[steps] = True
+    checked = without_zeros(panel.where(xr.Variable(time, is_used)), zeros)
+    return dataclasses.replace(windows, data=checked.assign_attrs(panel.attrs))
