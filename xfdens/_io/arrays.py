@@ -1,6 +1,6 @@
 """Probabilities, rates and counts that are already labelled arrays."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,28 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._io.request import Notes
-from xfdens._io.words import parse_age
-from xfdens._lifetable.kernels import rates
-from xfdens._panel.blocks import apply_many, is_lazy, label_inputs, ordered_like
-from xfdens._panel.errors import FdensError, listing
+
+from xfdens._lifetable.kernels import open_group, plausible, rates
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
+from xfdens._panel import option
+from xfdens._panel.ages import parse_age
+from xfdens._panel.blocks import (
+    apply_many,
+    by_population,
+    is_lazy,
+    label_inputs,
+    ordered_like,
+    rechunk,
+)
+from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.kernels import Floats, faults
-from xfdens._panel.labels import labelled
+from xfdens._panel.labels import labelled, names_where
+from xfdens._panel.roles import MORTALITY
 from xfdens._panel.sexes import male_share
-from xfdens._panel.values import stamp_densities
+from xfdens._panel.values import Errors, stamp_densities, with_time
 
 
-def from_qx(qx: xr.DataArray) -> xr.DataArray:
+def from_qx(qx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
     """Life-table deaths from probabilities of death.
 
     Parameters
@@ -26,6 +37,9 @@ def from_qx(qx: xr.DataArray) -> xr.DataArray:
     qx
         The probability of dying within each age group, with an `age` dim and any others. The
         last age becomes an open group. Values missing from age 80 on are extrapolated.
+    errors
+        "skip" makes a faulty curve NaN, such as one with a hole or a year that a population lacks.
+        `forecast(errors="fill")` takes such a panel.
 
     Returns
     -------
@@ -38,10 +52,10 @@ def from_qx(qx: xr.DataArray) -> xr.DataArray:
     >>> xfdens.from_qx(qx).round().values.tolist()
     [10000.0, 45000.0, 45000.0]
     """
-    return _reported("qx", qx)
+    return _reported("qx", qx, errors=errors)
 
 
-def from_mx(mx: xr.DataArray) -> xr.DataArray:
+def from_mx(mx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
     """Life-table deaths from central death rates.
 
     Parameters
@@ -50,11 +64,15 @@ def from_mx(mx: xr.DataArray) -> xr.DataArray:
         Deaths per person-year, with an `age` dim and any others. The last age becomes an open
         group. From the first age of 80 or more whose rate is missing, zero or above 1, Kannisto's
         logistic replaces the rates. A `sex` coordinate sets how early in the year infants die.
+    errors
+        "skip" makes a faulty curve NaN, such as one with a hole or a year that a population lacks.
+        `forecast(errors="fill")` takes such a panel.
 
     Returns
     -------
     xarray.DataArray
-        With the dims of `mx`, and lazy if it is. Each curve sums to 100,000.
+        With the dims of `mx`, and lazy if it is. Each curve sums to 100,000. If the open group
+        starts under age 100, the coordinate `open_ex` holds its life expectancy, `1 / mx`.
 
     Examples
     --------
@@ -62,13 +80,18 @@ def from_mx(mx: xr.DataArray) -> xr.DataArray:
     >>> xfdens.from_mx(mx).round().values.tolist()
     [40000.0, 24000.0, 36000.0]
     """
-    return _reported("mx", mx)
+    return _reported("mx", mx, errors=errors)
 
 
-def from_counts(deaths: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
+def from_counts(
+    deaths: xr.DataArray, exposure: xr.DataArray, *, errors: Errors = "raise"
+) -> xr.DataArray:
     """Life-table deaths from registered deaths and the person-years at risk.
 
-    As `from_mx` of their ratio, except that the exposures weight the smoothing of old ages.
+    As `from_mx` of their ratio, except that the exposures weight the smoothing of old ages, and
+    that `open_ex` allows for few deaths and for a growing population. Years that are empty for
+    all populations are dropped, unless the counts are lazy. These are raw tables: for a small
+    population, use `.fdens.smooth()` on the counts.
 
     Parameters
     ----------
@@ -76,6 +99,9 @@ def from_counts(deaths: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
         Counts, with an `age` dim and any others.
     exposure
         Person-years, or mid-year populations, with the same dims and labels in any order.
+    errors
+        "skip" makes a faulty curve NaN, such as one with a hole or a year that a population lacks.
+        `forecast(errors="fill")` takes such a panel.
 
     Returns
     -------
@@ -88,7 +114,7 @@ def from_counts(deaths: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
     >>> xfdens.from_counts(deaths, 2 * deaths).round().values.tolist()
     [40000.0, 24000.0, 36000.0]
     """
-    return _reported("deaths", deaths, exposure)
+    return _reported("deaths", deaths, exposure, errors=errors)
 
 
 def with_ages(array: xr.DataArray) -> xr.DataArray:
@@ -100,39 +126,107 @@ def with_ages(array: xr.DataArray) -> xr.DataArray:
     return labelled(array)
 
 
+def raw_tables(counts: xr.Dataset) -> xr.DataArray:
+    """The tables of checked counts at all their years, quietly. A curve with a hole is NaN."""
+    deaths, exposure = counts["deaths"], counts["exposure"]
+    is_hole = (deaths + exposure).isnull() & (exposure != 0)
+    is_whole = ~(is_hole & (deaths["age"] < open_group.EXTRAPOLATED_FROM)).any("age")
+    tables = convert("deaths", deaths.where(is_whole), Notes(), exposure, strict=False)
+    return stamp_densities(tables, like=deaths, missing="unobserved")
+
+
 def convert(
-    measure: str, values: xr.DataArray, notes: Notes, *exposure: xr.DataArray, strict: bool = True
+    measure: str,
+    values: xr.DataArray,
+    notes: Notes,
+    *exposure: xr.DataArray,
+    strict: bool = True,
+    is_open: bool = False,
 ) -> xr.DataArray:
-    """Life-table deaths. Unless `strict`, a faulty curve gives NaN in place of an error."""
-    values = _checked(measure, values)
-    given = [values, *(_aligned(_checked("exposure", array), values) for array in exposure)]
+    """Life-table deaths. Unless `strict`, a faulty curve gives NaN in place of an error.
+
+    `is_open` is whether the source labels its last age as an open group.
+    """
+    values, *given = _matched(measure, values, *exposure)
+    inherited = open_ex_of(values) if measure in ("qx", "lx") else None
+    values = without_open_ex(values)
+    given = [with_time(array, MORTALITY) for array in (values, *given)]
+    located = values
     if (lazy := next(filter(is_lazy, given), None)) is not None:
-        given = [array.chunk(lazy.chunksizes) for array in given]
-    ages = values["age"].to_numpy()
-    inputs = [(male_share(given[0]), []), *((array, ["age"]) for array in given)]
-    deaths, smoothed = apply_many(
+        chunks = by_population(lazy, MORTALITY.history).variable.chunksizes
+        given = [rechunk(array, chunks) for array in given]
+        located = rechunk(values, {dim: chunks[dim] for dim in values.dims})
+    ages, male = values["age"].to_numpy(), male_share(given[0])
+    deaths, open_ex, smoothed = apply_many(
         _life_tables,
-        [*inputs, *(label_inputs(given[0], ["age"]) if strict else [])],
-        [["age"], []],
-        dtypes=[np.float64, bool],
+        [
+            *((array, MORTALITY.history) for array in given),
+            (male, []),
+            *(label_inputs(located, MORTALITY.history) if strict else []),
+        ],
+        [MORTALITY.history, ["year"], ["year"]],
+        dtypes=[np.float64, np.float64, bool],
         measure=measure,
+        years=values["year"].to_numpy() if "year" in values.dims else None,
         ages=ages,
         strict=strict,
+        is_open=is_open,
     )
+    if "year" not in values.dims:
+        deaths, open_ex = deaths.squeeze("year"), open_ex.squeeze("year")
+    is_told = measure in ("mx", "deaths") and open_group.matters(ages)
     if not is_lazy(deaths):
+        is_told = bool(open_ex.notnull().any())
         notes.smoothed += int(smoothed.sum())
         notes.zeros += int((deaths == 0).sum())
         if measure == "qx" and (values.isel(age=-1) < 1).any():
             notes.closed_at.add(ages[-1].item())
     deaths = ordered_like(deaths, values).assign_coords(values.coords)
-    return stamp_densities(deaths, like=values)
+    return stamp_densities(with_open_ex(deaths, open_ex if is_told else inherited), like=values)
 
 
-def _reported(measure: str, values: xr.DataArray, *exposure: xr.DataArray) -> xr.DataArray:
-    notes = Notes()
-    result = convert(measure, values, notes, *exposure)
+def _reported(
+    measure: str, values: xr.DataArray, *exposure: xr.DataArray, errors: Errors
+) -> xr.DataArray:
+    option.choice("errors", errors, ("raise", "skip"))
+    notes, given = Notes(), _matched(measure, values, *exposure)
+    is_open = any(age and age.is_open for age in map(parse_age, values["age"].values.tolist()))
+    values, *others = _without_empty_years(given[0], given[1], notes) if exposure else given
+    result = convert(measure, values, notes, *others, strict=errors == "raise", is_open=is_open)
+    if errors == "raise":
+        notes.report()
+        return result
+    faulty = None if is_lazy(result) else result.isel(age=0).isnull()
+    if faulty is not None and faulty.all():
+        convert(measure, values, notes, *others)
     notes.report()
-    return result
+    if faulty is not None and faulty.any():
+        names = listing(names_where(with_time(faulty, MORTALITY).any("year"), MORTALITY))
+        warn(
+            f"Skipped {int(faulty.sum()):,} of {faulty.size:,} curves as missing or faulty, and "
+            f"made them NaN{f' (in {names})' * bool(names)}. errors='raise' names the first fault. "
+            "To forecast this panel, use errors='fill'."
+        )
+    return stamp_densities(result, like=result, missing="unobserved")
+
+
+def _without_empty_years(
+    deaths: xr.DataArray, exposure: xr.DataArray, notes: Notes
+) -> list[xr.DataArray]:
+    if "year" not in deaths.dims or is_lazy(deaths) or is_lazy(exposure):
+        return [deaths, exposure]
+    is_known = deaths.variable.notnull() & (exposure.variable.fillna(0) != 0)
+    kept = is_known.any([dim for dim in deaths.dims if dim != "year"]).to_numpy()
+    if kept.all() or not kept.any():
+        return [deaths, exposure]
+    for year in deaths["year"].to_numpy()[~kept]:
+        notes.leave_out(str(year), "no counts for any population")
+    return [deaths.isel(year=kept), exposure.isel(year=kept)]
+
+
+def _matched(measure: str, values: xr.DataArray, *exposure: xr.DataArray) -> list[xr.DataArray]:
+    values = _checked(measure, values)
+    return [values, *(_aligned(_checked("exposure", array), values) for array in exposure)]
 
 
 def _checked(name: str, array: object) -> xr.DataArray:
@@ -172,29 +266,41 @@ def _require_same_labels(name: Hashable, deaths: xr.DataArray, exposure: xr.Data
 
 
 def _life_tables(
-    male: Floats, values: Floats, *rest: NDArray[Any], measure: str, ages: Floats, strict: bool
-) -> tuple[Floats, rates.Mask]:
-    """`rest` holds the exposure, if the values are deaths, and then the labels."""
-    values = np.asarray(values, dtype=np.float64)
-    exposure = np.asarray(rest[0], dtype=np.float64) if measure == "deaths" else None
-    labels = rest[measure == "deaths" :]
-    faulty = np.zeros(values.shape[:-1], dtype=bool)
-    for flaw in rates.flaws(measure, values, ages, exposure):
-        if strict:
-            *index, age = np.argwhere(flaw.cells)[0]
-            raise FdensError(
-                f"At age {ages[age]}, for {faults.locate(index, faulty.shape, labels)}, "
-                f"{flaw.cause}. {flaw.remedy}"
-            )
-        faulty |= flaw.cells.any(axis=-1)
-    sound = ~faulty
-    table = rates.build(
-        measure,
-        values[sound],
-        ages.astype(np.float64),
-        np.broadcast_to(male, sound.shape)[sound],
-        None if exposure is None else exposure[sound],
-    )
+    *arrays: NDArray[Any],
+    measure: str,
+    years: NDArray[Any] | None,
+    ages: NDArray[Any],
+    strict: bool,
+    is_open: bool,
+) -> tuple[Floats, Floats, rates.Mask]:
+    """`arrays` holds the values, the exposure if those are deaths, the male share and labels."""
+    values = np.asarray(arrays[0], dtype=np.float64)
+    exposure = np.asarray(arrays[1], dtype=np.float64) if measure == "deaths" else None
+    male, *labels = arrays[1 + (measure == "deaths") :]
+    bounds = ages.astype(np.float64)
+
+    def faulty(flaws: Iterator[plausible.Flaw]) -> rates.Mask:
+        found = np.zeros(values.shape[:-1], dtype=bool)
+        for flaw in flaws:
+            if strict:
+                *index, year, age = np.argwhere(flaw.cells)[0]
+                place = faults.locate(index, values.shape[:-2], labels)
+                if years is not None:
+                    place = f"year={years[year]}" + f", {place}" * bool(labels)
+                raise FdensError(
+                    f"At age {ages[age]}, for {place}, {flaw.cause}. {flaw.remedy} "
+                    "errors='skip' makes such curves NaN."
+                )
+            found |= flaw.cells.any(axis=-1)
+        return found
+
+    sound = ~faulty(rates.flaws(measure, values, bounds, exposure))
+    male = np.broadcast_to(male[..., None], sound.shape)
     deaths, smoothed = np.full(values.shape, np.nan), np.zeros_like(sound)
-    deaths[sound], smoothed[sound] = table
-    return deaths, smoothed
+    deaths[sound], smoothed[sound] = rates.build(
+        measure, values[sound], bounds, male[sound], None if exposure is None else exposure[sound]
+    )
+    deaths[faulty(plausible.flaws(measure, values, deaths, bounds, exposure))] = np.nan
+    with np.errstate(invalid="ignore"):
+        open_ex = rates.open_expectancy(measure, values, deaths, bounds, exposure, is_open=is_open)
+    return deaths, open_ex, smoothed

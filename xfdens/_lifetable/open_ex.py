@@ -5,8 +5,7 @@ import xarray as xr
 
 from xfdens._panel.blocks import Input, is_lazy
 from xfdens._panel.errors import FdensError, warn
-
-OPEN_EX = "open_ex"
+from xfdens._panel.roles import OPEN_EX
 
 
 def with_open_ex(array: xr.DataArray, values: xr.DataArray | xr.Variable | None) -> xr.DataArray:

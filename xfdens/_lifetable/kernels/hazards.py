@@ -15,7 +15,7 @@ def survivors(deaths: Floats) -> Floats:
 
 def probabilities(deaths: Floats, alive: Floats) -> Floats:
     """`qx`, which is 1 at the ages that nobody reaches."""
-    return np.divide(deaths, alive, out=np.ones(np.shape(deaths)), where=alive != 0)
+    return np.divide(deaths, alive, out=np.ones_like(deaths, dtype=np.float64), where=alive != 0)
 
 
 def to_hazards(deaths: Floats) -> Floats:

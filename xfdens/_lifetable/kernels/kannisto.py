@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats, dot
 
@@ -15,6 +16,11 @@ _TYPICAL_MIDPOINT = 102.0
 _SLOPES = (0.0, 0.25)
 _HIGHEST_START = 0.99
 _LARGEST_LOG_ODDS = 30.0
+_STEPS = 20
+# A line through a handful of deaths can lie anywhere. Deaths that follow the typical law are
+# added to them, fewer as the real ones grow, and none once those fix the level to a seventh.
+_PRIOR_DEATHS = 6.0
+_ENOUGH_DEATHS = 50
 
 
 class Logistic(NamedTuple):
@@ -26,10 +32,12 @@ class Logistic(NamedTuple):
 
     def rates(self, ages: Floats) -> Floats:
         """The death rates at these exact ages, along a new last axis."""
-        log_odds = self.level[..., None] + self.slope[..., None] * (ages - self.centre[..., None])
-        return np.asarray(
-            1 / (1 + np.exp(-np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)))
-        )
+        # Age is the slowest axis in memory, since NumPy is slow along a short last one.
+        odds = np.multiply.outer(ages, -self.slope)
+        odds += self.slope * self.centre - self.level
+        np.exp(np.clip(odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS, out=odds), out=odds)
+        odds += 1
+        return np.moveaxis(np.reciprocal(odds, out=odds), 0, -1)
 
 
 TYPICAL = Logistic(np.array(0.0), np.array(_TYPICAL_SLOPE), np.array(_TYPICAL_MIDPOINT))
@@ -47,16 +55,22 @@ def fit_rates(rates: Floats, weights: Floats, ages: Floats) -> Logistic:
     return _line(log_odds, np.where(usable, weights, 0), ages, shrink=True)
 
 
-def fit_counts(deaths: Floats, exposure: Floats, ages: Floats, steps: int = 20) -> Logistic:
+def fit_counts(
+    deaths: Floats, exposure: Floats, ages: Floats, are_counts: NDArray[np.bool_] | bool = True
+) -> Logistic:
     """Poisson maximum likelihood by Fisher scoring, at the exact `ages` of the last axis.
 
     Zero deaths and rates above 1 count. A cell with a NaN or with no exposure is left out.
+    Where the deaths `are_counts` and are few, the fit is drawn toward the typical law.
     """
     usable = (exposure > 0) & np.isfinite(deaths)
-    exposure = np.where(usable, exposure, 0)
-    rates = np.divide(deaths, exposure, out=np.zeros(usable.shape), where=usable)
+    deaths, exposure = np.where(usable, deaths, 0), np.where(usable, exposure, 0)
+    lack = np.maximum(1 - deaths.sum(axis=-1, keepdims=True) / _ENOUGH_DEATHS, 0) * are_counts
+    prior = lack * _PRIOR_DEATHS / ages.size
+    deaths, exposure = deaths + prior, exposure + prior / TYPICAL.rates(ages)
+    rates = np.divide(deaths, exposure, out=np.zeros(deaths.shape), where=exposure > 0)
     fit = fit_rates(rates, rates * exposure, ages)
-    for _ in range(steps):
+    for _ in range(_STEPS):
         fitted = fit.rates(ages)
         # Bounded moves keep a wild rate from throwing the search off. The optimum is unchanged
         # because all the cells of a curve are scaled alike.
@@ -74,7 +88,7 @@ def _line(log_odds: Floats, weights: Floats, ages: Floats, shrink: bool = False)
     is_known = total > 0
     weights = weights / np.where(is_known, total, 1)[..., None]
     centre = np.where(is_known, dot(weights, ages), _TYPICAL_MIDPOINT)
-    offsets = ages - centre[..., None]
+    offsets = np.subtract(ages, centre[..., None], out=np.empty_like(weights))
     moments = weights * offsets
     spread = dot(moments, offsets)
     has_slope = spread > 1e-12

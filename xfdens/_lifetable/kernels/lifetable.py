@@ -15,9 +15,12 @@ from xfdens._panel.kernels import Floats, dot
 
 def a0_from_m0(m0: Floats, male: Floats | float) -> Floats:
     """The years lived by infants who die (Andreev and Kingkade 2015)."""
-    girls = np.where(m0 < 0.01724, 0.14903 - 2.05527 * m0, 0.04667 + 3.88089 * m0)
-    boys = np.where(m0 < 0.0230, 0.14929 - 1.99545 * m0, 0.02832 + 3.26021 * m0)
-    girls, boys = np.where(m0 >= 0.06891, 0.31411, girls), np.where(m0 >= 0.08307, 0.29915, boys)
+    girls, boys = 0.14903 - 2.05527 * m0, 0.14929 - 1.99545 * m0
+    if np.any(m0 >= 0.01724):
+        girls = np.where(m0 < 0.01724, girls, 0.04667 + 3.88089 * m0)
+        boys = np.where(m0 < 0.0230, boys, 0.02832 + 3.26021 * m0)
+        girls = np.where(m0 >= 0.06891, 0.31411, girls)
+        boys = np.where(m0 >= 0.08307, 0.29915, boys)
     return np.asarray(girls + male * (boys - girls))
 
 
@@ -83,7 +86,8 @@ def period_expectancy(
     young = _young_groups(ages)
     uneven = {ages.size - 1: tail.open_expectancy(deaths, ages, open_ex)}
     if min(starts) < young:
-        ax = ax_from_q0(deaths[..., 0] / deaths.sum(axis=-1), ages[: young + 1], male)
+        total = dot(deaths, np.ones(ages.size))
+        ax = ax_from_q0(deaths[..., 0] / total, ages[: young + 1], male)
         uneven |= {group: ax[..., group] for group in range(young)}
     halves = np.append(np.diff(ages) / 2, 0)
     result = np.empty((*deaths.shape[:-1], len(starts)))
@@ -93,7 +97,7 @@ def period_expectancy(
         for group, lived in uneven.items():
             if group >= start:
                 to_live = to_live + deaths[..., group] * (lived - halves[group])
-        alive = older.sum(axis=-1)
+        alive = total if start == 0 < young else dot(older, np.ones(ages.size - start))
         result[..., column] = uneven.get(start, halves[start])
         np.divide(to_live, alive, out=result[..., column], where=alive != 0)
     return result

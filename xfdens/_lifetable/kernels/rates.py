@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import kannisto, lifetable, open_group, tail
+from xfdens._lifetable.kernels import kannisto, lifetable, open_group, plausible, tail
+from xfdens._lifetable.kernels.plausible import Flaw
 from xfdens._panel.kernels import RADIX, Floats
 
 Mask = NDArray[np.bool_]
@@ -19,14 +20,6 @@ OLD_AGE = 80
 _FEWEST_FITTED_GROUPS = 4
 # Most rates between these ages are far below 1, unless they are per 100 or per 1,000.
 _SCALE_AGES = (50, 90)
-
-
-class Flaw(NamedTuple):
-    """The cells that keep a table from being built, and why."""
-
-    cells: Mask
-    cause: str
-    remedy: str
 
 
 class Table(NamedTuple):
@@ -113,6 +106,11 @@ def _checks(
             "the death rate is above 1, as at most adult ages",
             "Rates must be per person-year, and exposures in person-years, not in thousands.",
         )
+        yield (
+            plausible.impossible_rates(rates, ages, None if exposure is None else values),
+            "the death rate is higher than any population has had",
+            "If a code such as 999 stands for a missing value, make it NaN or leave it blank.",
+        )
 
 
 def _ratio(deaths: Floats, exposure: Floats) -> Floats:
@@ -179,9 +177,15 @@ def _fitted(rates: Floats, ages: Floats, exposure: Floats | None) -> Floats:
         # The table's own survivors stand in for the exposures.
         hazards = np.fmax.accumulate(np.nan_to_num(old), axis=-1) * widths[first:]
         at_risk = np.exp(-np.cumsum(hazards, axis=-1) + hazards) * widths[first:]
+        # In a small population, the smallest count above zero is taken for one death.
+        counts = old * at_risk
+        fewest = np.min(counts, axis=-1, keepdims=True, where=counts > 0, initial=np.inf)
+        is_tiny = open_group.shows_few_deaths(rates, ages[:-1])[..., None]
+        at_risk = at_risk / np.where(is_tiny, fewest, 1)
     else:
-        at_risk = np.nan_to_num(exposure[..., first:])
-    return kannisto.fit_counts(old * at_risk, at_risk, middles[first:]).rates(middles)
+        at_risk, is_tiny = np.nan_to_num(exposure[..., first:]), np.array(True)
+    fit = kannisto.fit_counts(old * at_risk, at_risk, middles[first:], are_counts=is_tiny)
+    return fit.rates(middles)
 
 
 def _deaths(qx: Floats) -> Floats:

@@ -4,9 +4,10 @@ The last rate holds for ever. `open_ex` is the group's life expectancy, NaN or N
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import kannisto
-from xfdens._lifetable.kernels.hazards import probabilities, survivors
+from xfdens._lifetable.kernels.hazards import probabilities
 from xfdens._panel.kernels import Floats
 
 # The open group's rate is fitted to the last closed groups: this many years of age, in three
@@ -17,6 +18,10 @@ _PLATEAU_AGE = 125
 _FEWEST_YEARS = 10
 # With deaths at mid-year, no rate gives a life of half a year or less.
 _SHORTEST_LIFE = 0.51
+# No population's open group has died at this mean age, or lived this long from the oldest ages.
+_OLDEST_MEAN, _LONG_LIFE = 114.5, 4.0
+# A second difference of log deaths this large takes a count of a few deaths, or of none.
+_ADULT_AGE, _LARGEST_BEND = 30, 1.0
 
 
 def years(ages: Floats) -> int:
@@ -26,10 +31,10 @@ def years(ages: Floats) -> int:
 
 def rates(deaths: Floats, ages: Floats, open_ex: Floats | None = None) -> Floats:
     """Kannisto's logistic through the oldest closed groups, scaled to give `open_ex` if known."""
-    extrapolated = _extrapolated(deaths, ages)
+    found, _ = _believable(deaths, ages)
     if open_ex is None or np.isnan(open_ex).all():
-        return extrapolated
-    return np.where(np.isnan(open_ex)[..., None], extrapolated, _scaled(extrapolated, open_ex))
+        return found
+    return np.where(np.isnan(open_ex)[..., None], found, _scaled(found, open_ex))
 
 
 def typical_rates(ages: Floats) -> Floats:
@@ -39,21 +44,22 @@ def typical_rates(ages: Floats) -> Floats:
 
 def open_expectancy(deaths: Floats, ages: Floats, open_ex: Floats | None = None) -> Floats:
     """The life expectancy of those who reach the open group."""
-    if open_ex is None:
-        return expectancy(_extrapolated(deaths, ages))
+    if open_ex is None or np.isnan(open_ex).all():
+        return _believable(deaths, ages)[1]
     result = np.where(np.isnan(deaths[..., -1]), np.nan, open_ex)
     if (unknown := np.isnan(result)).any():
-        result[unknown] = expectancy(_extrapolated(deaths[unknown], ages))
+        result[unknown] = _believable(deaths[unknown], ages)[1]
     return result
 
 
 def expectancy(rates: Floats) -> Floats:
     """The life expectancy under these rates."""
-    surviving = yearly_survival(rates)
-    to_live = 1 / rates[..., -1]
+    # Counted from the start of the year, each life is half a year longer, which saves a step.
+    to_live = 1 / rates[..., -1] + 0.5
     for year in reversed(range(rates.shape[-1] - 1)):
-        to_live = 0.5 + surviving[..., year] * (to_live + 0.5)
-    return np.asarray(to_live)
+        to_live *= yearly_survival(rates[..., year])
+        to_live += 1
+    return np.asarray(to_live - 0.5)
 
 
 def yearly_survival(rates: Floats) -> Floats:
@@ -70,10 +76,34 @@ def _middles(ages: Floats) -> Floats:
     return np.asarray(ages[-1] + 0.5 + np.arange(years(ages)))
 
 
-def _extrapolated(deaths: Floats, ages: Floats) -> Floats:
+def _believable(deaths: Floats, ages: Floats) -> tuple[Floats, Floats]:
+    """The extrapolated rates and their life expectancy, unless noise makes that life absurd."""
+    found = extrapolated(deaths, ages)
+    life = expectancy(found)
+    if (is_absurd := np.asarray(life > max(_OLDEST_MEAN - ages[-1], _LONG_LIFE))).any():
+        is_absurd[is_absurd] = _is_ragged(deaths[is_absurd], ages)
+        found[is_absurd] = typical_rates(ages)
+        life[is_absurd] = expectancy(typical_rates(ages))
+    return found, life
+
+
+def _is_ragged(deaths: Floats, ages: Floats) -> NDArray[np.bool_]:
+    """Whether adults' deaths jump from age to age, as no law of mortality makes them."""
+    adult = ages[:-1] >= _ADULT_AGE
+    density = (deaths[..., :-1] / np.diff(ages))[..., adult]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bends = np.abs(np.diff(np.log(density), n=2))
+    return np.asarray((density == 0).any(axis=-1) | (bends > _LARGEST_BEND).any(axis=-1))
+
+
+def extrapolated(deaths: Floats, ages: Floats) -> Floats:
+    """Kannisto's logistic through the oldest closed groups, whatever comes of it."""
     first = max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 4), 0)
-    oldest, widths = deaths[..., first:], np.diff(ages[first:])
-    alive = survivors(oldest)
+    # Age is the slowest axis in memory, since NumPy is slow along a short last one.
+    oldest = np.moveaxis(np.moveaxis(deaths[..., first:], -1, 0).copy(), 0, -1)
+    alive, widths = oldest.copy(order="K"), np.diff(ages[first:])
+    for group in reversed(range(widths.size)):
+        alive[..., group] += alive[..., group + 1]
     surviving = probabilities(alive[..., 1:], alive[..., :-1])
     if np.any(widths != 1):
         surviving **= 1 / widths
