@@ -1,10 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.spatial.distance import jensenshannon
-from scipy.stats import entropy
+from scipy.stats import entropy, ttest_1samp, wasserstein_distance
 
-from xfdens import FdensError
+from xfdens import FdensError, FdensWarning, summary
+from xfdens._evaluation.compare import compare
+from xfdens._evaluation.metrics.diebold_mariano import diebold_mariano
 
 
 def curve(*values):
@@ -77,3 +80,103 @@ def test_labels_that_do_not_match_are_refused(panel, forecast, mismatch, message
     forecast, observed = mismatch(forecast, panel)
     with pytest.raises(FdensError, match=message):
         forecast.fdens.kld(observed)
+
+
+def test_scoring_a_history_warns_and_the_remedy_works(panel):
+    forecast = panel[:-3].fdens.forecast(h=3, model="naive", include_history=True)
+    with pytest.warns(FdensWarning, match=r"27 years.*isel\(year=forecast.horizon > 0\)"):
+        forecast.fdens.jsd(panel)
+    assert forecast.isel(year=forecast.horizon > 0).fdens.kld(panel).sizes["year"] == 3
+
+
+def test_scoring_excluded_years_warns_and_the_remedy_works(panel):
+    result = panel.fdens.backtest(h=3, models="naive", exclude_years=2019)
+    for scored in (result, result.forecast):
+        with pytest.warns(FdensWarning, match=r"2019 were excluded.*drop_sel\(year=\[2019\]\)"):
+            scored.fdens.kld(panel)
+    remedied = result.forecast.fdens.kld(panel.drop_sel(year=[2019]))
+    xr.testing.assert_allclose(remedied, result.fdens.kld())
+
+
+def test_a_backtest_with_nothing_scored_is_an_error(panel):
+    result = panel.fdens.backtest(h=3, models=["naive", "lee_carter"]).sel(
+        origin=[2019], horizon=[2]
+    )
+    for table in (summary, compare):
+        with pytest.raises(FdensError, match="nothing to score"):
+            table(result)
+
+
+def first_forecast(result):
+    """A backtest cut to one curve, where `summary` is that curve's score."""
+    return result.isel(model=0, origin=0, horizon=0, state=0, sex=0)
+
+
+def test_wasserstein_matches_scipy(panel):
+    one = first_forecast(panel.fdens.backtest(h=3, models="naive"))
+    expected = wasserstein_distance(one.age, one.age, one.forecast, one.observed)
+    assert summary(one, metrics="wasserstein").wasserstein.item() == pytest.approx(expected)
+
+
+def test_errors_in_life_expectancy_are_forecast_less_observed(panel):
+    result = panel.fdens.backtest(h=3, models="naive")
+    errors = result.forecast.fdens.life_expectancy() - result.observed.fdens.life_expectancy()
+    table = summary(result.chunk(state=2), metrics=["e0_bias", "e0_mae"])
+    assert table.columns.tolist() == ["e0_bias", "e0_mae", "n_origins"]
+    for name, values in (("e0_bias", errors), ("e0_mae", abs(errors))):
+        expected = values.mean(["state", "origin"]).mean("horizon")
+        np.testing.assert_allclose(table[name], expected.values.ravel())
+
+
+def test_each_side_has_its_own_open_group(panel):
+    folded = panel.fdens.regroup(open_age=85).drop_vars("open_ex", errors="ignore")
+    one = first_forecast(folded.fdens.backtest(h=3, models="naive"))
+    one = one.assign(forecast=one.observed).assign_coords(open_ex=7.0, observed_open_ex=6.0)
+    bias = summary(one, metrics="e0_bias").e0_bias.item()
+    assert bias == pytest.approx(one.observed[-1].item() / 100_000)
+
+
+@pytest.mark.parametrize(
+    ("metrics", "message"),
+    [("rmse", "Unknown metrics='rmse'.*'e0_mae'"), ([], "Choose one"), ("deviance", "read_counts")],
+)
+def test_metrics_that_cannot_be_given_are_refused(panel, metrics, message):
+    with pytest.raises(FdensError, match=message):
+        summary(panel.fdens.backtest(h=2, models="naive"), metrics=metrics)
+
+
+def test_the_test_matches_r(shared):
+    cases = pd.read_csv(shared / "reference" / "r_dm_test.csv").groupby("case")
+    assert len(cases) == 27
+    for _, case in cases:
+        found = diebold_mariano((case.loss_a - case.loss_b).to_numpy(), case.horizon.iloc[0])
+        np.testing.assert_allclose(found, case[["statistic", "p_value"]].iloc[0], rtol=1e-8)
+
+
+def test_compare_tests_the_mean_over_states(panel):
+    result = panel.fdens.backtest(h=5, models=["naive", "lee_carter"], origins=range(2008, 2020))
+    table, losses = compare(result.chunk(state=2), metric="jsd"), result.fdens.jsd()
+    assert table.index.names == ["model", "sex", "horizon"]
+    gaps = (losses[1] - losses[0]).mean("state").sel(sex="male", horizon=1)
+    expected = ttest_1samp(gaps, 0)
+    np.testing.assert_allclose(
+        table.loc["lee_carter", "male", 1], [gaps.mean(), expected.statistic, expected.pvalue, 12]
+    )
+    # Twelve origins leave nine at the fourth horizon, and eight at the fifth.
+    assert table.loc["lee_carter", "male"].p_value.isna().tolist() == [False] * 4 + [True]
+    turned = compare(result, baseline="lee_carter", metric="jsd")
+    np.testing.assert_allclose(turned.loc["naive"].statistic, -table.statistic)
+    with pytest.raises(FdensError, match=r"Unknown baseline='fm'.*'naive'"):
+        compare(result, baseline="fm")
+    with pytest.raises(FdensError, match="two models"):
+        compare(result.sel(model="naive"))
+
+
+def test_origins_with_one_last_training_year_count_once(panel):
+    result = panel.fdens.backtest(
+        h=4, models=["naive", "lee_carter"], origins=range(2010, 2016), exclude_years=[2013, 2014]
+    )
+    # 2012, 2013 and 2014 all train to 2012. A file of the first release says so only in its record.
+    for given in (result, result.drop_vars("last_trained", errors="ignore")):
+        assert set(summary(given).n_origins) == {4}
+        assert compare(given).n_origins.tolist() == [4, 3, 2, 3] * 2

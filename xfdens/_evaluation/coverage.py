@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from xfdens._evaluation.scores import score_table
+from xfdens._evaluation.tables import score_table, with_last_trained
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, require_result, roles_of
@@ -29,7 +29,7 @@ def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
         ages inside their bounds or, for uniform bands, of whole curves. `gap` is that less the
         nominal fraction, so negative for bounds that are too narrow. `width` and Winkler's
         `interval_score` are means over age, in deaths per 100,000; a lower score is better.
-        `n_origins` counts the origins scored.
+        `n_origins` counts the origins scored, as in `summary`.
 
     Examples
     --------
@@ -44,12 +44,14 @@ def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
         )
     roles = roles_of(result["observed"])
     curve, level = [roles.support], xr.DataArray(result["level"].variable.to_base_variable())
+    arrays = [with_last_trained(result["lower"]), result["upper"], result["observed"]]
     covered, width, score = apply_many(
         interval_scores,
-        [*((result[name], curve) for name in ("lower", "upper", "observed")), (level, [])],
+        [*((array, curve) for array in arrays), (level, [])],
         [[], [], []],
         uniform=recorded(result["lower"]).recipe.interval == "uniform",
     )
     gap = covered - level / 100
     scores = {"coverage": covered, "gap": gap, "width": width, "interval_score": score}
-    return score_table(xr.Dataset(scores), roles, by_horizon, keep=["level"])
+    table = xr.Dataset({name: s.variable for name, s in scores.items()}, gap.coords)
+    return score_table(table, roles, by_horizon, keep=["level"])

@@ -1,21 +1,26 @@
 """Divergences of a forecast or a backtest, and the table that sums a backtest up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.matching import matched
-from xfdens._evaluation.metrics import METRICS
+from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
+from xfdens._evaluation.tables import score_table, with_last_trained
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, ordered_like
-from xfdens._panel.errors import FdensError
+from xfdens._panel.blocks import Input, apply, ordered_like
+from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of, stamp
-from xfdens._panel.roles import Roles
-from xfdens._panel.values import densities, require_densities
+from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.sexes import male_share
+from xfdens._panel.values import densities, require_densities, require_mortality
+
+_OBSERVED_OPEN_EX = f"observed_{OPEN_EX}"
 
 
 def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = None) -> xr.DataArray:
@@ -72,8 +77,10 @@ def jsd(
     return score("jsd", forecast, observed, midpoint=midpoint)
 
 
-def summary(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
-    """Each model's mean divergences in a backtest. Computed at once.
+def summary(
+    result: xr.Dataset, by_horizon: bool = False, *, metrics: Iterable[str] | str = DEFAULT_METRICS
+) -> pd.DataFrame:
+    """Each model's mean errors in a backtest. Computed at once.
 
     States and origins are averaged within each horizon first, so that the short horizons,
     which have more origins, do not outweigh the long ones.
@@ -84,59 +91,53 @@ def summary(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
         What `backtest` returned.
     by_horizon
         Keep a row for each horizon.
+    metrics
+        Any of "kld", "jsd", "wasserstein" (the area between the two distribution functions, in
+        units of the support), "e0_mae" and "e0_bias" (the absolute and the signed error in life
+        expectancy at the first age, forecast less observed) and, for a backtest of counts,
+        "deviance" (the Poisson deviance of a year's deaths, summed over ages).
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by `model` and `sex` (and `horizon`), with the columns `kld`, `jsd` and
-        `n_origins`. Divergences are not multiplied by 100.
+        Indexed by `model` and `sex` (and `horizon`), with a column for each metric, and
+        `n_origins`. Origins that share their last training year count as one. Divergences are
+        not multiplied by 100.
 
     Examples
     --------
-    >>> dx.fdens.backtest(h=3, models="naive").fdens.summary().n_origins.tolist()
+    >>> dx.fdens.backtest(h=3, models="naive").fdens.summary(metrics="e0_mae").n_origins.tolist()
     [3, 3]
     """
     require_result(result, "backtest", "forecast", "summary")
-    scores = xr.Dataset({metric: score(metric, result) for metric in METRICS})
-    return score_table(scores, roles_of(result["forecast"]), by_horizon)
-
-
-def score_table(
-    scores: xr.Dataset, roles: Roles, by_horizon: bool, keep: Sequence[str] = ()
-) -> pd.DataFrame:
-    """Average a backtest's scores by model, sex and the dims in `keep`, and count the origins."""
-    by_horizon = option.flag("by_horizon", by_horizon)
-    rows = [dim for dim in ("model", roles.joint, *keep, "horizon") if dim in scores.coords]
-    scores = scores.drop_vars(roles.time, errors="ignore")
-    scores = scores.expand_dims([dim for dim in (*rows, "origin") if dim not in scores.dims])
-    if scores.chunksizes:
-        # Scores are small, and a task for each origin would cost more than its arithmetic.
-        scores = scores.chunk({dim: -1 for dim in ("model", "origin") if dim in scores.dims})
-    first = next(iter(scores.data_vars.values()))
-    areas = [dim for dim in roles.populations(first) if dim not in rows]
-    table = scores.mean([*areas, "origin"]).assign(scored=first.notnull().any(areas)).compute()
-    if not by_horizon:
-        rows.remove("horizon")
-        table = table.mean("horizon").assign(scored=table["scored"].any("horizon"))
-    table = table.assign(n_origins=table["scored"].sum("origin")).drop_dims("origin")
-    return table.reset_coords(drop=True).to_dataframe(dim_order=rows)
+    is_several = isinstance(metrics, Iterable) and not isinstance(metrics, str)
+    names: list[Any] = list(metrics) if is_several else [metrics]
+    for name in names or [metrics]:
+        option.choice("metrics", name, METRICS)
+    scores = {name: score(name, result) for name in names}
+    table = xr.Dataset({name: s.variable for name, s in scores.items()}, scores[names[0]].coords)
+    return score_table(table, roles_of(result["forecast"]), by_horizon)
 
 
 def score(metric: str, forecast: object, observed: object = None, **options: Any) -> xr.DataArray:
     """One of the `METRICS` for each forecast curve whose year is observed."""
     if isinstance(forecast, xr.Dataset) and result_kind(forecast) and "forecast" in forecast:
         if observed is None and "observed" in forecast:
-            # Without time on one side, xarray need not compute it to compare the two.
-            observed = labelled(forecast["observed"])
-            observed = observed.drop_vars(roles_of(observed).time, errors="ignore")
-            return _scored(metric, require_densities(forecast["forecast"]), observed, options)
+            curves = (
+                with_last_trained(require_densities(forecast["forecast"])),
+                labelled(forecast["observed"]),
+            )
+            ours, theirs = map(_masses, curves)
+            return _scored(metric, ours, theirs, forecast, options)
         forecast = forecast["forecast"]
     if observed is not None:
-        forecast, observed = matched(require_densities(forecast), require_densities(observed))
+        whole = require_densities(observed)
+        forecast, observed = matched(with_last_trained(require_densities(forecast)), whole)
+        _warn_of_unfair_years(metric, forecast, whole)
         # What the forecast skipped is still faulty in the observations.
         was_skipped = recorded(forecast).missing == "skipped"
         observed = densities(observed, errors="skip" if was_skipped else "raise")
-        return _scored(metric, densities(forecast), observed, options)
+        return _scored(metric, densities(forecast), observed, xr.Dataset(), options)
     panel = as_array(forecast)
     recipe = recorded(panel).recipe
     if recipe.origin is not None or recipe.result or "horizon" in panel.coords:
@@ -146,10 +147,66 @@ def score(metric: str, forecast: object, observed: object = None, **options: Any
     return score(metric, backtest(panel), **options)
 
 
+def _masses(curves: xr.DataArray) -> xr.DataArray:
+    roles = roles_of(curves)
+    if roles.is_mortality:
+        return curves
+    widths = xr.Variable(roles.support, roles.widths(curves))
+    return curves.copy(data=(curves.variable * widths).data)
+
+
 def _scored(
-    metric: str, forecast: xr.DataArray, observed: xr.DataArray, options: dict[str, Any]
+    metric: str,
+    forecast: xr.DataArray,
+    observed: xr.DataArray,
+    result: xr.Dataset,
+    options: dict[str, Any],
 ) -> xr.DataArray:
-    (kernel, long_name), age = METRICS[metric], roles_of(forecast).support
-    values = apply(kernel, [(forecast, [age]), (observed, [age])], [], **options)
+    (kernel, long_name, needs), age = METRICS[metric], roles_of(forecast).support
+    extras = [_needed(name, metric, forecast, result) for name in needs]
+    values = apply(kernel, [(forecast, [age]), (observed, [age]), *extras], [], **options)
     values = ordered_like(values, forecast).assign_coords(forecast.isel({age: 0}, drop=True).coords)
+    values = values.drop_vars([OPEN_EX, _OBSERVED_OPEN_EX], errors="ignore")
     return stamp(values, "divergence", name=metric, long_name=long_name, like=forecast, **options)
+
+
+def _needed(name: str, metric: str, forecast: xr.DataArray, result: xr.Dataset) -> Input:
+    """What a metric takes besides the two curves, from a backtest."""
+    roles = roles_of(forecast)
+    grid = forecast[roles.support].to_numpy().astype(np.float64)
+    if name == "points" and roles.is_mortality:
+        grid = grid + np.diff(grid, append=2 * grid[-1] - grid[-2]) / 2
+    if name != "points":
+        require_mortality(roles, f"The metric '{metric}'")
+    if name in ("points", "ages"):
+        return xr.DataArray(grid, dims=roles.support), [roles.support]
+    if name == "male":
+        return male_share(forecast), []
+    if name in (OPEN_EX, _OBSERVED_OPEN_EX):
+        return xr.DataArray(result[name].variable if name in result.coords else np.nan), []
+    if name not in result:
+        raise FdensError(
+            f"The metric '{metric}' needs a backtest of counts, and this one has no '{name}'. "
+            "Backtest the Dataset of deaths and exposures that xfdens.read_counts returns."
+        )
+    return xr.DataArray(result[name].variable), [roles.support]
+
+
+def _warn_of_unfair_years(metric: str, forecast: xr.DataArray, observed: xr.DataArray) -> None:
+    """Warn if years that were trained on, or that were excluded, are about to be scored."""
+    record, time = recorded(forecast), roles_of(forecast).time
+    if time not in forecast.coords or time not in observed.coords:
+        return
+    if "horizon" in forecast.coords and (past := int((forecast["horizon"] <= 0).sum())):
+        warn(
+            f"The forecast's history is scored too, and its {past} {time}s match themselves. Leave "
+            f"them out: forecast.isel({time}=forecast.horizon > 0).fdens.{metric}(dx)."
+        )
+    scored = np.intersect1d(forecast[time], observed[time])
+    excluded = record.recipe.exclude_years or []
+    if unfair := [year for year in excluded if record.roles.label(year) in scored]:
+        warn(
+            f"The {time}s {listing(unfair)} were excluded, and are scored here all the same. Leave "
+            f"them out: .fdens.{metric}(dx.drop_sel({time}={unfair})), or score a backtest "
+            f"against its own observations, as result.fdens.{metric}()."
+        )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from xfdens._evaluation.metrics import METRICS
+from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._evaluation.scores import score
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing
@@ -74,7 +74,7 @@ def errors(
         return lines
 
     remarks = _remarks(result, areas)
-    ylabel = f"Mean {metric.upper()}"
+    ylabel = f"Mean {metric.upper() if metric in DEFAULT_METRICS else METRICS[metric].long_name}"
     return render(scores, layout, draw, xlabel="Horizon (years)", ylabel=ylabel, remarks=remarks)
 
 

@@ -14,7 +14,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from xfdens._evaluation.metrics import DEFAULT_METRICS
-from xfdens._evaluation.scores import score, score_table
+from xfdens._evaluation.scores import score
+from xfdens._evaluation.tables import score_table
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.record import recorded
