@@ -1,18 +1,19 @@
 """The centred log-ratio and its inverse."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xfdens._functional.kernels import logratio
+from xfdens._functional.kernels.transforms import Clr, Transform
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, label_inputs, ordered_like
-from xfdens._panel.errors import FdensError, warn
+from xfdens._panel.errors import FdensError, shown, warn
 from xfdens._panel.kernels import RADIX, Floats, faults
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, roles_of, stamp
-from xfdens._panel.values import Errors, densities, log_ratios, stamp_densities, with_time
+from xfdens._panel.values import Errors, densities, heights, log_ratios, stamp_densities, with_time
 
 Zeros: TypeAlias = Literal["half_min", "raise"] | float
 
@@ -22,21 +23,30 @@ def clr(
 ) -> xr.DataArray:
     """The centred log-ratio of each curve: its log, less the mean of its log over age.
 
+    That is `log f - sum(w * log f) / sum(w)`, where `w` is 1 for life-table deaths, and the
+    widths of the grid for the heights of a panel from `from_densities`.
+
     Parameters
     ----------
     panel
-        Densities with an `age` dim, at any radix.
+        Life-table deaths with an `age` dim, at any radix, or a panel from `from_densities`.
     zeros
         "half_min" gives a zero half of the least positive value at that age in that
         population, over all the years given: select the training years first. A number is
         a pseudo-count added to every cell at radix 100,000. "raise" refuses zeros.
+        For other densities than deaths, "half_min" first raises the tails of a population
+        that has zeros to one low height, which adds at most 0.0001 to a curve's integral.
     errors
         "skip" gives NaN for a faulty population in place of an error.
 
     Returns
     -------
     xarray.DataArray
-        With the dims of `panel`. Each curve sums to zero.
+        With the dims of `panel`. Each curve sums, or on a grid integrates, to zero.
+
+    References
+    ----------
+    Aitchison (1986), The Statistical Analysis of Compositional Data.
 
     Examples
     --------
@@ -48,14 +58,15 @@ def clr(
 
 
 def inverse_clr(ratios: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
-    """The densities that have this clr.
+    """The densities that have this clr: `exp(ratios)`, closed.
 
     Parameters
     ----------
     ratios
         Curves that sum to zero along `age`.
     radix
-        What each returned curve sums to.
+        What each returned curve sums to. A panel from `from_densities` gets heights that
+        integrate to 1, or to `radix` / 100,000.
 
     Returns
     -------
@@ -69,9 +80,20 @@ def inverse_clr(ratios: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
     """
     radix = option.positive("radix", radix)
     array = labelled(ratios)
-    curve = [roles_of(array).support]
-    result = apply(logratio.inverse_clr, [(log_ratios(array), curve)], curve, radix=radix)
-    return stamp_densities(ordered_like(result, array), like=array)
+    return heights(undo_clr(log_ratios(array), radix), roles_of(array))
+
+
+def undo_clr(ratios: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
+    """The masses of a clr that is already checked."""
+    curve, widths = [roles_of(ratios).support], grid_widths(ratios)
+    result = apply(logratio.inverse_clr, [(ratios, curve)], curve, radix=radix, widths=widths)
+    return stamp_densities(ordered_like(result, ratios), like=ratios)
+
+
+def grid_widths(array: xr.DataArray) -> Floats | None:
+    """The widths as kernels take them: None for life tables, where every age counts alike."""
+    roles = roles_of(array)
+    return None if roles.is_mortality else roles.widths(array)
 
 
 def check_zeros(zeros: object) -> None:
@@ -85,14 +107,28 @@ def take_clr(panel: xr.DataArray, *, zeros: Zeros) -> xr.DataArray:
     """The clr of densities that are already checked and closed."""
     roles = roles_of(panel)
     inputs = [(with_time(without_zeros(panel, zeros), roles), roles.history)]
-    result = apply(logratio.clr, inputs, roles.history, zeros=zeros)
+    result = apply(logratio.clr, inputs, roles.history, zeros=zeros, widths=grid_widths(panel))
     has_time = roles.time in panel.dims
     result = result if has_time else result.squeeze(roles.time).assign_coords(panel.coords)
-    result, last = ordered_like(result, panel), panel[roles.time].item(-1) if has_time else None
-    title = "centred log-ratio of life-table deaths"
+    result, last = ordered_like(result, panel), last_time(panel) if has_time else None
+    what = "life-table deaths" if roles.is_mortality else f"the density of {roles.support}"
+    title = f"centred log-ratio of {what}"
     return stamp(
         result, "clr", name="clr", long_name=title, like=panel, zeros=zeros, last_year=last
     )
+
+
+def take_transform(panel: xr.DataArray, transform: Transform) -> xr.DataArray:
+    """Any transform of a history of densities that are already checked and closed."""
+    if isinstance(transform, Clr):
+        return take_clr(panel, zeros=transform.zeros)  # type: ignore[arg-type]
+    history = roles_of(panel).history
+    result = apply(transform.forward, [(panel, history)], history, widths=grid_widths(panel))
+    return stamp(result, "transform", name="transform", long_name="transform", like=panel)
+
+
+def last_time(array: xr.DataArray) -> Any:
+    return array[roles_of(array).time].to_numpy()[-1]
 
 
 def without_zeros(panel: xr.DataArray, zeros: Zeros) -> xr.DataArray:
@@ -101,24 +137,24 @@ def without_zeros(panel: xr.DataArray, zeros: Zeros) -> xr.DataArray:
         return panel
     support = roles_of(panel).support
     inputs = [(panel, [support]), *label_inputs(panel, [support])]
-    return apply(_refuse_zeros, inputs, [support], ages=panel[support].to_numpy())
+    return apply(_refuse_zeros, inputs, [support], dim=support, ages=panel[support].to_numpy())
 
 
 def warn_of_look_ahead(ratios: xr.DataArray) -> None:
-    recipe, last = recorded(ratios).recipe, ratios[roles_of(ratios).time].item(-1)
-    if recipe.zeros == "half_min" and (recipe.last_year or last) > last:
+    recipe, roles, last = recorded(ratios).recipe, roles_of(ratios), last_time(ratios)
+    if recipe.zeros == "half_min" and recipe.last_year and roles.label(recipe.last_year) > last:
         warn(
-            f"This clr replaced its zeros using years up to {recipe.last_year}, later than the "
-            f"last training year, {last}: that is look-ahead. Select the training years before "
-            ".fdens.clr()."
+            f"This clr replaced its zeros using {roles.time}s up to {recipe.last_year}, later than "
+            f"the last training {roles.time}, {shown(last)}: that is look-ahead. Select the "
+            f"training {roles.time}s before .fdens.clr()."
         )
 
 
-def _refuse_zeros(curves: Floats, *labels: Floats, ages: Floats) -> Floats:
+def _refuse_zeros(curves: Floats, *labels: Floats, dim: str, ages: Floats) -> Floats:
     if (curves == 0).any():
         *index, age = np.argwhere(curves == 0)[0]
         raise FdensError(
-            f"A zero at age {ages[age]}, for {faults.locate(index, curves.shape[:-1], labels)}, "
-            "has no logarithm. Use zeros='half_min', or give a pseudo-count."
+            f"A zero at {dim} {ages[age]:g}, for {faults.locate(index, curves.shape[:-1], labels)},"
+            " has no logarithm. Use zeros='half_min', or give a pseudo-count."
         )
     return curves

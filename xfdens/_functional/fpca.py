@@ -6,16 +6,15 @@ import numpy as np
 import xarray as xr
 
 from xfdens._functional.anova import anova, checked_residual
+from xfdens._functional.clr import grid_widths
 from xfdens._functional.kernels import components as kernels
-from xfdens._functional.kernels import covariance
+from xfdens._functional.kernels import projection
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many
 from xfdens._panel.errors import FdensError
-from xfdens._panel.kernels import Floats
 from xfdens._panel.record import recorded, result_kind, roles_of, stamp_result
 from xfdens._panel.roles import Roles
 from xfdens._panel.values import Errors
-from xfdens._timeseries.engines import extrapolate
 
 Components: TypeAlias = Literal["evr"] | int | float
 Center: TypeAlias = Literal["mean", "median", "none"]
@@ -33,6 +32,11 @@ def fpca(
     errors: Errors = "raise",
 ) -> xr.Dataset:
     """Principal components of each state's long-run covariance, with the sexes side by side.
+
+    With X the T years of residual curves less their mean, that covariance is `Xᵀ W X / T`, where
+    `W[s, t] = max(1 - |s - t| / b, 0)` and b is a plug-in bandwidth. The basis is its eigenvectors,
+    and a score is the integral of a centred curve times one of them. For a panel from
+    `from_densities`, integrals use the grid's widths, and the `joint` dim takes the place of sex.
 
     Parameters
     ----------
@@ -54,6 +58,11 @@ def fpca(
         `score(year, component)`, `n_components` and `bandwidth`. `component` runs to ten, or
         to a larger number given; with a rule it runs to the most that the years allow.
 
+    References
+    ----------
+    Jiménez-Varón, Sun and Shang, Forecasting density-valued functional panel data.
+    Rice and Shang (2017), for the bandwidth.
+
     Examples
     --------
     >>> dx.fdens.anova().fdens.fpca(components=2).basis.dims
@@ -66,28 +75,10 @@ def fpca(
     else:
         fit = anova(fit, errors=errors)  # type: ignore[arg-type]
     residual = fit["residual"]
-    _require_rank(residual, rule)
-    roles, center = roles_of(residual), center or recorded(residual).recipe.method or "mean"
-    parts = spectra(residual, center)
-    eigenvalue = parts["eigenvalue"]
-    inputs, ages = [(eigenvalue, ["component"])], residual.sizes[roles.support]
-    (count,) = apply_many(kernels.counts, inputs, [[]], dtypes=[np.int64], rule=rule, ages=ages)
-    if isinstance(rule, int):
-        eigenvalue = eigenvalue.isel(component=slice(max(rule, _FEWEST_RETURNED)))
-    basis, score = apply_many(
-        kernels.basis_and_scores,
-        _inputs(parts | {"eigenvalue": eigenvalue}, roles),
-        [["component", roles.joint, roles.support], ["component", roles.time]],
-    )
-    result = {
-        "eigenvalue": eigenvalue,
-        "basis": _without_added_joint(basis, residual),
-        "score": score,
-        "n_components": count,
-        "bandwidth": parts["bandwidth"],
-    }
+    center = center or recorded(residual).recipe.method or "mean"
+    result = _decomposition(residual, spectra(residual, center), checked_rule(rule, residual))
     stamped = stamp_result(result, "fpca", like=residual, components=rule, center=center)
-    return stamped.assign_coords(component=1 + np.arange(score.sizes["component"]))
+    return stamped.assign_coords(component=1 + np.arange(stamped.sizes["component"]))
 
 
 def component_rule(components: object) -> str | int | float:
@@ -104,26 +95,87 @@ def component_rule(components: object) -> str | int | float:
     )
 
 
+def checked_rule(components: object, history: xr.DataArray) -> str | int | float:
+    """`component_rule`, unless it asks for more components than the history can have."""
+    rule = component_rule(components)
+    if isinstance(rule, int) and rule > _rank(history):
+        shape = " of ".join(f"{history.sizes[dim]} {dim}s" for dim in roles_of(history).history)
+        raise FdensError(
+            f"components={rule} is too many: {shape} have at most {_rank(history)}. Ask for "
+            "fewer, or give a longer history."
+        )
+    return rule
+
+
 def forecast_residual(
     residual: xr.DataArray, parts: Spectra, h: int, components: Components, engine: str
 ) -> xr.DataArray:
     """The residual curves of the next `h` steps, with no labels of time."""
-    rule, roles = component_rule(components), roles_of(residual)
-    _require_rank(residual, rule)
+    rule, roles = checked_rule(components, residual), roles_of(residual)
     inputs, dims, sizes = _inputs(parts, roles), _dims(roles)["centred"], {roles.time: h}
-    curves = apply(_project, inputs, dims, sizes=sizes, h=h, rule=rule, engine=engine)
+    curves = apply(projection.forecast, inputs, dims, sizes=sizes, h=h, rule=rule, engine=engine)
     return _without_added_joint(curves, residual)
+
+
+def fitted_residual(
+    residual: xr.DataArray, parts: Spectra, components: Components, engine: str
+) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
+    """The residuals as the components reproduce them, and the choices behind their forecast."""
+    rule, roles = checked_rule(components, residual), roles_of(residual)
+    inputs, count = _inputs(parts, roles), rule if isinstance(rule, int) else _rank(residual)
+    curves = apply(projection.fitted, inputs, _dims(roles)["centred"], rule=rule)
+    found, numbers = _decomposition(residual, parts, rule), 1 + np.arange(count)
+    by_component = {"score": found["score"].isel(component=slice(count))}
+    if engine == "arima":
+        names, sizes = ("p", "d", "q", "constant"), {"component": count}
+        orders = apply_many(
+            projection.arima_orders,
+            inputs[1:],
+            [["component"]] * 4,
+            sizes=sizes,
+            rule=rule,
+            count=count,
+        )
+        by_component |= dict(zip(names, orders, strict=True))
+    is_used = xr.DataArray(numbers, {"component": numbers}) <= found["n_components"]
+    chosen = {name: part.where(is_used) for name, part in by_component.items()}
+    return _without_added_joint(curves, residual), {"n_components": found["n_components"]} | chosen
 
 
 def spectra(residual: xr.DataArray, center: Center) -> Spectra:
     """What any number of components have in common, always with a joint dim."""
-    roles, count = roles_of(residual), _rank(residual)
+    roles, widths = roles_of(residual), grid_widths(residual)
     dims = _dims(roles)
     stacked = residual if roles.joint in residual.dims else residual.expand_dims(roles.joint)
     inputs, outputs = [(stacked, dims["centred"])], list(dims.values())
-    sizes = {"component": count, "_row": residual.sizes[roles.time]}
-    parts = apply_many(kernels.spectra, inputs, outputs, sizes=sizes, count=count, center=center)
+    sizes = {"component": _rank(residual), "_row": residual.sizes[roles.time]}
+    parts = apply_many(kernels.spectra, inputs, outputs, sizes=sizes, center=center, widths=widths)
     return dict(zip(dims, parts, strict=True))
+
+
+def _decomposition(
+    residual: xr.DataArray, parts: Spectra, rule: str | float
+) -> dict[str, xr.DataArray]:
+    """The variables of `fpca`."""
+    roles, eigenvalue = roles_of(residual), parts["eigenvalue"]
+    inputs, ages = [(eigenvalue, ["component"])], residual.sizes[roles.support]
+    (count,) = apply_many(kernels.counts, inputs, [[]], dtypes=[np.int64], rule=rule, ages=ages)
+    if isinstance(rule, int):
+        eigenvalue = eigenvalue.isel(component=slice(max(rule, _FEWEST_RETURNED)))
+    basis, score = apply_many(
+        kernels.basis_and_scores,
+        _inputs(parts | {"eigenvalue": eigenvalue}, roles),
+        [["component", roles.joint, roles.support], ["component", roles.time]],
+    )
+    # The kernels integrate in units of the mean width, and the user in those of the grid.
+    unit = roles.widths(residual).mean()
+    return {
+        "eigenvalue": eigenvalue * unit,
+        "basis": _without_added_joint(basis, residual) / np.sqrt(unit),
+        "score": score * np.sqrt(unit),
+        "n_components": count,
+        "bandwidth": parts["bandwidth"],
+    }
 
 
 def _dims(roles: Roles) -> dict[str, list[str]]:
@@ -138,16 +190,7 @@ def _dims(roles: Roles) -> dict[str, list[str]]:
 
 def _rank(residual: xr.DataArray) -> int:
     roles, sizes = roles_of(residual), residual.sizes
-    return min(sizes[roles.time] - 1, sizes.get(roles.joint, 1) * sizes[roles.support])
-
-
-def _require_rank(residual: xr.DataArray, rule: str | float) -> None:
-    if isinstance(rule, int) and rule > _rank(residual):
-        shape = " of ".join(f"{residual.sizes[dim]} {dim}s" for dim in roles_of(residual).history)
-        raise FdensError(
-            f"components={rule} is too many: {shape} have at most {_rank(residual)}. Ask for "
-            "fewer, or give a longer history."
-        )
+    return kernels.rank(sizes.get(roles.joint, 1), sizes[roles.time], sizes[roles.support])
 
 
 def _inputs(parts: Spectra, roles: Roles) -> list[Input]:
@@ -157,24 +200,3 @@ def _inputs(parts: Spectra, roles: Roles) -> list[Input]:
 def _without_added_joint(result: xr.DataArray, residual: xr.DataArray) -> xr.DataArray:
     joint = roles_of(residual).joint
     return result if joint in residual.dims else result.squeeze(joint)
-
-
-def _project(
-    centred: Floats,
-    centre: Floats,
-    eigenvalue: Floats,
-    *matrices: Floats,
-    h: int,
-    rule: str | float,
-    engine: str,
-) -> Floats:
-    counts = kernels.counts(eigenvalue, rule=rule, ages=centre.shape[-1])
-    most = counts.max()
-    used = np.arange(most) < counts[..., None]
-    mixture, score = kernels.leading(eigenvalue[..., :most] * used, *matrices)
-    future = np.zeros((*used.shape, h))
-    series = score[used]
-    sign = covariance.signs(series)
-    future[used] = sign * extrapolate(sign * series, h, engine)
-    weights = future.swapaxes(-1, -2) @ mixture
-    return weights[..., None, :, :] @ centred + centre[..., None, :]

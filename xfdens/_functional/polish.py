@@ -1,5 +1,6 @@
 """Run functional median polish in memory, or as a dask graph that is split by age."""
 
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -10,35 +11,77 @@ import numpy as np
 from xfdens._functional.kernels import polish
 from xfdens._functional.kernels.polish import Positions
 from xfdens._panel.blocks import CHUNK_BYTES
+from xfdens._panel.kernels import Floats
 
 # A fixed count keeps the graph linear in the number of population chunks.
 _SLABS = 8
 
 
 def median_polish(
-    curves: Any, orders: Sequence[Positions], max_sweeps: int
-) -> tuple[Any, Any, Any]:
+    curves: Any, orders: Sequence[Positions], widths: Floats | None, max_sweeps: int
+) -> tuple[Any, list[Any], Any]:
     """Polish a numpy or dask array with axes (age, *factors, year).
 
-    `orders` sorts each factor's levels by label. Returns the residuals, the effects as
-    `polish.effects` stacks them, and whether the last sweep changed nothing.
+    `orders` sorts each factor's levels by label. Returns the residuals; the grand curve and each
+    factor's effects; and whether the last sweep changed nothing.
     """
-    if not isinstance(curves, np.ndarray):
-        return _lazy_polish(curves, orders, max_sweeps)
-    slabs, effects, converged = _sweep(operator.call, [curves], orders, len(orders), max_sweeps)
-    return slabs[0], effects, converged
+    levelled, every = _with_a_factor(curves, orders)
+    weights = polish.depth_weights(widths, curves.shape[0])
+    if isinstance(curves, np.ndarray):
+        (residual,), steps, converged = _sweep_in_memory(levelled, every, weights, max_sweeps)
+        effects = polish.effects(steps, every, weights)
+    else:
+        residual, effects, converged = _lazy_polish(levelled, every, weights, max_sweeps)
+    return residual if orders else residual[:, 0], _terms(effects, orders), converged
+
+
+def polish_steps(
+    curves: Floats, orders: Sequence[Positions], widths: Floats | None, max_sweeps: int
+) -> tuple[list[Floats], list[Floats], Any]:
+    """Polish in memory. Returns the terms, what was subtracted, and whether it converged.
+
+    What was subtracted is each factor's medians, with axes (level, sweep, age).
+    """
+    levelled, every = _with_a_factor(curves, orders)
+    weights, count = polish.depth_weights(widths, curves.shape[0]), len(every)
+    _, steps, converged = _sweep_in_memory(levelled, every, weights, max_sweeps)
+    medians = [np.stack([slab.T for (slab,) in steps[i::count]], axis=1) for i in range(count)]
+    terms = _terms(polish.effects(steps, every, weights), orders)
+    return terms, medians if orders else [medians[0][0]], converged
+
+
+def _with_a_factor(curves: Any, orders: Sequence[Positions]) -> tuple[Any, Sequence[Positions]]:
+    """A lone population is polished as one factor with one level."""
+    return (curves, orders) if orders else (curves[:, None], [np.zeros(1, dtype=np.intp)])
+
+
+def _terms(effects: Any, orders: Sequence[Positions]) -> list[Any]:
+    ends = np.cumsum([1, *(order.size for order in orders)])
+    return [effects[0], *(effects[start:stop] for start, stop in itertools.pairwise(ends))]
+
+
+def _sweep_in_memory(
+    curves: Floats, orders: Sequence[Positions], weights: Floats, max_sweeps: int
+) -> tuple[list[Any], list[list[Any]], Any]:
+    return _sweep(operator.call, [curves], [weights], orders, len(orders), max_sweeps)
 
 
 def _sweep(
-    call: Callable[..., Any], slabs: list[Any], orders: Any, factors: int, max_sweeps: int
-) -> tuple[list[Any], Any, Any]:
+    call: Callable[..., Any],
+    slabs: list[Any],
+    weights: list[Floats],
+    orders: Any,
+    factors: int,
+    max_sweeps: int,
+) -> tuple[list[Any], list[list[Any]], Any]:
     """The sweeps, with `call` either running each step or adding it to a graph."""
     slabs = [call(np.ascontiguousarray, slab) for slab in slabs]
     steps: list[list[Any]] = []
     converged = False
     for _ in range(max_sweeps):
         for factor in range(factors):
-            depths = [call(polish.slab_depth, slab, factor, converged) for slab in slabs]
+            pairs = zip(slabs, weights, strict=True)
+            depths = [call(polish.slab_depth, *pair, factor, converged) for pair in pairs]
             while len(depths) > _SLABS:
                 # Each is as large as one age of the panel, so many are summed in stages.
                 starts = range(0, len(depths), _SLABS)
@@ -50,10 +93,12 @@ def _sweep(
             ]
             steps.append(medians)
         converged = call(polish.all_zero, [part for step in steps[-factors:] for part in step])
-    return slabs, call(polish.effects, steps, orders), call(np.asarray, converged)
+    return slabs, steps, call(np.asarray, converged)
 
 
-def _lazy_polish(curves: Any, orders: Sequence[Positions], max_sweeps: int) -> tuple[Any, Any, Any]:
+def _lazy_polish(
+    curves: Any, orders: Sequence[Positions], weights: Floats, max_sweeps: int
+) -> tuple[Any, Any, Any]:
     import dask.array as da
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
@@ -61,9 +106,10 @@ def _lazy_polish(curves: Any, orders: Sequence[Positions], max_sweeps: int) -> t
     ages, rest = curves.shape[0], curves.ndim - 1
     count = 1 if curves.npartitions == 1 else max(_SLABS, math.ceil(curves.nbytes / CHUNK_BYTES))
     by_age = _rechunk(curves, (math.ceil(ages / count), *[-1] * rest))
-    name = f"polish-{tokenize(by_age, orders, max_sweeps)}"
+    name = f"polish-{tokenize(by_age, orders, weights, max_sweeps)}"
     # One hand-built layer: hundreds of small layers would cost more to build than to run.
-    tasks: dict[Any, Any] = {(f"order-{name}", 0): list(orders)}
+    order = (f"order-{name}", 0)
+    tasks: dict[Any, Any] = {order: list(orders)}
 
     def add_task(step: Callable[..., Any], *arguments: Any) -> tuple[str, int]:
         key = (f"{step.__name__}-{name}", len(tasks))
@@ -71,9 +117,9 @@ def _lazy_polish(curves: Any, orders: Sequence[Positions], max_sweeps: int) -> t
         return key
 
     keys = [(by_age.name, block, *[0] * rest) for block in range(by_age.numblocks[0])]
-    slabs, effects, converged = _sweep(
-        add_task, keys, (f"order-{name}", 0), len(orders), max_sweeps
-    )
+    by_slab = np.split(weights, np.cumsum(by_age.chunks[0])[:-1])
+    slabs, steps, converged = _sweep(add_task, keys, by_slab, order, len(orders), max_sweeps)
+    effects = add_task(polish.effects, steps, order, weights)
     tasks |= {(name, block, *[0] * rest): tasks.pop(slab) for block, slab in enumerate(slabs)}
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=[by_age])
     residual: Any = da.Array(graph, name, by_age.chunks, dtype=float)
@@ -84,7 +130,7 @@ def _lazy_polish(curves: Any, orders: Sequence[Positions], max_sweeps: int) -> t
         graph = HighLevelGraph.from_collections(label, layer, dependencies=[residual])
         return da.Array(graph, label, tuple((size,) for size in shape), dtype=dtype)
 
-    rows = 1 + sum(order.size for order in orders)
+    rows = 1 + sum(map(len, orders))
     return (
         _rechunk(residual, curves.chunks),
         as_array(effects, (rows, ages), float),

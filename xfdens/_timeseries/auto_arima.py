@@ -37,7 +37,7 @@ def auto_arima(y: xr.DataArray, h: int = 10, *, dim: str = "year") -> xr.Dataset
     y : DataArray
         Series of five or more finite values along `dim`. Every other dim labels series.
     h : int
-        How many steps to forecast.
+        How many steps to forecast, at most 1,000.
     dim : str
         The time dim. Numeric labels must be evenly spaced, and are put in order, as dates are.
 
@@ -55,7 +55,7 @@ def auto_arima(y: xr.DataArray, h: int = 10, *, dim: str = "year") -> xr.Dataset
     >>> fit["forecast"].sizes["horizon"], fit["p"].dims
     (5, ('state', 'sex'))
     """
-    h = option.whole("h", h)
+    h = option.horizon(h)
     y = by_population(_in_time_order(_checked(y, dim), dim), [dim])
     results = apply_many(
         _fit_block,

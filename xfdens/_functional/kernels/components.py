@@ -8,11 +8,12 @@ from xfdens._functional.kernels.products import gram_matrix
 from xfdens._panel.kernels import Floats
 
 
-def spectra(residual: Floats, *, count: int, center: str) -> tuple[Floats, ...]:
+def spectra(residual: Floats, *, center: str, widths: Floats | None) -> tuple[Floats, ...]:
     """What any number of components have in common, so that models can share it.
 
     That is the curves less their mean; the centre, which is their "mean", "median" or "none";
     the eigenvalues; the bandwidth; and the three year by year matrices that `leading` takes.
+    Integrals are in units of the mean width, so that the grid's unit cannot change a forecast.
     """
     residual = np.ascontiguousarray(residual)
     mean = residual.mean(axis=-2)
@@ -20,17 +21,24 @@ def spectra(residual: Floats, *, count: int, center: str) -> tuple[Floats, ...]:
     centred = residual - mean[..., None, :]
     # Zeros leave the other sex's components as they would be alone.
     centred[skipped] = 0
-    gram = gram_matrix(centred).sum(axis=-3)
+    weights = 1.0 if widths is None else widths / widths.mean()
+    gram = gram_matrix(centred if widths is None else centred * np.sqrt(weights)).sum(axis=-3)
     bandwidth = covariance.plug_in_bandwidth(gram)
     root = covariance.bartlett_root(gram.shape[-1], bandwidth)
     eigenvalue, reduced = eigen.spectrum(root.swapaxes(-1, -2) @ gram @ root)
     centre = mean
     if center != "mean":
         centre = np.median(residual, axis=-2) if center == "median" else 0 * mean
-        gram += (centred @ np.nan_to_num(mean - centre)[..., None]).sum(axis=-3)
+        gram += (centred @ np.nan_to_num(weights * (mean - centre))[..., None]).sum(axis=-3)
     lost = skipped.all(axis=-1)
     eigenvalue[lost] = bandwidth[lost] = np.nan
+    count = rank(*residual.shape[-3:])
     return centred, centre, eigenvalue[..., :count], bandwidth, reduced, root, gram
+
+
+def rank(sexes: int, years: int, ages: int) -> int:
+    """The most components that curves less their mean can have."""
+    return min(years - 1, sexes * ages)
 
 
 def leading(

@@ -1,14 +1,37 @@
-"""Zeros and the centred log-ratio. Arrays end in age, or in (year, age)."""
+"""Zeros and the centred log-ratio. Arrays end in age, or in (year, age).
+
+Curves are masses that sum to 100,000. `widths` are those of the grid, or None for life tables.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from xfdens._panel.kernels import RADIX, Floats, close
+from xfdens._panel.kernels import RADIX, Floats, close, dot
+
+# The share of the mass that raising the tails may add to a curve: too little to be seen in any
+# score, and enough to keep a tail's logarithm near those of the heights that matter.
+_TAIL_SHARE = 1e-4
+# A share this small is lost when a curve is summed, so it is a zero that did not quite underflow.
+_NEGLIGIBLE = 1e-16
 
 
-def replace_zeros(history: Floats, zeros: str | float) -> Floats:
-    """Deal with zeros by "half_min" or a pseudo-count, in a copy of curves that sum to 100,000."""
+def has_zeros(history: Floats, widths: Floats | None = None) -> NDArray[np.bool_]:
+    """The populations in which one year's transform may depend on the other years."""
+    return np.asarray(history.min(axis=(-2, -1)) <= (0 if widths is None else _NEGLIGIBLE * RADIX))
+
+
+def between_positives(curves: Floats) -> NDArray[np.bool_]:
+    """The cells of each curve from its first positive value to its last."""
+    seen, positive = np.logical_or.accumulate, curves > 0
+    return np.asarray(seen(positive, axis=-1) & seen(positive[..., ::-1], axis=-1)[..., ::-1])
+
+
+def replace_zeros(history: Floats, zeros: str | float, widths: Floats | None = None) -> Floats:
+    """Deal with zeros by "half_min" or a pseudo-count, in a copy of the curves."""
     if not isinstance(zeros, str):
-        return close(history + zeros)
+        return close(history + (zeros if widths is None else zeros * widths / widths.mean()))
+    if zeros == "half_min" and widths is not None:
+        history = _raise_tails(history, widths)
     filled = np.array(history, order="C")
     cells = np.flatnonzero(filled == 0)
     if not cells.size:
@@ -25,15 +48,39 @@ def replace_zeros(history: Floats, zeros: str | float) -> Floats:
     return filled
 
 
-def clr(history: Floats, zeros: str | float) -> Floats:
-    logs = np.ascontiguousarray(replace_zeros(history, zeros))
+def clr(history: Floats, zeros: str | float, widths: Floats | None = None) -> Floats:
+    """The log of the heights, less its mean over the support."""
+    logs = np.ascontiguousarray(replace_zeros(history, zeros, widths))
     np.log(logs, out=logs)
-    logs -= logs.mean(axis=-1, keepdims=True)
+    if widths is None:
+        logs -= logs.mean(axis=-1, keepdims=True)
+    else:
+        logs -= np.log(widths)
+        logs -= dot(logs, widths / widths.sum())[..., None]
     return logs
 
 
-def inverse_clr(ratios: Floats, radix: float = RADIX) -> Floats:
+def inverse_clr(ratios: Floats, radix: float = RADIX, widths: Floats | None = None) -> Floats:
+    """The masses that have this clr."""
     curves = ratios - ratios.max(axis=-1, keepdims=True)
     np.exp(curves, out=curves)
+    if widths is not None:
+        curves *= widths
     curves *= radix / curves.sum(axis=-1, keepdims=True)
     return np.asarray(curves)
+
+
+def _raise_tails(history: Floats, widths: Floats) -> Floats:
+    """In a population with zeros, raise tails to one low height. Zeros between values remain.
+
+    A tail that reaches zero first passes through values whose logs are huge and mere noise. They
+    would take every component, and their trend could carry all the mass out into the tail.
+    """
+    is_raised = has_zeros(history, widths)
+    if not is_raised.any():
+        return history
+    raised, curves = np.array(history), history[is_raised]
+    floored = np.maximum(curves, _TAIL_SHARE * RADIX * widths / widths.sum())
+    is_inner = between_positives(curves) & (curves == 0) & (curves.max(axis=-2) > 0)[..., None, :]
+    raised[is_raised] = close(np.where(is_inner, 0, floored))
+    return raised

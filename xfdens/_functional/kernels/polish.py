@@ -1,7 +1,8 @@
 """The steps of functional median polish (Sun and Genton 2012).
 
 A slab is some of the ages of the residuals, with axes (age, *factors, year). Depth is a sum
-over ages of exact products of half-integers, so how the ages are split changes no bit.
+over ages of exact products of half-integers and whole weights, so how the ages are split changes
+no bit.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,19 @@ from numpy.typing import NDArray
 from xfdens._panel.kernels import Floats
 
 Positions = NDArray[np.intp]
+
+# Widths are rounded to this many parts of their mean. Depths then stay exact, at under 2**53, for
+# a million curves on a hundred points.
+_PARTS = 64
+# Ranking this many values in one call is long enough to hide Python, and still fits in the cache.
+_RANKED_AT_ONCE = 40_000
+
+
+def depth_weights(widths: Floats | None, ages: int) -> Floats:
+    """Whole numbers in proportion to the widths."""
+    if widths is None:
+        return np.ones(ages)
+    return np.maximum(np.round(_PARTS * widths / widths.mean()), 1)
 
 
 def band_depth(values: Floats) -> Floats:
@@ -42,13 +56,14 @@ def _share_tied_ranks(ranks: Floats, ordered: Floats) -> None:
     ranks[rows, firsts] = ranks[rows, firsts + 1] = shared
 
 
-def slab_depth(slab: Floats, factor: int, converged: bool) -> Floats | None:
+def slab_depth(slab: Floats, weights: Floats, factor: int, converged: bool) -> Floats | None:
     """Each curve's depth among its level's curves, with axes (level, *other factors, year)."""
     if converged:
         return None
     by_level = np.moveaxis(slab, 1 + factor, 1)
-    levels = by_level.shape[1]
-    depth = sum(band_depth(at_age.reshape(levels, -1)) for at_age in by_level)
+    levels, step = by_level.shape[1], max(_RANKED_AT_ONCE // slab[0].size, 1)
+    parts = ((by_level[i : i + step], weights[i : i + step]) for i in range(0, len(slab), step))
+    depth = sum(_depth(part.reshape(len(part), levels, -1), own) for part, own in parts)
     return np.reshape(depth, by_level.shape[1:])
 
 
@@ -92,7 +107,9 @@ def all_zero(medians: Sequence[Floats]) -> bool:
     return not any(np.any(np.abs(part) > 0) for part in medians)
 
 
-def effects(steps: Sequence[Sequence[Floats]], orders: Sequence[Positions]) -> Floats:
+def effects(
+    steps: Sequence[Sequence[Floats]], orders: Sequence[Positions], weights: Floats
+) -> Floats:
     """Rows for the grand effect and then each factor's levels, from every step's medians."""
     grand: Floats = np.zeros(sum(part.shape[0] for part in steps[0]))
     by_factor = [np.zeros((order.size, grand.size)) for order in orders]
@@ -101,14 +118,19 @@ def effects(steps: Sequence[Sequence[Floats]], orders: Sequence[Positions]) -> F
             continue
         factor = step % len(orders)
         medians = np.concatenate(parts).T
-        centre = _median_curve(medians[orders[factor]])
+        centre = _median_curve(medians[orders[factor]], weights)
         grand += centre
         by_factor[factor] += medians - centre
     return np.vstack([grand, *by_factor])
 
 
-def _median_curve(curves: Floats) -> Floats:
+def _depth(values: Floats, weights: Floats) -> Floats:
+    """Band depth along the last axis, summed over the ages along the first."""
+    return np.asarray(np.einsum("a...,a->...", band_depth(values), weights))
+
+
+def _median_curve(curves: Floats, weights: Floats) -> Floats:
     present = curves[~np.isnan(curves[:, 0])]
     if len(present) == 2:
         return np.asarray(present.mean(axis=0))
-    return np.asarray(curves[band_depth(curves.T).sum(axis=0).argmax()])
+    return np.asarray(curves[_depth(curves.T, weights).argmax()])

@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import Floats
 
 from .loading import kernel
 
 MIN_LENGTH = 5
 
-# Compiled code cannot be interrupted, so it returns to Python after this many series.
-_BATCH = 512
+# Compiled code cannot be interrupted, so it returns to Python after this many series. That is a few
+# hundredths of a second, and few enough to share the series of one forecast among the cores.
+_BATCH = 64
 
 
 class Fits(NamedTuple):
@@ -44,8 +46,10 @@ def fit_and_forecast(series: Floats, h: int) -> Fits:
     orders, aicc = np.zeros((count, 4), dtype=np.int64), np.zeros(count)
     forecast, se = np.zeros((count, h)), np.zeros((count, h))
     arrays = (values, scales.ravel(), orders, aicc, forecast, se)
-    for first in range(0, count, _BATCH):
-        kernel()(*(array[first : first + _BATCH] for array in arrays))
+    batches = [[array[i : i + _BATCH] for array in arrays] for i in range(0, count, _BATCH)]
+    if batches:
+        compiled = kernel()
+        list(in_threads(lambda batch: compiled(*batch), batches))
     p, d, q, constant = (column.reshape(shape) for column in orders.T)
     forecast, se = ((array * scales).reshape(*shape, h) for array in (forecast, se))
     return Fits(p, d, q, constant.astype(bool), aicc.reshape(shape), forecast, se)
