@@ -1,12 +1,9 @@
-"""The paper's six-component US backtest, and the cost of the pooled model."""
+"""The paper's six-component US backtest, its lazy graph, and the cost of the pooled model."""
 
-import time
-from unittest import mock
-
-import numpy as np
+import dask
+import xarray as xr
 
 from benchmarks._harness import real_panel, report, seconds
-from xfdens._functional import fpca as _fpca
 from xfdens.models import FunctionalAnova
 
 _SLOW_STATES = ["California", "Vermont"]
@@ -16,23 +13,24 @@ def main() -> None:
     us = real_panel("us_states")
     six = FunctionalAnova(components=6)
     us.fdens.forecast(model=six)
-    engine, in_engine = _fpca.extrapolate, []
-
-    def timed_engine(*arguments: object) -> np.ndarray:
-        start = time.perf_counter()
-        forecast = engine(*arguments)
-        in_engine.append(time.perf_counter() - start)
-        return forecast
-
-    runs = []
-    with mock.patch.object(_fpca, "extrapolate", timed_engine):
-        for _ in range(15):
-            in_engine.clear()
-            runs.append((seconds(lambda: us.fdens.backtest(models=six), 1), sum(in_engine)))
-    ours, arima = min(runs)
-    rest = ours - arima
     what = "K = 6 US backtest"
-    report(f"{what}, not ARIMA", f"{rest:.2f} s", f"all {ours:.2f} s", rest / ours, "under 0.33")
+    ours = seconds(lambda: us.fdens.backtest(models=six), 5)
+    with dask.config.set(num_workers=1):
+        alone = seconds(lambda: us.fdens.backtest(models=six), 5)
+    report(what, f"{ours:.2f} s", f"on one thread {alone:.2f} s", alone / ours)
+
+    def lazy() -> xr.Dataset:
+        return us.chunk(state=13).fdens.backtest(models="fmp", level=95)
+
+    tasks, building, running = (
+        len(lazy().__dask_graph__()),
+        seconds(lazy, 1),
+        seconds(lazy().load, 1),
+    )
+    times = f"{building:.1f} s", f"running them {running:.1f} s"
+    report(
+        f"Building the {tasks:,} tasks of fmp's backtest with intervals", *times, building / running
+    )
 
     few, slow = us.sel(state=_SLOW_STATES), FunctionalAnova(components=6, engine="pmdarima")
     theirs = (

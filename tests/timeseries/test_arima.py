@@ -290,3 +290,8 @@ def test_a_temporary_folder_that_others_control_is_refused(tmp_path, monkeypatch
     folder.symlink_to(tmp_path)
     with pytest.raises(PermissionError, match="not private"):
         loading._private_folder()
+
+
+def test_a_calendar_year_is_refused_as_the_horizon():
+    with pytest.raises(FdensError, match="h=2050 is above the limit"):
+        xfdens.auto_arima(xr.DataArray(np.arange(9.0), dims="year"), h=2050)

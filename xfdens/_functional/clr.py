@@ -35,7 +35,7 @@ def clr(
         population, over all the years given: select the training years first. A number is
         a pseudo-count added to every cell at radix 100,000. "raise" refuses zeros.
         For other densities than deaths, "half_min" first raises the tails of a population
-        that has zeros to one low height, which adds at most 0.0001 to a curve's integral.
+        that has zeros to one low height, which adds at most 0.001 to a curve's integral.
     errors
         "skip" gives NaN for a faulty population in place of an error.
 

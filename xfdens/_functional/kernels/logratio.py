@@ -8,22 +8,16 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import RADIX, Floats, close, dot
 
-# The share of the mass that raising the tails may add to a curve: too little to be seen in any
-# score, and enough to keep a tail's logarithm near those of the heights that matter.
-_TAIL_SHARE = 1e-4
-# A share this small is lost when a curve is summed, so it is a zero that did not quite underflow.
-_NEGLIGIBLE = 1e-16
+# The most that raising the tails may add to a curve, as a share of its mass. Of 0.0001 to 0.01,
+# this forecast simulated kernel estimates best, by KLD.
+_TAIL_SHARE = 1e-3
+# A smaller share is a zero that did not quite underflow: a Gaussian is this low 11 deviations out.
+_NEGLIGIBLE = 1e-30
 
 
 def has_zeros(history: Floats, widths: Floats | None = None) -> NDArray[np.bool_]:
     """The populations in which one year's transform may depend on the other years."""
     return np.asarray(history.min(axis=(-2, -1)) <= (0 if widths is None else _NEGLIGIBLE * RADIX))
-
-
-def between_positives(curves: Floats) -> NDArray[np.bool_]:
-    """The cells of each curve from its first positive value to its last."""
-    seen, positive = np.logical_or.accumulate, curves > 0
-    return np.asarray(seen(positive, axis=-1) & seen(positive[..., ::-1], axis=-1)[..., ::-1])
 
 
 def replace_zeros(history: Floats, zeros: str | float, widths: Floats | None = None) -> Floats:
@@ -71,16 +65,18 @@ def inverse_clr(ratios: Floats, radix: float = RADIX, widths: Floats | None = No
 
 
 def _raise_tails(history: Floats, widths: Floats) -> Floats:
-    """In a population with zeros, raise tails to one low height. Zeros between values remain.
+    """In a population with zeros, raise the lowest heights to one floor.
 
     A tail that reaches zero first passes through values whose logs are huge and mere noise. They
-    would take every component, and their trend could carry all the mass out into the tail.
+    would take every component, and their trend could carry all the mass out into the tail. Zeros
+    stay where "half_min" will give them more than the floor, as in a histogram.
     """
     is_raised = has_zeros(history, widths)
     if not is_raised.any():
         return history
     raised, curves = np.array(history), history[is_raised]
-    floored = np.maximum(curves, _TAIL_SHARE * RADIX * widths / widths.sum())
-    is_inner = between_positives(curves) & (curves == 0) & (curves.max(axis=-2) > 0)[..., None, :]
-    raised[is_raised] = close(np.where(is_inner, 0, floored))
+    floor = _TAIL_SHARE * RADIX * widths / widths.sum()
+    least = np.where(curves > 0, curves, np.inf).min(axis=-2, keepdims=True)
+    stays = (curves == 0) & np.isfinite(least) & (least / 2 > floor)
+    raised[is_raised] = close(np.where(stays, 0, np.maximum(curves, floor)))
     return raised

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._functional.kernels import logratio
 from xfdens._panel.kernels import RADIX, Floats, close, dot
@@ -41,7 +42,7 @@ class Cdf:
     def forward(self, history: Floats, widths: Floats | None) -> Floats:
         # Only the zeros at a curve's ends have no logit, so only they take the clr's values.
         filled = logratio.replace_zeros(history, "half_min", widths)
-        history = np.where(logratio.between_positives(history) & (history == 0), 0, filled)
+        history = np.where(_are_inner_zeros(history), 0, filled)
         below = np.cumsum(history[..., :-1], axis=-1)
         # Summed from the top, since 1 less a share near 1 keeps no digits.
         above = np.cumsum(history[..., :0:-1], axis=-1)[..., ::-1]
@@ -91,6 +92,12 @@ def windows_of(
         return curves
 
     return window
+
+
+def _are_inner_zeros(curves: Floats) -> NDArray[np.bool_]:
+    seen, positive = np.logical_or.accumulate, curves > 0
+    from_top = seen(positive[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(seen(positive, axis=-1) & from_top & ~positive)
 
 
 def _shares(widths: Floats | None, curves: Floats) -> Floats:
