@@ -93,13 +93,13 @@ class FunctionalAnova(Batched):
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         if not can_fit_together(windows.densities, self.method):
-            each = [self._forecast_window(window, h).variable for window in windows.shared(_apart)]
+            each = [self._forecast_window(window, h).variable for window in _apart(windows)]
             return xr.DataArray(xr.Variable.concat(each, WINDOW))
-        panel, slices = windows.shared(_seen, self.zeros)
+        panel, slices = _seen(windows, self.zeros)
         return forecast_windows(
             panel,
             slices,
-            windows.shared(_fits, self.zeros, self._transform, self.method),
+            _fits(windows, self.zeros, self._transform, self.method),
             h,
             transform=self._transform,
             center=self.center or self.method,
@@ -158,4 +158,4 @@ def _seen(windows: Windows, zeros: Zeros) -> tuple[xr.DataArray, list[slice]]:
 
 
 def _fits(windows: Windows, zeros: Zeros, transform: Transform, method: Method) -> Fits:
-    return fit_windows(*windows.shared(_seen, zeros), transform, method)
+    return fit_windows(*_seen(windows, zeros), transform, method)
