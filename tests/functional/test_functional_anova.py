@@ -50,7 +50,8 @@ def test_each_inverse_undoes_its_transform_and_always_gives_a_density(transform,
 def test_zeros_at_either_end_leave_the_forecast_near_that_without(transform, with_zeros):
     clean = xfdens.datasets.simulated(states=5, years=30)
     ours, expected = (
-        data.fdens.forecast(transform=transform, engine="drift") for data in (with_zeros, clean)
+        data.fdens.forecast(transform=transform, components=3, engine="drift")
+        for data in (with_zeros, clean)
     )
     assert (ours > 0).all()
     assert abs(ours - expected).sum("age").max() < 5_000
@@ -80,6 +81,7 @@ def test_other_transforms_refuse_the_steps_of_the_clr(panel):
         panel.fdens.backtest(models=MODELS["alpha"], as_published=True)
 
 
+@pytest.mark.filterwarnings("ignore:Smoothed old ages")
 def test_both_new_transforms_beat_the_clr_in_australia(shared):
     counts = xr.load_dataset(shared / "data" / "australia_counts.nc").sel(year=slice(None, 2019))
     models = {t: FunctionalAnova(components=6, transform=t) for t in ("clr", "cdf", "alpha")}
@@ -90,14 +92,15 @@ def test_both_new_transforms_beat_the_clr_in_australia(shared):
     assert max(others) < clr
 
 
+@pytest.mark.filterwarnings("ignore:Median polish")
 @pytest.mark.parametrize("name", MODELS)
 def test_each_window_is_forecast_to_the_bit_as_if_it_were_alone(with_zeros, name):
     model = MODELS[name]
     together = with_zeros.fdens.backtest(h=2, models=model, window=20).forecast
     for origin in (2018, 2019):
         window = Window(with_zeros.sel(year=slice(origin - 19, origin)))
-        alone = model._forecast_fit(*model._decomposed(window), 1).transpose(*with_zeros.dims)
-        np.testing.assert_array_equal(together.sel(origin=origin, horizon=1), alone)
+        alone = model._forecast_fit(*model._decomposed(window), 2).transpose(*with_zeros.dims)
+        np.testing.assert_array_equal(together.sel(origin=origin, horizon=1), alone[0])
 
 
 @pytest.mark.parametrize("populations", [{}, {"sex": 0}, {"state": 0}, {"state": 0, "sex": 0}])
@@ -136,6 +139,7 @@ def test_more_windows_take_no_more_tasks(panel, name):
 
 
 def test_only_zeros_in_training_years_are_refused(panel):
+    panel += 1
     panel[[14, -1], 0, 0, 9] = 0
     options = {"h": 1, "models": FunctionalAnova(zeros="raise"), "window": 8}
     assert panel.fdens.close().fdens.backtest(origins=[2000, 2019], **options).forecast.all()

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from xfdens._functional.anova import METHODS, Method, fit_anova, rebuild
-from xfdens._functional.clr import Zeros, check_zeros, take_transform, without_zeros
+from xfdens._functional.clr import Zeros, check_zeros, take_transform
 from xfdens._functional.fpca import (
     CENTERS,
     Center,
@@ -25,6 +24,7 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import WINDOW
 from xfdens._timeseries.engines import ENGINES, Engine
 from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._zeros import refusing_zeros
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,11 +95,11 @@ class FunctionalAnova(Batched):
         if not can_fit_together(windows.densities, self.method):
             each = [self._forecast_window(window, h).variable for window in _apart(windows)]
             return xr.DataArray(xr.Variable.concat(each, WINDOW))
-        panel, slices = _seen(windows, self.zeros)
+        windows = refusing_zeros(windows, self.zeros)
         return forecast_windows(
-            panel,
-            slices,
-            _fits(windows, self.zeros, self._transform, self.method),
+            windows.densities,
+            windows.slices,
+            _fits(windows, self._transform, self.method),
             h,
             transform=self._transform,
             center=self.center or self.method,
@@ -144,18 +144,5 @@ def _apart(windows: Windows) -> list[Window]:
     return [Window(windows.densities.isel({windows.roles.time: s})) for s in windows.slices]
 
 
-def _seen(windows: Windows, zeros: Zeros) -> tuple[xr.DataArray, list[slice]]:
-    """The steps that any window holds, and the windows among them. No other zero is refused."""
-    steps = np.unique(np.r_[windows.slices])
-    ends = np.searchsorted(steps, [[years.start, years.stop] for years in windows.slices]).tolist()
-    panel = windows.densities
-    if steps.size < panel.sizes[windows.roles.time]:
-        is_run = steps.size == steps[-1] + 1 - steps[0]
-        panel = panel.isel(
-            {windows.roles.time: slice(steps[0], steps[-1] + 1) if is_run else steps}
-        )
-    return without_zeros(panel, zeros).assign_attrs(panel.attrs), [slice(*pair) for pair in ends]
-
-
-def _fits(windows: Windows, zeros: Zeros, transform: Transform, method: Method) -> Fits:
-    return fit_windows(*_seen(windows, zeros), transform, method)
+def _fits(windows: Windows, transform: Transform, method: Method) -> Fits:
+    return fit_windows(windows.densities, windows.slices, transform, method)
