@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xfdens._panel import option
+from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens._panel.roles import Roles
 from xfdens.models._built_in import Batched, Window, Windows
 
+from .any_density import diagnose_densities, forecast_densities
 from .kernels.trend import LongTerm
 from .long_term import Rates, checked_rates, long_term_pace
 from .mortality import diagnose_tables, forecast_tables
@@ -48,17 +49,16 @@ class Pooled(Batched):
             object.__setattr__(self, "long_term_rate", checked_rates(self.long_term_rate))
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        roles, panel = windows.roles, _with_joint(windows.densities, windows.roles)
-        ages = panel[roles.support].to_numpy().astype(np.float64)
-        by_lag = {lag: self._long_term(ages, lag) for lag in set(windows.lags)}
-        long_terms = [by_lag[lag] for lag in windows.lags]
-        return _joint_as_in(forecast_tables(panel, roles, windows.slices, long_terms, h), windows)
+        if not self._is_mortality(windows):
+            return forecast_densities(windows.densities, windows.roles, windows.slices, h)
+        long_terms = [self._long_term(_ages(windows), lag) for lag in windows.lags]
+        return forecast_tables(windows.densities, windows.roles, windows.slices, long_terms, h)
 
     def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
-        roles, panel = window.roles, _with_joint(window.densities, window.roles)
-        ages = panel[roles.support].to_numpy().astype(np.float64)
-        found = diagnose_tables(panel, roles, self._long_term(ages, window.lag))
-        return {name: _joint_as_in(array, window) for name, array in found.items()}
+        if not self._is_mortality(window):
+            return diagnose_densities(window.densities, window.roles)
+        long_term = self._long_term(_ages(window), window.lag)
+        return diagnose_tables(window.densities, window.roles, long_term)
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.
@@ -70,12 +70,14 @@ class Pooled(Batched):
             return None
         return LongTerm(long_term_pace(self.long_term_rate, ages), self.years_to_long_term + lag)
 
+    def _is_mortality(self, history: Window | Windows) -> bool:
+        if self.long_term_rate is not None and not history.roles.is_mortality:
+            raise FdensError(
+                "long_term_rate is a rate of improvement in mortality, and this panel holds "
+                f"densities over '{history.roles.support}' that are not life tables. Leave it out."
+            )
+        return history.roles.is_mortality
 
-def _with_joint(panel: xr.DataArray, roles: Roles) -> xr.DataArray:
-    return panel if roles.joint in panel.dims else panel.expand_dims(roles.joint)
 
-
-def _joint_as_in(result: xr.DataArray, given: Window | Windows) -> xr.DataArray:
-    joint = given.roles.joint
-    is_added = joint in result.dims and joint not in given.template.dims
-    return result.squeeze(joint) if is_added else result
+def _ages(history: Window | Windows) -> Floats:
+    return np.asarray(history.template.indexes[history.roles.support], dtype=np.float64)

@@ -2,12 +2,15 @@
 
 import functools
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import neighbours
+
+Result = TypeVar("Result")
 
 # Mortality changes fastest just after birth, so distances add this multiple of the log of age.
 _STRETCH = 6.0
@@ -20,16 +23,10 @@ _OLD_AGE = 70.0
 _SLOWEST_AGEING = 1e-3
 
 
-def once_per_ages(matrix: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """Remember a matrix that depends on the ages alone, since every window needs it."""
-
-    @functools.lru_cache(maxsize=4)
-    def remembered(ages: tuple[float, ...]) -> Floats:
-        result = matrix(np.array(ages))
-        result.flags.writeable = False
-        return result
-
-    return functools.wraps(matrix)(lambda ages: remembered(tuple(ages.tolist())))
+def once_per_ages(make: Callable[[Floats], Result]) -> Callable[[Floats], Result]:
+    """Remember what depends on the ages alone, since every window needs it."""
+    remembered = functools.lru_cache(maxsize=4)(lambda ages: make(np.array(ages)))
+    return functools.wraps(make)(lambda ages: remembered(tuple(ages.tolist())))
 
 
 def midpoints(ages: Floats) -> Floats:
@@ -43,10 +40,10 @@ def stretched(ages: Floats) -> Floats:
 
 
 def interpolator(ages: Floats, targets: Floats) -> Floats:
-    """The matrices for which `curves @ matrix` reads curves off at the `targets` (..., age)."""
+    """The matrix for which `curves @ matrix` reads curves off at the `targets`."""
     groups = np.arange(ages.size - 1)
     positions = np.interp(targets, midpoints(ages), groups)
-    weights: Floats = np.maximum(1 - np.abs(positions[..., None, :] - groups[:, None]), 0.0)
+    weights: Floats = np.maximum(1 - np.abs(positions - groups[:, None]), 0.0)
     return weights
 
 

@@ -1,4 +1,4 @@
-"""The forecast of the pool's hazards, for many windows of one history."""
+"""The forecast of the pools' hazards, for many windows of one history."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -53,19 +53,20 @@ def group_by_ending(slices: Sequence[slice], long_terms: Sequence[LongTerm | Non
     return list(found.values())
 
 
-def forecast_pool(
+def forecast_pools(
     total: Floats, *, ages: Floats, endings: Sequence[Ending], horizons: NDArray[np.intp]
 ) -> tuple[Floats, ...]:
-    """From the sum of all populations' deaths (sex, year, age), the pool's hazards.
+    """From each pool's sum of deaths (..., year, age), its hazards, with the pools on one axis.
 
     Returns each window's hazards at the horizons, of which 0 is its last year. Then, for each
     ending, those of its periods, each age's share of deaths, and the `Patterns`.
-    A sex with no population left sums to zero, and takes no part.
+    A pool with no population left sums to zero, and takes no part.
     """
-    sexes, closed, windows = len(total), ages.size - 1, sum(len(e.starts) for e in endings)
-    future = np.full((windows, sexes, horizons.size, closed), np.nan)
-    past = np.full((len(endings), sexes, MOST_PERIODS, closed), np.nan)
-    shares, signal = np.ones((2, len(endings), sexes, closed))
+    total = total.reshape(-1, *total.shape[-2:])
+    pools, closed, windows = len(total), ages.size - 1, sum(len(e.starts) for e in endings)
+    future = np.full((windows, pools, horizons.size, closed), np.nan)
+    past = np.full((len(endings), pools, MOST_PERIODS, closed), np.nan)
+    shares, signal = np.ones((2, len(endings), pools, closed))
     vectors = np.zeros((*shares.shape, closed))
     present = total.any(axis=(1, 2))
     pool = normalised(total[present], axis=-1)
@@ -99,16 +100,16 @@ def forecast_pool(
 
 
 def chosen_trend(total: Floats, *, ages: Floats, long_term: LongTerm | None) -> tuple[Floats, ...]:
-    """The candidates' weights, next year's pace by sex, and the final pace. The open age is NaN."""
-    present = total.any(axis=(1, 2))
+    """The candidates' weights, next year's paces, and the final pace. The open age is NaN."""
+    present = total.any(axis=(-2, -1))
     weights = np.full((len(MEMORIES), len(DAMPINGS)), np.nan)
-    first, lasting = np.full((len(total), ages.size), np.nan), np.full(ages.size, np.nan)
+    first, lasting = np.full((*present.shape, ages.size), np.nan), np.full(ages.size, np.nan)
     if present.any():
         pool = normalised(total[present], axis=-1)
         noise = sampling_noise(pool)
         logs = _logs(pool, known_hazards(pool), noise)
         trend = fit_trend(logs, _shares(pool), noise, ages, 1, long_term)
-        weights, first[present, :-1], lasting[:-1] = (
+        weights, first[..., :-1][present], lasting[:-1] = (
             trend.weights,
             trend.change[:, 0],
             trend.lasting,
@@ -137,7 +138,7 @@ def _logs(pool: Floats, hazards: Floats, noise: Floats) -> Floats:
 def _age_shape(
     hazards: Floats, noise: Floats, shares: Floats, ages: Floats, when: Periods
 ) -> Floats:
-    """The mean over the periods of (sex, window, period, age), smoothed where deaths were few."""
+    """The mean over the periods of (pool, window, period, age), smoothed where deaths were few."""
     years, noise = when.lengths @ np.isfinite(hazards[:, :1]), noise[:, None, None]
     mean = when.lengths @ np.nan_to_num(hazards) / np.maximum(years, 1)
     widths, weights = np.diff(ages), years[:, 0] + _SMALLEST_SHARE

@@ -1,29 +1,28 @@
 """The pooled model's common trend: candidate forecasts, weighted by how they did in the past.
 
-Log hazards are (sex, year, age). A slope or a pace is a change in log hazard per year.
+Log hazards are (sex, year, age), where a third factor makes a sex of each of its levels too.
+A slope or a pace is a change in log hazard per year.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats, dot
-from xfdens._panel.kernels.smoothing import normalised
 
 from .ages import interpolator, local_mean, midpoints, narrow, once_per_ages, wide
+from .trials import TRIAL_HORIZON, past_filters, trial_weights
 
 # Every pair of a memory (the weight of a year relative to the next) and a damping is a candidate.
 MEMORIES = (0.75, 0.92)
 DAMPINGS = (0.3, 0.6, 0.8, 0.9, 1.0)
-# Candidates are tried this far ahead, from every origin that has this many years behind it.
-_TRIAL_HORIZON = 10
+# They are tried from every origin that has this many years behind it.
 _FIRST_ORIGIN = 5
 _START_MEMORY = 0.3
-# Weights go as loss ** -sharpness. Fewer trial origins than this tell the candidates apart less.
+# Weights go as loss ** -sharpness.
 _SHARPNESS = 4.0
-_ENOUGH_ORIGINS = 20
 # A perfect fit leaves only rounding error, which must not rank the candidates.
 _NEGLIGIBLE_LOSS = 1e-15
 
@@ -46,9 +45,9 @@ _DRIFT_KEPT = 0.5
 _DRIFT_DAMPING = 0.9
 
 # Each damping's factor on the pace of each year ahead: (damping, horizon).
-_DAMPED = np.power.outer(DAMPINGS, np.arange(1, _TRIAL_HORIZON + 1))
+_DAMPED = np.power.outer(DAMPINGS, np.arange(1, TRIAL_HORIZON + 1))
 # Its factors on the paces that add up to each year's change: (damping, horizon, pace).
-_SUMMED = _DAMPED[:, None] * np.tri(_TRIAL_HORIZON)
+_SUMMED = _DAMPED[:, None] * np.tri(TRIAL_HORIZON)
 
 
 class LongTerm(NamedTuple):
@@ -96,7 +95,7 @@ def fit_trend(
     first_decade = adult * first_decade + (1 - adult) * np.minimum(long_run[-1], 0)
 
     lasting = local_mean(np.clip(long_run[-1:], _FASTEST_LONG_RUN, 0), wide(ages), np.diff(ages))[0]
-    fade = _FADE ** np.arange(1, h - _TRIAL_HORIZON + 1)[:, None]
+    fade = _FADE ** np.arange(1, h - TRIAL_HORIZON + 1)[:, None]
     later = lasting + fade * (first_decade[:, -1:] - lasting)
     pace = np.concatenate([first_decade, later], axis=1)[:, :h]
     if long_term is not None:
@@ -118,43 +117,36 @@ def _smoothed(logs: Floats, shares: Floats, noise: Floats, ages: Floats) -> Floa
     return local_mean(logs, near, shares)
 
 
-@functools.lru_cache(maxsize=256)
-def _past(years: int, memory: float) -> tuple[Floats, Floats, Floats]:
-    """At each origin (rows): the years' weights in a mean and in a slope, and their mean lag."""
-    lags = np.subtract.outer(np.arange(_FIRST_ORIGIN - 1.0, years), np.arange(years))
-    weights = normalised(np.where(lags >= 0, memory ** np.abs(lags), 0.0), axis=1)
-    mean_lag = (weights * lags).sum(axis=1, keepdims=True)
-    time = mean_lag - lags
-    return weights, weights * time / (weights * time**2).sum(axis=1, keepdims=True), mean_lag
-
-
 def _slopes(logs: Floats, memory: float) -> Floats:
     """The weighted least-squares slope known at each origin: (sex, origin, age)."""
-    return _past(logs.shape[1], memory)[1] @ logs
+    return past_filters(logs.shape[1], memory, _FIRST_ORIGIN).slopes @ logs
 
 
 @once_per_ages
-def _cohort_shift(ages: Floats) -> Floats:
-    """The matrices (horizon, age, age) that read a curve where each age's cohort then was."""
+def _cohort_shift(ages: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """A matrix that reads a curve at earlier ages, and which of them each (horizon, age) needs."""
     age = midpoints(ages)
-    aged_by = np.arange(1, _TRIAL_HORIZON + 1)[:, None] + _SLOPE_LAG
-    return interpolator(ages, np.maximum(age - aged_by, np.minimum(age, _COHORT_AGE)))
+    aged_by = np.arange(1, TRIAL_HORIZON + 1)[:, None] + _SLOPE_LAG
+    earlier = np.maximum(age - aged_by, np.minimum(age, _COHORT_AGE))
+    distinct = np.unique(earlier)
+    return interpolator(ages, distinct), np.searchsorted(distinct, earlier)
 
 
 def _paces(recent: Floats, long_run: Floats, ages: Floats) -> Floats:
     """The undamped pace in each year after each origin: (..., sex, origin, horizon, age)."""
     blended = recent + _SHARED_BY_SEXES * (recent.mean(axis=-3, keepdims=True) - recent)
     usual = np.minimum(long_run, 0)
-    paces = product((blended - usual)[..., None, :, :], _cohort_shift(ages))
-    paces += usual
-    return paces.swapaxes(-3, -2)
+    reader, needed = _cohort_shift(ages)
+    paces = np.take(product(blended - usual, reader), needed, axis=-1, mode="clip")
+    paces += usual[:, None]
+    return paces
 
 
 def _weights(paces: Floats, logs: Floats, slope: Floats, shares: Floats) -> Floats:
     """One weight for each memory and damping, from its errors at the earlier origins."""
     years = logs.shape[1]
-    means, _, mean_lag = _past(years, _START_MEMORY)
-    targets = np.add.outer(np.arange(_FIRST_ORIGIN, years + 1), np.arange(_TRIAL_HORIZON))
+    means, _, mean_lag = past_filters(years, _START_MEMORY, _FIRST_ORIGIN)
+    targets = np.add.outer(np.arange(_FIRST_ORIGIN, years + 1), np.arange(TRIAL_HORIZON))
     seen = targets < years
     # Squared errors in log hazard, weighted by deaths, are twice the KLD to second order.
     root = np.sqrt(shares)[:, None]
@@ -172,6 +164,4 @@ def _weights(paces: Floats, logs: Floats, slope: Floats, shares: Floats) -> Floa
         + np.einsum("dji,djk,msjik->mds", _SUMMED, _SUMMED, squared)
     )
     log_loss = np.log(np.maximum(losses, 0) + _NEGLIGIBLE_LOSS).mean(axis=-1)
-    sharpness = _SHARPNESS * min(len(targets) / _ENOUGH_ORIGINS, 1)
-    weights: Floats = np.exp(-sharpness * (log_loss - log_loss.min()))
-    return weights / float(weights.sum())
+    return trial_weights(log_loss.ravel(), len(targets), _SHARPNESS).reshape(log_loss.shape)
