@@ -96,7 +96,7 @@ def test_both_new_transforms_beat_the_clr_in_australia(shared):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_window_is_forecast_to_the_bit_as_if_it_were_alone(with_zeros, name):
     model = MODELS[name]
-    together = with_zeros.fdens.backtest(h=2, models=model, window=20).forecast
+    together = with_zeros.fdens.backtest(h=2, models=model, window=20).forecast[0]
     for origin in (2018, 2019):
         window = Window(with_zeros.sel(year=slice(origin - 19, origin)))
         alone = model._forecast_fit(*model._decomposed(window), 2).transpose(*with_zeros.dims)

@@ -25,7 +25,7 @@ def depth_weights(widths: Floats | None, ages: int) -> Floats:
     """Whole numbers in proportion to the widths."""
     if widths is None:
         return np.ones(ages)
-    return np.maximum(np.round(_PARTS * widths / widths.mean()), 1)
+    return np.asarray(np.maximum(np.round(_PARTS * widths / widths.mean()), 1))
 
 
 def band_depth(values: Floats) -> Floats:

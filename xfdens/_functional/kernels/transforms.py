@@ -103,4 +103,4 @@ def _are_inner_zeros(curves: Floats) -> NDArray[np.bool_]:
 def _shares(widths: Floats | None, curves: Floats) -> Floats:
     """Each point's share of the support."""
     widths = np.ones(curves.shape[-1]) if widths is None else widths
-    return widths / widths.sum()
+    return np.asarray(widths / widths.sum())
