@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from xfdens._panel.blocks import CHUNK_BYTES, in_threads
 from xfdens._panel.labels import label_order, population_keys
@@ -95,12 +95,12 @@ def delayed(kernel: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _piece(part: Any, shape: tuple[int, ...]) -> Any:
-    if isinstance(part, np.ndarray):
-        return part.reshape(shape)
+    if isinstance(part, np.ndarray | list):
+        return _reshaped(part, shape)
     import dask.array as da
 
     return da.from_delayed(delayed(_reshaped, part, shape), shape, meta=np.empty([0] * len(shape)))
 
 
-def _reshaped(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def _reshaped(array: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
     return np.ascontiguousarray(array).reshape(shape)

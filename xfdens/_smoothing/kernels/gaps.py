@@ -22,17 +22,25 @@ _SMALLEST_VARIANCE = 1e-10
 
 
 class Spread(NamedTuple):
-    """The variances of the `walk`, as `kalman.gains` takes them, and of each cell's `scatter`."""
+    """The variances of the `walk`, as `kalman.gains` takes them, and of each cell's `scatter`.
+
+    `lasting` is the part of the scatter's variance that one year shares with the next.
+    """
 
     walk: Floats
     scatter: Floats
+    lasting: Floats
 
 
 class Gap(NamedTuple):
-    """How much of each pattern there is in each year: the part that lasts, and all of it."""
+    """How much of each pattern there is in each year: the part that lasts, and all of it.
+
+    The walk has the common variances times its own `scale`.
+    """
 
     level: Floats
     signal: Floats
+    scale: Floats
 
 
 class Evidence(NamedTuple):
@@ -42,15 +50,25 @@ class Evidence(NamedTuple):
     scatter: Floats
 
 
+class Layer(NamedTuple):
+    """A gap that was fitted to `counts`, the log rates with its scatter, and their information."""
+
+    counts: Counts
+    gap: Gap
+    spread: Spread
+    log_rates: Floats
+    information: Floats
+
+
 def first_spread(variances: Sequence[float], cells: Cells) -> Spread:
     """Where learning starts: every pattern has these variances of start, move and shock."""
     walk = np.multiply.outer(np.add(variances, _SMALLEST_VARIANCE), np.eye(len(cells.patterns)))
-    return Spread(walk, np.full(cells.typical.size, variances[-1]))
+    return Spread(walk, np.full(cells.typical.size, variances[-1]), np.zeros(cells.typical.size))
 
 
 def no_gap(counts: Counts, cells: Cells) -> Gap:
     zeros = np.zeros((*counts.deaths.shape[:-1], len(cells.patterns)))
-    return Gap(zeros, zeros)
+    return Gap(zeros, zeros, np.ones((*zeros.shape[:-2], 1, 1)))
 
 
 def refit(
@@ -59,50 +77,61 @@ def refit(
     """One Newton step toward the most likely gap."""
     score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
     kept = 1 / (1 + spread.scatter * information)
-    gains = _gains(information * kept, spread, cells)
+    gains = _gains(information * kept, gap, spread, cells)
     held = kalman.times(gains.information, gap.signal)
     path = kalman.path(gains, held + (score * kept) @ cells.patterns.T)
     taken = share_taken(((path.signal - gap.signal) @ cells.patterns).max(axis=-1, keepdims=True))
     signal = gap.signal + taken * (path.signal - gap.signal)
-    return Gap(gap.level + taken * (path.level - gap.level), signal), gains, path
+    return Gap(gap.level + taken * (path.level - gap.level), signal, gap.scale), gains, path
 
 
 def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
-    """For each cell, the weighted sum of its squares beyond Poisson's, and the sum of weights."""
+    """Each cell's weighted squares beyond Poisson's and products of two years, and their weights."""
     kept = 1 / (1 + spread.scatter * information)
-    terms = (kept**2 * (score**2 - information), (kept * information) ** 2)
-    return np.stack([term.reshape(-1, term.shape[-1]).sum(axis=0) for term in terms])
+    pulls, weights = (
+        part.reshape(-1, *part.shape[-2:]) for part in (score * kept, information * kept)
+    )
+    kept = kept.reshape(weights.shape)
+
+    def total(left: Floats, right: Floats) -> Floats:
+        return np.asarray(np.einsum("ntc,ntc->c", left, right))
+
+    found = [total(pulls, pulls) - total(weights, kept), total(pulls[:, 1:], pulls[:, :-1])]
+    return np.array([found, [total(weights, weights), total(weights[:, 1:], weights[:, :-1])]])
 
 
 def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
     """The spread, moved toward the one of greatest marginal likelihood."""
-    excess, weight = evidence.scatter @ cells.near
+    found, weights = evidence.scatter @ cells.near
+    whole, lasting = np.maximum(found, 0) / (weights + _USUAL_SCATTER**-2)
     walk = kalman.learnt(spread.walk, evidence.walk)
     walk += _SMALLEST_VARIANCE * np.eye(walk.shape[-1])
-    return Spread(walk, np.maximum(excess, 0) / (weight + _USUAL_SCATTER**-2))
+    return Spread(walk, whole, np.minimum(lasting, whole))
 
 
-def fitted(
-    counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells
-) -> tuple[Floats, Floats]:
-    """Log rates with each cell's scatter in them, and the information of each cell."""
+def fitted(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Layer:
     smooth = baseline + gap.signal @ cells.patterns
     score, information = slopes(counts, smooth)
-    # The mean of a rate with a gamma prior, which tends to the raw rate as the deaths grow.
-    scatter = np.log1p(spread.scatter * score / (1 + spread.scatter * information))
-    return smooth + scatter, information
+    log_rates = smooth + scatter(score, information, spread.scatter)
+    return Layer(counts, gap, spread, log_rates, information)
+
+
+def scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
+    """The log of a factor with a gamma prior. It gives the raw rate back as the deaths grow."""
+    return np.log1p(variance * score / (1 + variance * information))
 
 
 class Errors:
     """Draws how far a fit may be from the truth, as Durbin and Koopman (2002) do."""
 
-    def __init__(self, information: Floats, spread: Spread, cells: Cells) -> None:
+    def __init__(self, layer: Layer, cells: Cells) -> None:
+        _, gap, spread, _, information = layer
         self._patterns, self._kept = cells.patterns, 1 / (1 + spread.scatter * information)
         self._weights, self._scatter = (
             information * self._kept,
             np.sqrt(spread.scatter * self._kept),
         )
-        self._gains = _gains(self._weights, spread, cells)
+        self._gains = _gains(self._weights, gap, spread, cells)
         self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
         jitter = 1e-6 * np.eye(len(cells.patterns))
         self._noise = np.linalg.cholesky(self._gains.information + jitter)
@@ -114,18 +143,18 @@ class Errors:
         patterns, kept = self._patterns, self._kept[..., years, :]
         shape = (3, *self._kept.shape[1:-1], len(patterns))
         moves, shocks, noise = np.stack([rng.standard_normal(shape) for rng in rngs], axis=1)
-        scatter = np.stack([rng.standard_normal(kept.shape[1:]) for rng in rngs])
+        own = np.stack([rng.standard_normal(kept.shape[1:]) for rng in rngs])
         start, move, shock = self._walk
         steps = np.concatenate([moves[..., :1, :] @ start, moves[..., 1:, :] @ move], axis=-2)
-        truth = steps.cumsum(axis=-2) + shocks @ shock
+        truth = np.sqrt(self._gains.scales) * (steps.cumsum(axis=-2) + shocks @ shock)
         pull = kalman.times(self._gains.information, truth) + kalman.times(self._noise, noise)
         pull += (self._weights * inherited) @ patterns.T
         missed = (truth - kalman.path(self._gains, pull).signal)[..., years, :] @ patterns
         errors: Floats = kept * (missed + inherited[..., years, :])
-        return errors + self._scatter[..., years, :] * scatter
+        return errors + self._scatter[..., years, :] * own
 
 
-def _gains(weights: Floats, spread: Spread, cells: Cells) -> kalman.Gains:
+def _gains(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Gains:
     size = len(cells.patterns)
     information = (weights @ cells.products.T).reshape(*weights.shape[:-1], size, size)
-    return kalman.gains(information, spread.walk)
+    return kalman.gains(information, spread.walk, gap.scale)

@@ -15,6 +15,9 @@ from xfdens._panel.kernels import Floats
 # An update counts the variances that it starts from as this many observed values of each pattern.
 _INERTIA = 1.0
 _SHAPE_INERTIA = 10.0
+# Some walks are far livelier than the rest, so their scales follow Student's t with these degrees
+# of freedom. Anything from 3 to 20 beat a normal law on simulated panels of the US and Japan.
+_TAIL = 8.0
 
 
 class Gains(NamedTuple):
@@ -22,6 +25,7 @@ class Gains(NamedTuple):
 
     information: Floats
     variances: Floats
+    scales: Floats
     before: Floats
     discount: Floats
     precision: Floats
@@ -36,11 +40,14 @@ class Path(NamedTuple):
     shock: Floats
 
 
-def gains(information: Floats, variances: Floats) -> Gains:
-    """Run the filter. `variances` stacks those of the first level, of a move and of a shock."""
-    start, move, shock = variances
+def gains(information: Floats, variances: Floats, scales: Floats) -> Gains:
+    """Run the filter. `variances` stacks those of the first level, of a move and of a shock.
+
+    Each walk has them times its own scale. `scales` ends in two axes of length one.
+    """
+    start, move, shock = (scales * each for each in variances)
     before, discount, precision = (np.empty_like(information) for _ in range(3))
-    variance, identity = start, np.eye(len(start))
+    variance, identity = start, np.eye(start.shape[-1])
     for step in range(information.shape[-3]):
         seen = information[..., step, :, :]
         before[..., step, :, :] = variance
@@ -48,14 +55,14 @@ def gains(information: Floats, variances: Floats) -> Gains:
         precision[..., step, :, :] = weight = inverse @ seen
         variance = variance - variance @ weight @ variance
         variance = (variance + variance.swapaxes(-1, -2)) / 2 + move
-    return Gains(information, variances, before, discount, precision)
+    return Gains(information, variances, scales, before, discount, precision)
 
 
 def path(filtered: Gains, pull: Floats) -> Path:
     """The most likely path, given all steps' data. `pull` may have further leading axes."""
     level, move, shock = (np.empty_like(pull) for _ in range(3))
     steps = [
-        [each[..., step, :, :] for each in (filtered.information, *filtered[2:])]
+        [each[..., step, :, :] for each in (filtered.information, *filtered[3:])]
         for step in range(pull.shape[-2])
     ]
     mean = np.zeros_like(pull[..., 0, :])
@@ -68,10 +75,10 @@ def path(filtered: Gains, pull: Floats) -> Path:
         shock[..., step, :] -= times(precision, times(before, later))
         move[..., step, :] = later = later + shock[..., step, :]
     level += times(filtered.before, move)
-    return Path(level, level + shock @ filtered.variances[2], move, shock)
+    return Path(level, level + filtered.scales * shock @ filtered.variances[2], move, shock)
 
 
-def evidence(filtered: Gains, found: Path) -> Floats:
+def evidence(filtered: Gains, found: Path) -> tuple[Floats, Floats]:
     """For each variance, the squares that were found and those expected, summed over all walks.
 
     The two are equal where the marginal likelihood is at its maximum.
@@ -88,9 +95,12 @@ def evidence(filtered: Gains, found: Path) -> Floats:
         expected[2] += of_shock
         later = later + of_shock - crossed - crossed.swapaxes(-1, -2)
     expected[0] = later
-    parts = (found.move[..., 0, :], found.move[..., 1:, :], found.shock)
-    squares = [(rows := part.reshape(-1, size)).T @ rows for part in parts]
-    return np.stack([squares, expected.reshape(3, -1, size, size).sum(axis=1)])
+    parts = (found.move[..., :1, :], found.move[..., 1:, :], found.shock)
+    squares = np.stack([part.swapaxes(-1, -2) @ part for part in parts])
+    both = np.stack([squares, expected]) * filtered.scales
+    own = np.einsum("kp...ij,pij->k...", both, filtered.variances)[..., None, None]
+    scales = (filtered.scales * own[0] + _TAIL) / (own[1] + _TAIL)
+    return both.reshape(2, 3, -1, size, size).sum(axis=2), scales
 
 
 def learnt(variances: Floats, found: Floats) -> Floats:

@@ -27,20 +27,12 @@ class Line(NamedTuple):
     sizes: Floats
 
 
-class Layer(NamedTuple):
-    """A fitted gap, with the log rates that it gives and the information behind each."""
-
-    gap: gaps.Gap
-    spread: gaps.Spread
-    log_rates: Floats
-    information: Floats
-
-
 class Pool(NamedTuple):
-    """A `line` over the years, and `layers` on it: all areas together, then any groups."""
+    """A `line`, its log rates as a `trend`, and `layers` on that: all areas, then any groups."""
 
     line: Line
-    layers: tuple[Layer, ...]
+    trend: Floats
+    layers: tuple[gaps.Layer, ...]
 
     @property
     def log_rates(self) -> Floats:
@@ -56,25 +48,25 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
     for _ in range(steps - 1):
         line = _refit_line(whole, line, cells)
 
-    layers: list[Layer] = []
-    baseline = _on_line(line, whole, cells)
+    layers: list[gaps.Layer] = []
+    baseline = trend = _on_line(line, whole, cells)
     parts = [(whole, _POOL_WALK), (totals, _GROUP_WALK)][: min(len(totals.deaths), 2)]
     for depth, (counts, walk) in enumerate(parts):
         if last is None:
             gap, spread = gaps.no_gap(counts, cells), gaps.first_spread(walk, cells)
         else:
-            gap, spread = last.layers[depth][:2]
+            gap, spread = last.layers[depth].gap, last.layers[depth].spread
         for _ in range(steps):
             gap, gains, path = gaps.refit(counts, baseline, gap, spread, cells)
             left = slopes(counts, baseline + gap.signal @ cells.patterns)
             found = gaps.Evidence(
-                kalman.evidence(gains, path), gaps.scatter_evidence(*left, spread)
+                kalman.evidence(gains, path)[0], gaps.scatter_evidence(*left, spread)
             )
             start, spread = spread.walk[0], gaps.learnt(spread, found, cells)
             spread.walk[0] = start
-        layers.append(Layer(gap, spread, *gaps.fitted(counts, baseline, gap, spread, cells)))
+        layers.append(gaps.fitted(counts, baseline, gap, spread, cells))
         baseline = layers[-1].log_rates
-    return Pool(line, tuple(layers))
+    return Pool(line, trend, tuple(layers))
 
 
 def _first_line(whole: Counts, cells: Cells) -> Line:

@@ -57,7 +57,6 @@ class Shared(NamedTuple):
     """What all areas share. `shift` is the part of their last gaps that has moved into the pool."""
 
     pool: Pool
-    totals: Counts
     spread: gaps.Spread
     shift: Floats
     shows_zeros: bool
@@ -87,15 +86,16 @@ def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
     counts, baseline = known(block, shared.shows_zeros), shared.pool.log_rates
     gap, gains, path = next_gap(counts, last.gap, shared, cells)
     score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
+    walk, scale = kalman.evidence(gains, path)
     sums = Sums(
         *_totals(score, information, baseline),
         last.sums.areas,
         last.sums.zeros,
         *_moves(gap.level, information.sum(axis=-1, keepdims=True)),
-        kalman.evidence(gains, path),
+        walk,
         gaps.scatter_evidence(score, information, shared.spread),
     )
-    return Fit(gap, sums)
+    return Fit(gap._replace(scale=scale), sums)
 
 
 def next_gap(
@@ -103,7 +103,7 @@ def next_gap(
 ) -> tuple[gaps.Gap, kalman.Gains, kalman.Path]:
     """One step from the last round's gaps, against this round's pool."""
     gap = gap or gaps.no_gap(counts, cells)
-    centred = gaps.Gap(gap.level - shared.shift, gap.signal - shared.shift)
+    centred = gaps.Gap(gap.level - shared.shift, gap.signal - shared.shift, gap.scale)
     return gaps.refit(counts, shared.pool.log_rates, centred, shared.spread, cells)
 
 
@@ -124,7 +124,7 @@ def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
         shift = np.cumsum(sums.moves / np.where(sums.movers > 0, sums.movers, 1), axis=-2)
     totals = Counts(sums.deaths, sums.exposure * np.exp(-shift @ cells.patterns))
     pool = fit_pool(totals, last and last.pool, cells)
-    return Shared(pool, totals, spread, shift, bool(sums.zeros))
+    return Shared(pool, spread, shift, bool(sums.zeros))
 
 
 def _totals(score: Floats, information: Floats, baseline: Floats) -> tuple[Floats, Floats]:

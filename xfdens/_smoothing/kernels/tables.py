@@ -56,7 +56,7 @@ def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats) -> Block:
 
 def smoothed(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> Floats:
     """The most likely tables."""
-    return to_tables(_fitted(block, fit, shared, cells)[0], block, shared, form)
+    return to_tables(_fitted(block, fit, shared, cells).log_rates, block, shared, form)
 
 
 def drawn(
@@ -70,14 +70,14 @@ def drawn(
     years: slice,
 ) -> Floats:
     """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
-    log_rates, information = _fitted(block, fit, shared, cells)
-    pooled = [gaps.Errors(layer.information, layer.spread, cells) for layer in shared.pool.layers]
-    own = gaps.Errors(information, shared.spread, cells)
+    layer = _fitted(block, fit, shared, cells)
+    log_rates = layer.log_rates
+    *pooled, own = (gaps.Errors(each, cells) for each in (*shared.pool.layers, layer))
     tables = []
     for seed in seeds:
         error, rng = np.zeros(log_rates.shape[-2:]), np.random.default_rng(seed)
-        for layer, groups in zip(pooled, (1, log_rates.shape[1]), strict=False):
-            error = layer.draw(error, [rng] * groups)
+        for errors, groups in zip(pooled, (1, log_rates.shape[1]), strict=False):
+            error = errors.draw(error, [rng] * groups)
         error = own.draw(error, [np.random.default_rng([*seed, key]) for key in keys], years)
         tables.append(to_tables(log_rates[..., years, :] + error, block, shared, form, years))
     return np.stack(tables)
@@ -103,7 +103,7 @@ def to_tables(
     return np.where(has_data, tables, np.nan)
 
 
-def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells) -> tuple[Floats, Floats]:
+def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells) -> gaps.Layer:
     counts = known(block, shared.shows_zeros)
     gap = next_gap(counts, fit.gap, shared, cells)[0]
     return gaps.fitted(counts, shared.pool.log_rates, gap, shared.spread, cells)
@@ -114,10 +114,11 @@ def _open_ex(
 ) -> Floats:
     """From `1 / m`. It is NaN if no area's last group has a rate, or if that group is not open."""
     ages, by_sex = form.ages, (form.male.size, form.ages.size)
-    died, exposed = (part.sum(axis=(0, 1)).reshape(by_sex) for part in shared.totals[:2])
+    whole = shared.pool.layers[0]
+    died, exposed = (part.sum(axis=(0, 1)).reshape(by_sex) for part in whole.counts[:2])
     is_known = exposed[:, -1] > 0
     if form.is_counts:
-        mx = np.exp(np.minimum(shared.pool.layers[0].log_rates[0].mean(axis=0), 0)).reshape(by_sex)
+        mx = np.exp(np.minimum(whole.log_rates[0].mean(axis=0), 0)).reshape(by_sex)
         table = rates.build("mx", mx, ages, form.male).deaths
         is_known &= np.isfinite(open_group.from_counts(died, exposed, table, ages))
         own = block.exposure[:, :, years].reshape(*block.exposure.shape[:2], -1, *by_sex)

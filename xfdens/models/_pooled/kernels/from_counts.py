@@ -1,0 +1,114 @@
+"""The pooled forecast from a fit to counts: today's level, the pool's trend and each gap's drift."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._lifetable.kernels import open_group
+from xfdens._panel.kernels import Floats
+from xfdens._smoothing.kernels import gaps, rounds, tables
+from xfdens._smoothing.kernels.ages import Cells
+from xfdens._smoothing.kernels.poisson import Counts, slopes
+
+from .ages import rising_in_old_age
+from .trend import LongTerm, carried_drift, fit_trend
+
+_SHARE_YEARS = 10
+_SMALLEST_SHARE = 1e-7
+_DRIFT_YEARS = 10
+# The weight of a year, relative to the next, in the part of a cell's scatter that lasts.
+_MEMORY = 0.7
+
+
+class Outlook(NamedTuple):
+    """What the areas share: `today`'s log rates (group, 1, cell), and their `change` to each year.
+
+    A gap moves on by `carried` times its yearly drift.
+    """
+
+    shared: rounds.Shared
+    today: Floats
+    change: Floats
+    carried: Floats
+
+
+def forecast_pool(
+    shared: rounds.Shared, long_term: LongTerm | None, cells: Cells, form: tables.Form, h: int
+) -> Outlook:
+    """The outlook from one window's pool."""
+    pool, carried = shared.pool, carried_drift(h, long_term)[:, None]
+    today, baseline = pool.trend[:, -1:], pool.trend
+    for layer in pool.layers:
+        today = today + _lasting(layer.counts, baseline, layer.gap, layer.spread, cells)
+        baseline = layer.log_rates
+    change = np.zeros((h, form.male.size, form.ages.size))
+    if (present := _by_sex(pool.layers[0].counts.exposure, form).any(axis=(1, 2))).any():
+        trend = fit_trend(*_history(pool.layers[0], present, form), form.ages, h, long_term)
+        change[:, present, :-1] = trend.change.swapaxes(0, 1)
+    drifts = sum(_drift(group.gap, cells) for group in pool.layers[1:])
+    return Outlook(shared, today, change.reshape(h, -1) + carried * drifts, carried)
+
+
+def forecast_block(
+    block: rounds.Block, fit: rounds.Fit, outlook: Outlook, cells: Cells, form: tables.Form
+) -> Floats:
+    """The future tables of a block's areas."""
+    shared, ages = outlook.shared, form.ages
+    counts = rounds.known(block, shared.shows_zeros)
+    gap = rounds.next_gap(counts, fit.gap, shared, cells)[0]
+    today = outlook.today + _lasting(counts, shared.pool.log_rates, gap, shared.spread, cells)
+    future = today + outlook.change + outlook.carried * _drift(gap, cells)
+
+    rates = np.exp(np.concatenate([today, future], axis=-2))
+    hazards = rates.reshape(*rates.shape[:-1], -1, ages.size)[..., :-1]
+    hazards *= np.diff(ages)
+    rising_in_old_age(hazards, ages)
+    moved = hazards.copy()
+    hazards /= np.diff(ages)
+    result = tables.to_tables(np.log(rates), block, shared, form, slice(-1, None))
+    result[..., -1] = open_group.shifted(result[:, :, :1, :, -1], moved[:, :, :1], moved, ages)
+    return result[:, :, 1:]
+
+
+def _by_sex(values: Floats, form: tables.Form) -> Floats:
+    """The pool's values (1, year, cell) as (sex, year, closed age)."""
+    return values.reshape(-1, form.male.size, form.ages.size)[..., :-1].swapaxes(0, 1)
+
+
+def _history(
+    whole: gaps.Layer, present: NDArray[np.bool_], form: tables.Form
+) -> tuple[Floats, Floats, Floats]:
+    """The log rates, shares of deaths and noise from which `fit_trend` learns.
+
+    Smoothed rates know the years after them, which would flatter the undamped trends in its trials.
+    So these are the raw rates, linearised about the smoothed ones to allow for zeros and holes.
+    """
+    logs, expected, deaths = (
+        _by_sex(values, form)[present]
+        for values in (whole.log_rates, whole.information, whole.counts.deaths)
+    )
+    years = np.flatnonzero(expected.any(axis=(0, 2)))[-_SHARE_YEARS:]
+    recent = expected[:, years].mean(axis=1) + _SMALLEST_SHARE
+    total = recent.sum(axis=1)
+    shares = recent / total[:, None] + _SMALLEST_SHARE
+    return logs + (deaths - expected) / (expected + 1), shares, 1 / total
+
+
+def _lasting(
+    counts: Counts, baseline: Floats, gap: gaps.Gap, spread: gaps.Spread, cells: Cells
+) -> Floats:
+    """The last year's gap without its shock, and with the scatter that recent years had in common."""
+    score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
+    has_data = information.any(axis=-1, keepdims=True)
+    weights = _MEMORY ** (np.cumsum(has_data[..., ::-1, :], axis=-2)[..., ::-1, :] - 1.0)
+    weights = weights / (1 + (spread.scatter - spread.lasting) * information)
+    score, information = ((weights * x).sum(axis=-2, keepdims=True) for x in (score, information))
+    scatter = gaps.scatter(score, information, spread.lasting)
+    return np.asarray(gap.level[..., -1:, :] @ cells.patterns + scatter)
+
+
+def _drift(gap: gaps.Gap, cells: Cells) -> Floats:
+    """The yearly change of a gap over the last decade."""
+    decade = gap.level[..., -_DRIFT_YEARS - 1 :, :]
+    return (decade[..., -1:, :] - decade[..., :1, :]) @ cells.patterns / _DRIFT_YEARS
