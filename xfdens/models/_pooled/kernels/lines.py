@@ -25,14 +25,14 @@ DAMPINGS = (0.0, 0.6, 0.8, 0.9, 0.96, 1.0)
 # How much of a population's own departure from the pool's slope is carried on.
 OWN_SHARES = (0.0, 0.5, 1.0)
 # Where each band of patterns starts.
-BANDS = {"centre and spread": 0, "shape": 2, "detail": 6}
+BANDS = {"broad": 0, "middle": 3, "fine": 8}
 # The first trial has this many steps behind it.
 FIRST_ORIGIN = 3
 # At the longest memory, earlier steps have a five-hundredth of the last one's weight.
 MOST_STEPS = 60
 # A trial counts this much as one from the next origin.
-_RECENCY = 0.9
-_SHARPNESS = 10.0
+_RECENCY = 0.85
+_SHARPNESS = 15.0
 # A perfect fit leaves only rounding error, which must not rank the candidates.
 _NEGLIGIBLE_LOSS = 1e-12
 
