@@ -1,6 +1,7 @@
 """The model to use: one trend for the whole panel, and each population's gap to it."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from xfdens._panel.kernels import Floats
 from xfdens.models._built_in import Batched, Window, Windows
 
 from .any_density import diagnose_densities, forecast_densities
+from .counts import forecast_counts
 from .kernels.trend import LongTerm
 from .long_term import Rates, checked_rates, long_term_pace
 from .mortality import diagnose_tables, forecast_tables
@@ -42,6 +44,7 @@ class Pooled(Batched):
 
     long_term_rate: Rates | None = None
     years_to_long_term: int = 20
+    _takes_counts: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         option.whole("years_to_long_term", self.years_to_long_term, most=option.MOST_STEPS)
@@ -49,6 +52,8 @@ class Pooled(Batched):
             object.__setattr__(self, "long_term_rate", checked_rates(self.long_term_rate))
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        if windows.counts is not None:
+            return forecast_counts(self, windows, h)
         if not self._is_mortality(windows):
             return forecast_densities(windows.densities, windows.roles, windows.slices, h)
         long_terms = [self._long_term(_ages(windows), lag) for lag in windows.lags]
