@@ -10,8 +10,8 @@ from xfdens._functional.kernels.logratio import inverse_clr
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.kernels import Floats, close
-from xfdens._panel.roles import Roles
-from xfdens._timeseries.engines import ENGINES
+from xfdens._timeseries.engines import ENGINES, Engine
+from xfdens._timeseries.kernels import arima
 from xfdens.models._built_in import Window
 
 Transform: TypeAlias = Literal["clr"] | None
@@ -24,27 +24,59 @@ def check_fields(transform: object, engine: object, zeros: object) -> None:
 
 
 def anomalies(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
-    """Each population's curves less their mean over years, and that mean.
+    """Each population's curves less their mean over years, times `root_widths`; and that mean.
 
     A skipped population has anomalies of zero, which add nothing to any sum, and a NaN mean.
     """
     return window.shared(_split, transform, zeros)
 
 
-def to_densities(curves: xr.DataArray, roles: Roles, transform: Transform) -> xr.DataArray:
-    kernel = inverse_clr if transform else _clip_and_close
-    return apply(kernel, [(curves, [roles.support])], [roles.support])
+def root_widths(window: Window) -> Floats:
+    """Curves times these have sums of products that are integrals, on an uneven grid too."""
+    widths = window.roles.widths(window.template)
+    return np.asarray(np.sqrt(widths / widths.mean()))
+
+
+def to_densities(
+    curves: xr.DataArray, mean: xr.DataArray, window: Window, transform: Transform
+) -> xr.DataArray:
+    """The densities that have these anomalies."""
+    history = window.roles.history
+    inputs = [(curves, history), (mean, history[1:])]
+    return apply(_densities, inputs, history, roots=root_widths(window), is_clr=bool(transform))
+
+
+def arima_orders(series: xr.DataArray, time: str, engine: Engine) -> dict[str, xr.DataArray]:
+    """The orders that the engine "arima" chooses for each series. Unused ones get NaN."""
+    if engine != "arima" or series.sizes[time] < arima.MIN_LENGTH:
+        return {}
+    names = ("p", "d", "q", "constant")
+    return dict(zip(names, apply_many(_orders, [(series, [time])], [[]] * 4), strict=True))
 
 
 def _split(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
     curves, history = window.clr(zeros) if transform else window.densities, window.roles.history
-    return apply_many(_centre, [(curves, history)], [history, history[1:]])
+    inputs, outputs = [(curves, history)], [history, history[1:]]
+    return apply_many(_centre, inputs, outputs, roots=root_widths(window), is_clr=bool(transform))
 
 
-def _centre(history: Floats) -> tuple[Floats, Floats]:
-    mean = history.mean(axis=-2)
-    return np.nan_to_num(history - mean[..., None, :], copy=False), mean
+def _centre(history: Floats, *, roots: Floats, is_clr: bool) -> tuple[Floats, Floats]:
+    heights = history if is_clr else history / roots**2
+    mean = heights.mean(axis=-2)
+    centred = np.nan_to_num(heights - mean[..., None, :], copy=False)
+    centred *= roots
+    return centred, mean
 
 
-def _clip_and_close(counts: Floats) -> Floats:
-    return close(np.maximum(counts, 0))
+def _densities(curves: Floats, mean: Floats, *, roots: Floats, is_clr: bool) -> Floats:
+    curves = curves / roots + mean[..., None, :]
+    if is_clr:
+        return inverse_clr(curves, widths=roots**2)
+    return close(np.maximum(curves, 0) * roots**2)
+
+
+def _orders(series: Floats) -> tuple[Floats, ...]:
+    orders = np.full((4, *series.shape[:-1]), np.nan)
+    if (is_used := np.isfinite(series).all(axis=-1) & series.any(axis=-1)).any():
+        orders[:, is_used] = arima.fit_and_forecast(series[is_used], 1)[:4]
+    return tuple(orders)

@@ -17,7 +17,14 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import label_order
 from xfdens._timeseries.engines import Engine, extrapolate
-from xfdens.models._anomalies import Transform, anomalies, check_fields, to_densities
+from xfdens.models._anomalies import (
+    Transform,
+    anomalies,
+    arima_orders,
+    check_fields,
+    root_widths,
+    to_densities,
+)
 from xfdens.models._built_in import BuiltIn, Window
 from xfdens.models._kernels.factors import (
     MOST_FACTORS,
@@ -66,51 +73,80 @@ class FactorModel(BuiltIn):
             option.whole("factors", self.factors)
 
     def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        roles, (splines, coefficients, factors) = window.roles, self._fit(window)
+        future = apply(
+            extrapolate,
+            [(factors, [roles.time])],
+            ["horizon"],
+            sizes={"horizon": h},
+            h=h,
+            engine=self.engine,
+        )
+        inputs = [
+            (coefficients, ["_spline", roles.time]),
+            (factors, ["component", roles.time]),
+            (future, ["component", "horizon"]),
+        ]
+        sizes = {roles.time: h, roles.support: splines.shape[1]}
+        curves = apply(
+            _rebuild, inputs, roles.history, sizes=sizes, splines=splines, engine=self.engine
+        )
+        return self._densities(curves, window)
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        (time, age), (splines, coefficients, factors) = window.roles.history, self._fit(window)
+        curves, loading = apply_many(
+            _common_part,
+            [(coefficients, ["_spline", time]), (factors, ["component", time])],
+            [[time, age], ["component", age]],
+            sizes={age: splines.shape[1]},
+            splines=splines,
+        )
+        return {
+            "fitted": self._densities(curves, window),
+            "n_factors": factors.notnull().any(time).sum("component"),
+            "score": factors,
+            "loading": loading / xr.Variable(age, root_widths(window)),
+        } | arima_orders(factors, time, self.engine)
+
+    def _densities(self, curves: xr.DataArray, window: Window) -> xr.DataArray:
+        mean = anomalies(window, self.transform, self.zeros)[1]
+        return to_densities(curves, mean, window, self.transform)
+
+    def _fit(self, window: Window) -> tuple[Floats, xr.DataArray, xr.DataArray]:
+        """The splines, each population's coefficients, and the factors, which are NaN if unused."""
         panel, roles = window.densities, window.roles
         years, areas = panel.sizes[roles.time], roles.areas(panel)
         if self.factors is not None and self.factors >= years:
             raise FdensError(
-                f"factors={self.factors} is too many: {years} years have at most {years - 1}."
+                f"factors={self.factors} is too many: {years} {roles.time}s have at most "
+                f"{years - 1}."
             )
         centred, mean = anomalies(window, self.transform, self.zeros)
-        splines = spline_basis(panel[roles.support].to_numpy())
+        splines = spline_basis(panel[roles.support].to_numpy()) * root_widths(window)
         coefficients, gram = apply_many(
             _on_splines,
             [(centred, roles.history)],
-            [["spline", roles.time], ["s", "t"]],
-            sizes={"spline": len(splines), "s": years, "t": years},
+            [["_spline", roles.time], ["_s", "_t"]],
+            sizes={"_spline": len(splines), "_s": years, "_t": years},
             splines=splines,
         )
         member = apply(
             _membership,
             [(mean.isel({roles.support: 0}, drop=True), areas)],
-            [*areas, "subpanel"],
-            sizes={"subpanel": SUBPANELS},
+            [*areas, "_subpanel"],
+            sizes={"_subpanel": SUBPANELS},
             orders=[label_order(panel, dim) for dim in areas],
         )
         inputs = [
-            (xr.dot(gram, member, dim=areas), ["subpanel", "s", "t"]),
-            (member.sum(areas) * len(splines), ["subpanel"]),
+            (xr.dot(gram, member, dim=areas), ["_subpanel", "_s", "_t"]),
+            (member.sum(areas) * len(splines), ["_subpanel"]),
         ]
-        past, future = apply_many(
-            _common_factors,
-            inputs,
-            [["factor", "t"], ["factor", "horizon"]],
-            sizes={"factor": self.factors or MOST_FACTORS, "horizon": h},
-            h=h,
-            factors=self.factors,
-            engine=self.engine,
+        sizes = {"component": self.factors or MOST_FACTORS, roles.time: years}
+        factors = apply(
+            _factors, inputs, ["component", roles.time], sizes=sizes, count=self.factors
         )
-        inputs = [
-            (coefficients, ["spline", roles.time]),
-            (past, ["factor", "t"]),
-            (future, ["factor", "horizon"]),
-        ]
-        sizes = {roles.time: h, roles.support: panel.sizes[roles.support]}
-        curves = apply(
-            _rebuild, inputs, roles.history, sizes=sizes, splines=splines, engine=self.engine
-        )
-        return to_densities(curves + mean, roles, self.transform)
+        return splines, coefficients, factors
 
 
 def _on_splines(centred: Floats, *, splines: Floats) -> tuple[Floats, Floats]:
@@ -127,24 +163,29 @@ def _membership(mean: Floats, *, orders: Sequence[Positions]) -> Floats:
     return member
 
 
-def _common_factors(
-    grams: Floats, series: Floats, *, h: int, factors: int | None, engine: str
-) -> tuple[Floats, Floats]:
-    """Orthonormal factors and their forecasts. Rows beyond the number in use are zero."""
-    sexes, rows = grams.shape[:-3], factors or MOST_FACTORS
-    past, future = np.zeros((*sexes, rows, grams.shape[-1])), np.zeros((*sexes, rows, h))
+def _factors(grams: Floats, series: Floats, *, count: int | None) -> Floats:
+    """Orthonormal factors. Rows beyond the number in use are NaN."""
+    sexes = grams.shape[:-3]
+    factors = np.full((*sexes, count or MOST_FACTORS, grams.shape[-1]), np.nan)
     for sex in np.ndindex(sexes):
-        count = factors or count_factors(grams[sex], series[sex])
-        values, vectors = leading_eigenpairs(grams[sex][-1], count)
-        found = vectors[values > 0]
-        past[sex][: len(found)] = found
-        future[sex][: len(found)] = extrapolate(found, h, engine)
-    return past, future
+        wanted = count or count_factors(grams[sex], series[sex])
+        values, vectors = leading_eigenpairs(grams[sex][-1], wanted)
+        factors[sex][: np.sum(values > 0)] = vectors[values > 0]
+    return factors
+
+
+def _common_part(
+    coefficients: Floats, factors: Floats, *, splines: Floats
+) -> tuple[Floats, Floats]:
+    """The curves that the factors explain, and each factor's loading curve."""
+    loadings = factors @ coefficients.swapaxes(-1, -2) @ splines
+    return np.nan_to_num(factors).swapaxes(-1, -2) @ np.nan_to_num(loadings), loadings
 
 
 def _rebuild(
     coefficients: Floats, past: Floats, future: Floats, *, splines: Floats, engine: str
 ) -> Floats:
+    past, future = np.nan_to_num(past), np.nan_to_num(future)
     loadings = coefficients @ past.swapaxes(-1, -2)
     remainder = coefficients - loadings @ past
     remainder[np.abs(remainder).max(axis=-1) <= _ROUNDING * np.abs(coefficients).max(axis=-1)] = 0

@@ -65,12 +65,12 @@ class LeeCarter(Batched):
 def _lee_carter(history: Floats, *, h: int, zeros: Zeros, jump_off: JumpOff) -> Floats:
     logs = log_hazards(history, zeros)
     fit = decompose(logs)
-    future = fit.at(extrapolate(fit.index, h, "drift"))
+    future = fit.at(extrapolate(fit.period, h, "drift"))
     if jump_off == "observed":
-        future += last_residual(history, logs, fit.at(fit.index))
+        future += last_residual(history, logs, fit.at(fit.period))
     return to_deaths(np.exp(future))
 
 
 def _described(history: Floats, *, zeros: Zeros) -> tuple[Floats, ...]:
     fit = decompose(log_hazards(history, zeros))
-    return to_deaths(np.exp(fit.at(fit.index))), *fit.described()
+    return to_deaths(np.exp(fit.at(fit.period))), *fit.described()

@@ -97,8 +97,8 @@ def _fit(history: Floats, pool: Floats) -> tuple[Floats, Floats, Decomposition, 
     """The log hazards, their fit, the common part and each population's own."""
     logs, common = log_hazards(history, "half_min"), _common(pool)
     common = common._replace(level=np.zeros(1))
-    own = decompose(logs - common.at(common.index))
-    return logs, common.at(common.index) + own.at(own.index), common, own
+    own = decompose(logs - common.at(common.period))
+    return logs, common.at(common.period) + own.at(own.period), common, own
 
 
 def _li_lee(
@@ -107,8 +107,8 @@ def _li_lee(
     windows = []
     for steps in slices:
         logs, fitted, common, own = _fit(history[..., steps, :], pool[..., steps, :])
-        ahead = np.apply_along_axis(lambda k: fit_autoregression(k).ahead(k[-1], h), -1, own.index)
-        future = common.at(extrapolate(common.index, h, "drift")) + own.at(ahead)
+        ahead = np.apply_along_axis(lambda k: fit_autoregression(k).ahead(k[-1], h), -1, own.period)
+        future = common.at(extrapolate(common.period, h, "drift")) + own.at(ahead)
         if jump_off == "observed":
             future += last_residual(history[..., steps, :], logs, fitted)
         windows.append(to_deaths(np.exp(future)))
@@ -117,7 +117,7 @@ def _li_lee(
 
 def _described(history: Floats, pool: Floats) -> tuple[Floats, ...]:
     _, fitted, _, own = _fit(history, pool)
-    coefficients = np.apply_along_axis(lambda k: fit_autoregression(k).coefficient, -1, own.index)
+    coefficients = np.apply_along_axis(lambda k: fit_autoregression(k).coefficient, -1, own.period)
     coefficients = np.where(np.isnan(history[..., 0, 0]), np.nan, coefficients[..., 0])
     return to_deaths(np.exp(fitted)), *own.described(), coefficients
 

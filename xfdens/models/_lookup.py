@@ -95,10 +95,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
 def model_name(model: Model) -> str:
     """A built-in model's name, with any fields that differ from it; otherwise the class's name."""
     candidates = [
-        (
-            name,
-            [f"{key}={value}" for key, value in vars(model).items() if value != vars(named)[key]],
-        )
+        (name, _changes(model, named))
         for name, named in NAMED.items()
         if type(model) is type(named)
     ]
@@ -106,3 +103,8 @@ def model_name(model: Model) -> str:
         return type(model).__name__
     name, changes = min(candidates, key=lambda candidate: len(candidate[1]))
     return f"{name}({', '.join(changes)})" if changes else name
+
+
+def _changes(model: Any, named: Any) -> list[str]:
+    pairs = {f.name: getattr(model, f.name) for f in dataclasses.fields(named)}
+    return [f"{key}={value}" for key, value in pairs.items() if value != getattr(named, key)]

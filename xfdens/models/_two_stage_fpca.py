@@ -1,6 +1,7 @@
 """Two-stage functional principal components."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,10 +13,26 @@ from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import Engine, extrapolate
-from xfdens.models._anomalies import Transform, anomalies, check_fields, to_densities
+from xfdens.models._anomalies import (
+    Transform,
+    anomalies,
+    arima_orders,
+    check_fields,
+    root_widths,
+    to_densities,
+)
 from xfdens.models._built_in import BuiltIn, Window
 
 _LAGS = 5
+
+
+class _Fit(NamedTuple):
+    # Each population's components and their scores.
+    basis: xr.DataArray
+    scores: xr.DataArray
+    # Each component's factors, and the weights that turn a population's scores into its loadings.
+    factors: xr.DataArray
+    mixtures: xr.DataArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,30 +72,55 @@ class TwoStageFPCA(BuiltIn):
         option.whole("factors", self.factors)
 
     def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
+        fit, time = self._fit(window), window.roles.time
+        future = apply(
+            extrapolate, [(fit.factors, [time])], [time], sizes={time: h}, h=h, engine=self.engine
+        )
+        return self._densities(future, fit, window)
+
+    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+        fit, (time, age) = self._fit(window), window.roles.history
+        factors = fit.factors.rename({"_factor": "factor"})
+        return {
+            "fitted": self._densities(fit.factors, fit, window),
+            "basis": fit.basis / xr.Variable(age, root_widths(window)),
+            "score": fit.scores,
+            "factor_score": factors,
+        } | arima_orders(factors, time, self.engine)
+
+    def _fit(self, window: Window) -> _Fit:
         panel, roles = window.densities, window.roles
-        centred, mean = anomalies(window, self.transform, self.zeros)
-        years = panel.sizes[roles.time]
+        centred, years = anomalies(window, self.transform, self.zeros)[0], panel.sizes[roles.time]
         count = min(self.components, years)
-        by_age, by_year = ["component", roles.support], ["component", roles.time]
         basis, scores, gram = apply_many(
             _within_states,
             [(centred, roles.history)],
-            [by_age, by_year, ["component", "s", "t"]],
-            sizes={"component": count, "s": years, "t": years},
+            [["component", roles.support], ["component", roles.time], ["component", "_s", "_t"]],
+            sizes={"component": count, "_s": years, "_t": years},
             count=count,
         )
-        weights = apply(
+        count = min(self.factors, years)
+        factors, mixtures = apply_many(
             _across_states,
-            [(gram.sum(roles.areas(panel), skipna=False), ["s", "t"])],
-            ["horizon", "t"],
-            sizes={"horizon": h},
-            h=h,
-            factors=min(self.factors, years),
-            engine=self.engine,
+            [(gram.sum(roles.areas(panel), skipna=False), ["_s", "_t"])],
+            [["_factor", roles.time], ["_factor", "_t"]],
+            sizes={"_factor": count, roles.time: years},
+            count=count,
         )
-        inputs = [(basis, by_age), (scores, by_year), (weights, ["component", "horizon", "t"])]
-        curves = apply(_rebuild, inputs, roles.history, sizes={roles.time: h})
-        return to_densities(curves + mean, roles, self.transform)
+        return _Fit(basis, scores, factors, mixtures)
+
+    def _densities(self, factors: xr.DataArray, fit: _Fit, window: Window) -> xr.DataArray:
+        """The densities at these values of the factors."""
+        time, age = window.roles.history
+        inputs = [
+            (fit.basis, ["component", age]),
+            (fit.scores.rename({time: "_t"}), ["component", "_t"]),
+            (factors, ["component", "_factor", time]),
+            (fit.mixtures, ["component", "_factor", "_t"]),
+        ]
+        curves = apply(_rebuild, inputs, [time, age], sizes={"_t": fit.mixtures.sizes["_t"]})
+        mean = anomalies(window, self.transform, self.zeros)[1]
+        return to_densities(curves, mean, window, self.transform)
 
 
 def _within_states(centred: Floats, *, count: int) -> tuple[Floats, Floats, Floats]:
@@ -89,8 +131,8 @@ def _within_states(centred: Floats, *, count: int) -> tuple[Floats, Floats, Floa
     return mixtures @ centred, scores, scores[..., :, None] * scores[..., None, :]
 
 
-def _across_states(gram: Floats, *, h: int, factors: int, engine: str) -> Floats:
-    """Weights that turn any state's past scores into its future ones.
+def _across_states(gram: Floats, *, count: int) -> tuple[Floats, Floats]:
+    """The factors, and their mixtures.
 
     For scores Z (year by state), the sum over lags of `C Cᵀ` is `Zᵀ W Z`, where W holds
     shifted copies of `Z Zᵀ`. So this step needs only that sum over states.
@@ -98,9 +140,10 @@ def _across_states(gram: Floats, *, h: int, factors: int, engine: str) -> Floats
     shifted = np.zeros_like(gram)
     for lag in range(1, _LAGS + 1):
         shifted[..., lag:, lag:] += gram[..., :-lag, :-lag]
-    mixtures = leading_mixtures(gram, shifted, factors)
-    return extrapolate(mixtures @ gram, h, engine).swapaxes(-1, -2) @ mixtures
+    mixtures = leading_mixtures(gram, shifted, count)
+    return mixtures @ gram, mixtures
 
 
-def _rebuild(basis: Floats, scores: Floats, weights: Floats) -> Floats:
+def _rebuild(basis: Floats, scores: Floats, factors: Floats, mixtures: Floats) -> Floats:
+    weights = factors.swapaxes(-1, -2) @ mixtures
     return (weights @ scores[..., None])[..., 0].swapaxes(-1, -2) @ basis

@@ -12,11 +12,11 @@ from xfdens._panel.kernels import Floats
 
 
 class Decomposition(NamedTuple):
-    """`level[x] + index[t] * loading[x]`. Each part is a matrix of one row."""
+    """`level[x] + period[t] * loading[x]`. Each part is a matrix of one row."""
 
     level: Floats
     loading: Floats
-    index: Floats
+    period: Floats
 
     def at(self, index: Floats) -> Floats:
         """The log hazards at these values of the index."""
@@ -30,7 +30,7 @@ class Decomposition(NamedTuple):
             np.insert(part, part.shape[-1], np.nan, axis=-1)
             for part in (self.level, self.loading / total)
         )
-        return level[..., 0, :], loading[..., 0, :], (self.index * total)[..., 0, :]
+        return level[..., 0, :], loading[..., 0, :], (self.period * total)[..., 0, :]
 
 
 def log_hazards(history: Floats, zeros: str | float) -> Floats:

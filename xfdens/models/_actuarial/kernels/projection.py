@@ -53,7 +53,7 @@ def project(
     exposure, hidden = np.where(known, exposure, 0), hidden & known
     deaths = np.where(known & ~hidden, deaths, 0)
     weighted = _weighted(known, deaths, setting)
-    ages, years = weighted.any(axis=0), np.flatnonzero(weighted.any(axis=1))
+    ages, years = np.asarray(weighted.any(axis=0)), np.flatnonzero(weighted.any(axis=1))
     if ages.sum() < predictor.fewest_ages or years.size < 2:
         return None
     rough, deaths = rough_rates(deaths, exposure, hidden, middles, setting.below)
@@ -73,7 +73,7 @@ def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> F
     # With under one death expected, the observed rate is either zero or several times too high.
     is_telling = (expected >= 1) & ~np.isnan(deaths)
     ratios = np.divide(deaths, expected, out=np.ones(deaths.size), where=is_telling)
-    return projection.rates * np.where(ratios > 0, ratios, 1 / (1 + expected))
+    return np.asarray(projection.rates * np.where(ratios > 0, ratios, 1 / (1 + expected)))
 
 
 def _weighted(known: Mask, deaths: Floats, setting: Setting) -> Mask:

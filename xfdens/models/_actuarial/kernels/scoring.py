@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xfdens._panel.kernels import Floats
 from xfdens.models._actuarial.kernels.likelihood import Poisson
 
-# National data takes under ten steps. A product of two terms that fits mere noise takes hundreds.
+# National data takes under ten steps. A free loading with next to no trend to fit takes hundreds.
 MOST_STEPS = 1000
 # The fit has converged when no cell's predictor moves by more than this.
 _TOLERANCE = 1e-6
@@ -82,12 +82,16 @@ def maximise(
 
 def _step(design: Design, parameters: Floats, residuals: Floats, variance: Floats) -> Floats:
     places, slopes, size = design.places, design.slopes(parameters), parameters.size
-    score = np.bincount(places.ravel(), (slopes * residuals).ravel(), size)
-    score = score - design.precision * (parameters - design.start)
+    score = _sums(places, slopes * residuals, size)
+    score -= design.precision * (parameters - design.start)
     pairs, products = places[:, None] * size + places, (slopes * variance)[:, None] * slopes
-    information = np.bincount(pairs.ravel(), products.ravel(), size * size)
+    information = _sums(pairs, products, size * size)
     information[:: size + 1] += design.precision + _RIDGE * (1 + information[:: size + 1])
     return _solve(information.reshape(size, size), score, design)
+
+
+def _sums(places: NDArray[np.intp], values: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(places.ravel(), values.ravel(), size), dtype=np.float64)
 
 
 def _solve(matrix: Floats, right: Floats, design: Design) -> Floats:
