@@ -53,8 +53,7 @@ def gains(information: Floats, variances: Floats, scales: Floats) -> Gains:
         before[..., step, :, :] = variance
         discount[..., step, :, :] = inverse = np.linalg.inv(identity + seen @ (variance + shock))
         precision[..., step, :, :] = weight = inverse @ seen
-        variance = variance - variance @ weight @ variance
-        variance = (variance + variance.swapaxes(-1, -2)) / 2 + move
+        variance = _symmetric(variance - variance @ weight @ variance) + move
     return Gains(information, variances, scales, before, discount, precision)
 
 
@@ -93,7 +92,7 @@ def evidence(filtered: Gains, found: Path) -> tuple[Floats, Floats]:
         crossed = later @ gain
         of_shock = precision + gain.swapaxes(-1, -2) @ crossed
         expected[2] += of_shock
-        later = later + of_shock - crossed - crossed.swapaxes(-1, -2)
+        later = _symmetric(later + of_shock - 2 * crossed)
     expected[0] = later
     parts = (found.move[..., :1, :], found.move[..., 1:, :], found.shock)
     squares = np.stack([part.swapaxes(-1, -2) @ part for part in parts])
@@ -118,6 +117,11 @@ def learnt(variances: Floats, found: Floats) -> Floats:
     half = root @ (vectors / np.sqrt(values)[:, None]) @ vectors.swapaxes(1, 2)
     updated: Floats = half @ (squares + size * inertia) @ half.swapaxes(1, 2)
     return updated
+
+
+def _symmetric(matrices: Floats) -> Floats:
+    """Without this, rounding errors can double at every step."""
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import open_group, rates
-from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_deaths, to_hazards
-from xfdens._panel.kernels import RADIX, Floats
+from xfdens._lifetable.kernels import open_group, rates, tail
+from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_deaths
+from xfdens._panel.kernels import Floats
 
 from . import gaps
 from .ages import Cells
@@ -21,6 +21,8 @@ from .rounds import Block, Fit, Shared, known, next_gap
 _MOST_DEATHS = 1e8
 # Ages whose exposures tell how fast the open group grows.
 _NEAR_OPEN = 5
+# About how long an open group lives, which only sets the weight of its rate.
+_OPEN_YEARS = 5.0
 
 
 class Form(NamedTuple):
@@ -42,16 +44,21 @@ def from_counts(
 
 def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats) -> Block:
     """The counts of a stationary population that is as noisy as each population's tables."""
-    deaths = tables / RADIX * _deaths_a_year(tables / RADIX)
-    hazards = to_hazards(tables)
-    alive = deaths[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    exposure = np.full_like(deaths, np.nan)
-    # Deaths over the hazard, in a form that holds where nobody dies.
-    exposure[..., :-1] = alive[..., :-1] * np.diff(ages) * _lived(hazards)
-    exposure[..., :-1][hazards == MAX_HAZARD] = np.nan
+    alive, widths = survivors(tables), np.diff(ages)
+    mx = np.full_like(tables, np.nan)
+    surviving = probabilities(alive[..., 1:], alive[..., :-1]) ** (1 / widths)
+    mx[..., :-1] = np.where(alive[..., :-1] > 0, tail.yearly_rates(surviving), np.nan)
     if open_ex is not None:
-        exposure[..., -1:] = deaths[..., -1:] * open_ex
-    return from_counts(deaths, exposure, None, 0)
+        mx[..., -1:] = 1 / open_ex
+    # A table's own survivors fall where it has deaths by chance, so the mean of all years stands in.
+    usual = np.nansum(alive, axis=-3, keepdims=True)
+    usual /= np.maximum(usual[..., :1], 1)
+    lived = (usual[..., 1:] + usual[..., :-1]) * widths / 2
+    exposure = np.concatenate([lived, usual[..., -1:] * _OPEN_YEARS], axis=-1)
+    # Tables are commonly smoothed in old age, and show no noise there.
+    raw = slice(max(int(np.searchsorted(ages[:-1], rates.OLD_AGE)), 3))
+    exposure = exposure * _deaths_a_year((mx * exposure)[..., :-1][..., raw])
+    return from_counts(mx * exposure, np.broadcast_to(exposure, mx.shape), None, 0)
 
 
 def smoothed(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> Floats:
@@ -95,7 +102,7 @@ def to_tables(
     if form.is_counts:
         deaths[...] = rates.build("mx", mx, ages, form.male).deaths
     else:
-        deaths[...] = to_deaths(mx[..., :-1] * np.diff(ages))
+        deaths[...] = to_deaths(-np.log(tail.yearly_survival(mx[..., :-1])) * np.diff(ages))
     if open_group.matters(ages):
         tables[..., -1] = _open_ex(1 / mx[..., -1], deaths, block, shared, form, years)
     has_data = known(block, shared.shows_zeros).exposure.any(axis=2, keepdims=True)
@@ -129,27 +136,20 @@ def _open_ex(
     return np.where(is_known, crude, np.nan)
 
 
-def _lived(hazards: Floats) -> Floats:
-    """The share of an age group that those who enter it live through, at a constant hazard."""
-    return np.divide(-np.expm1(-hazards), hazards, out=np.ones_like(hazards), where=hazards > 0)
-
-
 def _deaths_a_year(shares: Floats) -> Floats:
     """How many deaths would make tables (..., year, sex, age) as noisy as these.
 
     Differences over year and age remove the trend and whatever hit neighbouring ages alike. They
     leave noise, whose variance is the share over the number of deaths.
     """
-    closed = shares[..., :-1]
-    order = min(2, closed.shape[-1] - 1)
-    weights = np.diff(np.eye(closed.shape[-1]), n=order)
-    squares = (np.diff(closed, axis=-3) @ weights) ** 2
-    expected = (closed[..., 1:, :, :] + closed[..., :-1, :, :]) @ weights**2
-    found, expected = (
-        np.nansum(part, axis=(-3, -1), keepdims=True) for part in (squares, expected)
-    )
-    # Without two years in a row, the roughness of the curves themselves has to do.
-    alone = [(closed[..., 1:] @ weights[1:, 1:]) ** 2, closed[..., 1:] @ weights[1:, 1:] ** 2]
-    rough, usual = (np.nansum(part, axis=(-3, -1), keepdims=True) for part in alone)
-    found, expected = np.where(expected > 0, found, rough), np.where(expected > 0, expected, usual)
-    return np.asarray((expected + 1e-300) / (found + (expected + 1e-300) / _MOST_DEATHS))
+    weights = np.diff(np.eye(shares.shape[-1]), n=min(2, shares.shape[-1] - 1))
+
+    def total(values: Floats) -> Floats:
+        return np.asarray(np.nansum(values, axis=(-3, -1), keepdims=True))
+
+    found = total((np.diff(shares, axis=-3) @ weights) ** 2)
+    expected = total((shares[..., 1:, :, :] + shares[..., :-1, :, :]) @ weights**2)
+    # Without two years in a row, the roughness of the curves past infancy has to do.
+    found = np.where(expected > 0, found, total((shares @ weights[:, 1:]) ** 2))
+    expected = np.where(expected > 0, expected, total(shares @ weights[:, 1:] ** 2)) + 1e-300
+    return np.asarray(expected / (found + expected / _MOST_DEATHS))
