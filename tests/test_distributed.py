@@ -18,12 +18,16 @@ from distributed import Client
 import xfdens
 from xfdens import FdensError
 from xfdens._cli import main
-from xfdens.models._lookup import NAMED
+from xfdens.models._lookup import NAMED, NEED_COUNTS
 
 pytestmark = pytest.mark.slow
 
 JOBS = {
-    **{name: lambda dx, name=name: dx.fdens.forecast(h=3, model=name) for name in NAMED},
+    **{
+        name: lambda dx, name=name: dx.fdens.forecast(h=3, model=name)
+        for name in NAMED
+        if name not in NEED_COUNTS
+    },
     "backtest": lambda dx: dx.fdens.backtest(h=2, models=["fm", "pooled"]).fdens.kld(),
     "intervals": lambda dx: dx.fdens.forecast_interval(h=2, model="pooled").upper,
     "paths": lambda dx: dx.fdens.simulate(h=2, draws=4, noise=True, model="naive").fdens.gini(),

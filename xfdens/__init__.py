@@ -6,10 +6,12 @@ from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.coverage import coverage
 from xfdens._evaluation.scores import jsd, kld, summary
 from xfdens._forecasting.forecast import forecast
+from xfdens._forecasting.shocks import shocks
 from xfdens._functional.anova import anova
 from xfdens._functional.clr import clr, inverse_clr
 from xfdens._functional.fpca import fpca
 from xfdens._io.arrays import from_counts, from_mx, from_qx
+from xfdens._io.densities import from_densities
 from xfdens._io.reader import from_frame, read
 from xfdens._lifetable.aggregate import aggregate
 from xfdens._lifetable.annuity import annuity
@@ -20,6 +22,7 @@ from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError, FdensWarning
 from xfdens._panel.values import close
 from xfdens._report._page import report
+from xfdens._smoothing.smooth import smooth
 from xfdens._timeseries.auto_arima import auto_arima
 from xfdens._uncertainty.intervals import forecast_interval
 from xfdens._uncertainty.simulate import simulate
@@ -43,6 +46,7 @@ __all__ = [
     "forecast_interval",
     "fpca",
     "from_counts",
+    "from_densities",
     "from_frame",
     "from_mx",
     "from_qx",
@@ -57,6 +61,8 @@ __all__ = [
     "read",
     "regroup",
     "report",
+    "shocks",
     "simulate",
+    "smooth",
     "summary",
 ]

@@ -8,11 +8,12 @@ import xarray as xr
 
 from xfdens import _plot
 from xfdens._evaluation import backtest, coverage, scores
-from xfdens._forecasting import forecast
+from xfdens._forecasting import forecast, shocks
 from xfdens._functional import anova, clr, fpca
 from xfdens._lifetable import aggregate, annuity, indicators, regroup, table
 from xfdens._panel import check, values
 from xfdens._report import _page
+from xfdens._smoothing import smooth
 from xfdens._uncertainty import intervals, simulate
 
 Arguments = ParamSpec("Arguments")
@@ -56,12 +57,14 @@ class FdensAccessor(_Bound):
     clr = _method(clr.clr)
     close = _method(values.close)
     regroup = _method(regroup.regroup)
+    smooth = _method(smooth.smooth)
     check = _method(check.check)
 
     anova = _method(anova.anova)
     fpca = _method(fpca.fpca)
     forecast = _method(forecast.forecast)
     forecast_interval = _method(intervals.forecast_interval)
+    shocks = _method(shocks.shocks)
     simulate = _method(simulate.simulate)
 
     backtest = _method(backtest.backtest)

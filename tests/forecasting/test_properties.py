@@ -4,7 +4,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xfdens.models._lookup import NAMED
+from xfdens.models._lookup import NAMED, NEED_COUNTS
 
 METHODS = st.sampled_from(["mean", "median"])
 

@@ -1,6 +1,6 @@
 """Forecast from a run of past origins, each seeing only its own training years."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -8,40 +8,47 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._evaluation import published
-from xfdens._evaluation.matching import at_target_years
-from xfdens._forecasting.seam import run
-from xfdens._forecasting.training import Span, Training
+from xfdens._evaluation.matching import at_targets, observed_at
+from xfdens._evaluation.spans import backtest_spans
+from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
+from xfdens._forecasting.seam import run, stacked
+from xfdens._forecasting.shocks import with_found_shocks
+from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
 from xfdens._panel import option
-from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import MIN_YEARS, fit_labelled
+from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, roles_of, stamp
-from xfdens._panel.roles import WINDOW, Roles
-from xfdens._panel.values import Errors, require_densities
+from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, WINDOW
+from xfdens._panel.values import density_title, heights
 from xfdens._uncertainty.intervals import KINDS, Kind, bounds, checked_levels
 from xfdens._uncertainty.trials import run_trials
+from xfdens.models._built_in import template_of
 from xfdens.models._lookup import ModelsLike, resolve_all
 from xfdens.models._protocol import Model
 
+_KIND_OF = {"forecast": "density", "observed": "density", "lower": "bound", "upper": "bound"}
+
 
 def backtest(
-    panel: xr.DataArray,
+    panel: xr.DataArray | xr.Dataset,
     h: int = 10,
     *,
     models: ModelsLike = ("fm",),
     window: Literal["rolling", "expanding"] | int = "rolling",
-    origins: Iterable[int] | int | None = None,
-    exclude_years: Iterable[int] | int = (),
+    origins: Times | None = None,
+    exclude_years: Times = (),
     as_published: bool = False,
     level: float | Sequence[float] | None = None,
     kind: Kind = "pointwise",
-    errors: Errors = "raise",
+    errors: FitErrors = "raise",
+    shock_years: ShockTimes = (),
+    shock_half_life: float = 1.0,
 ) -> xr.Dataset:
     """Forecast the panel's own later years from its earlier ones, with each model.
 
     Parameters
     ----------
     panel
-        Observed densities with dims `year`, `age` and any others.
+        Observed densities with dims `year`, `age` and any others, or counts.
     h
         How many years ahead of each origin.
     models
@@ -52,7 +59,7 @@ def backtest(
     origins
         The last training years. The default is the `h` years before the last.
     exclude_years
-        Shock years, which are neither trained on nor scored.
+        Years that are neither trained on nor scored.
     as_published
         Follow the recipe of the paper's tables, in which the ANOVA sees the test years. This
         is look-ahead: use it to reproduce the paper, never to choose a model.
@@ -62,121 +69,134 @@ def backtest(
     kind
         "pointwise" intervals, or "uniform" bands for the whole curve.
     errors
-        "skip" gives NaN for a population that is faulty in any year.
+        "skip" gives NaN for a population that is faulty in any year. "fill" lets whole curves be
+        missing, and fills them in inside each window.
+    shock_years, shock_half_life
+        As in `forecast`, with "auto" looking inside each window. Shocks are scored.
 
     Returns
     -------
     xarray.Dataset
         `forecast(model, origin, horizon, ..., age)` and `observed` without `model`; with
         `level`, also `lower` and `upper`. The coordinate `year(origin, horizon)` is the
-        target. Values past the end of the data are NaN.
+        target. Values past the end of the data are NaN. From counts, `observed` is the raw life
+        table, NaN where that has a hole, and `deaths` and `exposure` stand beside it. Where a
+        window ends in years that were left out, `last_trained(origin)` gives its last fitted one.
 
     Examples
     --------
     >>> dx.fdens.backtest(h=3, models=["naive", "lee_carter"]).forecast.shape
     (2, 3, 3, 3, 2, 111)
     """
-    h, as_published = option.whole("h", h), option.flag("as_published", as_published)
-    excluded = option.years("exclude_years", exclude_years)
+    h, as_published = option.horizon(h), option.flag("as_published", as_published)
     option.choice("kind", kind, KINDS)
     levels = None if level is None else checked_levels(level)
     by_label = resolve_all(models)
-    panel = _observed_panel(panel)
-    roles = roles_of(panel)
-    spans = _spans(panel[roles.time].to_numpy(), origins, window, h)
-    training = Training.of(panel, excluded, errors)
+    given = _observed_input(panel)
+    roles = roles_of(template_of(given))
+    times = given[roles.time].to_numpy()
+    left_out = Exclusions(exclude_years, shock_years, shock_half_life).among(times, roles)
+    spans = backtest_spans(times, roles, origins, window, h)
+    training = Training.of(given, left_out, errors)
     if as_published:
-        if excluded or level is not None:
-            raise FdensError("as_published=True has neither exclude_years nor level. Drop one.")
+        if not left_out.is_silent or level is not None:
+            raise FdensError(
+                "as_published=True has neither exclude_years, shock_years nor level. Drop one."
+            )
         by_label = published.as_published(by_label, training)
 
-    horizons, chosen = np.arange(1, h + 1), training.times[[span.origin for span in spans]]
-    times = [roles.after(origin, horizons) for origin in chosen]
-    targets = xr.DataArray(times, {"origin": chosen, "horizon": horizons})
-    observed = at_target_years(training.observed(spans[0].origin + 1, training.times.size), targets)
-
-    every, results = list(by_label.values()), []
-    for model, curves in zip(every, run(every, training, spans, h), strict=True):
-        own = {} if levels is None else _bounds(model, curves, training, spans, levels, kind)
-        results.append({"forecast": curves.variable} | own)
-    is_past = targets.variable <= training.times[-1]
-    variables = {n: _stacked([r[n] for r in results], roles).where(is_past) for n in results[0]}
-    dataset = xr.Dataset(variables | {"observed": observed.variable}, observed.coords)
-    dataset = dataset.assign_coords({"model": list(by_label), roles.time: targets})
+    groups = [(training, spans)]
+    if left_out.is_auto:
+        groups = [(t, [s]) for t, s in zip(with_found_shocks(training, spans), spans, strict=True)]
+        training = training.with_shocks(np.unique(np.concatenate([t.shocks for t, _ in groups])))
+    dataset = _observations(training, spans, h)
+    runs = [_results(list(by_label.values()), *group, h, levels, kind) for group in groups]
+    dataset = _with_results(dataset, runs, training).assign_coords(model=list(by_label))
     dataset = dataset if levels is None else dataset.assign_coords(level=levels)
+    last = times[[own.seen(span)[-1] for own, some in groups for span in some]]
+    if (last != dataset["origin"].to_numpy()).any():
+        dataset = dataset.assign_coords(last_trained=("origin", last))
     dataset = dataset.transpose("model", "origin", "horizon", ...)
 
     recipe: dict[str, Any] = {"result": "backtest", "window": window, "as_published": as_published}
-    recipe |= {"exclude_years": excluded or None, "interval": None if levels is None else kind}
-    return xr.Dataset({n: _stamped(dataset[n], observed, recipe) for n in dataset.data_vars})
+    recipe |= training.left_out | {"interval": None if levels is None else kind}
+    return xr.Dataset({n: _stamped(dataset[n], training, recipe) for n in dataset.data_vars})
 
 
-def _observed_panel(panel: xr.DataArray) -> xr.DataArray:
-    panel = fit_labelled(panel)
-    if recorded(panel).kind == "clr":
+def _observed_input(panel: object) -> xr.DataArray | xr.Dataset:
+    given = fit_input(panel)
+    if isinstance(given, xr.DataArray) and recorded(given).kind == "clr":
         raise FdensError(
             "backtest takes densities, not a clr: each window must replace its own zeros, or it "
             "would look ahead. Leave out .fdens.clr()."
         )
-    return require_densities(panel)
+    return given
 
 
-def _spans(times: NDArray[Any], origins: object, window: object, h: int) -> list[Span]:
-    steps = _origin_steps(times, origins, h)
-    if isinstance(window, str):
-        option.choice("window", window, ("rolling", "expanding"))
-        return [Span((step - steps[0]) * (window == "rolling"), step) for step in steps]
-    length = option.whole("window", window, MIN_YEARS)
-    if length > steps[0] + 1:
+def _observations(training: Training, spans: list[Span], h: int) -> xr.Dataset:
+    """What happened in each origin's target years."""
+    roles, horizons = training.roles, np.arange(1, h + 1)
+    origins = np.array([span.origin for span in spans])
+    scored = np.intersect1d(training.present, origins[:, None] + horizons)
+    if not scored.size:
         raise FdensError(
-            f"window={length} is too long: the origin {times[steps[0]]} has {steps[0] + 1} years "
-            "to train on. Shorten it, or start at a later origin."
+            f"No {roles.time} is left to score: all those after the origins are excluded. Choose "
+            "earlier origins, or a longer h."
         )
-    return [Span(step + 1 - length, step) for step in steps]
+    times = [roles.after(origin, horizons) for origin in training.times[origins]]
+    targets = xr.DataArray(times, {"origin": training.times[origins], "horizon": horizons})
+    observed = observed_at(heights(training.at(training.tables, scored), roles), targets)
+    if OPEN_EX in observed.coords:
+        observed = observed.rename({OPEN_EX: OBSERVED_OPEN_EX})
+    dataset = observed.to_dataset(name="observed").assign_coords({roles.time: targets})
+    for name in ("deaths", "exposure") if training.counts else ():
+        dataset[name] = at_targets(training.at(training.data[name], scored), targets).variable
+    return dataset
 
 
-def _origin_steps(times: NDArray[Any], origins: object, h: int) -> list[int]:
-    if origins is None:
-        if times.size < h + MIN_YEARS:
-            raise FdensError(
-                f"Too few years: a backtest with h={h} needs {h + MIN_YEARS}, of which "
-                f"{MIN_YEARS} to train on, and the panel has {times.size}. Lower h, or give "
-                "origins."
-            )
-        return list(range(times.size - h - 1, times.size - 1))
-    chosen = option.years("origins", origins)
-    outside = [origin for origin in chosen if origin not in times[MIN_YEARS - 1 : -1]]
-    if outside or not chosen:
-        raise FdensError(
-            f"origins must be years from {times[MIN_YEARS - 1]} to {times[-2]}, which leave "
-            f"{MIN_YEARS} years to train on and one to score, not "
-            f"{listing(outside) or 'an empty list'}."
-        )
-    return np.flatnonzero(np.isin(times, chosen)).tolist()
-
-
-def _bounds(
-    model: Model,
-    curves: xr.DataArray,
+def _results(
+    models: list[Model],
     training: Training,
     spans: list[Span],
-    levels: NDArray[Any],
+    h: int,
+    levels: NDArray[Any] | None,
     kind: Kind,
-) -> dict[str, xr.Variable]:
+) -> list[dict[str, xr.DataArray]]:
+    """Each model's forecasts along `WINDOW`, and their bounds if asked for."""
+    results = []
+    for model, curves in zip(models, run(models, training, spans, h), strict=True):
+        own = {} if levels is None else _bounds(model, curves, training, spans, levels, kind)
+        parts = {"forecast": curves} | own
+        results.append({name: heights(part, training.roles) for name, part in parts.items()})
+    return results
+
+
+def _bounds(model, curves, training, spans, levels, kind):  # type: ignore[no-untyped-def]
     each = [
         bounds(curves.isel({WINDOW: position}), trials, levels, kind)
         for position, trials in enumerate(run_trials(model, training, spans))
     ]
-    return {n: xr.Variable.concat([one[n].variable for one in each], WINDOW) for n in each[0]}
+    return {n: stacked([one[n] for one in each], WINDOW) for n in each[0]}
 
 
-def _stacked(by_model: list[xr.Variable], roles: Roles) -> xr.Variable:
-    stacked = xr.Variable.concat(by_model, "model")
-    names = {WINDOW: "origin", roles.time: "horizon"}
-    return xr.Variable([names.get(str(dim), dim) for dim in stacked.dims], stacked.data)
+def _with_results(
+    dataset: xr.Dataset, runs: list[list[dict[str, xr.DataArray]]], training: Training
+) -> xr.Dataset:
+    """The observations with the models' results beside them, blank past the end of the data."""
+    time, results = training.roles.time, {}
+    is_past = dataset[time].variable <= training.times[-1]
+    for name in runs[0][0]:
+        by_model = [stacked([one[name] for one in own], WINDOW) for own in zip(*runs, strict=True)]
+        every = stacked(by_model, "model").rename({WINDOW: "origin", time: "horizon"})
+        results[name] = every.variable.where(is_past)
+        if name == "forecast" and OPEN_EX in every.coords:
+            dataset = dataset.assign_coords({OPEN_EX: every.coords.variables[OPEN_EX]})
+    return xr.Dataset(results | dict(dataset.data_vars.variables), dataset.coords)
 
 
-def _stamped(part: xr.DataArray, observed: xr.DataArray, recipe: dict[str, Any]) -> xr.DataArray:
-    name, title = str(part.name), f"{part.name} {observed.long_name}"
-    kind = "density" if name in ("forecast", "observed") else "bound"
-    return stamp(part, kind, name=name, long_name=title, like=observed, **recipe)
+def _stamped(part: xr.DataArray, training: Training, recipe: dict[str, Any]) -> xr.DataArray:
+    name, like = str(part.name), training.template
+    kind = _KIND_OF.get(name, "counts")
+    title = name if kind == "counts" else f"{name} {density_title(training.roles)}"
+    missing = recorded(like).missing or "unobserved"
+    return stamp(part, kind, name=name, long_name=title, like=like, missing=missing, **recipe)

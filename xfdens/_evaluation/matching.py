@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import apply
-from xfdens._panel.errors import FdensError
+from xfdens._panel.errors import FdensError, shown
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import retimed, select_like
 from xfdens._panel.record import recorded, roles_of
-from xfdens._panel.roles import RESERVED
-from xfdens._panel.values import densities, stamp_densities
+from xfdens._panel.roles import OPEN_EX, RESERVED
+from xfdens._panel.values import densities, heights, stamp_densities
 
 _HOLD_OUT = (
     "To hold years out, train on the earlier ones: "
@@ -26,17 +27,19 @@ def matched(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArra
     ours, theirs = forecast[roles.support].to_numpy(), observed[roles.support].to_numpy()
     if not np.array_equal(ours, theirs):
         raise FdensError(
-            f"The ages differ: the forecast has {ours.size} from {ours[0]} to {ours[-1]}, and "
-            f"observed has {theirs.size} from {theirs[0]} to {theirs[-1]}. Use regroup()."
+            f"The {roles.support}s differ: the forecast has {ours.size} from {ours[0]} to "
+            f"{ours[-1]}, and observed has {theirs.size} from {theirs[0]} to {theirs[-1]}."
+            + " Use regroup()."
+            * roles.is_mortality
         )
-    shared = set(forecast.coords) & set(observed.coords) - {roles.time, *RESERVED}
+    shared = set(forecast.coords) & set(observed.coords) - {roles.time, OPEN_EX, *RESERVED}
     scalars = [name for name in shared if forecast[name].ndim == observed[name].ndim == 0]
     added = set(RESERVED) & set(observed.dims)
     for name in {*roles.populations(forecast), *roles.populations(observed), *scalars, *added}:
         observed = select_like(observed, forecast, str(name), "observed")
     forecast, observed = _shared_years(forecast, observed, roles.time)
     # The forecast's own copy of each other coordinate is the one that the result keeps.
-    twins = (set(observed.coords) & set(forecast.coords)) - set(observed.xindexes)
+    twins = (set(observed.coords) & set(forecast.coords)) - {*observed.xindexes, OPEN_EX}
     return forecast, observed.drop_vars([name for name in twins if observed[name].ndim])
 
 
@@ -52,9 +55,12 @@ def _shared_years(
     ours, theirs = forecast[time], observed[time]
     common = np.intersect1d(ours, theirs)
     if not common.size:
+        spans = (
+            f"{shown(t.to_numpy().min())} to {shown(t.to_numpy().max())}" for t in (ours, theirs)
+        )
         raise FdensError(
-            f"No year in common: the forecast has {ours.min().item()} to {ours.max().item()}, and "
-            f"observed has {theirs.min().item()} to {theirs.max().item()}. {_HOLD_OUT}"
+            "No {} in common: the forecast has {}, and observed has {}. ".format(time, *spans)
+            + _HOLD_OUT
         )
     if time not in forecast.dims and time not in observed.dims:
         if not (ours == theirs).all():
@@ -63,25 +69,34 @@ def _shared_years(
             )
         return forecast, observed
     if ours.ndim == 0:
-        return forecast, observed.sel({time: ours.item()})
+        return forecast, observed.sel({time: ours.to_numpy()[()]})
     if time not in forecast.dims:
-        return forecast, at_target_years(densities(observed.sel({time: common})), ours)
+        checked = heights(densities(observed.sel({time: common})), roles_of(observed))
+        return forecast, observed_at(checked, ours)
     if time not in observed.dims:
-        return forecast.sel({time: theirs.item()}), observed
+        return forecast.sel({time: theirs.to_numpy()[()]}), observed
     return forecast.sel({time: common}), observed.sel({time: common})
 
 
-def at_target_years(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
-    """The panel's curves for the years `targets(origin, horizon)`, or NaN where it has none."""
-    time, history = roles_of(panel).time, roles_of(panel).history
+def observed_at(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
+    """The panel's curves for the times `targets(origin, horizon)`, or NaN where it has none."""
+    picked, roles = at_targets(panel, targets), roles_of(panel)
+    if roles.is_mortality and (open_ex := open_ex_of(panel)) is not None and "year" in open_ex.dims:
+        open_ex = open_ex.expand_dims("age").assign_coords(year=panel["year"].variable)
+        picked = with_open_ex(picked, at_targets(open_ex, targets).squeeze("age"))
+    return stamp_densities(picked, like=panel, missing=recorded(panel).missing or "unobserved")
+
+
+def at_targets(array: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
+    """The values of any array of curves at those times."""
+    time, history = roles_of(array).time, roles_of(array).history
     wanted, places = np.unique(targets, return_inverse=True)
-    positions = panel.indexes[time].get_indexer(pd.Index(wanted))
-    inputs, sizes = [(panel, history)], {time: wanted.size}
+    positions = array.indexes[time].get_indexer(pd.Index(wanted))
+    inputs, sizes = [(array, history)], {time: wanted.size}
     padded = apply(_pick, inputs, history, sizes=sizes, positions=positions)
     places = places.reshape(targets.shape)
-    picked = _rows(retimed(padded.variable, panel, time), xr.Variable(targets.dims, places), time)
-    picked = picked.assign_coords({dim: targets[dim].to_numpy() for dim in targets.dims})
-    return stamp_densities(picked, like=panel, missing=recorded(panel).missing or "unobserved")
+    picked = _rows(retimed(padded.variable, array, time), xr.Variable(targets.dims, places), time)
+    return picked.assign_coords({dim: targets[dim].to_numpy() for dim in targets.dims})
 
 
 def _rows(padded: xr.DataArray, positions: xr.Variable, time: str) -> xr.DataArray:

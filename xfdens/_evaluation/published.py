@@ -33,6 +33,10 @@ class _Published(BuiltIn):
 def as_published(models: Mapping[str, Model], everything: Training) -> dict[str, Model]:
     """The models as the authors ran them: each population's mean and the ANOVA use all years."""
     recipes = {label: _recipe(label, model) for label, model in models.items()}
+    if everything.counts or everything.is_ragged or everything.left_out:
+        raise FdensError(
+            "as_published=True needs whole life tables, and no exclude_years or shock_years."
+        )
     ratios = take_clr(everything.kept, zeros=_PSEUDO_COUNT)
     fits = {
         method: _fit_all_years(ratios, method) for method in {m.method for m in recipes.values()}

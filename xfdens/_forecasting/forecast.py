@@ -1,12 +1,12 @@
 """Forecast with any model."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
 
+from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
-from xfdens._panel.values import Errors
+from xfdens._forecasting.training import FitErrors
 from xfdens.models._lookup import ModelLike
 
 
@@ -16,9 +16,11 @@ def forecast(
     h: int = 10,
     *,
     model: ModelLike | None = None,
-    exclude_years: Iterable[int] | int = (),
+    exclude_years: Times = (),
     include_history: bool = False,
-    errors: Errors = "raise",
+    errors: FitErrors = "raise",
+    shock_years: ShockTimes = (),
+    shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.DataArray:
     """Forecast the densities of the next `h` years.
@@ -26,17 +28,26 @@ def forecast(
     Parameters
     ----------
     panel
-        Densities or their clr, with dims `year`, `age` and any others; or an `anova` result.
+        Densities or their clr, with dims `year`, `age` and any others; an `anova` result; or
+        counts, which a model of densities sees as smoothed tables.
     h
-        How many years ahead.
+        How many years ahead, up to 1,000.
     model
         A name or an instance; see `xfdens.models`. The default is "fm", or an ANOVA's method.
     exclude_years
-        Shock years, which shape neither the trend nor the starting point. They may hold NaN.
+        Years that shape neither the trend nor the starting point. They may hold NaN.
     include_history
-        Put the given years before the forecast ones, with horizons up to zero.
+        Put the given years before the forecast ones, with horizons up to zero. From counts
+        they are the smoothed tables.
     errors
         "skip" gives NaN for a faulty population and leaves it out of every shared step.
+        "fill" lets whole curves be missing, and fills them in from the other populations.
+    shock_years
+        Years that are left out of the fit too, or "auto" to find them as `shocks` does. If the
+        panel ends in a shock, it fades: with r the log ratio of its death rates to the model's,
+        the rates j years later are multiplied by ``exp(r * 2 ** (-j / shock_half_life))``.
+    shock_half_life
+        The years in which half of a shock fades.
     **options
         Fields of a named model, such as `components=6`.
 
@@ -51,5 +62,6 @@ def forecast(
     >>> dx.fdens.forecast(h=3, components=2).year.values
     array([2021, 2022, 2023])
     """
-    job = make_job(panel, h, model, exclude_years, include_history, errors, options)
+    exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
+    job = make_job(panel, h, model, exclusions, include_history, errors, options)
     return job.finish(job.future)

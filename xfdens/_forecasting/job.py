@@ -1,6 +1,6 @@
 """The opening and the close that `forecast`, `forecast_interval` and `simulate` share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._forecasting.doubts import warn_of_last_shock, warn_of_odd_forecast
+from xfdens._forecasting.exclusions import Exclusions
 from xfdens._forecasting.seam import labelled_future, run
-from xfdens._forecasting.training import Training
-from xfdens._functional.anova import checked_residual, fitting_clr, rebuild
-from xfdens._functional.kernels.logratio import inverse_clr
+from xfdens._forecasting.shocks import with_found_shocks
+from xfdens._forecasting.steps import from_steps, refuse_other_steps, users_anova
+from xfdens._forecasting.training import FitErrors, Training, fit_input, unbroken_counts
+from xfdens._lifetable.open_ex import open_ex_input, with_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, is_lazy, ordered_like, rechunk
-from xfdens._panel.errors import FdensError, listing, warn
+from xfdens._panel.blocks import apply, is_lazy, rechunk
 from xfdens._panel.kernels import Floats, close
-from xfdens._panel.labels import fit_labelled, retimed
-from xfdens._panel.record import Recipe, recorded, result_kind, roles_of
-from xfdens._panel.roles import WINDOW
-from xfdens._panel.values import Errors, require_densities, stamp_densities
-from xfdens.models._built_in import BuiltIn
+from xfdens._panel.labels import retimed
+from xfdens._panel.record import recorded
+from xfdens._panel.roles import OPEN_EX, WINDOW
+from xfdens._panel.values import heights, stamp_densities
+from xfdens.models._built_in import Window, template_of
 from xfdens.models._lookup import NAME_OF_METHOD, ModelLike, model_name, resolve
 from xfdens.models._protocol import Model
 
@@ -31,8 +33,8 @@ class Job:
 
     model: Model
     training: Training
-    # The densities as given, unchecked, with their excluded years.
-    given: xr.DataArray
+    # The densities or counts as given, unchecked, with their excluded years.
+    given: xr.DataArray | xr.Dataset
     h: int
     include_history: bool
 
@@ -40,110 +42,96 @@ class Job:
     def future(self) -> xr.DataArray:
         whole = self.training.whole
         (curves,) = run([self.model], self.training, [whole], self.h)
-        return labelled_future(curves.isel({WINDOW: 0}), self.training, whole)
+        future = labelled_future(curves.isel({WINDOW: 0}), self.training, whole)
+        warn_of_odd_forecast(future, self.training, model_name(self.model))
+        return future
 
     def finish(self, future: xr.DataArray, **recipe: Any) -> xr.DataArray:
         """Future curves as the user gets them: recorded, and after the history if asked."""
-        kept, times = self.training.kept, self.training.times
-        excluded = np.delete(times, self.training.steps).tolist()
+        training = self.training
+        recipe |= {"model": model_name(self.model), "origin": training.times[-1]}
+        recipe |= training.left_out
         if self.include_history:
             future = self._after_history(future)
-            recipe["missing"] = recorded(kept).missing or ("unobserved" if excluded else None)
-        recipe |= {"model": model_name(self.model), "origin": times[-1]}
-        return stamp_densities(future, like=kept, exclude_years=excluded or None, **recipe)
+        has_holes = bool(training.counts) or (self.include_history and "exclude_years" in recipe)
+        missing = recorded(training.template).missing or ("unobserved" if has_holes else None)
+        result = heights(future, training.roles)
+        return stamp_densities(result, like=training.template, missing=missing, **recipe)
 
     def _after_history(self, future: xr.DataArray) -> xr.DataArray:
         """The given years and then the future ones, repeated along any dim that the future adds."""
         history, time, chunks = self._history, self.training.roles.time, future.variable.chunksizes
         if is_lazy(future):
             history = rechunk(history, {dim: chunks[dim] for dim in history.dims if dim != time})
-        parts = [history.broadcast_like(future.isel({time: 0}, drop=True)), future]
-        both = xr.concat(parts, time, join="exact", coords="minimal", compat="override")
-        both = both.transpose(*future.dims)
-        return rechunk(both, {**chunks, time: -1}) if is_lazy(both) else both
+        horizon = np.arange(1 - history.sizes[time], future.sizes[time] + 1)
+        times = np.append(self.training.times, future[time])
+        values = _joined(history.variable, future.variable, time)
+        both = retimed(values, future, time, **{time: times, "horizon": horizon})
+        both = rechunk(both, {**chunks, time: -1}) if is_lazy(both) else both
+        if OPEN_EX not in future.coords:
+            return both
+        past = open_ex_input(history, time)[0].variable
+        return with_open_ex(both, _joined(past, future.coords.variables[OPEN_EX], time))
 
     @cached_property
     def _history(self) -> xr.DataArray:
-        """Every year given, closed, with a `horizon` that is zero at the origin."""
-        history, times = self.training.kept, self.training.times
-        time, support = self.training.roles.history
-        if history.sizes[time] < times.size:
-            unchecked = self.given.drop_isel({time: self.training.steps})
-            closed = apply(_close_unchecked, [(unchecked, [support])], [support])
-            history = xr.concat([history, closed], time, join="exact").sortby(time)
-        labels = {time: times, "horizon": np.arange(1 - times.size, 1)}
-        return retimed(history.variable, history, time, **labels)
+        """Every year given, closed. From counts these are the smoothed tables."""
+        training, roles = self.training, self.training.roles
+        if training.counts:
+            tables = Window(unbroken_counts(training.counts, training.times)).densities
+            is_present = np.isin(np.arange(training.times.size), training.present)
+            return tables.where(xr.DataArray(is_present, dims=roles.time))
+        if training.present.size == training.times.size:
+            return training.tables
+        assert isinstance(self.given, xr.DataArray)
+        unchecked, curve = self.given.drop_isel({roles.time: training.present}), [roles.support]
+        closed = apply(
+            _close_unchecked, [(unchecked, curve)], curve, widths=roles.widths(unchecked)
+        )
+        parts = [training.tables, closed]
+        options: dict[str, Any] = {"join": "exact", "coords": "minimal", "compat": "override"}
+        return xr.concat(parts, roles.time, **options).sortby(roles.time)
 
 
 def make_job(
     source: object,
     h: int,
     model: ModelLike | None,
-    exclude_years: Iterable[int] | int,
+    exclusions: Exclusions,
     include_history: bool,
-    errors: Errors,
+    errors: FitErrors,
     options: Mapping[str, Any],
 ) -> Job:
-    """The job for densities, a clr or an ANOVA."""
-    h, include_history = option.whole("h", h), option.flag("include_history", include_history)
-    excluded = option.years("exclude_years", exclude_years)
-    option.choice("errors", errors, ("raise", "skip"))
-    is_fit = isinstance(source, xr.Dataset) and result_kind(source) == "anova"
-    fit = checked_residual(source, "forecast", errors) if is_fit else None  # type: ignore[arg-type]
-    panel = fit_labelled(source) if fit is None else fit["residual"]
-    record = recorded(panel)
+    """The job for densities, counts, a clr or an ANOVA."""
+    h, include_history = option.horizon(h), option.flag("include_history", include_history)
+    option.choice("errors", errors, ("raise", "skip", "fill"))
+    if not isinstance(exclusions, Exclusions):
+        exclusions = Exclusions(exclusions)
+    fit = users_anova(source, errors)
+    given = fit_input(source) if fit is None else fit["residual"]
+    record = recorded(template_of(given))
     default = NAME_OF_METHOD[record.recipe.method or "mean"]
     resolved = resolve(default if model is None else model, options)
-    if fit is not None or record.kind == "clr":
-        _refuse_other_steps(resolved, options, record.recipe)
-        panel, training = _from_steps(panel, fit, excluded, errors)
+    left_out = exclusions.among(given[record.roles.time].to_numpy(), record.roles)
+    if isinstance(given, xr.DataArray) and (fit is not None or record.kind == "clr"):
+        refuse_other_steps(resolved, options, record.recipe)
+        given, training = from_steps(given, fit, left_out, errors)
     else:
-        training = Training.of(require_densities(panel), excluded, errors)
-    return Job(resolved, training, panel, h, include_history)
+        training = Training.of(given, left_out, errors)
+    if left_out.is_auto:
+        (training,) = with_found_shocks(training, [training.whole])
+    elif left_out.is_silent:
+        warn_of_last_shock(training)
+    return Job(resolved, training, given, h, include_history)
 
 
-def _from_steps(
-    curves: xr.DataArray, fit: xr.Dataset | None, excluded: list[int], errors: Errors
-) -> tuple[xr.DataArray, Training]:
-    """The densities behind a clr or an ANOVA's residuals, and training that takes those up."""
-    time, support = roles_of(curves).history
-    times = curves[time].to_numpy()
-    if fit is None:
-        curves = ratios = fitting_clr(curves, errors)
-        given = apply(inverse_clr, [(curves, [support])], [support])
-    else:
-        ratios, given = None, rebuild(curves, fit)
-    given = stamp_densities(ordered_like(given, curves), like=curves)
-    if not (seen := times[np.isin(times, excluded)]).size:
-        return given, Training(times, np.arange(times.size), given, ratios, fit)
-    if fit is not None:
-        raise FdensError(
-            f"exclude_years comes too late: this ANOVA is already fitted to {listing(seen)}. Call "
-            "forecast on the densities, with the model 'fm' or 'fmp'."
-        )
-    if recorded(curves).recipe.zeros == "half_min":
-        warn(
-            "This clr replaced its zeros using the excluded years too. To leave them out "
-            "altogether, forecast from the densities."
-        )
-    return given, Training.of(given, excluded, "raise")
+def _joined(past: xr.Variable, future: xr.Variable, time: str) -> xr.Variable:
+    sizes = {**future.sizes, time: past.sizes[time]}
+    parts = [past.set_dims(sizes).transpose(*future.dims), future]
+    joined: xr.Variable = xr.Variable.concat(parts, time)
+    return joined
 
 
-def _refuse_other_steps(model: Model, options: Mapping[str, Any], done: Recipe) -> None:
-    wanted = model._steps() if isinstance(model, BuiltIn) else {}
-    if done.method not in (None, wanted.get("method")):
-        raise FdensError(
-            f"This ANOVA is already fitted with method={done.method!r}, so it cannot forecast "
-            f"with the model {model_name(model)}. Call forecast on the densities instead."
-        )
-    zeros = wanted.get("zeros", done.zeros)
-    if zeros != done.zeros and ("zeros" in options or zeros != "half_min"):
-        raise FdensError(
-            f"zeros={zeros!r} comes too late: the clr is already taken, with zeros={done.zeros!r}. "
-            "Pass it to .fdens.clr(), or forecast from the densities."
-        )
-
-
-def _close_unchecked(curves: Floats) -> Floats:
+def _close_unchecked(curves: Floats, *, widths: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return close(curves.astype(np.float64))
+        return close(curves * widths)

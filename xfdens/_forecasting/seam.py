@@ -1,19 +1,26 @@
 """The one place where a model runs: forecasts, backtests and trials all come through `run`."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from xfdens._forecasting.fading import with_fading_shock
+from xfdens._forecasting.open_group import with_open_group
+from xfdens._forecasting.own_models import built_in, conformed, handed, takes_counts
 from xfdens._forecasting.training import Span, Training
-from xfdens._panel.blocks import apply, is_lazy, label_inputs, rechunk
-from xfdens._panel.errors import FdensError, listing
+from xfdens._lifetable.open_ex import with_open_ex
+from xfdens._panel.blocks import Input, apply, in_threads, is_lazy, label_inputs
+from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
+from xfdens._panel.kernels.count_faults import is_known
 from xfdens._panel.kernels.faults import locate
 from xfdens._panel.labels import retimed
+from xfdens._panel.progress import tracked
 from xfdens._panel.record import recorded
-from xfdens._panel.roles import WINDOW
-from xfdens.models._built_in import Batched, BuiltIn, Window
+from xfdens._panel.roles import OPEN_EX, WINDOW
+from xfdens.models._built_in import Batched, Window, Windows
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
 
@@ -23,29 +30,38 @@ def run(
 ) -> list[xr.DataArray]:
     """Each model's densities for the `h` steps after each span's origin, checked and closed.
 
-    They have the panel's dims after `WINDOW`, and no labels of time.
+    They have the panel's dims after `WINDOW`, no labels of time, and `open_ex` where the panel
+    has that. A population with no data in a window is NaN there.
     """
-    time, lags = training.roles.time, [training.lag(span) for span in spans]
-    at_once = [isinstance(m, Batched) and _is_built_in(m) and len(spans) > 1 for m in models]
-    curves: list[list[xr.Variable]] = [[] for _ in models]
-    for span, lag in zip(spans, lags, strict=True) if not all(at_once) else ():
-        # Window by window, so that what its models share is let go before the next.
-        window = training.window(span)
-        for model, own, is_batched in zip(models, curves, at_once, strict=True):
-            if not is_batched:
-                own.append(_forecast(model, window, h + lag).isel({time: slice(lag, None)}))
+    windows, time = training.windows(spans), training.roles.time
+    singly = [len(spans) == 1 or not _takes_all(model, training) for model in models]
+    by_window = _one_by_one(list(itertools.compress(models, singly)), training, spans, h)
+    has_data, lags = _has_data(windows, training), windows.lags
     results = []
-    for model, own, is_batched in zip(models, curves, at_once, strict=True):
-        if is_batched and isinstance(model, Batched):
-            stacked = model._forecast_windows(training.windows(spans), h + max(lags)).variable
-            own = [stacked.isel({WINDOW: i, time: slice(n, n + h)}) for i, n in enumerate(lags)]
-        stacked = stacked if is_batched and not any(lags) else xr.Variable.concat(own, WINDOW)
-        results.append(_closed(stacked, training, model_name(model)))
+    for model, is_single in zip(models, singly, strict=True):
+        if is_single:
+            # Windows that end sooner need more steps. The others repeat their last to match.
+            parts = [_lengthened(one, time, h + max(lags)) for one in by_window.pop(0)]
+            curves = stacked(parts, WINDOW)
+        else:
+            assert isinstance(model, Batched)
+            curves = model._forecast_windows(windows, h + max(lags))
+            curves = with_open_group(curves, training, spans)
+        curves = _closed(curves, has_data, training, model)
+        results.append(_after_origins(curves, training, spans, h) if any(lags) else curves)
     return results
 
 
-def _is_built_in(model: Model) -> bool:
-    return isinstance(model, BuiltIn) and type(model).forecast is BuiltIn.forecast
+def stacked(arrays: Sequence[xr.DataArray], dim: str) -> xr.DataArray:
+    """Arrays joined along `dim`, with `open_ex` and no other label, so with nothing to align."""
+    joined = xr.DataArray(xr.Variable.concat([array.variable for array in arrays], dim))
+    if not any(OPEN_EX in array.coords for array in arrays):
+        return joined
+    known = next(array.coords.variables[OPEN_EX] for array in arrays if OPEN_EX in array.coords)
+    parts = [array.coords.variables.get(OPEN_EX, known * np.nan) for array in arrays]
+    parts = [part.transpose(*known.dims) for part in parts]
+    open_ex = xr.Variable.concat(parts, dim, combine_attrs="drop")
+    return joined.assign_coords({OPEN_EX: (open_ex.dims, open_ex.data, known.attrs)})
 
 
 def labelled_future(curves: xr.DataArray, training: Training, span: Span) -> xr.DataArray:
@@ -55,48 +71,109 @@ def labelled_future(curves: xr.DataArray, training: Training, span: Span) -> xr.
     return curves.assign_coords({roles.time: times, "horizon": (roles.time, horizon)})
 
 
-def _forecast(model: Model, window: Window, steps: int) -> xr.Variable:
-    # A user's subclass that has its own `forecast` is run as any user's model is.
-    if isinstance(model, BuiltIn) and type(model).forecast is BuiltIn.forecast:
-        return model._forecast_window(window, steps).variable
-    # It may write to its panel, which other models and windows also see.
-    return _conformed(model.forecast(window.densities.copy(), steps), window, steps, model)
+def _takes_all(model: Model, training: Training) -> bool:
+    """Smoothing and filling belong to each window, so their tables are not slices of one panel."""
+    is_sliced = takes_counts(model) if training.counts else not training.is_ragged
+    return isinstance(built_in(model), Batched) and is_sliced
 
 
-def _conformed(curves: object, window: Window, steps: int, model: Model) -> xr.Variable:
-    """A user's result, checked against the panel's dims and put in the order of its labels."""
-    panel, time, name = window.densities, window.roles.time, model_name(model)
-    if not isinstance(curves, xr.DataArray):
-        raise FdensError(f"The model {name} must return a DataArray, not {type(curves).__name__}.")
-    wanted = {**panel.sizes, time: steps}
-    if dict(curves.sizes) != wanted:
-        raise FdensError(
-            f"The model {name} must return the panel's dims with {steps} {time}s, {wanted}, "
-            f"not {dict(curves.sizes)}."
+def _lengthened(curves: xr.DataArray, time: str, steps: int) -> xr.DataArray:
+    own = curves.sizes[time]
+    return curves if own == steps else curves.isel({time: np.minimum(np.arange(steps), own - 1)})
+
+
+def _after_origins(
+    curves: xr.DataArray, training: Training, spans: Sequence[Span], h: int
+) -> xr.DataArray:
+    """From curves that start after each window's last fitted step."""
+    parts = []
+    for position, span in enumerate(spans):
+        own, lag = with_fading_shock(curves[{WINDOW: position}], training, span), training.lag(span)
+        parts.append(own.isel({training.roles.time: slice(lag, lag + h)}))
+    return _labelled(stacked(parts, WINDOW), training)
+
+
+def _one_by_one(
+    models: Sequence[Model], training: Training, spans: Sequence[Span], h: int
+) -> list[list[xr.DataArray]]:
+    """Window by window, so that what its models share is let go before the next."""
+
+    def forecasts(span: Span) -> list[xr.DataArray]:
+        window = training.window(span)
+        return [_forecast(model, window, training, span, h + window.lag) for model in models]
+
+    if not models:
+        return []
+    # A user's model may not be safe in threads, and a graph is built no faster in them.
+    is_eager = not is_lazy(training.template)
+    each = (in_threads if is_eager and all(map(built_in, models)) else map)(forecasts, spans)
+    return [list(own) for own in zip(*tracked(each, len(spans), "Fitting"), strict=True)]
+
+
+def _forecast(
+    model: Model, window: Window, training: Training, span: Span, steps: int
+) -> xr.DataArray:
+    if (ours := built_in(model)) is not None:
+        curves = ours._forecast_window(window, steps)
+    else:
+        curves = conformed(model.forecast(handed(model, window), steps), window, steps, model)
+    past = None if window.counts and takes_counts(model) else window.densities
+    return with_open_group(curves, training, [span], past)
+
+
+def _has_data(windows: Windows, training: Training) -> xr.DataArray:
+    """1 for each window and population that has data, and NaN for the others."""
+    history, size = training.roles.history, {WINDOW: len(windows.slices)}
+    if windows.counts is not None:
+        arrays = list(windows.counts.data_vars.values())
+    elif recorded(training.template).missing:
+        arrays = [windows.template.isel({training.roles.support: [0]})]
+    else:
+        return xr.DataArray(np.ones(size[WINDOW]), dims=WINDOW)
+    inputs = [(xr.DataArray(array.variable), history) for array in arrays]
+    return apply(_any_known, inputs, [WINDOW], sizes=size, slices=windows.slices)
+
+
+def _any_known(values: Floats, *counts: Floats, slices: Sequence[slice]) -> Floats:
+    hidden = counts[1] > 0 if counts[1:] else np.zeros((), dtype=bool)
+    known = is_known(values, counts[0], hidden) if counts else ~np.isnan(values)
+    known = np.asarray(known.any(axis=-1))
+    return np.where(np.stack([known[..., own].any(axis=-1) for own in slices], -1), 1.0, np.nan)
+
+
+def _closed(
+    curves: xr.DataArray, has_data: xr.DataArray, training: Training, model: Model
+) -> xr.DataArray:
+    history, chunks = training.roles.history, curves.variable.chunksizes
+    if WINDOW in chunks:
+        has_data = has_data.chunk({WINDOW: chunks[WINDOW]})
+    inputs: list[Input] = [(xr.DataArray(curves.variable), history), (has_data, ())]
+    inputs += label_inputs(training.template, history)
+    # A count model gives NaN for a population with too few years to be fitted to.
+    may_decline = bool(training.counts and built_in(model)) and takes_counts(model)
+    closed = apply(
+        _close_forecast, inputs, history, model=model_name(model), may_decline=may_decline
+    )
+    if OPEN_EX in curves.coords:
+        closed = closed.assign_coords(
+            {OPEN_EX: curves.coords.variables[OPEN_EX] * has_data.variable}
         )
-    for dim, index in panel.indexes.items():
-        theirs = curves.indexes.get(dim, index)
-        if dim != time and dim in panel.dims and not theirs.equals(index):
-            if lost := index.difference(theirs).tolist():
-                raise FdensError(f"The model {name} lost the {dim} labels {listing(lost)}.")
-            curves = curves.sel({dim: index.to_numpy()})
-    return (rechunk(curves, {}) if is_lazy(panel) and not is_lazy(curves) else curves).variable
+    return _labelled(closed, training)
 
 
-def _closed(curves: xr.Variable, training: Training, model: str) -> xr.DataArray:
-    panel, history = training.kept, training.roles.history
-    first = panel.variable.isel(dict.fromkeys(history, 0))
-    marker = xr.DataArray(first if recorded(panel).missing else 0.0)
-    inputs = [(xr.DataArray(curves), history), (marker, ()), *label_inputs(panel, history)]
-    closed = apply(_close_forecast, inputs, history, model=model)
-    return retimed(closed.variable, panel, training.roles.time)
+def _labelled(curves: xr.DataArray, training: Training) -> xr.DataArray:
+    result = retimed(curves.variable, training.template, training.roles.time)
+    return with_open_ex(result, curves.coords.variables.get(OPEN_EX))
 
 
-def _close_forecast(curves: Floats, marker: Floats, *labels: Floats, model: str) -> Floats:
-    """`marker` is NaN for a skipped population, whose forecast is NaN whatever the model says."""
+def _close_forecast(
+    curves: Floats, marker: Floats, *labels: Floats, model: str, may_decline: bool
+) -> Floats:
+    """`marker` is NaN for a population with no data, whatever the model says of it."""
     curves = np.ascontiguousarray(curves, dtype=np.float64)
     skipped = np.broadcast_to(np.isnan(marker), curves.shape[:-2])
     totals = curves.sum(axis=-1)
+    skipped = skipped | (may_decline & np.isnan(totals).all(axis=-1))
     sound = np.isfinite(totals) & (totals > 0) & (curves.min(axis=-1) >= 0)
     if (faulty := ~sound.all(axis=-1) & ~skipped).any():
         raise FdensError(

@@ -1,22 +1,32 @@
-"""The years that a model may see, with the excluded ones dealt with."""
+"""The years that a model may see, with the excluded ones and the shocks taken out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
-from xfdens._panel.blocks import apply
-from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import require_years, retimed
+from xfdens._forecasting.exclusions import LeftOut
+from xfdens._forecasting.kernels.gaps import interpolate
+from xfdens._io.arrays import convert
+from xfdens._io.request import Notes
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, is_lazy
+from xfdens._panel.counts import checked_counts, is_counts, labelled_counts
+from xfdens._panel.errors import listing, warn
+from xfdens._panel.labels import fit_labelled, names_where, require_years, retimed
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import Roles
-from xfdens._panel.values import Errors, densities, stamp_densities
-from xfdens.models._built_in import Window, Windows
+from xfdens._panel.roles import RESERVED, Roles
+from xfdens._panel.values import densities, stamp_densities
+from xfdens.models._built_in import Window, Windows, template_of
+
+FitErrors: TypeAlias = Literal["raise", "skip", "fill"]
+Steps: TypeAlias = NDArray[np.intp]
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 
 class Span(NamedTuple):
@@ -26,85 +36,161 @@ class Span(NamedTuple):
     origin: int
 
 
+def fit_input(source: object) -> xr.DataArray | xr.Dataset:
+    """Curves or counts, with labels that a model can be fitted to."""
+    if not is_counts(source):
+        return fit_labelled(source)
+    counts = labelled_counts(source)
+    fit_labelled(counts["deaths"])
+    return counts.drop_vars([name for name in RESERVED if name in counts.coords])
+
+
 @dataclass(frozen=True)
 class Training:
     """A checked panel, from which every window is cut."""
 
-    # Every label of time that was given, and the steps that are not excluded.
+    # Every label of time that was given, the steps that are not excluded, and their data.
     times: NDArray[Any]
-    steps: NDArray[np.intp]
-    # The densities at those steps, and the clr or ANOVA of them all if the user has made it.
-    kept: xr.DataArray
+    present: Steps
+    data: xr.DataArray | xr.Dataset
+    # The present steps that are shocks. They are not fitted to, but they are observed.
+    shocks: Steps = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    half_life: float = 1.0
+    # Whether whole curves of the densities may be missing.
+    is_ragged: bool = False
+    # The clr or the ANOVA of the whole panel, if the user has made it.
     ratios: xr.DataArray | None = None
     fit: xr.Dataset | None = None
 
     @classmethod
-    def of(cls, panel: xr.DataArray, excluded: Sequence[Any], errors: Errors) -> "Training":
-        """From a panel with sound labels. Excluded years may hold anything, so go unchecked."""
-        time = roles_of(panel).time
-        times = panel[time].to_numpy()
-        steps = np.flatnonzero(~np.isin(times, excluded))
-        require_years(times[steps], roles_of(panel))
-        kept = panel if steps.size == times.size else panel.isel({time: steps})
-        return cls(times, steps, densities(kept, errors=errors, fitting=True))
+    def of(cls, given: xr.DataArray | xr.Dataset, out: LeftOut, errors: FitErrors) -> "Training":
+        """From `fit_input`. Excluded years may hold anything, so they go unchecked."""
+        option.choice("errors", errors, ("raise", "skip", "fill"))
+        roles = roles_of(template_of(given))
+        times, present = given[roles.time].to_numpy(), np.flatnonzero(~out.excluded)
+        require_years(times[~(out.excluded | out.shocks)], roles)
+        data = given.isel({roles.time: present}) if out.excluded.any() else given
+        fills = errors == "fill"
+        checks: Literal["raise", "skip"] = "skip" if errors == "skip" else "raise"
+        if isinstance(data, xr.Dataset):
+            data = checked_counts(data, errors=checks, may_be_empty=fills)
+        else:
+            data = densities(data, errors=checks, fitting=True, ragged=fills)
+        if fills:
+            _name_empty_populations(template_of(data), roles)
+        return cls(times, present, data, np.flatnonzero(out.shocks), out.half_life, fills)
+
+    def with_shocks(self, shocks: Steps) -> "Training":
+        return replace(self, shocks=shocks, ratios=None, fit=None) if shocks.size else self
+
+    @property
+    def template(self) -> xr.DataArray:
+        """An array with the dims, labels and credits of the data."""
+        return template_of(self.data)
+
+    @property
+    def counts(self) -> xr.Dataset | None:
+        return self.data if isinstance(self.data, xr.Dataset) else None
 
     @cached_property
     def roles(self) -> Roles:
-        return roles_of(self.kept)
+        return roles_of(self.template)
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The steps that models are fitted to."""
+        return np.setdiff1d(self.present, self.shocks)
 
     @property
     def whole(self) -> Span:
         return Span(0, self.times.size - 1)
 
-    def seen(self, span: Span) -> NDArray[np.intp]:
-        """The steps of a span that are not excluded."""
+    @property
+    def left_out(self) -> dict[str, Any]:
+        """What a result records of the years that were not fitted to."""
+        excluded = np.delete(self.times, self.present)
+        fields: dict[str, Any] = {"exclude_years": excluded} if excluded.size else {}
+        if self.shocks.size:
+            fields |= {"shock_years": self.times[self.shocks], "shock_half_life": self.half_life}
+        return fields
+
+    @cached_property
+    def tables(self) -> xr.DataArray:
+        """The observed densities at the present steps. From counts, a table with a hole is NaN."""
+        if isinstance(self.data, xr.DataArray):
+            return self.data
+        raw = convert("deaths", self.data["deaths"], Notes(), self.data["exposure"], strict=False)
+        return stamp_densities(raw, like=raw, missing="unobserved")
+
+    @cached_property
+    def kept(self) -> xr.DataArray:
+        """The observed densities at the steps that models are fitted to."""
+        return self.at(self.tables, self.steps)
+
+    def at(self, data: Data, steps: Steps) -> Data:
+        """Something that runs along the present steps, at some of them."""
+        positions = np.searchsorted(self.present, steps)
+        is_run = positions.size and positions[-1] - positions[0] + 1 == positions.size
+        rows = slice(positions[0], positions[-1] + 1) if is_run else positions
+        return data.isel({self.roles.time: rows})
+
+    def observed(self, first: int, last: int) -> xr.DataArray:
+        """The observed densities at the fitted steps from `first` to `last`."""
+        return self.at(self.tables, self.steps[(first <= self.steps) & (self.steps <= last)])
+
+    def seen(self, span: Span) -> Steps:
+        """The steps of a span that a model is fitted to."""
         steps = self.steps[(span.first <= self.steps) & (self.steps <= span.origin)]
         require_years(self.times[steps], self.roles)
         return steps
 
     def lag(self, span: Span) -> int:
-        """How many excluded steps lie between a span's last kept one and its origin."""
+        """How many steps lie between a span's last fitted one and its origin."""
         return int(span.origin - self.seen(span)[-1])
 
-    def observed(self, first: int, last: int) -> xr.DataArray:
-        """The densities at the kept steps from `first` to `last`."""
-        start, stop = np.searchsorted(self.steps, [first, last + 1])
-        return self.kept.isel({self.roles.time: slice(start, stop)})
-
     def window(self, span: Span) -> Window:
-        """What a model is given. It ends on kept steps, so no later year has shaped it."""
+        """What a model is given. It ends on fitted steps, so no later year has shaped it."""
         if span == self.whole:
-            return Window(self._filled, self.lag(span), self.ratios, self.fit)
-        first, last = self.seen(span)[[0, -1]] - self.steps[0]
-        return Window(self._filled.isel({self.roles.time: slice(first, last + 1)}), self.lag(span))
+            return Window(self._unbroken, self.lag(span), self.ratios, self.fit, self.is_ragged)
+        data = self._unbroken.isel({self.roles.time: self._slice(span)})
+        return Window(data, self.lag(span), is_ragged=self.is_ragged)
 
     def windows(self, spans: Sequence[Span]) -> Windows:
-        ends = [(self.seen(span)[[0, -1]] - self.steps[0]).tolist() for span in spans]
-        slices = tuple(slice(first, last + 1) for first, last in ends)
-        return Windows(self._filled, slices, tuple(map(self.lag, spans)))
+        return Windows(self._unbroken, tuple(map(self._slice, spans)), tuple(map(self.lag, spans)))
+
+    def _slice(self, span: Span) -> slice:
+        first, last = (self.seen(span)[[0, -1]] - self.steps[0]).tolist()
+        return slice(first, last + 1)
 
     @cached_property
-    def _filled(self) -> xr.DataArray:
-        """Consecutive steps, with the excluded ones between kept ones interpolated."""
-        times, history = self.times[self.steps[0] : self.steps[-1] + 1], self.roles.history
-        if times.size == self.steps.size:
+    def _unbroken(self) -> xr.DataArray | xr.Dataset:
+        """Consecutive steps. Between fitted ones, densities are interpolated and counts unknown."""
+        time, history = self.roles.time, self.roles.history
+        times, offsets = self.times[self.steps[0] : self.steps[-1] + 1], self.steps - self.steps[0]
+        if isinstance(self.data, xr.Dataset):
+            counts = self.at(self.data, self.steps)
+            if times.size == offsets.size:
+                return counts
+            return unbroken_counts(counts, times)
+        if times.size == offsets.size:
             return self.kept
-        time, offsets = self.roles.time, self.steps - self.steps[0]
-        inputs, sizes = [(self.kept, history)], {time: times.size}
-        filled = apply(_interpolate, inputs, history, sizes=sizes, offsets=offsets)
-        filled = retimed(filled.variable, self.kept, time, **{time: times})
+        options: dict[str, Any] = {"sizes": {time: times.size}, "offsets": offsets}
+        scale = "hazards" if self.roles.is_mortality else "masses"
+        values = apply(interpolate, [(self.kept, history)], history, scale=scale, **options)
+        filled = retimed(values.variable, self.kept, time, **{time: times})
+        if (open_ex := open_ex_of(self.kept)) is not None and time in open_ex.dims:
+            inputs = [(open_ex.expand_dims("age"), history)]
+            open_ex = apply(interpolate, inputs, history, scale="values", **options)
+            filled = with_open_ex(filled, open_ex.squeeze("age"))
         return stamp_densities(filled, like=self.kept)
 
 
-def _interpolate(history: Floats, *, offsets: NDArray[np.intp]) -> Floats:
-    """Fill each gap in log hazards, or linearly at an age where either end is zero."""
-    filled = np.empty((*history.shape[:-2], offsets[-1] + 1, history.shape[-1]))
-    filled[..., offsets, :] = history
-    for gap in np.flatnonzero(np.diff(offsets) > 1):
-        start, end = offsets[gap : gap + 2]
-        before, after = (to_hazards(history[..., [i], :]) for i in (gap, gap + 1))
-        share = np.arange(1, end - start)[:, None] / (end - start)
-        geometric = before ** (1 - share) * after**share
-        hazards = np.where(geometric > 0, geometric, before + share * (after - before))
-        filled[..., start + 1 : end, :] = to_deaths(hazards)
-    return filled
+def unbroken_counts(counts: xr.Dataset, years: NDArray[Any]) -> xr.Dataset:
+    """The counts at these years, unknown where they had none."""
+    spread = counts.reindex(year=years, fill_value={"suppressed": False})
+    return spread.chunk(year=-1) if is_lazy(counts["deaths"]) else spread
+
+
+def _name_empty_populations(values: xr.DataArray, roles: Roles) -> None:
+    if not is_lazy(values) and (empty := values.isnull().all(roles.history)).any():
+        warn(f"No data at all, and so NaN in the result: {listing(names_where(empty, roles))}.")

@@ -1,5 +1,6 @@
 """The package's error and warning, and the wording they share."""
 
+import functools
 import inspect
 import warnings
 from collections.abc import Iterable
@@ -25,9 +26,14 @@ class FdensWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `FdensWarning` that points at the caller's own line."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame is not None and _is_inside(frame.f_code.co_filename):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FdensWarning, stacklevel=level)
+
+
+def _is_inside(file: str) -> bool:
+    # A cached property is called from functools.
+    return file == functools.__file__ or Path(file).is_relative_to(_PACKAGE)
 
 
 def shown(label: object) -> str:

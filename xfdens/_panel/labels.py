@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import OPEN_EX, RESERVED, Roles
+from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, RESERVED, Roles
 from xfdens._panel.sexes import sex_of
 
 MIN_YEARS = 5
@@ -90,6 +90,11 @@ def as_array(obj: object) -> xr.DataArray:
             f"Expected an xarray.DataArray with an 'age' dim, not {type(obj).__name__}. "
             "xfdens.read and xfdens.from_frame make one from files and tables."
         )
+    if {"deaths", "exposure"} <= set(obj.data_vars) and not {"dx", "forecast"} & set(obj.data_vars):
+        raise FdensError(
+            "This Dataset holds counts, and the method needs densities. Get them with "
+            ".fdens.smooth(), or as raw tables with xfdens.from_counts(deaths, exposure)."
+        )
     if "dx" in obj.data_vars:
         return obj["dx"]
     if len(obj.data_vars) == 1:
@@ -102,7 +107,7 @@ def as_array(obj: object) -> xr.DataArray:
 
 def labelled(obj: object) -> xr.DataArray:
     """An array of curves: rising numeric ages, sorted integer years if any, no label twice."""
-    array = as_array(obj)
+    array = _with_own_open_ex(as_array(obj))
     roles = roles_of(array)
     _require_dim(array, roles.support)
     if array.dtype.kind not in "iuf":
@@ -180,6 +185,15 @@ def fit_labelled(obj: object) -> xr.DataArray:
                     f"everyone twice. Use .drop_sel(sex={label!r}), or select it alone."
                 )
     return array.drop_vars([name for name in RESERVED if name in array.coords])
+
+
+def _with_own_open_ex(array: xr.DataArray) -> xr.DataArray:
+    """A backtest's two open groups are coordinates of both its arrays, once a model is selected."""
+    if OBSERVED_OPEN_EX not in array.coords:
+        return array
+    if array.name != "observed":
+        return array.drop_vars(OBSERVED_OPEN_EX)
+    return array.drop_vars(OPEN_EX, errors="ignore").rename({OBSERVED_OPEN_EX: OPEN_EX})
 
 
 def _require_consecutive(times: NDArray[Any], roles: Roles) -> None:

@@ -15,6 +15,8 @@ RESERVED = ("model", "origin", "horizon", "level", "draw", "quantile", "componen
 WINDOW = "_window"
 # The coordinate that says how long the open age group lives.
 OPEN_EX = "open_ex"
+# In a backtest that is the forecasts', and this is the observations'.
+OBSERVED_OPEN_EX = "observed_open_ex"
 # The joint role of a panel that has no such dim.
 NO_JOINT = "_joint"
 _PLACES = "state area county region country district province prefecture municipality city tract"

@@ -18,7 +18,7 @@ from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.kernels import RADIX, faults
 from xfdens._panel.labels import as_array, labelled, names_where
 from xfdens._panel.record import recorded, roles_of, stamp
-from xfdens._panel.roles import Roles
+from xfdens._panel.roles import MORTALITY, Roles
 
 Errors: TypeAlias = Literal["raise", "skip"]
 
@@ -124,11 +124,13 @@ def stamp_densities(
     array: xr.DataArray, *, like: xr.DataArray | None = None, **fields: Any
 ) -> xr.DataArray:
     """Name and record an array of densities."""
-    if like is None or roles_of(like).is_mortality:
-        name, title = "dx", "life-table deaths"
-    else:
-        name, title = "density", f"density of {roles_of(like).support}"
+    roles = fields.get("roles", MORTALITY) if like is None else roles_of(like)
+    name, title = "dx" if roles.is_mortality else "density", density_title(roles)
     return stamp(array, "density", name=name, long_name=title, like=like, **fields)
+
+
+def density_title(roles: Roles) -> str:
+    return "life-table deaths" if roles.is_mortality else f"density of {roles.support}"
 
 
 def close(panel: xr.DataArray, radix: float = RADIX) -> xr.DataArray:

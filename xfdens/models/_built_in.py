@@ -19,14 +19,22 @@ from xfdens._panel.labels import retimed
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._panel.values import densities, heights, require_mortality
+from xfdens._smoothing.fill import filled
+from xfdens._smoothing.smooth import smoothed
 
 Result = TypeVar("Result")
+
+
+def template_of(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """An array with the dims and labels of densities or of counts."""
+    return data["deaths"] if isinstance(data, xr.Dataset) else data
 
 
 @dataclass(frozen=True)
 class _History:
     # Checked densities or counts, at consecutive steps.
     data: xr.DataArray | xr.Dataset
+    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
     def counts(self) -> xr.Dataset | None:
@@ -35,12 +43,18 @@ class _History:
 
     @property
     def template(self) -> xr.DataArray:
-        """An array with the dims and labels of the data, which costs nothing to get."""
-        return self.data["deaths"] if isinstance(self.data, xr.Dataset) else self.data
+        return template_of(self.data)
 
     @cached_property
     def roles(self) -> Roles:
         return roles_of(self.template)
+
+    def shared(self, step: Callable[..., Result], *options: Hashable) -> Result:
+        """`step(self, *options)`, made once for all the models that are handed this object."""
+        if (step, options) not in self._shared:
+            self._shared[step, options] = step(self, *options)
+        result: Result = self._shared[step, options]
+        return result
 
     def require_counts(self, model: str) -> xr.Dataset:
         self.require_mortality(model)
@@ -69,20 +83,11 @@ class Window(_History):
     fit: xr.Dataset | None = None
     # Whether whole curves of the densities may be missing.
     is_ragged: bool = False
-    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
-    @cached_property
+    @property
     def densities(self) -> xr.DataArray:
         """Whole curves at every step: smoothed or filled in, if need be, from this window alone."""
-        assert isinstance(self.data, xr.DataArray)
-        return self.data
-
-    def shared(self, step: Callable[..., Result], *options: Hashable) -> Result:
-        """`step(window, *options)`, made once for all the models that run on this window."""
-        if (step, options) not in self._shared:
-            self._shared[step, options] = step(self, *options)
-        result: Result = self._shared[step, options]
-        return result
+        return self.shared(_whole_curves)
 
     def clr(self, zeros: Zeros) -> xr.DataArray:
         return self.shared(_clr, zeros) if self.ratios is None else self.ratios
@@ -157,9 +162,13 @@ class Batched(BuiltIn):
         """The densities of the `h` steps after each window, along `WINDOW`."""
 
     def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        data = window.data if self._takes_counts and window.counts else window.densities
-        whole = slice(0, data.sizes[window.roles.time])
-        return self._forecast_windows(Windows(data, (whole,), (window.lag,)), h).isel({WINDOW: 0})
+        windows = window.shared(_as_windows, self._takes_counts and window.counts is not None)
+        return self._forecast_windows(windows, h).isel({WINDOW: 0})
+
+
+def _as_windows(window: Window, of_counts: bool) -> Windows:
+    data = window.data if of_counts else window.densities
+    return Windows(data, (slice(0, data.sizes[window.roles.time]),), (window.lag,))
 
 
 def _each_window(
@@ -173,6 +182,12 @@ def _each_window(
         return step(history[..., steps, :], *extra, **options)
 
     return np.stack(list(in_threads(one, slices)), axis=-3)
+
+
+def _whole_curves(window: Window) -> xr.DataArray:
+    if isinstance(window.data, xr.Dataset):
+        return smoothed(window.data)
+    return filled(window.data) if window.is_ragged else window.data
 
 
 def _clr(window: Window, zeros: Zeros) -> xr.DataArray:

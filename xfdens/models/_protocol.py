@@ -1,6 +1,6 @@
 """What a model is."""
 
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import xarray as xr
 
@@ -18,11 +18,14 @@ class Model(Protocol):
     array([2021, 2022])
     """
 
-    def forecast(self, panel: xr.DataArray, h: int) -> xr.DataArray:
+    def forecast(self, panel: Any, h: int) -> xr.DataArray:
         """The densities of the `h` years after the panel's last, with the panel's dims.
 
         `panel` holds consecutive training years only, closed to 100,000, and may be lazy.
         A population skipped as faulty is NaN throughout. The library labels the years and
         closes the curves.
+
+        From counts, `panel` holds the window's smoothed tables. A model that sets
+        `wants_counts = True` gets the window's counts, and still returns densities.
         """
         ...

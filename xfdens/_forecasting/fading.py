@@ -1,0 +1,64 @@
+"""Let the shock that ends a window fade from its forecast, in place of vanishing."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfdens._forecasting.kernels import shocks as kernels
+from xfdens._forecasting.training import Span, Training
+from xfdens._lifetable.kernels import open_group
+from xfdens._lifetable.kernels.hazards import to_hazards
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
+from xfdens._panel.blocks import Input, apply, ordered_like
+from xfdens._panel.counts import BELOW
+from xfdens._panel.kernels import Floats
+
+_PAIR, _POINT, _OWN, _TERM = "_pair", "_point", "_own", "_term"
+
+
+def with_fading_shock(curves: xr.DataArray, training: Training, span: Span) -> xr.DataArray:
+    """Curves that start after a span's last fitted step, with what is left of its last shock."""
+    fitted, roles = training.seen(span)[-1], training.roles
+    trailing = training.shocks[(fitted < training.shocks) & (training.shocks <= span.origin)]
+    if not trailing.size:
+        return curves
+    position, bare = int(trailing[-1] - fitted - 1), without_open_ex(curves)
+    points = bare[roles.support].to_numpy().astype(np.float64)
+    pair = _seen_and_expected(training, trailing[-1], bare.isel({roles.time: position}), points)
+    populations, both = roles.populations(bare), [_PAIR, _POINT]
+    kind: dict[str, Any] = {"is_mortality": roles.is_mortality}
+
+    total = pair.sum(populations)
+    ratio = apply(kernels.common_ratio, [(total, both)], [_POINT], points=points, **kind)
+    own = apply(kernels.own_excess, [(pair, both), (ratio, [_POINT])], [_OWN], sizes={_OWN: 3})
+    spread = apply(kernels.spread_terms, [(own, [_OWN])], [_TERM], sizes={_TERM: 2})
+    since = np.maximum(np.arange(bare.sizes[roles.time]) - position, 0)
+    inputs: list[Input] = [(bare, roles.history), (ratio, [_POINT]), (own, [_OWN])]
+    inputs.append((spread.sum(populations), [_TERM]))
+    left = 0.5 ** (since / training.half_life)
+    moved = ordered_like(apply(kernels.faded, inputs, roles.history, left=left, **kind), bare)
+    if (open_ex := open_ex_of(curves)) is None:
+        return moved
+    inputs = [(bare, ["age"]), (moved, ["age"]), (open_ex, [])]
+    return with_open_ex(moved, apply(_moved_open_ex, inputs, [], ages=points))
+
+
+def _seen_and_expected(
+    training: Training, step: int, forecast: xr.DataArray, points: Floats
+) -> xr.DataArray:
+    roles, curve = training.roles, [training.roles.support]
+    year = training.data.isel({roles.time: np.searchsorted(training.present, step)}, drop=True)
+    sizes = {_PAIR: 2, _POINT: points.size - roles.is_mortality}
+    if isinstance(year, xr.DataArray):
+        inputs = [(without_open_ex(year), curve), (forecast, curve)]
+        kernel, is_mortality = kernels.seen_and_expected, roles.is_mortality
+        return apply(kernel, inputs, list(sizes), sizes=sizes, is_mortality=is_mortality)
+    hidden = year.get("suppressed", xr.zeros_like(year["deaths"], dtype=bool))
+    inputs = [(array, curve) for array in (year["deaths"], year["exposure"], hidden, forecast)]
+    options = {"ages": points, "below": hidden.attrs.get("below", BELOW)}
+    return apply(kernels.counted_and_expected, inputs, list(sizes), sizes=sizes, **options)
+
+
+def _moved_open_ex(before: Floats, after: Floats, open_ex: Floats, *, ages: Floats) -> Floats:
+    return open_group.shifted(open_ex, to_hazards(before), to_hazards(after), ages)

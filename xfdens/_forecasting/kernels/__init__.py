@@ -1,0 +1,1 @@
+"""The arithmetic of excluded years and shocks, on plain arrays."""

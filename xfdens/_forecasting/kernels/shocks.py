@@ -1,0 +1,146 @@
+"""Find shocks, and let one fade from a forecast. Arrays end in (time, support) or in support."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._lifetable.kernels.hazards import survivors, to_deaths, to_hazards
+from xfdens._panel.kernels import Floats, close
+from xfdens._panel.kernels.smoothing import smoother
+
+# In robust standard deviations. The usual limit for outliers (Iglewicz and Hoaglin 1993).
+THRESHOLD = 3.5
+_MAD_TO_SD = 1.4826
+# National death rates move by about this much a year around their trend. It counts as so many
+# changes, which keeps a short or a smooth history from making a shock of an ordinary year.
+_USUAL_SD, _USUAL_WEIGHT = 0.015, 5
+# A year must stand out from each of the last few normal ones, since any one may be a dip.
+_ANCHORS = 3
+# The world wars lasted no longer. What goes on past this many steps is a new level.
+_LONGEST = 6
+# The age pattern of a shock is broad. On another grid, the bandwidth is this share of the points.
+_AGE_BANDWIDTH, _GRID_BANDWIDTH = 5.0, 0.03
+_TINY = 1e-12
+
+
+def table_counts(deaths: Floats) -> tuple[Floats, Floats]:
+    """A life table's deaths and its people at mid-group, in the closed groups."""
+    return deaths[..., :-1], (survivors(deaths) - deaths / 2)[..., :-1]
+
+
+def paired_deaths(deaths: Floats, exposure: Floats) -> Floats:
+    """The deaths (..., change, 2) that the same people would see before and after each change.
+
+    These are Mantel and Haenszel's sums, so a cell counts only if both of its years are known.
+    """
+    known = (exposure > 0) & ~np.isnan(deaths)
+    people, died = np.where(known, exposure, 0), np.where(known, deaths, 0)
+    both = people[..., 1:, :] + people[..., :-1, :] + _TINY
+    before = (died[..., :-1, :] * people[..., 1:, :] / both).sum(axis=-1)
+    after = (died[..., 1:, :] * people[..., :-1, :] / both).sum(axis=-1)
+    return np.stack([before, after], axis=-1)
+
+
+def paired_table_deaths(deaths: Floats) -> Floats:
+    return paired_deaths(*table_counts(deaths))
+
+
+def moment_changes(masses: Floats, *, grid: Floats) -> Floats:
+    """Each change (..., change, 2) in the mean, in standard deviations, and in the log of those."""
+    shares = close(masses, 1.0)
+    mean = shares @ grid
+    sd = np.sqrt(np.maximum((shares * (grid - mean[..., None]) ** 2).sum(axis=-1), _TINY))
+    moves = 2 * np.diff(mean) / (sd[..., 1:] + sd[..., :-1])
+    return np.stack([moves, np.diff(np.log(sd))], axis=-1)
+
+
+def sizes(changes: Floats, steps: NDArray[np.intp], *, is_mortality: bool) -> Floats:
+    """How far each step stands from the path of the last normal ones; zero unless it is a shock.
+
+    `changes` lead from each of the `steps` to the next. Only a rise in mortality is a shock.
+    """
+    result, known = np.zeros(steps.size), np.isfinite(changes)
+    if not known.any():
+        return result
+    gaps = np.diff(steps)
+    drift = np.median((changes / gaps)[known])
+    surprises = np.where(known, changes - drift * gaps, 0)
+    sd = _MAD_TO_SD * np.median(np.abs(surprises / np.sqrt(gaps))[known])
+    # With no usual size to lean on, a few changes call for a wider margin.
+    usual = _USUAL_SD if is_mortality else max(2 * sd, _USUAL_SD / 10)
+    sd = np.sqrt((known.sum() * sd**2 + _USUAL_WEIGHT * usual**2) / (known.sum() + _USUAL_WEIGHT))
+    level, normal = np.append(0, np.cumsum(surprises)), [0]
+    for now in range(1, steps.size):
+        anchors = normal[-_ANCHORS:]
+        scores = (level[now] - level[anchors]) / (sd * np.sqrt(steps[now] - steps[anchors[-1]]))
+        score = scores.min() if is_mortality or scores[-1] > 0 else scores.max()
+        is_shock = (score if is_mortality else np.sign(scores[-1]) * score) > THRESHOLD
+        if is_shock and now - anchors[-1] <= _LONGEST:
+            result[now] = score
+        elif is_shock:
+            result[anchors[-1] : now], normal = 0, [now]
+        else:
+            normal.append(now)
+    return result
+
+
+def seen_and_expected(observed: Floats, forecast: Floats, *, is_mortality: bool) -> Floats:
+    """What a year saw and what was forecast for it (..., 2, support), or zeros if unknown."""
+    if is_mortality:
+        alive = survivors(observed)[..., 1:] + observed[..., :-1] / 2
+        observed, forecast = alive * to_hazards(observed), alive * to_hazards(forecast)
+    return _both_or_none(observed, forecast)
+
+
+def counted_and_expected(
+    deaths: Floats, exposure: Floats, hidden: Floats, forecast: Floats, *, ages: Floats, below: int
+) -> Floats:
+    """As `seen_and_expected`, from counts. A hidden count is its mean under the forecast."""
+    from scipy.special import pdtr
+
+    expected = exposure[..., :-1] * to_hazards(forecast) / np.diff(ages)
+    under = expected * pdtr(below - 2, expected) / (pdtr(below - 1, expected) + _TINY)
+    hides = np.broadcast_to(hidden, deaths.shape)[..., :-1]
+    return _both_or_none(np.where(hides, under, deaths[..., :-1]), expected)
+
+
+def common_ratio(total: Floats, *, points: Floats, is_mortality: bool) -> Floats:
+    """The log ratio of seen to expected, smoothed, from their sums over all populations."""
+    if is_mortality:
+        near = smoother((points[1:] + points[:-1]) / 2, _AGE_BANDWIDTH)
+    else:
+        near = smoother(np.arange(points.size) / points.size, _GRID_BANDWIDTH)
+    # Where next to nothing is expected, the ratio is next to 1.
+    seen, expected = total @ near + 1e-4 * total[1].mean() + _TINY
+    return np.asarray(np.log(seen / expected))
+
+
+def own_excess(pair: Floats, ratio: Floats) -> Floats:
+    """A population's log ratio beyond the common one, its variance, and whether it has data."""
+    seen, expected = pair[..., 0, :], pair[..., 1, :] * np.exp(ratio)
+    total = expected.sum(axis=-1) + _TINY
+    # Noise is what differs between neighbouring ages, per expected death.
+    dispersion = (np.diff(seen - expected) ** 2).sum(axis=-1) / (2 * total)
+    excess = (seen.sum(axis=-1) + _TINY) / total - 1
+    return np.stack([excess, (dispersion + _TINY) / total, total > 2 * _TINY], axis=-1)
+
+
+def spread_terms(own: Floats) -> Floats:
+    """Terms whose sums give the real variance of the excesses, with noisy ones counting less."""
+    weight = own[..., 2] / (own[..., 1] + _USUAL_SD**2) ** 2
+    return np.stack([weight * (own[..., 0] ** 2 - own[..., 1]), weight], axis=-1)
+
+
+def faded(
+    curves: Floats, ratio: Floats, own: Floats, spread: Floats, *, left: Floats, is_mortality: bool
+) -> Floats:
+    """The curves (..., time, support) with the share `left` of the shock at each time."""
+    real = max(spread[0] / (spread[1] + _TINY), 0)
+    excess = own[..., 0] * own[..., 2] * real / (real + own[..., 1])
+    logs = ratio + np.log1p(np.maximum(excess, -0.9))[..., None]
+    factors = np.exp(logs[..., None, :] * left[:, None])
+    return to_deaths(to_hazards(curves) * factors) if is_mortality else close(curves * factors)
+
+
+def _both_or_none(seen: Floats, expected: Floats) -> Floats:
+    known = np.isfinite(seen + expected)
+    return np.stack([np.where(known, seen, 0), np.where(known, expected, 0)], axis=-2)

@@ -1,0 +1,88 @@
+"""Find the years that look like shocks."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfdens._forecasting.exclusions import Exclusions, Times
+from xfdens._forecasting.kernels import shocks as kernels
+from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
+from xfdens._panel.blocks import apply
+from xfdens._panel.kernels import Floats
+from xfdens._panel.record import roles_of
+from xfdens.models._built_in import template_of
+
+_CHANGES = ("_change", "_pair")
+
+
+def shocks(
+    panel: xr.DataArray | xr.Dataset, *, exclude_years: Times = (), errors: FitErrors = "raise"
+) -> pd.DataFrame:
+    """List the years that look like shocks. Computed at once.
+
+    The death rate of all populations together, standardised for age, is followed from year to
+    year. A year is a shock if its log stands more than 3.5 robust standard deviations of the
+    yearly changes above the path from each of the last three normal years. For other densities
+    the mean and the spread are followed, and a shock can go either way.
+
+    Parameters
+    ----------
+    panel
+        Densities or counts.
+    exclude_years, errors
+        As in `forecast`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each shock: its `year`, and its `size` in those standard deviations.
+
+    Examples
+    --------
+    >>> rates = dx.fdens.life_table().mx
+    >>> xfdens.from_mx(rates * xr.where(dx.year == 2015, 1.2, 1)).fdens.shocks().year.tolist()
+    [2015]
+    """
+    given = fit_input(panel)
+    roles = roles_of(template_of(given))
+    left_out = Exclusions(exclude_years).among(given[roles.time].to_numpy(), roles)
+    training = Training.of(given, left_out, errors)
+    sizes = shock_sizes(training, pooled_changes(training), training.whole)
+    return pd.DataFrame({roles.time: training.times[sizes != 0], "size": sizes[sizes != 0]})
+
+
+def with_found_shocks(training: Training, spans: list[Span]) -> list[Training]:
+    """For each span, the training with the shocks that show inside it. This computes the pool."""
+    changes = pooled_changes(training)
+    return [training.with_shocks(np.flatnonzero(shock_sizes(training, changes, s))) for s in spans]
+
+
+def pooled_changes(training: Training) -> Floats:
+    """The series (series, change) that are watched, from each present step to the next."""
+    roles, data = training.roles, training.data
+    sizes = dict(zip(_CHANGES, (training.present.size - 1, 2), strict=True))
+    populations = roles.populations(training.template)
+    if not roles.is_mortality:
+        inputs, grid = [(training.tables, roles.history)], data[roles.support].to_numpy()
+        moves = apply(
+            kernels.moment_changes, inputs, _CHANGES, sizes=sizes, grid=grid.astype(float)
+        )
+        return moves.mean(populations).transpose(*_CHANGES).to_numpy().T
+    if isinstance(data, xr.Dataset):
+        inputs = [(data[name], roles.history) for name in ("deaths", "exposure")]
+        pairs = apply(kernels.paired_deaths, inputs, _CHANGES, sizes=sizes)
+    else:
+        pairs = apply(kernels.paired_table_deaths, [(data, roles.history)], _CHANGES, sizes=sizes)
+    before, after = pairs.sum(populations).transpose(*_CHANGES).to_numpy().T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.log(after / before)[None])
+
+
+def shock_sizes(training: Training, changes: Floats, span: Span) -> Floats:
+    """The size of the shock at each step of the panel, as seen from inside one span."""
+    inside = np.flatnonzero((span.first <= training.present) & (training.present <= span.origin))
+    steps, is_mortality = training.present[inside], training.roles.is_mortality
+    found = [kernels.sizes(one[inside[:-1]], steps, is_mortality=is_mortality) for one in changes]
+    sizes = np.zeros(training.times.size)
+    sizes[steps] = np.take_along_axis(np.array(found), np.abs(found).argmax(axis=0)[None], 0)[0]
+    return sizes
