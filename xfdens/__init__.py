@@ -5,6 +5,7 @@ from xfdens import datasets, models
 from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.coverage import coverage
 from xfdens._evaluation.scores import jsd, kld, summary
+from xfdens._forecasting.diagnose import diagnose
 from xfdens._forecasting.forecast import forecast
 from xfdens._forecasting.shocks import shocks
 from xfdens._functional.anova import anova
@@ -13,6 +14,7 @@ from xfdens._functional.fpca import fpca
 from xfdens._io.arrays import from_counts, from_mx, from_qx
 from xfdens._io.densities import from_densities
 from xfdens._io.reader import from_frame, read
+from xfdens._io.samples import from_samples
 from xfdens._lifetable.aggregate import aggregate
 from xfdens._lifetable.annuity import annuity
 from xfdens._lifetable.indicators import gini, indicators
@@ -42,6 +44,7 @@ __all__ = [
     "clr",
     "coverage",
     "datasets",
+    "diagnose",
     "forecast",
     "forecast_interval",
     "fpca",
@@ -50,6 +53,7 @@ __all__ = [
     "from_frame",
     "from_mx",
     "from_qx",
+    "from_samples",
     "gini",
     "indicators",
     "inverse_clr",

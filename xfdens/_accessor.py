@@ -8,7 +8,7 @@ import xarray as xr
 
 from xfdens import _plot
 from xfdens._evaluation import backtest, coverage, scores
-from xfdens._forecasting import forecast, shocks
+from xfdens._forecasting import diagnose, forecast, shocks
 from xfdens._functional import anova, clr, fpca
 from xfdens._lifetable import aggregate, annuity, indicators, regroup, table
 from xfdens._panel import check, values
@@ -68,6 +68,7 @@ class FdensAccessor(_Bound):
     simulate = _method(simulate.simulate)
 
     backtest = _method(backtest.backtest)
+    diagnose = _method(diagnose.diagnose)
     kld = _method(scores.kld)
     jsd = _method(scores.jsd)
     summary = _method(scores.summary)

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from xfdens import FdensError
-from xfdens._functional.kernels import covariance
+from xfdens._functional.kernels import means
 from xfdens.models import FunctionalAnova, Naive
 
 
@@ -89,10 +89,8 @@ def test_a_lazy_backtest_equals_one_in_memory(panel, no_compute):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_models_share_their_common_steps(panel, monkeypatch, lazy):
     calls = []
-    bandwidth = covariance.plug_in_bandwidth
-    monkeypatch.setattr(
-        covariance, "plug_in_bandwidth", lambda *a: calls.append(1) or bandwidth(*a)
-    )
+    effects = means.mean_effects
+    monkeypatch.setattr(means, "mean_effects", lambda *a, **k: calls.append(1) or effects(*a, **k))
     models = ["fm", FunctionalAnova(components=3), FunctionalAnova(engine="drift")]
     (panel.chunk() if lazy else panel).fdens.backtest(h=2, models=models).compute()
     assert len(calls) == 2

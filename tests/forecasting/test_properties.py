@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from xfdens.models._lookup import NAMED, NEED_COUNTS
 
+OF_DENSITIES = [name for name in NAMED if name not in NEED_COUNTS]
+
 METHODS = st.sampled_from(["mean", "median"])
 
 
@@ -37,7 +39,11 @@ def test_the_decomposition_rebuilds_its_input(panel, method):
 
 
 @pytest.mark.filterwarnings("ignore:Median polish was still changing")
-@given(panels(), st.sampled_from(sorted(set(NAMED) - {"naive", "max_entropy"})), st.integers(1, 8))
+@given(
+    panels(),
+    st.sampled_from(sorted(set(OF_DENSITIES) - {"naive", "max_entropy"})),
+    st.integers(1, 8),
+)
 def test_forecasts_are_positive_and_closed(panel, model, h):
     forecast = panel.fdens.forecast(h=h, model=model)
     assert (forecast > 0).all()

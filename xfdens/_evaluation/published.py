@@ -33,10 +33,8 @@ class _Published(BuiltIn):
 def as_published(models: Mapping[str, Model], everything: Training) -> dict[str, Model]:
     """The models as the authors ran them: each population's mean and the ANOVA use all years."""
     recipes = {label: _recipe(label, model) for label, model in models.items()}
-    if everything.counts or everything.is_ragged or everything.left_out:
-        raise FdensError(
-            "as_published=True needs whole life tables, and no exclude_years or shock_years."
-        )
+    if everything.counts or everything.is_ragged or not everything.roles.is_mortality:
+        raise FdensError("as_published=True is the recipe for whole life tables. Leave it out.")
     ratios = take_clr(everything.kept, zeros=_PSEUDO_COUNT)
     fits = {
         method: _fit_all_years(ratios, method) for method in {m.method for m in recipes.values()}
@@ -49,6 +47,8 @@ def _recipe(label: str, model: Model) -> FunctionalAnova:
         raise FdensError(
             f"as_published=True is for FunctionalAnova ('fm' and 'fmp') only, not {label}."
         )
+    if model.transform != "clr":
+        raise FdensError(f"as_published=True uses the clr, and {label} has another transform.")
     if model.center not in (None, "none") or model.zeros not in ("half_min", _PSEUDO_COUNT):
         raise FdensError(
             f"as_published=True sets center='none' and zeros={_PSEUDO_COUNT}, which {label} "

@@ -37,10 +37,14 @@ class Job:
     given: xr.DataArray | xr.Dataset
     h: int
     include_history: bool
+    # Whether the user has said nothing of shocks or excluded years.
+    is_silent: bool
 
     @cached_property
     def future(self) -> xr.DataArray:
         whole = self.training.whole
+        if self.is_silent:
+            warn_of_last_shock(self.training)
         (curves,) = run([self.model], self.training, [whole], self.h)
         future = labelled_future(curves.isel({WINDOW: 0}), self.training, whole)
         warn_of_odd_forecast(future, self.training, model_name(self.model))
@@ -120,9 +124,7 @@ def make_job(
         training = Training.of(given, left_out, errors)
     if left_out.is_auto:
         (training,) = with_found_shocks(training, [training.whole])
-    elif left_out.is_silent:
-        warn_of_last_shock(training)
-    return Job(resolved, training, given, h, include_history)
+    return Job(resolved, training, given, h, include_history, left_out.is_silent)
 
 
 def _joined(past: xr.Variable, future: xr.Variable, time: str) -> xr.Variable:

@@ -1,6 +1,7 @@
 """The one place where a model runs: forecasts, backtests and trials all come through `run`."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from xfdens._forecasting.open_group import with_open_group
 from xfdens._forecasting.own_models import built_in, conformed, handed, takes_counts
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
-from xfdens._panel.blocks import Input, apply, in_threads, is_lazy, label_inputs
+from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, in_threads, is_lazy, label_inputs
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.count_faults import is_known
@@ -37,7 +38,7 @@ def run(
     singly = [len(spans) == 1 or not _takes_all(model, training) for model in models]
     by_window = _one_by_one(list(itertools.compress(models, singly)), training, spans, h)
     has_data, lags = _has_data(windows, training), windows.lags
-    results = []
+    batches, results = _batches(training, spans, h), []
     for model, is_single in zip(models, singly, strict=True):
         if is_single:
             # Windows that end sooner need more steps. The others repeat their last to match.
@@ -45,8 +46,8 @@ def run(
             curves = stacked(parts, WINDOW)
         else:
             assert isinstance(model, Batched)
-            curves = model._forecast_windows(windows, h + max(lags))
-            curves = with_open_group(curves, training, spans)
+            parts = [model._forecast_windows(batch, h + max(lags)) for batch in batches]
+            curves = with_open_group(stacked(parts, WINDOW), training, spans)
         curves = _closed(curves, has_data, training, model)
         results.append(_after_origins(curves, training, spans, h) if any(lags) else curves)
     return results
@@ -54,7 +55,9 @@ def run(
 
 def stacked(arrays: Sequence[xr.DataArray], dim: str) -> xr.DataArray:
     """Arrays joined along `dim`, with `open_ex` and no other label, so with nothing to align."""
-    joined = xr.DataArray(xr.Variable.concat([array.variable for array in arrays], dim))
+    values = [array.variable for array in arrays]
+    is_whole = len(values) == 1 and dim in values[0].dims
+    joined = xr.DataArray(values[0] if is_whole else xr.Variable.concat(values, dim))
     if not any(OPEN_EX in array.coords for array in arrays):
         return joined
     known = next(array.coords.variables[OPEN_EX] for array in arrays if OPEN_EX in array.coords)
@@ -75,6 +78,15 @@ def _takes_all(model: Model, training: Training) -> bool:
     """Smoothing and filling belong to each window, so their tables are not slices of one panel."""
     is_sliced = takes_counts(model) if training.counts else not training.is_ragged
     return isinstance(built_in(model), Batched) and is_sliced
+
+
+def _batches(training: Training, spans: Sequence[Span], h: int) -> list[Windows]:
+    """The windows in as few groups as keep the forecasts of a chunk to a chunk's size."""
+    chunks, size = training.template.variable.chunksizes, len(spans)
+    if chunks:
+        cells = math.prod(max(sizes) for dim, sizes in chunks.items() if dim != training.roles.time)
+        size = max(int(CHUNK_BYTES // (8 * h * cells)), 1)
+    return [training.windows(spans[first : first + size]) for first in range(0, len(spans), size)]
 
 
 def _lengthened(curves: xr.DataArray, time: str, steps: int) -> xr.DataArray:

@@ -9,11 +9,11 @@ import xarray as xr
 from xfdens._forecasting.exclusions import LeftOut
 from xfdens._forecasting.training import FitErrors, Training
 from xfdens._functional.anova import checked_residual, fitting_clr, rebuild
-from xfdens._functional.clr import inverse_clr
+from xfdens._functional.clr import undo_clr
 from xfdens._panel.blocks import ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.record import Recipe, recorded, result_kind, roles_of
-from xfdens._panel.values import Errors, densities, heights, stamp_densities
+from xfdens._panel.values import Errors, heights, stamp_densities
 from xfdens.models._built_in import BuiltIn
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
@@ -33,12 +33,10 @@ def from_steps(
     times = curves[roles.time].to_numpy()
     if fit is None:
         ratios = fitting_clr(curves, _unfilled(errors))
-        given = inverse_clr(ratios)
-        masses = given if roles.is_mortality else densities(given, fitting=True)
+        masses = undo_clr(ratios)
     else:
         masses = stamp_densities(ordered_like(rebuild(curves, fit), curves), like=curves)
-        masses = masses.assign_coords(curves.coords)
-        given = heights(masses, roles)
+    given = heights(masses, roles)
     seen = times[left_out.excluded | left_out.shocks]
     if fit is not None and (seen.size or left_out.is_auto):
         raise FdensError(
@@ -65,6 +63,11 @@ def refuse_other_steps(model: Model, options: Mapping[str, Any], done: Recipe) -
         raise FdensError(
             f"This ANOVA is already fitted with method={done.method!r}, so it cannot forecast "
             f"with the model {model_name(model)}. Call forecast on the densities instead."
+        )
+    if (transform := wanted.get("transform", "clr")) != "clr":
+        raise FdensError(
+            f"transform={transform!r} comes too late: the clr is already taken. Forecast from the "
+            "densities."
         )
     zeros = wanted.get("zeros", done.zeros)
     if zeros != done.zeros and ("zeros" in options or zeros != "half_min"):

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from xfdens._forecasting.exclusions import LeftOut
 from xfdens._forecasting.kernels.gaps import interpolate
-from xfdens._io.arrays import convert
-from xfdens._io.request import Notes
+from xfdens._io.arrays import raw_tables
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy
@@ -117,10 +116,7 @@ class Training:
     @cached_property
     def tables(self) -> xr.DataArray:
         """The observed densities at the present steps. From counts, a table with a hole is NaN."""
-        if isinstance(self.data, xr.DataArray):
-            return self.data
-        raw = convert("deaths", self.data["deaths"], Notes(), self.data["exposure"], strict=False)
-        return stamp_densities(raw, like=raw, missing="unobserved")
+        return self.data if isinstance(self.data, xr.DataArray) else raw_tables(self.data)
 
     @cached_property
     def kept(self) -> xr.DataArray:

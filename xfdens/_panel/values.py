@@ -18,7 +18,7 @@ from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.kernels import RADIX, faults
 from xfdens._panel.labels import as_array, labelled, names_where
 from xfdens._panel.record import recorded, roles_of, stamp
-from xfdens._panel.roles import MORTALITY, Roles
+from xfdens._panel.roles import MORTALITY, OPEN_EX, Roles
 
 Errors: TypeAlias = Literal["raise", "skip"]
 
@@ -216,6 +216,8 @@ def _warn_of_cut_ages(deaths: xr.DataArray, roles: Roles) -> None:
     """A last age that holds only its own deaths makes the hazard before it impossibly high."""
     ages = deaths[roles.support].to_numpy()
     if is_lazy(deaths) or not roles.is_mortality or ages.size < 3 or not 65 <= ages[-1] <= 100:
+        return
+    if OPEN_EX in deaths.coords and deaths[OPEN_EX].attrs.get("open_age") == ages[-1]:
         return
     last_two = deaths.variable.isel(age=slice(-2, None)).transpose(..., "age").to_numpy()
     closed, beyond = np.nansum(last_two.reshape(-1, 2), axis=0)

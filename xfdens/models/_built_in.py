@@ -9,7 +9,6 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.anova import Method, fit_anova
 from xfdens._functional.clr import Zeros, take_clr
 from xfdens._panel.blocks import Input, apply, in_threads
 from xfdens._panel.counts import checked_counts, is_counts
@@ -91,9 +90,6 @@ class Window(_History):
 
     def clr(self, zeros: Zeros) -> xr.DataArray:
         return self.shared(_clr, zeros) if self.ratios is None else self.ratios
-
-    def anova(self, zeros: Zeros, method: Method) -> xr.Dataset:
-        return self.shared(_anova, zeros, method) if self.fit is None else self.fit
 
 
 @dataclass(frozen=True)
@@ -192,7 +188,3 @@ def _whole_curves(window: Window) -> xr.DataArray:
 
 def _clr(window: Window, zeros: Zeros) -> xr.DataArray:
     return take_clr(window.densities, zeros=zeros)
-
-
-def _anova(window: Window, zeros: Zeros, method: Method) -> xr.Dataset:
-    return fit_anova(window.clr(zeros), method=method)

@@ -101,11 +101,13 @@ def first_fault(history: Floats, rules: Rules) -> Fault:
 def screen(
     values: NDArray[Any], *labels: NDArray[Any], rules: Rules, skip: bool, radix: float | None
 ) -> Floats:
-    """The values as contiguous floats, closed to `radix` if given. Faults raise or become NaN.
+    """The values as floats, closed to `radix` if given. Faults raise or become NaN.
 
     Heights become masses.
     """
-    values = np.ascontiguousarray(values, dtype=np.float64)
+    # What is fitted to is put in one order, so that its sums keep their last bits.
+    order: Any = "K" if radix is None and rules.kind == "density" else "C"
+    values = np.asarray(values, dtype=np.float64, order=order)
     bad = faulty(values, rules)
     if bad.any():
         if not skip:

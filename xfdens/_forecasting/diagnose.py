@@ -1,0 +1,135 @@
+"""Look inside a model: what it fitted, and what it chose."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
+from xfdens._forecasting.job import make_job
+from xfdens._forecasting.own_models import built_in, conformed, handed
+from xfdens._forecasting.training import FitErrors
+from xfdens._lifetable.kernels.hazards import to_hazards
+from xfdens._lifetable.open_ex import open_ex_input
+from xfdens._panel.blocks import apply, ordered_like
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats, close
+from xfdens._panel.labels import retimed
+from xfdens._panel.record import recorded, stamp
+from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.values import density_title, heights
+from xfdens.models._built_in import Window
+from xfdens.models._lookup import ModelLike, model_name
+from xfdens.models._protocol import Model
+
+
+def diagnose(
+    panel: xr.DataArray | xr.Dataset,
+    /,
+    model: ModelLike | None = None,
+    *,
+    exclude_years: Times = (),
+    errors: FitErrors = "raise",
+    shock_years: ShockTimes = (),
+    **options: Any,
+) -> xr.Dataset:
+    """Fit a model to the whole panel, and show what it fitted and what it chose.
+
+    Parameters
+    ----------
+    panel, model, exclude_years, errors, shock_years, **options
+        As in `forecast`. A model of your own needs a method ``diagnose(panel)`` that returns a
+        Dataset or a mapping of arrays, among them `fitted`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `fitted` densities, NaN where the model has no fit; `residual`; and the model's own
+        choices, such as ARIMA orders, weights or indexes. The residual is
+        ``log(observed / fitted)``, and is NaN where either is zero or the year was left out.
+        From counts it is the Poisson deviance residual of the deaths.
+
+    Examples
+    --------
+    >>> found = dx.fdens.diagnose("lee_carter")
+    >>> found.residual.dims
+    ('year', 'state', 'sex', 'age')
+    """
+    exclusions = Exclusions(exclude_years, shock_years)
+    job = make_job(panel, 1, model, exclusions, False, errors, options)
+    training, roles = job.training, job.training.roles
+    window = training.window(training.whole)
+    parts = _offered(job.model, window)
+    times = window.template[roles.time].to_numpy()
+    fitted = apply(close, [(parts["fitted"], [roles.support])], [roles.support])
+    fitted = retimed(fitted.variable, window.template, roles.time, **{roles.time: times})
+    if OPEN_EX in parts["fitted"].coords:
+        fitted = fitted.assign_coords({OPEN_EX: parts["fitted"].coords.variables[OPEN_EX]})
+    residual = parts["residual"] if "residual" in parts else _residual(fitted, window)
+    is_fitted = xr.Variable(roles.time, np.isin(times, training.times[training.steps]))
+    chosen = {name: part for name, part in parts.items() if name not in ("fitted", "residual")}
+    parts = {"fitted": heights(fitted, roles), "residual": residual.where(is_fitted)} | chosen
+
+    like = training.template
+    recipe: dict[str, Any] = {"result": "diagnose", "model": model_name(job.model)}
+    recipe |= training.left_out | {"missing": recorded(like).missing or "unobserved"}
+    result = xr.Dataset(coords=fitted.coords)
+    for name, part in parts.items():
+        kind, title = "diagnose", part.attrs.get("long_name", name.replace("_", " "))
+        if name == "fitted":
+            kind, title = "density", f"fitted {density_title(roles)}"
+        part = ordered_like(part, like).drop_vars(list(fitted.coords), errors="ignore")
+        result[name] = stamp(part, kind, name=name, long_name=title, like=like, **recipe)
+    return result
+
+
+def _offered(model: Model, window: Window) -> dict[str, xr.DataArray]:
+    parts: Mapping[Any, Any] = {}
+    if (ours := built_in(model)) is not None:
+        parts = ours._diagnose(window)
+    elif callable(offer := getattr(model, "diagnose", None)):
+        parts = offer(handed(model, window))
+    if not isinstance(parts, Mapping) or "fitted" not in parts:
+        raise FdensError(
+            f"The model {model_name(model)} offers nothing to diagnose. Give it a method "
+            "diagnose(panel) that returns a Dataset with the `fitted` densities, which have the "
+            "panel's dims, and with whatever else it chose."
+        )
+    found = {str(name): xr.DataArray(part) for name, part in parts.items()}
+    if ours is None:
+        steps = window.template.sizes[window.roles.time]
+        found["fitted"] = conformed(parts["fitted"], window, steps, model)
+    return found
+
+
+def _residual(fitted: xr.DataArray, window: Window) -> xr.DataArray:
+    curve = [window.roles.support]
+    if window.counts is None:
+        title = "log of observed over fitted"
+        residual = apply(_log_ratio, [(window.template, curve), (fitted, curve)], curve)
+    else:
+        title, ages = "deviance residual", fitted["age"].to_numpy()
+        inputs = [
+            *((window.counts[name], curve) for name in ("deaths", "exposure")),
+            (fitted, curve),
+        ]
+        residual = apply(_deviance_residual, [*inputs, open_ex_input(fitted)], curve, ages=ages)
+    return residual.assign_attrs(long_name=title)
+
+
+def _log_ratio(observed: Floats, fitted: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(observed / fitted)
+    return np.where(np.isfinite(logs), logs, np.nan)
+
+
+def _deviance_residual(
+    deaths: Floats, exposure: Floats, fitted: Floats, open_ex: Floats, *, ages: Floats
+) -> Floats:
+    from scipy.special import kl_div
+
+    rates = np.empty(fitted.shape)
+    rates[..., :-1], rates[..., -1] = to_hazards(fitted) / np.diff(ages), 1 / open_ex
+    expected = np.where(exposure > 0, exposure * rates, np.nan)
+    return np.asarray(np.sign(deaths - expected) * np.sqrt(2 * np.abs(kl_div(deaths, expected))))

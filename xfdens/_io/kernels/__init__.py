@@ -1,0 +1,1 @@
+"""The arithmetic of turning observations into densities, on plain arrays."""
