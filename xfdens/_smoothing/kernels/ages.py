@@ -73,13 +73,15 @@ def _leading(covariance: Floats) -> Floats:
 def _typical_groups(ages: Floats) -> tuple[Floats, Floats]:
     """Each group's death rate and mean age at death under a law with round, textbook constants.
 
-    The law is Siler's, levelling off as Kannisto's does. It decides only where data are absent.
+    The law adds childhood, accidents and Kannisto's ageing. It decides only where data are absent.
     """
     edges = np.append(ages, max(ages[-1] + 20, 120))
     parts = (np.arange(50) + 0.5) / 50
     widths = np.diff(edges)[:, None]
     age = edges[:-1, None] + widths * parts
-    rate = 0.03 * np.exp(-5 * age) + 3e-4 + 1 / (1 + np.exp(-0.1 * (age - 107)))
+    childhood = 0.03 * np.exp(-5 * age) + 5e-4 * np.exp(-age / 3) + 1e-4
+    accidents = 5e-4 / (1 + np.exp(-(age - 18) / 2))
+    rate = childhood + accidents + 1 / (1 + np.exp(-0.1 * (age - 107)))
     alive = np.exp(-np.cumsum(rate * widths / parts.size, axis=1))
     deaths = (alive * rate).sum(axis=1)
     return deaths / alive.sum(axis=1), (alive * rate * age).sum(axis=1) / deaths

@@ -122,7 +122,8 @@ def _open_ex(
     """From `1 / m`. It is NaN if no area's last group has a rate, or if that group is not open."""
     ages, by_sex = form.ages, (form.male.size, form.ages.size)
     whole = shared.pool.layers[0]
-    died, exposed = (part.sum(axis=(0, 1)).reshape(by_sex) for part in whole.counts[:2])
+    years_seen = np.maximum(np.count_nonzero(whole.counts.exposure[0], axis=0), 1)
+    died, exposed = ((part[0].sum(0) / years_seen).reshape(by_sex) for part in whole.counts[:2])
     is_known = exposed[:, -1] > 0
     if form.is_counts:
         mx = np.exp(np.minimum(whole.log_rates[0].mean(axis=0), 0)).reshape(by_sex)
