@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._io.request import Notes
-
 from xfdens._lifetable.kernels import open_group, plausible, rates
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import option

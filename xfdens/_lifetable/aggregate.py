@@ -1,26 +1,27 @@
 """Populations taken together."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfdens._lifetable.curves import checked_tables, stamp_tables
 from xfdens._lifetable.kernels import aggregation
+from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._lifetable.weights import COUNT_DIMS, age_shares, curve_years, matched_counts
-from xfdens._panel.blocks import apply, apply_many, is_lazy, label_inputs, ordered_like
+from xfdens._panel.blocks import apply, apply_many, is_lazy, label_inputs
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.record import recorded
-from xfdens._panel.roles import MORTALITY
-from xfdens._panel.values import densities, stamp_densities
+from xfdens._panel.roles import MORTALITY, OPEN_EX
 
 
 def aggregate(
     panel: xr.DataArray,
     population: xr.DataArray | pd.DataFrame,
     *,
-    dim: str = "state",
+    dim: str | Sequence[str] = "state",
     by: Mapping[Any, Any] | None = None,
 ) -> xr.DataArray:
     """Take populations together, weighting their hazards at each age by the people there.
@@ -31,13 +32,15 @@ def aggregate(
         Densities with an `age` dim.
     population
         Counts of people over any of the panel's dims, or a long table of them with a column
-        `population`. They are selected by label. Their last age is open. A year without counts
-        takes the latest earlier ones, or else the first.
+        `population`. They are selected by label, with sexes and ages spelt as `read` takes them.
+        Their last age is open. A year without counts takes the latest earlier ones, or else the
+        first.
     dim
-        The dim whose populations are taken together.
+        The dim whose populations are taken together, or a list of dims.
     by
         Each label's group, as in `{"Utah": "West"}`, or each group's labels, as in
-        `{"West": ["Utah"]}`. None takes all of them together.
+        `{"West": ["Utah"]}`. None takes all of them together. With several dims, it is for the
+        first.
 
     Returns
     -------
@@ -51,40 +54,69 @@ def aggregate(
     >>> dx.fdens.aggregate(people).dims
     ('year', 'sex', 'age')
     """
-    array = densities(panel, radix=None)
-    if dim not in MORTALITY.populations(array):
+    array = checked_tables(panel, "aggregate")
+    dims, is_told = summed_dims(array, dim), OPEN_EX in array.coords
+    hazards, ages = mean_hazards(array, population, dims, by, is_told), array["age"].to_numpy()
+    deaths, open_ex = apply_many(
+        aggregation.tables, [(hazards, ["age"])], [["age"], []], sizes={"age": ages.size}, ages=ages
+    )
+    deaths = deaths.assign_coords(age=array["age"].variable)
+    return stamp_tables(with_open_ex(deaths, open_ex if is_told else None), array)
+
+
+def summed_dims(array: xr.DataArray, dim: str | Sequence[str]) -> list[str]:
+    """The dims that `dim` names, each of which must label populations."""
+    dims = list(dict.fromkeys(dim)) if pd.api.types.is_list_like(dim) else [str(dim)]
+    if not dims or not set(dims) <= set(MORTALITY.populations(array)):
         raise FdensError(
-            f"dim={dim!r} does not label populations in this panel. Choose one of "
+            f"dim={dim!r} does not label populations in this panel. Choose among "
             f"({listing(MORTALITY.populations(array))})."
         )
-    groups = None if by is None else _groups(by, array, dim)
-    terms = _weighted_hazards(array, matched_counts(population, array))
+    return dims
+
+
+def mean_hazards(
+    array: xr.DataArray, population: object, dims: list[str], by: object, with_open_group: bool
+) -> xr.DataArray:
+    """The hazards of the populations along `dims` together, along an `age` dim without labels."""
+    groups = None if by is None else _groups(by, array, dims[0])
+    counts = matched_counts(population, without_open_ex(array))
+    if lacking := [dim for dim in dims if dim not in counts.dims and array.sizes[dim] > 1]:
+        warn(
+            f"population has no '{lacking[0]}' dim, so every {lacking[0]} gets the same weight, "
+            f"whatever its size. Give the counts of each {lacking[0]}."
+        )
+    terms = _weighted_hazards(array, counts, with_open_group)
     if groups is None:
-        totals = terms.sum(dim, skipna=False)
+        totals = terms.sum(dims, skipna=False)
     else:
-        sums = [terms.isel({dim: members}).sum(dim, skipna=False) for members in groups.values()]
-        totals = xr.concat(sums, dim, coords="minimal", compat="override", join="exact")
-        totals = totals.assign_coords({dim: list(groups)})
+        sums = [terms.isel({dims[0]: some}).sum(dims, skipna=False) for some in groups.values()]
+        totals = xr.concat(sums, dims[0], coords="minimal", compat="override", join="exact")
+        totals = totals.assign_coords({dims[0]: list(groups)})
     weighted, weight = totals["weighted"], totals["weight"]
     inputs = [(weighted, ["age"]), (weight, ["age"]), *label_inputs(weight, ["age"])]
-    result = apply(aggregation.combined_deaths, inputs, ["age"], sizes={"age": array.sizes["age"]})
-    _report_skipped(array, dim)
-    result = ordered_like(result.assign_coords(age=array["age"].variable), array)
-    return stamp_densities(result, like=array)
+    hazards = apply(aggregation.mean_hazards, inputs, ["age"])
+    for dim in dims:
+        _report_skipped(array, dim)
+    return hazards
 
 
-def _weighted_hazards(array: xr.DataArray, counts: xr.DataArray) -> xr.Dataset:
+def _weighted_hazards(
+    array: xr.DataArray, counts: xr.DataArray, with_open_group: bool
+) -> xr.Dataset:
     shares, years = age_shares(counts, array), curve_years(counts, array)
+    shares = shares if with_open_group else shares[:, :-1]
     if is_lazy(array):
         chunks = array.variable.chunksizes
         counts = counts.chunk({dim: chunks.get(dim, -1) for dim in counts.dims})
         years = years.chunk({dim: chunks[dim] for dim in years.dims})
-    inputs = [(array, ["age"]), (counts, COUNT_DIMS), (years, []), *label_inputs(array, ["age"])]
+    tables = [(without_open_ex(array), ["age"]), open_ex_input(array)]
     weighted, weight = apply_many(
         aggregation.weighted_hazards,
-        inputs,
+        [*tables, (counts, COUNT_DIMS), (years, []), *label_inputs(array, ["age"])],
         [["age"], ["age"]],
-        sizes={"age": array.sizes["age"] - 1},
+        sizes={"age": shares.shape[1]},
+        ages=array["age"].to_numpy(),
         count_years=counts["count_year"].to_numpy(),
         shares=shares,
     )

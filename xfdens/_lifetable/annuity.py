@@ -2,25 +2,30 @@
 
 from typing import Literal
 
-import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.curves import (
     Ages,
     age_positions,
     at_ages,
+    checked_tables,
+    cohort_dim,
     require_cohort,
+    stamp_output,
     table_ages,
-    time_dim,
 )
-from xfdens._lifetable.kernels import cohort
+from xfdens._lifetable.interest import spot_rates, warn_of_percent
+from xfdens._lifetable.kernels.annuity import Payments, present_values
+from xfdens._lifetable.open_ex import open_ex_input, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, ordered_like
-from xfdens._panel.errors import FdensError
-from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import select_like
-from xfdens._panel.record import stamp
-from xfdens._panel.values import densities, require_densities
+from xfdens._panel.blocks import Input, apply
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.labels import as_array
+from xfdens._panel.record import roles_of
+from xfdens._panel.sexes import sex_of
+from xfdens._panel.values import require_densities, require_mortality
+
+_DAILY = 365
 
 
 def annuity(
@@ -33,11 +38,17 @@ def annuity(
     timing: Literal["arrears", "due"] = "arrears",
     deferral: int = 0,
     indexation: float = 0.0,
+    frequency: int = 1,
+    reversion: float = 0.0,
+    spouse_gap: int = 0,
 ) -> xr.DataArray:
     """The present value of 1 a year, paid while the buyer lives.
 
     The buyer ages through the panel's years. If they run out first, the error says which `h`
-    is needed.
+    is needed. The value is the sum over payment times t of
+    `(p + reversion * (1 - p) * s) * ((1 + indexation) / (1 + rate)) ** t / frequency`, where `p`
+    and `s` are the chances that the buyer and the spouse are alive at t (Dickson, Hardy and
+    Waters, Actuarial Mathematics for Life Contingent Risks).
 
     Parameters
     ----------
@@ -50,15 +61,23 @@ def annuity(
         Those are interpolated linearly, and must span the payments up to the open age. Any
         other dim of `rate`, such as a scenario, passes to the result.
     term
-        The most payments that are made. None is for life.
+        The most years for which payments are made. None is for life.
     year
         The annuity is bought at the start of this year. None is the panel's first.
     timing
-        "arrears" pays at the end of each year, and "due" at its start.
+        "arrears" pays at the end of each year, or part of a year, and "due" at its start.
     deferral
-        The years that pass before the first year of payment begins.
+        The years that pass before the first year of payment begins, at most 1,000.
     indexation
         The payments' annual growth from purchase: after t years one is `(1 + indexation) ** t`.
+    frequency
+        How many equal payments make up a year's: 12 is monthly. Deaths are spread evenly within
+        each year of age.
+    reversion
+        The share of each payment that goes on to a surviving spouse of the other sex, whose life
+        is independent. The panel must hold both sexes.
+    spouse_gap
+        How many years older the spouse is than the buyer; negative if younger.
 
     Returns
     -------
@@ -69,51 +88,103 @@ def annuity(
     --------
     >>> dx.fdens.annuity([60, 65], term=15, rate=0.02).dims
     ('state', 'sex', 'age')
+    >>> pension = dx.fdens.annuity(65, term=15, frequency=12, reversion=0.5, spouse_gap=-3)
+    >>> bool((pension > dx.fdens.annuity(65, term=15)).all())
+    True
     """
-    payments = _payments(term, timing, deferral, indexation)
+    payments = _payments(term, timing, deferral, indexation, frequency, reversion, spouse_gap)
+    require_mortality(roles_of(as_array(panel)), "annuity")
     array = require_densities(panel)
-    dim, starts = time_dim(array, "An annuity"), age_positions(array, age)
-    ages, start = table_ages(array), _purchase(array, dim, year)
-    to_open_age = ages.size - 1 - min(starts)
-    needed = to_open_age + 1 if payments.last is None else min(payments.last, to_open_age + 1)
-    needed = max(needed, 1)
-    spot = _spot_rates(rate, array, max(payments.first, 1), min(needed, to_open_age))
-    require_cohort(array, dim, age=ages[min(starts)], start=start, needed=needed)
-    used = densities(array.sel({dim: slice(start, start + needed - 1)}), radix=None)
+    dim, starts = cohort_dim(array, "An annuity"), age_positions(array, age)
+    youngest = min(starts + _spouses(array, starts, payments))
+    start, to_open_age = _purchase(array, dim, year), array.sizes["age"] - 1 - youngest
+    needed = max(min(payments.years(), to_open_age + 1), 1)
+    first = max(payments.deferral + (payments.in_arrears and frequency == 1), 1)
+    spot = spot_rates(rate, array, first, min(needed, to_open_age))
+    require_cohort(array, dim, age=array["age"].item(youngest), start=start, needed=needed)
+    used = checked_tables(array.sel({dim: slice(start, start + needed - 1)}), "annuity")
+    lives = _lives(used, dim) + (_lives(_other_sex(used), dim) if reversion else [])
     result = apply(
-        cohort.annuity,
-        [(used, [dim, "age"]), (spot, ["maturity"])],
+        present_values,
+        [*lives, (spot, ["maturity"])],
         ["age"],
         sizes={"age": len(starts)},
-        ages=ages,
+        ages=table_ages(used),
         starts=starts,
         payments=payments,
     )
-    result = result.assign_coords(used.isel(age=0, drop=True).isel({dim: 0}).coords)
-    return stamp(
-        ordered_like(at_ages(result, array, starts, age), array),
+    bought = without_open_ex(used).isel(age=0, drop=True).isel({dim: 0})
+    return stamp_output(
+        at_ages(result.assign_coords(bought.coords), array, starts, age),
+        used,
         "annuity",
-        name="annuity",
-        long_name="present value of 1 a year",
-        like=array,
+        "present value of 1 a year",
         rate=None if isinstance(rate, xr.DataArray) else rate,
         term=term,
         timing=timing,
         deferral=deferral,
         indexation=indexation,
+        frequency=frequency,
+        reversion=reversion,
+        spouse_gap=spouse_gap,
     )
 
 
-def _payments(term: int | None, timing: str, deferral: int, indexation: float) -> cohort.Payments:
+def _payments(
+    term: int | None,
+    timing: str,
+    deferral: int,
+    indexation: float,
+    frequency: int,
+    reversion: float,
+    spouse_gap: int,
+) -> Payments:
     option.choice("timing", timing, ("arrears", "due"))
     if not option.is_number(indexation) or not -1 < indexation <= 1:
         raise FdensError(
             f"indexation must be a fraction above -1 and at most 1, not {indexation!r}. "
             "Write 2% as 0.02."
         )
-    first = option.whole("deferral", deferral, minimum=0) + (timing == "arrears")
-    last = None if term is None else first + option.whole("term", term) - 1
-    return cohort.Payments(first, last, float(indexation))
+    warn_of_percent("indexation", indexation)
+    if not option.is_number(reversion) or not 0 <= reversion <= 1:
+        raise FdensError(
+            f"reversion must be a share from 0 to 1, not {reversion!r}. Write 50% as 0.5."
+        )
+    if not option.is_whole(spouse_gap):
+        raise FdensError(f"spouse_gap must be a whole number of years, not {spouse_gap!r}.")
+    return Payments(
+        deferral=option.whole("deferral", deferral, minimum=0, most=option.MOST_STEPS),
+        term=None if term is None else option.whole("term", term),
+        in_arrears=timing == "arrears",
+        frequency=option.whole("frequency", frequency, most=_DAILY),
+        indexation=float(indexation),
+        reversion=float(reversion),
+        spouse_gap=int(spouse_gap),
+    )
+
+
+def _lives(array: xr.DataArray, dim: str) -> list[Input]:
+    return [(without_open_ex(array), [dim, "age"]), open_ex_input(array, dim)]
+
+
+def _spouses(array: xr.DataArray, starts: list[int], payments: Payments) -> list[int]:
+    """The positions of the spouses' ages, if they get anything."""
+    if not payments.reversion:
+        return []
+    labels = array["sex"].to_numpy().ravel().tolist() if "sex" in array.coords else []
+    if "sex" not in array.dims or sorted(map(str, map(sex_of, labels))) != ["female", "male"]:
+        raise FdensError(
+            "A reversion needs both sexes, female and male, along a 'sex' dim, and the panel has "
+            f"{listing(labels) or 'none'}. Pass just those two, and select the buyer's sex from "
+            "the result."
+        )
+    ages = array["age"].to_numpy()[starts] + payments.spouse_gap
+    return age_positions(array, ages, "age + spouse_gap")
+
+
+def _other_sex(array: xr.DataArray) -> xr.DataArray:
+    """Each sex's curves under the other's label."""
+    return array.isel(sex=slice(None, None, -1)).assign_coords(sex=array["sex"].variable)
 
 
 def _purchase(array: xr.DataArray, dim: str, year: int | None) -> int:
@@ -135,49 +206,3 @@ def _purchase(array: xr.DataArray, dim: str, year: int | None) -> int:
             "year, forecast with include_history=True."
         )
     return first + int(year) - first_year
-
-
-def _spot_rates(rate: object, array: xr.DataArray, first: int, last: int) -> xr.DataArray:
-    """Rates for 1, 2, ... years. A curve must span the payments from `first` to `last`."""
-    if option.is_number(rate):
-        rate = xr.DataArray(rate)
-    if not isinstance(rate, xr.DataArray) or rate.dtype.kind not in "iuf":
-        raise FdensError(
-            f"rate must be a number, or a DataArray of spot rates along 'maturity', not {rate!r}. "
-            "For example: xr.DataArray([0.02, 0.04], coords={'maturity': [1, 50]})."
-        )
-    for dim in set(rate.dims) - {"maturity"}:
-        if dim in ("year", "horizon", "age") or dim == "dim_0":
-            raise FdensError(
-                f"rate runs along '{dim}'. Spot rates go along 'maturity', in years from the "
-                "purchase: rename the dim and label it so, or select one of its labels."
-            )
-        if dim in array.dims:
-            rate = select_like(rate, array, str(dim), "rate")
-    if "maturity" in rate.dims:
-        maturities = _maturities(rate, first, last)
-        rate = rate.sortby("maturity")
-    else:
-        rate = rate.drop_vars("maturity", errors="ignore").expand_dims("maturity")
-        maturities = np.ones(1)
-    sizes = {"maturity": max(int(np.ceil(maturities[-1])), 1)}
-    inputs = [(rate.reset_coords(drop=True), ["maturity"])]
-    return apply(cohort.spot_rates, inputs, ["maturity"], sizes=sizes, maturities=maturities)
-
-
-def _maturities(rate: xr.DataArray, first: int, last: int) -> Floats:
-    labels = np.sort(rate["maturity"].to_numpy())
-    is_numeric = "maturity" in rate.coords and labels.size and labels.dtype.kind in "iuf"
-    if not (is_numeric and np.isfinite(labels[-1]) and np.all(np.diff(labels) > 0)):
-        raise FdensError(
-            "The 'maturity' dim of rate needs labels in years, each given once. "
-            "Set them with .assign_coords(maturity=[1, 2, ...])."
-        )
-    if first <= last and (labels[0] > first or labels[-1] < last):
-        raise FdensError(
-            f"The yield curve has maturities from {labels[0]} to {labels[-1]}, and the payments "
-            f"need {first} to {last}. Extend it, for example level at its ends with "
-            f".reindex(maturity=sorted({{{first}, *rate.maturity.values, {last}}}), "
-            "method='nearest')."
-        )
-    return labels.astype(np.float64)

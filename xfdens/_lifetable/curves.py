@@ -1,30 +1,68 @@
-"""What the life-table outputs read from a panel's labels."""
+"""The way in and out of the life-table functions, and what they read from a panel's labels."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._lifetable.open_ex import open_ex_input, open_ex_of, without_open_ex
 from xfdens._panel import option
+from xfdens._panel.blocks import Input, ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.kernels import Floats
+from xfdens._panel.labels import as_array
+from xfdens._panel.record import recorded, stamp
+from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.sexes import male_share
+from xfdens._panel.values import life_tables, stamp_densities
 
 Ages: TypeAlias = float | Sequence[float] | NDArray[np.number] | xr.DataArray
 
 _YOUNGEST_SOUND_OPEN_AGE = 65
 
 
+def checked_tables(panel: object, caller: str, *, radix: float | None = None) -> xr.DataArray:
+    """Checked life-table deaths that keep their recipe, and their `open_ex` unless it is stale."""
+    array = life_tables(panel, caller, radix=radix)
+    array = without_open_ex(array) if open_ex_of(array) is None else array
+    return stamp_densities(array, like=array, **_recipe(as_array(panel)))
+
+
+def table_inputs(array: xr.DataArray, *core: str) -> list[Input]:
+    """Deaths, the male share and `open_ex`, for a kernel that takes `core` and age whole."""
+    deaths = without_open_ex(array)
+    return [(deaths, [*core, "age"]), (male_share(deaths), []), open_ex_input(array, *core)]
+
+
+def stamp_output(
+    result: xr.DataArray, array: xr.DataArray, name: str, long_name: str, **options: Any
+) -> xr.DataArray:
+    """A result in the order of the checked `array`, with the record of the forecast behind it."""
+    result, fields = ordered_like(without_open_ex(result), array), _recipe(array) | options
+    return stamp(result, name, name=name, long_name=long_name, like=array, **fields)
+
+
+def stamp_tables(result: xr.DataArray, array: xr.DataArray, **options: Any) -> xr.DataArray:
+    """As `stamp_output`, for life-table deaths."""
+    return stamp_densities(ordered_like(result, array), like=array, **_recipe(array) | options)
+
+
+def _recipe(array: xr.DataArray) -> dict[str, Any]:
+    """What made the densities. `result` would pass a life table off as, say, a backtest."""
+    return {key: one for key, one in recorded(array).recipe.fields.items() if key != "result"}
+
+
 def table_ages(array: xr.DataArray) -> Floats:
-    """The ages of a table whose open group is about to be extrapolated."""
+    """The ages of a table whose open group's life is about to be needed."""
     ages = array["age"].to_numpy()
     if ages.size < 2:
         raise FdensError(
             f"A life table needs two or more ages, and this has only age {ages[0]}. Pass whole "
             "curves, and select the age from the result."
         )
-    if ages[-1] < _YOUNGEST_SOUND_OPEN_AGE:
+    if ages[-1] < _YOUNGEST_SOUND_OPEN_AGE and OPEN_EX not in array.coords:
         warn(
             f"The open age group starts at {ages[-1]}. How long it lives is extrapolated by a law "
             "of old-age mortality, which is unreliable from so young an age."
@@ -55,20 +93,25 @@ def at_ages(
     return result if np.ndim(age) else result.squeeze("age")
 
 
-def time_dim(array: xr.DataArray, purpose: str) -> str:
-    """The dim along which cohorts age: `year`, or `horizon` in the forecasts of a backtest."""
+def cohort_dim(array: xr.DataArray, purpose: str) -> str:
+    """The `time_dim` of a panel with single ages, along which cohorts age."""
     ages = array["age"].to_numpy()
     if np.any(np.diff(ages) != 1):
         raise FdensError(
             f"{purpose} needs single ages, and the panel's are {listing(ages, 4)}. "
-            "Start from a table by single years of age, not an abridged one."
+            "Split the groups with .fdens.ungroup() first."
         )
+    return time_dim(array, purpose)
+
+
+def time_dim(array: xr.DataArray, purpose: str) -> str:
+    """The dim of consecutive years: `year`, or `horizon` in the forecasts of a backtest."""
     dim = next((dim for dim in ("year", "horizon") if dim in array.indexes), None)
     if dim is None:
         raise FdensError(
-            f"{purpose} follows a cohort through the years, and the array has no labelled 'year' "
+            f"{purpose} runs through the years, and the array has no labelled 'year' "
             "dim. Pass a forecast, or hold one year's mortality fixed with "
-            f".expand_dims(year=range(first, first + {ages.size}))."
+            f".expand_dims(year=range(first, first + {array.sizes['age']}))."
         )
     steps = array[dim].to_numpy()
     if (gaps := np.flatnonzero(np.diff(steps) != 1)).size:
@@ -79,7 +122,9 @@ def time_dim(array: xr.DataArray, purpose: str) -> str:
     return dim
 
 
-def require_cohort(array: xr.DataArray, dim: str, *, age: float, start: int, needed: int) -> None:
+def require_cohort(
+    array: xr.DataArray, dim: str, *, age: float, start: int, needed: int, hint: str = ""
+) -> None:
     """Refuse a cohort that needs `needed` years from the label `start` on, if some are absent."""
     last, end = int(array[dim][-1]), start + needed - 1
     if end <= last:
@@ -93,4 +138,16 @@ def require_cohort(array: xr.DataArray, dim: str, *, age: float, start: int, nee
         f"Too few years: the cohort aged {age:g} in {dim} {start} must be followed to {dim} {end}, "
         f"and the array ends at {last}. Forecast with h={h} or more"
         + (", and include_history=True." if has_history else ".")
+        + hint
     )
+
+
+def require_same_ages(array: xr.DataArray, other: xr.DataArray, name: str) -> None:
+    """Refuse a second panel whose age groups are not the first's."""
+    ours, theirs = array["age"].to_numpy(), other["age"].to_numpy()
+    if not np.array_equal(ours, theirs):
+        raise FdensError(
+            f"The panel's ages are {listing(ours, 3)}, up to {ours[-1]}, and those of {name} are "
+            f"{listing(theirs, 3)}, up to {theirs[-1]}. Give them the same groups with "
+            ".fdens.regroup(groups=...) or .fdens.ungroup()."
+        )

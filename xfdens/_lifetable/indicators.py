@@ -4,13 +4,10 @@ from typing import Literal
 
 import xarray as xr
 
-from xfdens._lifetable.curves import table_ages
+from xfdens._lifetable.curves import checked_tables, stamp_output, table_ages, table_inputs
 from xfdens._lifetable.kernels.indicators import counts_gini, lifetable_gini, summaries
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many, ordered_like
-from xfdens._panel.record import stamp
-from xfdens._panel.sexes import male_share
-from xfdens._panel.values import densities
+from xfdens._panel.blocks import apply, apply_many
 
 _INDICATORS = {
     "mean": "mean age at death",
@@ -46,19 +43,17 @@ def gini(panel: xr.DataArray, kind: Literal["lifetable", "counts"] = "lifetable"
     True
     """
     option.choice("kind", kind, ("lifetable", "counts"))
-    array = densities(panel, radix=None)
+    array = checked_tables(panel, "gini")
     if kind == "counts":
         result = apply(counts_gini, [(array, ["age"])], [])
     else:
-        inputs = [(array, ["age"]), (male_share(array), [])]
-        result = apply(lifetable_gini, inputs, [], ages=table_ages(array))
+        result = apply(lifetable_gini, table_inputs(array), [], ages=table_ages(array))
     long_name = "Gini coefficient of the counts" if kind == "counts" else _INDICATORS["gini"]
-    result = ordered_like(result, array)
-    return stamp(result, "gini", name="gini", long_name=long_name, like=array, of=kind)
+    return stamp_output(result, array, "gini", long_name, of=kind)
 
 
 def indicators(panel: xr.DataArray) -> xr.Dataset:
-    """Summaries of the age at death, with the open group spread by its extrapolated rates.
+    """Summaries of the age at death, with the open group spread over single years of age.
 
     Parameters
     ----------
@@ -78,12 +73,13 @@ def indicators(panel: xr.DataArray) -> xr.Dataset:
     >>> bool((found["mean"] < found["median"]).all())
     True
     """
-    array = densities(panel, radix=None)
-    inputs = [(array, ["age"]), (male_share(array), [])]
-    results = apply_many(summaries, inputs, [[]] * len(_INDICATORS), ages=table_ages(array))
+    array = checked_tables(panel, "indicators")
+    results = apply_many(
+        summaries, table_inputs(array), [[]] * len(_INDICATORS), ages=table_ages(array)
+    )
     return xr.Dataset(
         {
-            name: stamp(ordered_like(result, array), name, name=name, long_name=title, like=array)
+            name: stamp_output(result, array, name, title)
             for (name, title), result in zip(_INDICATORS.items(), results, strict=True)
         }
     )

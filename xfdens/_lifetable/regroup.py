@@ -1,51 +1,187 @@
-"""Other age groups for the same densities."""
+"""Other age groups for the same densities or counts."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from xfdens._lifetable.curves import age_positions
-from xfdens._panel.blocks import apply, ordered_like
-from xfdens._panel.errors import FdensError
-from xfdens._panel.kernels import Floats
-from xfdens._panel.values import close, densities, stamp_densities
+from xfdens._lifetable.curves import (
+    Ages,
+    age_positions,
+    checked_tables,
+    stamp_tables,
+    table_ages,
+    table_inputs,
+)
+from xfdens._lifetable.kernels import groups as kernels
+from xfdens._lifetable.kernels import open_group
+from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
+from xfdens._panel import option
+from xfdens._panel.blocks import apply_many, is_lazy, ordered_like
+from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.errors import FdensError, listing, warn
+from xfdens._panel.kernels import RADIX
+from xfdens._panel.labels import labelled
+from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.values import close
+
+# Nobody is known to have lived past 122.
+_OLDEST = 130
 
 
 def regroup(
-    panel: xr.DataArray, first_age: float | None = None, *, open_age: float | None = None
-) -> xr.DataArray:
-    """Start the curves at a later age, or fold the top ages into the open group.
+    panel: xr.DataArray | xr.Dataset,
+    first_age: float | None = None,
+    *,
+    open_age: float | None = None,
+    groups: Ages | None = None,
+) -> Any:
+    """Start the curves at a later age, fold the top ages into the open group, or widen the groups.
 
     Parameters
     ----------
     panel
-        Densities with an `age` dim.
+        Densities with an `age` dim, or counts.
     first_age
         Younger ages are dropped, so each curve is conditional on reaching this one.
     open_age
         The new last age, which takes the deaths of all older ones.
+    groups
+        The ages at which the new groups start, each one of the panel's. The last is open.
 
     Returns
     -------
-    xarray.DataArray
-        With the dims of `panel` and fewer ages. Each curve sums to 100,000.
+    xarray.DataArray or xarray.Dataset
+        With the dims of `panel` and fewer ages. Each curve sums to 100,000, and if old ages are
+        folded into a group that starts under 100, the coordinate `open_ex` keeps its life
+        expectancy. Counts are summed; a sum with an unknown or a suppressed part is unknown.
 
     Examples
     --------
     >>> dx.fdens.regroup(first_age=60, open_age=100).sizes["age"]
     41
+    >>> abridged = dx.fdens.regroup(groups=[0, 1, *range(5, 90, 5)])
+    >>> abridged.sizes["age"], abridged.open_ex.dims
+    (19, ('year', 'state', 'sex'))
     """
-    array = densities(panel)
+    if is_counts(panel):
+        counts = checked_counts(panel, may_be_empty=True)
+        return _regrouped_counts(counts, _starts(counts["deaths"], first_age, open_age, groups))
+    array = checked_tables(panel, "regroup", radix=RADIX)
+    ages, starts = array["age"].to_numpy(), _starts(array, first_age, open_age, groups)
+    is_folded = starts[-1] < ages.size - 1
+    is_told = open_group.matters(ages[starts]) if is_folded else OPEN_EX in array.coords
+    deaths, open_ex = apply_many(
+        kernels.folded,
+        table_inputs(array),
+        [["age"], []],
+        sizes={"age": len(starts)},
+        ages=ages.astype(np.float64),
+        starts=starts,
+    )
+    deaths = with_open_ex(deaths.assign_coords(age=ages[starts]), open_ex if is_told else None)
+    return stamp_tables(close(stamp_tables(deaths, array)), array)
+
+
+def ungroup(panel: xr.DataArray, *, open_age: int = 110) -> xr.DataArray:
+    """Split age groups into single years of age, and spread the open group up to `open_age`.
+
+    The hazards are a standard age pattern times a smooth curve, set so that each group keeps its
+    deaths exactly. The open group follows Kannisto's logistic, and keeps its life expectancy.
+
+    Parameters
+    ----------
+    panel
+        Densities with an `age` dim of whole years.
+    open_age
+        The last age of the result, at most 130.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dims of `panel`, and every age from its first to `open_age`.
+
+    Examples
+    --------
+    >>> abridged = dx.fdens.regroup(groups=[0, 1, *range(5, 90, 5)])
+    >>> single = abridged.fdens.ungroup()
+    >>> bool(abs(single.fdens.life_expectancy() - dx.fdens.life_expectancy()).max() < 0.05)
+    True
+    """
+    array = checked_tables(panel, "ungroup", radix=RADIX)
+    ages = table_ages(array)
+    if (ages % 1).any():
+        raise FdensError(
+            f"ungroup needs groups that start at whole ages, not at {listing(ages[ages % 1 > 0])}. "
+            "Merge those first with .fdens.regroup(groups=...)."
+        )
+    open_age = option.whole("open_age", open_age, int(ages[0]) + 1, most=_OLDEST)
+    single = np.arange(int(ages[0]), max(open_age, int(ages[-1])) + 1)
+    grouped, _, told = table_inputs(array)
+    deaths, open_ex = apply_many(
+        kernels.split,
+        [grouped, told],
+        [["age"], []],
+        sizes={"age": single.size},
+        ages=ages,
+        top=single[-1],
+    )
+    is_told = open_group.matters(single) and (OPEN_EX in array.coords or open_age > ages[-1])
+    deaths = with_open_ex(deaths.assign_coords(age=single), open_ex if is_told else None)
+    result = stamp_tables(deaths, array)
+    return result if open_age == single[-1] else regroup(result, open_age=open_age)
+
+
+def _starts(
+    array: xr.DataArray, first_age: float | None, open_age: float | None, groups: Ages | None
+) -> list[int]:
+    """The positions among the panel's ages at which the new groups start."""
     ages = array["age"].to_numpy()
-    start = 0 if first_age is None else age_positions(array, [first_age], "first_age")[0]
-    stop = ages.size - 1 if open_age is None else age_positions(array, [open_age], "open_age")[0]
-    if start >= stop:
-        raise FdensError(f"first_age ({ages[start]}) must be below open_age ({ages[stop]}).")
-    sizes = {"age": stop - start + 1}
-    folded = apply(_fold, [(array, ["age"])], ["age"], sizes=sizes, start=start, stop=stop)
-    folded = ordered_like(folded.assign_coords(age=ages[start : stop + 1]), array)
-    return close(stamp_densities(folded, like=array))
+    starts = list(range(ages.size)) if groups is None else age_positions(array, groups, "groups")
+    first = min(starts) if first_age is None else age_positions(array, [first_age], "first_age")[0]
+    last = max(starts) if open_age is None else age_positions(array, [open_age], "open_age")[0]
+    if first >= last:
+        raise FdensError(
+            f"first_age ({ages[first]}) must be below open_age ({ages[last]}), which leaves two "
+            "groups or more."
+        )
+    starts = [first, *sorted(start for start in starts if first < start < last), last]
+    if groups is not None:
+        _require_widening(ages[starts])
+    return starts
 
 
-def _fold(curves: Floats, *, start: int, stop: int) -> Floats:
-    open_group = curves[..., stop:].sum(axis=-1, keepdims=True)
-    return np.concatenate([curves[..., start:stop], open_group], axis=-1)
+def _require_widening(ages: NDArray[Any]) -> None:
+    try:
+        labelled(xr.DataArray(np.ones(ages.size), coords={"age": ages}))
+    except FdensError:
+        raise FdensError(
+            f"Groups that start at {listing(ages, 30)} could not be told from a table that lacks "
+            "some ages. No group may be wider than the next, and the last two closed groups must "
+            "be equally wide."
+        ) from None
+
+
+def _regrouped_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
+    hidden = counts.get("suppressed", xr.DataArray([False], dims="_one"))
+    inputs = [(without_open_ex(counts[name]), ["age"]) for name in ("deaths", "exposure")]
+    *results, lost = apply_many(
+        kernels.summed_counts,
+        [*inputs, (hidden, ["age" if "suppressed" in counts else "_one"])],
+        [["age"], ["age"], ["age"], []],
+        sizes={"age": len(starts)},
+        dtypes=[np.float64, np.float64, bool, np.intp],
+        starts=starts,
+    )
+    if not is_lazy(lost) and lost.any():
+        warn(
+            f"{int(lost.sum()):,} of the new groups hold a suppressed count beside other deaths, "
+            "so their deaths are unknown (NaN). Smoothing and forecasts make better use of the "
+            "counts as they are: apply those first, and regroup their result."
+        )
+    arrays = {
+        name: ordered_like(result, given).assign_attrs(given.attrs)
+        for (name, given), result in zip(counts.data_vars.items(), results, strict=False)
+    }
+    return xr.Dataset(arrays, attrs=counts.attrs).assign_coords(age=counts["age"].values[starts])

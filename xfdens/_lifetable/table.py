@@ -8,16 +8,21 @@ from xfdens._lifetable.curves import (
     Ages,
     age_positions,
     at_ages,
+    checked_tables,
+    cohort_dim,
     require_cohort,
+    stamp_output,
+    stamp_tables,
     table_ages,
-    time_dim,
+    table_inputs,
 )
 from xfdens._lifetable.kernels import cohort, lifetable
+from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many, ordered_like
-from xfdens._panel.record import stamp
-from xfdens._panel.sexes import male_share
-from xfdens._panel.values import densities
+from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.roles import OPEN_EX
 
 _ORDER = ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
 _COLUMNS = {
@@ -31,34 +36,45 @@ _COLUMNS = {
 }
 
 
-def life_table(panel: xr.DataArray) -> xr.Dataset:
-    """The period life table of each curve, at radix 100,000.
+def life_table(panel: xr.DataArray, *, basis: Literal["period", "cohort"] = "period") -> xr.Dataset:
+    """The life table of each curve, or of each cohort, at radix 100,000.
 
     Parameters
     ----------
     panel
-        Densities with an `age` dim. How long the open group lives is extrapolated from the
-        oldest closed groups by Kannisto's logistic.
+        Densities with an `age` dim. The open group lives as long as the coordinate `open_ex`
+        says. Without it, Kannisto's logistic is extrapolated from the oldest closed groups.
+    basis
+        "period" uses one year's mortality at all ages. "cohort" takes `qx[cohort + x, x]`, which
+        needs single ages and consecutive years.
 
     Returns
     -------
     xarray.Dataset
-        `mx`, `qx`, `ax`, `lx`, `dx`, `Lx`, `Tx` and `ex`, each with the dims of `panel`.
+        `mx`, `qx`, `ax`, `lx`, `dx`, `Lx`, `Tx` and `ex`, each with the dims of `panel`. On the
+        cohort basis, `cohort`, the year of birth, stands in place of `year`, and holds those who
+        are followed from the first age to the open one.
 
     Examples
     --------
     >>> table = dx.fdens.life_table()
     >>> list(table)
     ['mx', 'qx', 'ax', 'lx', 'dx', 'Lx', 'Tx', 'ex']
+    >>> dx.fdens.regroup(first_age=95).fdens.life_table(basis="cohort").cohort.values.tolist()
+    [1906, 1907, 1908, 1909, 1910]
     """
-    array = densities(panel)
-    inputs = [(array, ["age"]), (male_share(array), [])]
-    results = apply_many(lifetable.columns, inputs, [["age"]] * 7, ages=table_ages(array))
+    option.choice("basis", basis, ("period", "cohort"))
+    array = checked_tables(panel, "life_table", radix=RADIX)
+    ages, is_told = table_ages(array), OPEN_EX in array.coords
+    array = array if basis == "period" else _cohorts(array, ages)
+    results = apply_many(lifetable.columns, table_inputs(array), [["age"]] * 7, ages=ages)
     columns = {
-        name: stamp(ordered_like(result, array), name, name=name, long_name=long_name, like=array)
+        name: stamp_output(result, array, name, long_name).variable
         for (name, long_name), result in zip(_COLUMNS.items(), results, strict=True)
-    } | {"dx": array}
-    return xr.Dataset({name: columns[name] for name in _ORDER})
+    } | {"dx": array.variable}
+    # The table's dx is a panel in its own right, and would be misread without its open_ex.
+    coords = (array if is_told else without_open_ex(array)).coords
+    return xr.Dataset({name: columns[name] for name in _ORDER}, coords)
 
 
 def life_expectancy(
@@ -91,32 +107,54 @@ def life_expectancy(
     [2001, 2002, 2003, 2004, 2005]
     """
     option.choice("basis", basis, ("period", "cohort"))
-    array = densities(panel, radix=None)
+    array = checked_tables(panel, "life_expectancy")
     age = array["age"].item(0) if age is None else age
     starts = age_positions(array, age)
     result = _period(array, starts) if basis == "period" else _cohort(array, starts)
-    return stamp(
-        ordered_like(at_ages(result, array, starts, age), array),
-        "life_expectancy",
-        name="life_expectancy",
-        long_name=f"{basis} life expectancy",
-        like=array,
-        basis=basis,
-    )
+    result, title = at_ages(result, array, starts, age), f"{basis} life expectancy"
+    return stamp_output(result, array, "life_expectancy", title, basis=basis)
 
 
 def _period(array: xr.DataArray, starts: list[int]) -> xr.DataArray:
-    inputs, sizes = [(array, ["age"]), (male_share(array), [])], {"age": len(starts)}
+    inputs, sizes = table_inputs(array), {"age": len(starts)}
     options = {"ages": table_ages(array), "starts": starts}
     return apply(lifetable.period_expectancy, inputs, ["age"], sizes=sizes, **options)
 
 
 def _cohort(array: xr.DataArray, starts: list[int]) -> xr.DataArray:
-    dim, ages = time_dim(array, "Cohort life expectancy"), table_ages(array)
-    needed = ages.size - min(starts)
-    require_cohort(array, dim, age=ages[min(starts)], start=int(array[dim][0]), needed=needed)
-    complete = array.isel({dim: slice(array.sizes[dim] - needed + 1), "age": 0}, drop=True)
-    inputs = [(array, [dim, "age"]), (male_share(array), [])]
-    sizes = {dim: complete.sizes[dim], "age": len(starts)}
+    dim, ages = cohort_dim(array, "Cohort life expectancy"), table_ages(array)
+    complete = _complete(array, dim, min(starts))
+    inputs, sizes = table_inputs(array, dim), {dim: complete.sizes[dim], "age": len(starts)}
     result = apply(cohort.expectancy, inputs, [dim, "age"], sizes=sizes, ages=ages, starts=starts)
     return result.assign_coords(complete.coords)
+
+
+def _cohorts(array: xr.DataArray, ages: Floats) -> xr.DataArray:
+    """The deaths and the `open_ex` of each complete cohort."""
+    dim = cohort_dim(array, "A cohort life table")
+    if "year" not in array.coords or array["year"].dims != (dim,):
+        raise FdensError(
+            "A cohort life table needs one year for each horizon of these forecasts. Select one "
+            "origin first."
+        )
+    hint = " For tables from a later age, such as 65, use .fdens.regroup(first_age=65) first."
+    born = _complete(array, dim, 0, hint)["year"].to_numpy() - int(ages[0])
+    deaths, _, open_ex = table_inputs(array, dim)
+    tables, lives = apply_many(
+        cohort.tables,
+        [deaths, open_ex],
+        [["cohort", "age"], ["cohort"]],
+        sizes={"cohort": born.size},
+        ages=ages,
+    )
+    order = ["cohort" if name == dim else name for name in array.dims]
+    tables = with_open_ex(tables.assign_coords(cohort=born), lives)
+    return stamp_tables(tables, array).transpose(*order)
+
+
+def _complete(array: xr.DataArray, dim: str, start: int, hint: str = "") -> xr.DataArray:
+    """The years from which a cohort at the position `start` can be followed to its end."""
+    needed, first = array.sizes["age"] - start, int(array[dim][0])
+    require_cohort(array, dim, age=array["age"].item(start), start=first, needed=needed, hint=hint)
+    years = slice(array.sizes[dim] - needed + 1)
+    return without_open_ex(array).isel({dim: years, "age": 0}, drop=True)

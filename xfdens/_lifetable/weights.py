@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfdens._panel.ages import parse_age
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats
@@ -54,7 +55,7 @@ def curve_years(counts: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
 
 
 def age_shares(counts: xr.DataArray, array: xr.DataArray) -> Floats:
-    """The share of each counted age group (rows) in each closed group of the panel (columns).
+    """The share of each counted age group (rows) in each group of the panel (columns).
 
     Only the ratios between populations matter, so the open count serves every age it covers.
     """
@@ -65,10 +66,9 @@ def age_shares(counts: xr.DataArray, array: xr.DataArray) -> Floats:
             "ages, or start the panel later with regroup(first_age=...)."
         )
     upper = np.append(lower[1:], np.inf)
-    overlap = np.minimum(upper[:, None], ages[1:]) - np.maximum(lower[:, None], ages[:-1])
-    shares = np.maximum(overlap, 0) / (upper - lower)[:, None]
-    shares[-1] = overlap[-1] > 0
-    return np.asarray(shares)
+    ends = np.append(ages[1:], np.inf)
+    overlap = np.minimum(upper[:, None], ends) - np.maximum(lower[:, None], ages)
+    return np.vstack([np.maximum(overlap[:-1], 0) / np.diff(lower)[:, None], overlap[-1] > 0])
 
 
 def _matched(counts: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArray:
@@ -78,6 +78,8 @@ def _matched(counts: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArra
         is_total = dim in array.coords and sex_of(array[dim].item()) == "total"
         if dim not in array.coords or (is_total and (totals or labels[1:])):
             return counts.sel(sex=totals or labels).sum(dim, skipna=False)
+    if dim == "sex" and dim in counts.coords and dim in array.coords:
+        counts = counts.assign_coords(sex=_spelt_like(counts[dim].to_numpy().tolist(), array[dim]))
     if dim in array.dims or (dim in array.coords and array[dim].ndim == 0):
         return select_like(counts, array, dim, "population")
     raise FdensError(
@@ -86,10 +88,23 @@ def _matched(counts: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArra
     )
 
 
+def _spelt_like(labels: list[object], sexes: xr.DataArray) -> list[object]:
+    """Labels of sex in the panel's spelling, where they have one."""
+    spelling = {sex_of(one): one for one in sexes.to_numpy().ravel().tolist() if sex_of(one)}
+    return [spelling.get(sex_of(label), label) for label in labels]
+
+
 def _with_ages(counts: xr.DataArray) -> xr.DataArray:
-    """Ages as sorted lower bounds, from numbers or from labels such as "1-4" and "85+"."""
+    """Ages as sorted lower bounds, from numbers or from labels such as "Under 1" and "85+"."""
+    is_total = [
+        sex_of(str(label).lower().removesuffix("ages")) == "total" for label in counts["age"].values
+    ]
+    counts = counts.isel(age=~np.array(is_total)) if not all(is_total) else counts
     labels = pd.Series(counts["age"].to_numpy()).astype(str)
-    ages = labels.str.extract(r"^\s*(\d+\.?\d*)", expand=False).astype(float)
+    leading = labels.str.extract(r"^\s*(\d+\.?\d*)", expand=False).astype(float)
+    ages = pd.Series([age.start if age else np.nan for age in map(parse_age, labels)]).fillna(
+        leading
+    )
     if (wrong := ages.isna() | ages.duplicated()).any():
         raise FdensError(
             f"The ages {listing(labels[wrong])} of population are repeated, or are not numbers. "
@@ -140,8 +155,9 @@ def _from_frame(frame: pd.DataFrame, array: xr.DataArray) -> xr.DataArray:
 def _column_for(frame: pd.DataFrame, name: str, labels: xr.DataArray) -> str | None:
     """The column that holds most of these labels: a table may have both codes and full names."""
     wanted, own = set(labels.to_numpy().ravel().tolist()), name.lower()
+    spelt = (lambda found: _spelt_like(found, labels)) if name == "sex" else list
     found = {
-        str(column): len(wanted.intersection(frame[column].unique()))
+        str(column): len(wanted.intersection(spelt(list(frame[column].unique()))))
         for column in frame
         if column == own or not pd.api.types.is_numeric_dtype(frame[column])
     }

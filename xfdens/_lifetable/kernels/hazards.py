@@ -18,6 +18,14 @@ def probabilities(deaths: Floats, alive: Floats) -> Floats:
     return np.divide(deaths, alive, out=np.ones_like(deaths, dtype=np.float64), where=alive != 0)
 
 
+def deaths_from(qx: Floats) -> Floats:
+    """Life-table deaths at radix 100,000 from the closed groups' probabilities of death."""
+    deaths = np.full((*qx.shape[:-1], qx.shape[-1] + 1), RADIX)
+    deaths[..., 1:] *= np.cumprod(1 - qx, axis=-1)
+    deaths[..., :-1] *= qx
+    return deaths
+
+
 def to_hazards(deaths: Floats) -> Floats:
     """`-log(1 - q)` for every group but the open one, so the last axis is one shorter."""
     alive = survivors(deaths)[..., 1:]

@@ -1,4 +1,4 @@
-"""Summaries of the age at death. Arrays end in age; `male` is as in `lifetable`."""
+"""Summaries of the age at death. Arrays end in age; `male` and `open_ex` are as in `lifetable`."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -40,25 +40,28 @@ def counts_gini(deaths: Floats) -> Floats:
     return np.asarray(dot(np.sort(deaths, axis=-1), ranks) / (n * deaths.sum(axis=-1)))
 
 
-def lifetable_gini(deaths: Floats, male: Floats, *, ages: Floats) -> Floats:
+def lifetable_gini(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) -> Floats:
     """The Gini coefficient of the years lived from the first age."""
-    return _in_batches(lambda lives: [_gini(lives)], deaths, male, ages)[0]
+    return _in_batches(lambda lives: [_gini(lives)], deaths, male, open_ex, ages)[0]
 
 
-def summaries(deaths: Floats, male: Floats, *, ages: Floats) -> tuple[Floats, ...]:
+def summaries(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) -> tuple[Floats, ...]:
     """Mean, median, mode, standard deviation, interquartile range, Gini, Drewnowski, e-dagger."""
-    return _in_batches(_summaries, deaths, male, ages)
+    return _in_batches(_summaries, deaths, male, open_ex, ages)
 
 
 def _in_batches(
-    summarise: Callable[[_Lives], Sequence[Floats]], deaths: Floats, male: Floats, ages: Floats
+    summarise: Callable[[_Lives], Sequence[Floats]],
+    deaths: Floats,
+    male: Floats,
+    open_ex: Floats,
+    ages: Floats,
 ) -> tuple[Floats, ...]:
     shape = deaths.shape[:-1]
-    deaths, male = deaths.reshape(-1, ages.size), np.broadcast_to(male, shape).ravel()
-    batches = [
-        summarise(_lives(deaths[first : first + _BATCH], male[first : first + _BATCH], ages))
-        for first in range(0, male.size, _BATCH)
-    ]
+    deaths = deaths.reshape(-1, ages.size)
+    male, open_ex = (np.broadcast_to(values, shape).ravel() for values in (male, open_ex))
+    rows = [slice(first, first + _BATCH) for first in range(0, male.size, _BATCH)]
+    batches = [summarise(_lives(deaths[some], male[some], open_ex[some], ages)) for some in rows]
     return tuple(np.concatenate(parts).reshape(shape) for parts in zip(*batches, strict=True))
 
 
@@ -80,8 +83,8 @@ def _summaries(lives: _Lives) -> tuple[Floats, ...]:
     )
 
 
-def _lives(deaths: Floats, male: Floats, ages: Floats) -> _Lives:
-    rates, top = tail.rates(deaths, ages), ages.size - 1
+def _lives(deaths: Floats, male: Floats, open_ex: Floats, ages: Floats) -> _Lives:
+    rates, top = tail.rates(deaths, ages, open_ex), ages.size - 1
     all_ages = np.append(ages[:-1], ages[-1] + np.arange(rates.shape[-1]))
     shares = np.empty((*deaths.shape[:-1], all_ages.size))
     shares[..., : top + 1] = deaths / deaths.sum(axis=-1, keepdims=True)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import kannisto, lifetable, open_group, plausible, tail
+from xfdens._lifetable.kernels.hazards import deaths_from
 from xfdens._lifetable.kernels.plausible import Flaw
 from xfdens._panel.kernels import RADIX, Floats
 
@@ -134,7 +135,7 @@ def _from_probabilities(qx: Floats, ages: Floats) -> Table:
         fitted = _fitted(tail.yearly_rates(surviving), ages, None)
         filled = 1 - tail.yearly_survival(fitted) ** widths
         qx[smoothed] = np.where(np.isnan(qx[smoothed]), filled, qx[smoothed])
-    return Table(_deaths(qx), smoothed)
+    return Table(deaths_from(qx), smoothed)
 
 
 def _from_rates(
@@ -156,7 +157,7 @@ def _from_rates(
         # Deaths at the middle of a wide group would leave no survivors once the rate passes
         # 2 / width. Reed and Merrell's formula holds at any rate.
         qx = np.where(wide, -np.expm1(-widths * rates - 0.008 * widths**3 * rates**2), qx)
-    return Table(_deaths(qx), smoothed)
+    return Table(deaths_from(qx), smoothed)
 
 
 def _fitted(rates: Floats, ages: Floats, exposure: Floats | None) -> Floats:
@@ -186,10 +187,3 @@ def _fitted(rates: Floats, ages: Floats, exposure: Floats | None) -> Floats:
         at_risk, is_tiny = np.nan_to_num(exposure[..., first:]), np.array(True)
     fit = kannisto.fit_counts(old * at_risk, at_risk, middles[first:], are_counts=is_tiny)
     return fit.rates(middles)
-
-
-def _deaths(qx: Floats) -> Floats:
-    deaths = np.full((*qx.shape[:-1], qx.shape[-1] + 1), RADIX)
-    deaths[..., 1:] *= np.cumprod(1 - qx, axis=-1)
-    deaths[..., :-1] *= qx
-    return deaths

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import kannisto
 from xfdens._lifetable.kernels.hazards import probabilities
-from xfdens._panel.kernels import Floats
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats, dot
 
 # The open group's rate is fitted to the last closed groups: this many years of age, in three
 # groups at least. A longer span reaches ages where mortality rises more slowly.
@@ -18,6 +19,7 @@ _PLATEAU_AGE = 125
 _FEWEST_YEARS = 10
 # With deaths at mid-year, no rate gives a life of half a year or less.
 _SHORTEST_LIFE = 0.51
+_STEPS = 8
 # No population's open group has died at this mean age, or lived this long from the oldest ages.
 _OLDEST_MEAN, _LONG_LIFE = 114.5, 4.0
 # A second difference of log deaths this large takes a count of a few deaths, or of none.
@@ -32,7 +34,7 @@ def years(ages: Floats) -> int:
 def rates(deaths: Floats, ages: Floats, open_ex: Floats | None = None) -> Floats:
     """Kannisto's logistic through the oldest closed groups, scaled to give `open_ex` if known."""
     found, _ = _believable(deaths, ages)
-    if open_ex is None or np.isnan(open_ex).all():
+    if open_ex is None or not _is_told(open_ex):
         return found
     return np.where(np.isnan(open_ex)[..., None], found, _scaled(found, open_ex))
 
@@ -44,7 +46,7 @@ def typical_rates(ages: Floats) -> Floats:
 
 def open_expectancy(deaths: Floats, ages: Floats, open_ex: Floats | None = None) -> Floats:
     """The life expectancy of those who reach the open group."""
-    if open_ex is None or np.isnan(open_ex).all():
+    if open_ex is None or not _is_told(open_ex):
         return _believable(deaths, ages)[1]
     result = np.where(np.isnan(deaths[..., -1]), np.nan, open_ex)
     if (unknown := np.isnan(result)).any():
@@ -70,6 +72,15 @@ def yearly_survival(rates: Floats) -> Floats:
 def yearly_rates(surviving: Floats) -> Floats:
     """The rate of one year of age, with its deaths at mid-year as in the rest of the table."""
     return 2 * (1 - surviving) / (1 + surviving)
+
+
+def _is_told(open_ex: Floats) -> bool:
+    if (wrong := (open_ex <= 0) | np.isinf(open_ex)).any():
+        raise FdensError(
+            f"The coordinate open_ex holds {open_ex[wrong].flat[0]}, and must be years of life "
+            "above zero. Correct it, or remove it with .drop_vars('open_ex')."
+        )
+    return not np.isnan(open_ex).all()
 
 
 def _middles(ages: Floats) -> Floats:
@@ -117,17 +128,22 @@ def extrapolated(deaths: Floats, ages: Floats) -> Floats:
 
 
 def _scaled(rates: Floats, open_ex: Floats) -> Floats:
-    """The rates whose hazards are these times one factor, found by Newton's method on logs."""
+    """The rates moved so as to give `open_ex`, by Newton's method on their log hazards.
+
+    They rise by a steeper slope, which stays near the closed groups' rates. They fall alike at
+    all ages, since mortality must not come to fall with age.
+    """
     hazards = -np.log(np.maximum(yearly_survival(rates), 1e-9))
-    total = np.cumsum(hazards, axis=-1)
     whole_years = np.maximum(open_ex, _SHORTEST_LIFE) - 0.5
-    factor = np.log1p(1 / whole_years) / np.log1p(1 / (expectancy(rates) - 0.5 + 1e-9))
-    for _ in range(8):
-        alive = np.exp(-factor[..., None] * total)
-        beyond = 1 / np.expm1(np.minimum(factor * hazards[..., -1], 100))
+    shift = np.log(np.log1p(1 / whole_years) / np.log1p(1 / (expectancy(rates) - 0.5 + 1e-9)))
+    since = np.arange(rates.shape[-1]) + _FITTED_SPAN / 2
+    shares = np.where(shift[..., None] > 0, since / _FITTED_SPAN, 1)
+    for _ in range(_STEPS):
+        moved = hazards * np.exp(shift[..., None] * shares)
+        alive, pull = np.exp(-np.cumsum(moved, axis=-1)), np.cumsum(moved * shares, axis=-1)
+        beyond = 1 / np.expm1(np.minimum(moved[..., -1], 100))
         lived = alive.sum(axis=-1) + alive[..., -1] * beyond
-        fall = (alive * total).sum(axis=-1)
-        fall += alive[..., -1] * beyond * (total[..., -1] + hazards[..., -1] * (1 + beyond))
-        step = np.log(lived / whole_years) * lived / (factor * fall)
-        factor = factor * np.exp(np.clip(step, -2, 2))
-    return yearly_rates(np.exp(-factor[..., None] * hazards))
+        last_pull = pull[..., -1] + moved[..., -1] * shares[..., -1] * (1 + beyond)
+        fall = dot(alive, pull) + alive[..., -1] * beyond * last_pull
+        shift = shift + np.clip(np.log(lived / whole_years) * lived / fall, -2, 2)
+    return yearly_rates(np.exp(-hazards * np.exp(shift[..., None] * shares)))

@@ -1,0 +1,44 @@
+"""Between two life tables. Arrays end in age; `male` and `open_ex` are as in `lifetable`."""
+
+import numpy as np
+
+from xfdens._lifetable.kernels import lifetable
+from xfdens._lifetable.kernels.hazards import deaths_from, probabilities, survivors
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats
+
+
+def gap(*arrays: Floats, ages: Floats, start: int) -> Floats:
+    """Arriaga's parts of a gap, from each of two tables' deaths, `male` and `open_ex`."""
+    alive, lives = [], []
+    for table in (arrays[:3], arrays[3:]):
+        _, qx, *_, ex = lifetable.columns(*table, ages=ages)
+        alive.append(np.cumprod(np.insert(1 - qx[..., start:-1], 0, 1, axis=-1), axis=-1))
+        lives.append(ex[..., start:])
+    from_here_on = (alive[0] + alive[1]) / 2 * (lives[0] - lives[1])
+    return -np.diff(from_here_on, append=0)
+
+
+def improvement(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) -> Floats:
+    """The fall in `mx` from each year to the next. Deaths end in (year, age)."""
+    mx, _, _, lx, *_ = lifetable.columns(deaths, male[..., None], open_ex, ages=ages)
+    mx[lx == 0] = np.nan
+    return 1 - mx[..., 1:, :] / np.where(mx[..., :-1, :] > 0, mx[..., :-1, :], np.nan)
+
+
+def scaled(
+    deaths: Floats, male: Floats, open_ex: Floats, factors: Floats, *, ages: Floats
+) -> tuple[Floats, Floats]:
+    """Deaths and `open_ex` with the life table's `mx` times `factors`: one, or one for each age."""
+    if (wrong := ~(np.isfinite(factors) & (factors > 0))).any():
+        raise FdensError(
+            f"factor must be above zero everywhere, and holds {factors[wrong][0]}. Write 1 where "
+            "the rates should stay, for example with .fillna(1)."
+        )
+    qx, widths = probabilities(deaths, survivors(deaths))[..., :-1], np.diff(ages)
+    mx = qx / (widths - (widths - lifetable.ax_from_q0(qx[..., 0], ages, male)) * qx)
+    mx = mx * factors[..., : ages.size - 1]
+    ax = lifetable.ax_from_m0(mx[..., 0], ages, male)
+    # An age that nobody outlives has no rate to scale.
+    qx = np.where(qx == 1, 1, np.minimum(widths * mx / (1 + (widths - ax) * mx), 1))
+    return deaths_from(qx), np.broadcast_to(open_ex / factors[..., -1], qx.shape[:-1]).copy()

@@ -1,0 +1,117 @@
+"""Death rates: how fast they fall, and the densities of other rates."""
+
+import numpy as np
+import xarray as xr
+
+from xfdens._lifetable.curves import (
+    checked_tables,
+    stamp_output,
+    stamp_tables,
+    table_ages,
+    table_inputs,
+    time_dim,
+)
+from xfdens._lifetable.kernels import changes
+from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.errors import FdensError
+from xfdens._panel.labels import select_like, with_years
+from xfdens._panel.record import recorded
+from xfdens._panel.roles import OPEN_EX
+
+
+def improvement(panel: xr.DataArray) -> xr.DataArray:
+    """The yearly fall in each death rate, `1 - mx / (last year's mx)`.
+
+    Parameters
+    ----------
+    panel
+        Densities with an `age` dim and consecutive years.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dims of `panel`, from its second year on. 0.02 is a fall of 2%. It is NaN where
+        last year's rate is zero, and at ages that nobody reaches.
+
+    Examples
+    --------
+    >>> found = dx.fdens.improvement()
+    >>> int(found.year[0]), bool(found.sel(age=65).mean() > 0)
+    (2002, True)
+    """
+    array = checked_tables(panel, "improvement")
+    dim = time_dim(array, "Improvement")
+    if array.sizes[dim] < 2:
+        raise FdensError(
+            "Improvement needs two or more years, and the panel has one. For the first year of a "
+            "forecast, use include_history=True."
+        )
+    inputs, sizes = table_inputs(array, dim), {dim: array.sizes[dim] - 1}
+    result = apply(changes.improvement, inputs, [dim, "age"], sizes=sizes, ages=table_ages(array))
+    result = result.assign_coords(without_open_ex(array).isel({dim: slice(1, None)}).coords)
+    return stamp_output(result, array, "improvement", "yearly fall in the death rate")
+
+
+def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArray:
+    """The densities with every death rate `mx` times `factor`: a stress, or a scheme's own level.
+
+    Parameters
+    ----------
+    panel
+        Densities with an `age` dim. The open group's rate is `1 / open_ex` if they have that.
+    factor
+        A number above zero, or an array of them over any of the panel's dims, selected by label.
+        Any other dim, such as a scenario, passes to the result.
+
+    Returns
+    -------
+    xarray.DataArray
+        Densities with the dims of `panel`.
+
+    Examples
+    --------
+    >>> stressed = dx.fdens.scale_rates(0.8)
+    >>> ratio = stressed.fdens.life_table().mx / dx.fdens.life_table().mx
+    >>> float(ratio.sel(age=65).mean().round(9))
+    0.8
+    """
+    array = checked_tables(panel, "scale_rates")
+    factors, ages = _factors(factor, array), array["age"].to_numpy().astype(np.float64)
+    inputs = [*table_inputs(array), (factors, ["_age"])]
+    deaths, open_ex = apply_many(changes.scaled, inputs, [["age"], []], ages=ages)
+    result = with_open_ex(deaths, open_ex if OPEN_EX in array.coords else None)
+    earlier = recorded(array).recipe.options.get("rates_times", 1)
+    is_known = option.is_number(factor) and option.is_number(earlier)
+    return stamp_tables(result, array, rates_times=earlier * factor if is_known else "an array")
+
+
+def _factors(factor: object, array: xr.DataArray) -> xr.DataArray:
+    """The factors at the panel's labels, along `_age` for its ages or for all of them alike."""
+    if not isinstance(factor, xr.DataArray):
+        factor = xr.DataArray(option.positive("factor", factor))
+    if factor.dtype.kind not in "iuf" or "dim_0" in factor.dims:
+        raise FdensError(
+            "factor must be a number, or a DataArray of numbers with labelled dims, as in "
+            "xr.DataArray([0.9, 0.8], coords={'sex': ['female', 'male']})."
+        )
+    factor = with_years(factor)
+    for dim in map(str, factor.dims):
+        if dim in array.dims or dim in array.coords:
+            factor = _along(factor, array, dim)
+    factor = factor.reset_coords(drop=True)
+    return (
+        factor.drop_vars("age").rename(age="_age")
+        if "age" in factor.dims
+        else factor.expand_dims("_age")
+    )
+
+
+def _along(factor: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArray:
+    if dim in array.dims or not array[dim].ndim:
+        return select_like(factor, array, dim, "factor")
+    raise FdensError(
+        f"factor runs along '{dim}', which is no dim of the panel. Give it along "
+        f"'{array[dim].dims[-1]}' instead."
+    )
