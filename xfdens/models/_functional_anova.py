@@ -93,13 +93,13 @@ class FunctionalAnova(Batched):
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         if not can_fit_together(windows.densities, self.method):
-            each = [self._forecast_window(window, h).variable for window in _apart(windows)]
+            each = [self._forecast_window(window, h).variable for window in windows.shared(_apart)]
             return xr.DataArray(xr.Variable.concat(each, WINDOW))
         windows = refusing_zeros(windows, self.zeros)
         return forecast_windows(
             windows.densities,
             windows.slices,
-            _fits(windows, self._transform, self.method),
+            windows.shared(_fits, self._transform, self.method),
             h,
             transform=self._transform,
             center=self.center or self.method,
