@@ -41,7 +41,7 @@ def printed(shared, file, sex):
     table["Age"] = table.Age.astype(str).str.extract(r"(\d+)", expand=False).astype(int)
     table = table.set_index(["Year", "Age"]).rename_axis(["year", "age"]).to_xarray()
     alive = (1 - table.qx).cumprod("age").shift(age=1, fill_value=1)
-    return (alive * table.qx).assign_coords(sex=sex), table.ex
+    return (alive * table.qx).rename("dx").assign_coords(sex=sex), table.ex
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,8 @@ _FEWEST_YEARS = 10
 # With deaths at mid-year, no rate gives a life of half a year or less.
 _SHORTEST_LIFE = 0.51
 _STEPS = 8
+# Nobody outlives such a hazard, and a larger one would overflow.
+_LARGEST_LOG_HAZARD = 5.0
 # No population's open group has died at this mean age, or lived this long from the oldest ages.
 _OLDEST_MEAN, _LONG_LIFE = 114.5, 4.0
 # A second difference of log deaths this large takes a count of a few deaths, or of none.
@@ -133,17 +135,21 @@ def _scaled(rates: Floats, open_ex: Floats) -> Floats:
     They rise by a steeper slope, which stays near the closed groups' rates. They fall alike at
     all ages, since mortality must not come to fall with age.
     """
-    hazards = -np.log(np.maximum(yearly_survival(rates), 1e-9))
+    logs = np.log(-np.log(np.maximum(yearly_survival(rates), 1e-9)))
     whole_years = np.maximum(open_ex, _SHORTEST_LIFE) - 0.5
     shift = np.log(np.log1p(1 / whole_years) / np.log1p(1 / (expectancy(rates) - 0.5 + 1e-9)))
     since = np.arange(rates.shape[-1]) + _FITTED_SPAN / 2
     shares = np.where(shift[..., None] > 0, since / _FITTED_SPAN, 1)
+
+    def moved_by(shift: Floats) -> Floats:
+        return np.exp(np.minimum(logs + shift[..., None] * shares, _LARGEST_LOG_HAZARD))
+
     for _ in range(_STEPS):
-        moved = hazards * np.exp(shift[..., None] * shares)
+        moved = moved_by(shift)
         alive, pull = np.exp(-np.cumsum(moved, axis=-1)), np.cumsum(moved * shares, axis=-1)
-        beyond = 1 / np.expm1(np.minimum(moved[..., -1], 100))
+        beyond = 1 / np.expm1(moved[..., -1])
         lived = alive.sum(axis=-1) + alive[..., -1] * beyond
         last_pull = pull[..., -1] + moved[..., -1] * shares[..., -1] * (1 + beyond)
         fall = dot(alive, pull) + alive[..., -1] * beyond * last_pull
         shift = shift + np.clip(np.log(lived / whole_years) * lived / fall, -2, 2)
-    return yearly_rates(np.exp(-hazards * np.exp(shift[..., None] * shares)))
+    return yearly_rates(np.exp(-moved_by(shift)))
