@@ -44,6 +44,16 @@ def countries(shared):
     return xr.load_dataarray(shared / "data" / "hmd_countries.nc")
 
 
+@pytest.fixture(scope="session")
+def portugal(shared):
+    return xr.load_dataset(shared / "data" / "portugal_counts.nc")
+
+
+@pytest.fixture(scope="session")
+def hmd_counts(shared):
+    return xr.load_dataset(shared / "data" / "hmd_counts.nc")
+
+
 @pytest.fixture
 def panel():
     return xfdens.datasets.simulated(states=5, years=30)

@@ -3,6 +3,7 @@
 from xfdens import _accessor as _accessor
 from xfdens import datasets, models
 from xfdens._evaluation.backtest import backtest
+from xfdens._evaluation.compare import compare
 from xfdens._evaluation.coverage import coverage
 from xfdens._evaluation.scores import jsd, kld, summary
 from xfdens._forecasting.diagnose import diagnose
@@ -17,8 +18,11 @@ from xfdens._io.reader import from_frame, read
 from xfdens._io.samples import from_samples
 from xfdens._lifetable.aggregate import aggregate
 from xfdens._lifetable.annuity import annuity
+from xfdens._lifetable.gap import life_expectancy_gap
 from xfdens._lifetable.indicators import gini, indicators
-from xfdens._lifetable.regroup import regroup
+from xfdens._lifetable.rates import improvement, scale_rates
+from xfdens._lifetable.reconcile import reconcile
+from xfdens._lifetable.regroup import regroup, ungroup
 from xfdens._lifetable.table import life_expectancy, life_table
 from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError, FdensWarning
@@ -42,6 +46,7 @@ __all__ = [
     "check",
     "close",
     "clr",
+    "compare",
     "coverage",
     "datasets",
     "diagnose",
@@ -55,18 +60,23 @@ __all__ = [
     "from_qx",
     "from_samples",
     "gini",
+    "improvement",
     "indicators",
     "inverse_clr",
     "jsd",
     "kld",
     "life_expectancy",
+    "life_expectancy_gap",
     "life_table",
     "models",
     "read",
+    "reconcile",
     "regroup",
     "report",
+    "scale_rates",
     "shocks",
     "simulate",
     "smooth",
     "summary",
+    "ungroup",
 ]

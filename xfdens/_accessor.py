@@ -7,10 +7,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from xfdens import _plot
-from xfdens._evaluation import backtest, coverage, scores
+from xfdens._evaluation import backtest, compare, coverage, scores
 from xfdens._forecasting import diagnose, forecast, shocks
 from xfdens._functional import anova, clr, fpca
-from xfdens._lifetable import aggregate, annuity, indicators, regroup, table
+from xfdens._lifetable import aggregate, annuity, gap, indicators, rates, reconcile, regroup, table
 from xfdens._panel import check, values
 from xfdens._report import _page
 from xfdens._smoothing import smooth
@@ -56,6 +56,7 @@ class FdensAccessor(_Bound):
     inverse_clr = _method(clr.inverse_clr)
     clr = _method(clr.clr)
     close = _method(values.close)
+    ungroup = _method(regroup.ungroup)
     regroup = _method(regroup.regroup)
     smooth = _method(smooth.smooth)
     check = _method(check.check)
@@ -72,6 +73,7 @@ class FdensAccessor(_Bound):
     kld = _method(scores.kld)
     jsd = _method(scores.jsd)
     summary = _method(scores.summary)
+    compare = _method(compare.compare)
     coverage = _method(coverage.coverage)
     report = _method(_page.report)
 
@@ -80,6 +82,10 @@ class FdensAccessor(_Bound):
     gini = _method(indicators.gini)
     indicators = _method(indicators.indicators)
     annuity = _method(annuity.annuity)
+    reconcile = _method(reconcile.reconcile)
+    life_expectancy_gap = _method(gap.life_expectancy_gap)
+    improvement = _method(rates.improvement)
+    scale_rates = _method(rates.scale_rates)
     aggregate = _method(aggregate.aggregate)
 
     @property

@@ -22,8 +22,9 @@ def shocks(
 
     The death rate of all populations together, standardised for age, is followed from year to
     year. A year is a shock if its log stands more than 3.5 robust standard deviations of the
-    yearly changes above the path from each of the last three normal years. For other densities
-    the mean and the spread are followed, and a shock can go either way.
+    yearly changes above the path from the last normal year, and half as far above those from
+    the two before it. For other densities the mean and the spread are followed, and a shock can
+    go either way.
 
     Parameters
     ----------

@@ -28,9 +28,9 @@ _COLUMN_NAMES = {
     "lx": "n?lx|survivors",
 } | {name: name for name in ("ax", "tx", "ex")}
 _REMEDIES = {
-    "clr": "Use .fdens.inverse_clr() first.",
-    "mx": "Convert death rates with xfdens.from_mx.",
-    "qx": "Convert probabilities of death with xfdens.from_qx.",
+    "clr": " Use .fdens.inverse_clr() first.",
+    "mx": " Convert death rates with xfdens.from_mx.",
+    "qx": " Convert probabilities of death with xfdens.from_qx.",
 }
 
 
@@ -102,8 +102,9 @@ def require_densities(obj: object) -> xr.DataArray:
         )
     if kind != "density":
         raise FdensError(
-            f"This method needs densities, and the array holds '{kind}'. "
-            + _REMEDIES.get(kind, "If it holds life-table deaths, name it so with .rename('dx').")
+            f"This method needs densities, and the array holds '{kind}'."
+            + _REMEDIES.get(kind, "")
+            + " If it holds life-table deaths, use .rename('dx')." * (kind.lower() in _COLUMN_NAMES)
         )
     return array
 

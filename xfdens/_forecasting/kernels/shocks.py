@@ -13,7 +13,7 @@ _MAD_TO_SD = 1.4826
 # National death rates move by about this much a year around their trend. It counts as so many
 # changes, which keeps a short or a smooth history from making a shock of an ordinary year.
 _USUAL_SD, _USUAL_WEIGHT = 0.015, 5
-# A year must stand out from each of the last few normal ones, since any one may be a dip.
+# The last normal year may be a dip, so a shock must stand half as far from those before it too.
 _ANCHORS = 3
 # The world wars lasted no longer. What goes on past this many steps is a new level.
 _LONGEST = 6
@@ -72,8 +72,8 @@ def sizes(changes: Floats, steps: NDArray[np.intp], *, is_mortality: bool) -> Fl
     for now in range(1, steps.size):
         anchors = normal[-_ANCHORS:]
         scores = (level[now] - level[anchors]) / (sd * np.sqrt(steps[now] - steps[anchors[-1]]))
-        score = scores.min() if is_mortality or scores[-1] > 0 else scores.max()
-        is_shock = (score if is_mortality else np.sign(scores[-1]) * score) > THRESHOLD
+        score, side = scores[-1], 1 if is_mortality else np.sign(scores[-1])
+        is_shock = side * score > THRESHOLD and (side * scores).min() > THRESHOLD / 2
         if is_shock and now - anchors[-1] <= _LONGEST:
             result[now] = score
         elif is_shock:

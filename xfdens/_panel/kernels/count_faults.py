@@ -13,6 +13,7 @@ Mask = NDArray[np.bool_]
 
 # Below this age no population has had as many deaths as person-years, over all ages and years.
 _OLD_AGE = 90
+_COUNTED_AGE = 80
 # Fewer deaths than this can outnumber the person-years of a hamlet by chance.
 _ENOUGH_DEATHS = 20
 
@@ -79,6 +80,12 @@ def _checks(
     yield (deaths < 0) | np.isinf(deaths), Fault("Negative or infinite deaths", unknown)
     yield (exposure < 0) | np.isinf(exposure), Fault("Negative or infinite exposure", unknown)
     yield (deaths > 0) & (exposure == 0), Fault("Deaths with an exposure of zero", unknown)
+    # Publishers give no population for the oldest ages. Elsewhere a label did not match.
+    unmatched = np.isnan(exposure).all(axis=-2, keepdims=True) & (
+        np.array(rules.ages) < _COUNTED_AGE
+    )
+    remedy = "It may be a label that only one of deaths and exposure has. Label them alike."
+    yield (deaths > 0) & unmatched, Fault("Deaths at an age with no exposure in any year", remedy)
     known = is_known(deaths, exposure, hidden)
     if rules.may_lack is None:
         remedy = "Nothing can be said of it, so drop the population."
