@@ -208,7 +208,7 @@ def test_history_has_no_spread_and_the_result_survives_saving(panel, tmp_path):
 
 def test_binned_quantiles_match_exact_ones():
     errors = np.random.default_rng(0).standard_t(4, (200, 100))
-    counts = bands.count_scaled(2 * errors, np.full_like(errors, 4), uniform=False)
+    counts = bands.binned(errors[None] ** 2)[0]
     levels = np.array([50, 80, 99])
     exact = np.percentile(np.abs(errors), levels)
     np.testing.assert_allclose(bands.multiples(counts, levels=levels), exact, rtol=0.005)

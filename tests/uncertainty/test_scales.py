@@ -15,8 +15,8 @@ def schedule():
 
 @pytest.mark.parametrize("rank", [5, 8, 9])
 def test_of_nine_errors_the_kth_bounds_k_tenths_of_new_ones(rank):
-    errors = np.arange(1.0, 10)[:, None]
-    counts = bands.count_scaled(errors, np.ones_like(errors), uniform=False)
+    errors = np.arange(1.0, 10)[None]
+    counts = bands.binned(errors**2)
     multiple = bands.multiples(counts, levels=np.array([10.0 * rank]))
     # A bin is 1.4% wide, and a whole rank lies at its upper edge.
     assert rank <= multiple.item() <= 1.014 * rank
@@ -28,7 +28,7 @@ def test_a_scale_rests_on_no_year_after_its_origin(schedule):
         assert (weights > 0).tolist() == (
             schedule.years[schedule.target] <= origins[:, None]
         ).tolist()
-    line = scales._line_weights(schedule.years, origins, leads)
+    line = scales._line_weights(schedule.years - origins[:, None], leads, np.array(True))
     assert not line[schedule.years > origins[:, None]].any()
 
 

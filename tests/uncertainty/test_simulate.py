@@ -6,8 +6,9 @@ import xarray as xr
 
 import xfdens
 from xfdens import FdensError, FdensWarning
-from xfdens._uncertainty.kernels import paths as kernel
-from xfdens._uncertainty.kernels.trials import age_smoother, death_size
+from xfdens._uncertainty.kernels import weights
+from xfdens._uncertainty.kernels.support import NEAR, Support
+from xfdens._uncertainty.kernels.trials import death_size
 
 MODEL = "lee_carter"
 
@@ -75,14 +76,14 @@ def test_noise_adds_the_spread_of_the_counts():
 
 def test_the_size_of_a_death_is_found_among_zeros():
     deaths = 30.0 * np.random.default_rng(0).poisson(np.geomspace(0.3, 300, 100), (20, 100))
-    sizes = death_size(deaths, age_smoother(np.arange(100.0)))
+    sizes = death_size(deaths, Support(np.arange(100.0), True).smoother(NEAR))
     np.testing.assert_allclose([sizes[:30].mean(), sizes[70:].mean()], 30, rtol=0.2)
 
 
 def test_variance_grows_by_the_stated_rule():
     leads = np.array([1, 10, 20, 50])
-    weights = kernel.weights(leads, draws=500, origins=20, calibrated=10, seed=0)
-    variance = weights.var(axis=(1, 2))
+    mix = weights.weights(leads, draws=500, stream=weights.Stream(0, 20, 10))
+    variance = mix.var(axis=(1, 2))
     np.testing.assert_allclose(variance / variance[0], [1, 1, 2**1.4, 5**1.4], rtol=0.1)
 
 

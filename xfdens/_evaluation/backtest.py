@@ -19,8 +19,7 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, roles_of, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, WINDOW
 from xfdens._panel.values import density_title, heights
-from xfdens._uncertainty.intervals import KINDS, Kind, bounds, checked_levels
-from xfdens._uncertainty.trials import run_trials
+from xfdens._uncertainty.intervals import KINDS, Kind, checked_levels, window_bounds
 from xfdens.models._built_in import template_of
 from xfdens.models._lookup import ModelsLike, resolve_all
 from xfdens.models._protocol import Model
@@ -165,18 +164,10 @@ def _results(
     """Each model's forecasts along `WINDOW`, and their bounds if asked for."""
     results = []
     for model, curves in zip(models, run(models, training, spans, h), strict=True):
-        own = {} if levels is None else _bounds(model, curves, training, spans, levels, kind)
+        own = {} if levels is None else window_bounds(model, training, spans, curves, levels, kind)
         parts = {"forecast": curves} | own
         results.append({name: heights(part, training.roles) for name, part in parts.items()})
     return results
-
-
-def _bounds(model, curves, training, spans, levels, kind):  # type: ignore[no-untyped-def]
-    each = [
-        bounds(curves.isel({WINDOW: position}), trials, levels, kind)
-        for position, trials in enumerate(run_trials(model, training, spans))
-    ]
-    return {n: stacked([one[n] for one in each], WINDOW) for n in each[0]}
 
 
 def _with_results(

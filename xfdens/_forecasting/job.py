@@ -109,8 +109,6 @@ def make_job(
     """The job for densities, counts, a clr or an ANOVA."""
     h, include_history = option.horizon(h), option.flag("include_history", include_history)
     option.choice("errors", errors, ("raise", "skip", "fill"))
-    if not isinstance(exclusions, Exclusions):
-        exclusions = Exclusions(exclusions)
     fit = users_anova(source, errors)
     given = fit_input(source) if fit is None else fit["residual"]
     record = recorded(template_of(given))

@@ -1,21 +1,25 @@
 """Pointwise intervals and uniform bands for any model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
+from xfdens._forecasting.training import FitErrors, Span, Training
 from xfdens._panel import option
-from xfdens._panel.blocks import Input, apply, apply_many, ordered_like
+from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, ordered_like, rechunk
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, stamp
-from xfdens._panel.values import Errors
-from xfdens._uncertainty.kernels import bands, paths, scales
-from xfdens._uncertainty.trials import Trials, run_trials
+from xfdens._panel.roles import WINDOW
+from xfdens._uncertainty.kernels import bands, counts, paths, scales
+from xfdens._uncertainty.targets import PLAUSIBLE, bare
+from xfdens._uncertainty.trials import LONGEST_LEAD, Trials, run_trials, whole_trials
 from xfdens.models._lookup import ModelLike
+from xfdens.models._protocol import Model
 
 Kind: TypeAlias = Literal["pointwise", "uniform"]
 KINDS = ("pointwise", "uniform")
@@ -34,9 +38,11 @@ def forecast_interval(
     noise: bool = True,
     seed: int = 0,
     model: ModelLike | None = None,
-    exclude_years: Iterable[int] | int = (),
+    exclude_years: Times = (),
     include_history: bool = False,
-    errors: Errors = "raise",
+    errors: FitErrors = "raise",
+    shock_years: ShockTimes = (),
+    shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.Dataset:
     """Forecast the next `h` years, with bounds calibrated on the model's own past errors.
@@ -47,8 +53,9 @@ def forecast_interval(
 
     Parameters
     ----------
-    panel, h, model, exclude_years, errors, **options
-        As in `forecast`. Excluded years never calibrate.
+    panel, h, model, exclude_years, errors, shock_years, shock_half_life, **options
+        As in `forecast`. Neither excluded years nor shocks calibrate. From counts, the spread
+        includes the uncertainty of today's level.
     level
         One or more percentages.
     kind
@@ -75,13 +82,19 @@ def forecast_interval(
     levels, noise = checked_levels(level), option.flag("noise", noise)
     option.choice("kind", kind, KINDS)
     option.whole("seed", seed, minimum=0)
-    job = make_job(panel, h, model, exclude_years, include_history, errors, options)
-    (trials,) = run_trials(job.model, job.training, [job.training.whole])
+    left_out = Exclusions(exclude_years, shock_years, shock_half_life)
+    job = make_job(panel, h, model, left_out, include_history, errors, options)
+    trials = whole_trials(job.model, job.training)
 
-    recipe = {"interval": kind, "noise": noise, "calibrated_horizon": trials.calibrated_horizon}
+    recipe = {
+        "interval": kind,
+        "noise": noise,
+        "calibrated_horizon": trials.schedules[0].calibrated_horizon,
+    }
     result = {"forecast": job.finish(job.future, result="forecast_interval", **recipe)}
-    for name, bound in bounds(job.future, trials, levels, kind, noise=noise).items():
-        bound = job.finish(bound, result="forecast_interval", **recipe)
+    both = _bounds(bare(job.future).expand_dims(WINDOW), trials, levels, kind, noise=noise)
+    for name, bound in both.items():
+        bound = job.finish(bound.squeeze(WINDOW), result="forecast_interval", **recipe)
         title, fields = f"{name} bound of {bound.long_name}", recorded(bound).recipe.fields
         result[name] = stamp(bound, "bound", name=name, long_name=title, like=bound, **fields)
     return xr.Dataset(result)
@@ -100,51 +113,85 @@ def checked_levels(level: object) -> NDArray[Any]:
     return np.array(given)
 
 
-def bounds(
-    future: xr.DataArray, trials: Trials, levels: NDArray[Any], kind: Kind, *, noise: bool = True
+def window_bounds(
+    model: Model,
+    training: Training,
+    spans: Sequence[Span],
+    curves: xr.DataArray,
+    levels: NDArray[Any],
+    kind: Kind,
 ) -> dict[str, xr.DataArray]:
-    """`lower` and `upper` for the forecast of the window that had these trials."""
-    history, age = trials.roles.history, trials.roles.support
-    cases, leads = (_CASE, age), np.arange(1, future.sizes[trials.roles.time] + 1) + trials.lag
-    # A lag can use up the calibrated leads; the first year then stands in for the last of them.
-    within = leads[: max(trials.calibrated_horizon, 1)]
-    n_checked = int(trials.schedule.checked.sum())
-    errors, variance, white, negligible = apply_many(
+    """`lower` and `upper` for the forecasts that the model made from the spans, along `WINDOW`."""
+    groups, first = [], 0
+    for trials in run_trials(model, training, spans):
+        own = slice(first, first := first + len(trials.schedules))
+        groups.append(_bounds(bare(curves).isel({WINDOW: own}), trials, levels, kind, noise=True))
+    if len(groups) == 1:
+        return groups[0]
+    return {n: xr.concat([one[n] for one in groups], WINDOW, join="exact") for n in groups[0]}
+
+
+def _bounds(
+    future: xr.DataArray, trials: Trials, levels: NDArray[Any], kind: Kind, *, noise: bool
+) -> dict[str, xr.DataArray]:
+    history, (time, age) = trials.roles.history, trials.roles.history
+    future = rechunk(future, {WINDOW: -1}) if is_lazy(future) else future
+    h, schedules = future.sizes[time], trials.schedules
+    near, checked = min(h, LONGEST_LEAD), max(int(one.checked.sum()) for one in schedules)
+    outputs = [(_TRIAL, age), (_CASE, age), [_CASE], [_CASE], [age], [age], []]
+    missed, variance, trust, size, white, death_size, stale = apply_many(
         scales.own_scales,
-        [(future, history), *trials.inputs],
-        [[_TRIAL, age], cases, [age], [age]],
-        sizes={_TRIAL: n_checked, _CASE: n_checked + within.size},
-        leads=within,
+        [*trials.inputs, (future.isel({time: slice(near)}), (WINDOW, *history))],
+        [(WINDOW, *dims) for dims in outputs],
+        sizes={_TRIAL: checked, _CASE: near + checked},
         **trials.options,
     )
-    profiles = apply(scales.age_profile, [(variance, cases)], cases).sum(trials.areas)
-    variance = apply(scales.borrowed, [(variance, cases), (profiles, cases)], cases)
-    multiple = _multiple(errors, variance.isel({_CASE: slice(n_checked)}), trials, levels, kind)
+    parts = _with_typical([(variance, (_CASE, age)), (trust, [_CASE]), (size, [_CASE])], trials)
+    multiple = _multiple(missed, parts, trials, levels, kind)
 
-    inputs: list[Input] = [(variance.isel({_CASE: slice(n_checked, None)}), cases), (white, [age])]
-    sizes = {trials.roles.time: leads.size}
-    variance = apply(bands.future_variance, inputs, history, sizes=sizes, h=leads.size, noise=noise)
-    if leads[-1] > trials.longest_lead:
-        inputs = [(variance, history), (future, history), trials.past_errors()[0]]
-        variance = apply(paths.widened, inputs, history, leads=leads)
+    leads = xr.DataArray([one.leads(h) for one in schedules], dims=(WINDOW, time))
+    inputs: list[Input] = [*parts, (white, [age]), (stale, []), (leads, [time])]
+    variance = apply(bands.future_variance, inputs, history, cases=near, noise=noise)
+    calibrated = xr.DataArray([one.longest_lead for one in schedules], dims=WINDOW)
+    if (leads > calibrated).any():
+        inputs = [(variance, history), (future, history), trials.past_errors().basis]
+        inputs += [(leads, [time]), (calibrated, [])]
+        variance = apply(paths.widened, inputs, history, support=trials.support)
 
-    inputs = [(future, history), (variance, history), (negligible, [age]), (multiple, ["level"])]
-    both = apply_many(bands.bounds, inputs, [["level", *history]] * 2, noise=noise)
+    known = xr.DataArray(np.zeros(future.sizes[age]), dims=age)
+    if trials.targets.from_counts:
+        plausible, death_size = trials.targets.from_counts
+        inputs = [(plausible, (PLAUSIBLE, age)), (death_size, [age]), (white, [age])]
+        known = apply(counts.known_variance, inputs, [age], noise=noise)
+    normal = bands.normal_multiples(levels, future.sizes[age] if kind == "uniform" else 1)
+    inputs = [(future, history), (variance, history), (death_size, [age])]
+    inputs += [(multiple, ["level"]), (known, [age])]
+    both = apply_many(bands.bounds, inputs, [["level", *history]] * 2, normal=normal, noise=noise)
     return {
         name: ordered_like(bound, future).assign_coords(future.coords).assign_coords(level=levels)
         for name, bound in zip(("lower", "upper"), both, strict=True)
     }
 
 
+def _with_typical(own: list[Input], trials: Trials) -> list[Input]:
+    """The arguments of `scales.borrowed`: each population's own, and the typical area's variance."""
+    (variance, cases), (trust, _), (size, _) = own
+    profiles = apply(scales.age_profile, [(variance, cases), (size, [_CASE])], cases)
+    sums = [(profiles, cases), (trust * size, [_CASE]), (trust, [_CASE])]
+    inputs = [(trials.over_areas(values), dims) for values, dims in sums]
+    return [*own, (apply(scales.typical_variance, inputs, cases), cases)]
+
+
 def _multiple(
-    errors: xr.DataArray, variance: xr.DataArray, trials: Trials, levels: NDArray[Any], kind: Kind
+    missed: xr.DataArray, parts: list[Input], trials: Trials, levels: NDArray[Any], kind: Kind
 ) -> xr.DataArray:
     """For each sex and level, how many scales held that share of all areas' checked errors."""
-    roles, sizes = trials.roles, {_BIN: bands.BINS}
-    inputs = [(errors, [_TRIAL, roles.support]), (variance, [_CASE, roles.support])]
-    counts = apply(bands.count_scaled, inputs, [_BIN], sizes=sizes, uniform=kind == "uniform")
-    pooled, sizes = counts.sum(trials.areas), {"level": levels.size}
-    if kind == "uniform" and roles.joint in pooled.dims:
+    roles, is_uniform = trials.roles, kind == "uniform"
+    inputs = [(a, (WINDOW, *dims)) for a, dims in [(missed, (_TRIAL, roles.support)), *parts]]
+    sizes = {_BIN: bands.BINS}
+    binned = apply(bands.count_scaled, inputs, [WINDOW, _BIN], sizes=sizes, uniform=is_uniform)
+    pooled, sizes = trials.over_areas(binned), {"level": levels.size}
+    if is_uniform and roles.joint in pooled.dims:
         # A curve gives one score, not one an age, so the other sex's count too, at half weight.
         pooled = (pooled + pooled.sum(roles.joint)) / 2
     return apply(bands.multiples, [(pooled, [_BIN])], ["level"], sizes=sizes, levels=levels)

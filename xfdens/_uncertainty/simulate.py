@@ -1,23 +1,29 @@
 """Joint future paths for any model."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
+from xfdens._forecasting.training import FitErrors
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import CHUNK_BYTES, apply, ordered_like, rechunk
+from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, apply_many, ordered_like, rechunk
 from xfdens._panel.labels import population_keys
 from xfdens._panel.roles import WINDOW, Roles
-from xfdens._panel.values import Errors
-from xfdens._uncertainty.kernels import paths
-from xfdens._uncertainty.trials import Trials, run_trials
+from xfdens._uncertainty.kernels import paths, weights
+from xfdens._uncertainty.targets import PLAUSIBLE, bare
+from xfdens._uncertainty.trials import ORIGIN, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
 _PATH_BYTES = CHUNK_BYTES / 4
+# One year of one population's paths then takes about a gigabyte.
+MOST_DRAWS = 1_000_000
+# Private names, since any other dim of the panel may label populations.
+_FIGURE, _STRATIFIED = "_figure", "_stratified_lead"
 
 
 def simulate(
@@ -29,9 +35,11 @@ def simulate(
     noise: bool = False,
     seed: int = 0,
     model: ModelLike | None = None,
-    exclude_years: Iterable[int] | int = (),
+    exclude_years: Times = (),
     include_history: bool = False,
-    errors: Errors = "raise",
+    errors: FitErrors = "raise",
+    shock_years: ShockTimes = (),
+    shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.DataArray:
     """Draw possible futures of the whole panel, centred on the forecast.
@@ -42,10 +50,12 @@ def simulate(
 
     Parameters
     ----------
-    panel, h, model, exclude_years, errors, **options
-        As in `forecast`. Excluded years never calibrate.
+    panel, h, model, exclude_years, errors, shock_years, shock_half_life, **options
+        As in `forecast`. Neither excluded years nor shocks calibrate. From counts, the spread
+        includes the uncertainty of today's level.
     draws
-        How many paths. More draws, or more years, leave the first ones as they are.
+        How many paths, up to a million. More draws, or more years, leave the first ones as they
+        are. Each 1,000 are stratified together, so tail quantiles are best from whole thousands.
     noise
         Add each year's sampling noise, as in the curves that will be observed.
     seed
@@ -66,22 +76,26 @@ def simulate(
     >>> futures.fdens.life_expectancy().quantile([0.1, 0.9], "draw").shape
     (2, 5, 3, 2)
     """
-    draws, seed = option.whole("draws", draws), option.whole("seed", seed, minimum=0)
-    noise = option.flag("noise", noise)
-    job = make_job(panel, h, model, exclude_years, include_history, errors, options)
-    (trials,) = run_trials(job.model, job.training, [job.training.whole])
+    draws = option.whole("draws", draws, most=MOST_DRAWS)
+    seed, noise = option.whole("seed", seed, minimum=0), option.flag("noise", noise)
+    left_out = Exclusions(exclude_years, shock_years, shock_half_life)
+    job = make_job(panel, h, model, left_out, include_history, errors, options)
+    trials = whole_trials(job.model, job.training)
 
+    time, age = trials.roles.history
     years = job.h + job.include_history * job.training.times.size
-    future = rechunk(job.future, _chunks(job.future, trials.roles, draws, years))
-    drawn = _paths(future, trials, draws=draws, noise=noise, seed=seed)
-    return job.finish(drawn, noise=noise, seed=seed, calibrated_horizon=trials.calibrated_horizon)
+    year_bytes = 8 * draws * job.future.sizes[age]
+    # Years are split only if one population alone is too large.
+    chunks = {age: -1, time: max(int(2 * CHUNK_BYTES // year_bytes), 1)}
+    future = rechunk(job.future, chunks | _chunks(job.future, trials.roles, year_bytes * years))
+    drawn = _paths(future, trials, _mixed_from(job.future, trials, draws, seed), noise, seed)
+    horizon = trials.schedules[0].calibrated_horizon
+    return job.finish(drawn, noise=noise, seed=seed, calibrated_horizon=horizon)
 
 
-def _chunks(future: xr.DataArray, roles: Roles, draws: int, years: int) -> dict[str, int]:
-    """As many populations as fit in a chunk. Years are split only if one alone is too large."""
-    year_bytes = 8 * draws * future.sizes[roles.support]
-    chunks = {roles.support: -1, roles.time: max(int(2 * CHUNK_BYTES // year_bytes), 1)}
-    room = int(_PATH_BYTES // (year_bytes * years))
+def _chunks(future: xr.DataArray, roles: Roles, population_bytes: int) -> dict[str, int]:
+    """As many populations as fit in a chunk."""
+    chunks, room = {}, int(_PATH_BYTES // population_bytes)
     for dim in reversed(roles.populations(future)):
         # Never above the input's chunks: each population brings its past errors along.
         given = max(future.variable.chunksizes.get(dim, [future.sizes[dim]]))
@@ -90,18 +104,51 @@ def _chunks(future: xr.DataArray, roles: Roles, draws: int, years: int) -> dict[
     return chunks
 
 
+def _stream(trials: Trials, seed: int) -> weights.Stream:
+    (schedule,) = trials.schedules
+    return weights.Stream(seed, schedule.years.size, schedule.longest_lead)
+
+
+def _mixed_from(future: xr.DataArray, trials: Trials, draws: int, seed: int) -> list[Input]:
+    """What `paths.paths` takes from each population's past."""
+    basis, level, size, mean = ((a.squeeze(WINDOW), dims) for a, dims in trials.past_errors())
+    # In larger chunks than the paths, since each task draws the weights anew.
+    chunks = _chunks(future, trials.roles, 8 * weights.FIGURES * max(draws, weights.BLOCK))
+    inputs = [(rechunk(array, chunks), dims) for array, dims in (basis, mean)]
+    dims = [("draw", _FIGURE), (_STRATIFIED, _FIGURE, ORIGIN)]
+    sizes = {"draw": draws, _FIGURE: weights.FIGURES, _STRATIFIED: weights.LEADS}
+    options = {"draws": draws, "stream": _stream(trials, seed), "support": trials.support}
+    nudges = apply_many(weights.nudges, inputs, dims, sizes=sizes, **options)
+    return [basis, level, size, *zip(nudges, dims, strict=True)]
+
+
 def _paths(
-    future: xr.DataArray, trials: Trials, *, draws: int, noise: bool, seed: int
+    future: xr.DataArray, trials: Trials, past: list[Input], noise: bool, seed: int
 ) -> xr.DataArray:
     chunks, (time, age) = future.variable.chunksizes, trials.roles.history
     populations = {dim: chunks[dim] for dim in trials.roles.populations(future)}
-    past = [*trials.past_errors(), (population_keys(future, trials.roles), ())]
-    basis, death_size, keys = ((rechunk(array, populations), dims) for array, dims in past)
-    leads = xr.DataArray(np.arange(1, future.sizes[time] + 1) + trials.lag, dims=time)
-    leads = leads.chunk({time: chunks[time]})
-    sizes = {"draw": draws, WINDOW: trials.forecasts.sizes[WINDOW]}
-    shape = {"draws": draws, "origins": sizes[WINDOW], "calibrated": trials.longest_lead}
-    mix = apply(paths.weights, [(leads, [])], list(sizes), sizes=sizes, seed=seed, **shape)
-    inputs = [(future, [age]), basis, death_size, (mix, list(sizes)), (leads, []), keys]
-    drawn = apply(paths.paths, inputs, ["draw", age], noise=noise, seed=seed)
-    return ordered_like(drawn, future).assign_coords(future.coords).assign_coords(draw=range(draws))
+    past = [*past, (population_keys(future, trials.roles), ())]
+    past = [(rechunk(array, populations), dims) for array, dims in past]
+    known = {dim: size for array, _ in past for dim, size in array.sizes.items()}
+    draws, stream = known["draw"], _stream(trials, seed)
+
+    leads = xr.DataArray(trials.schedules[0].leads(future.sizes[time]), dims=time)
+    leads, sizes = leads.chunk({time: chunks[time]}), {"draw": draws, ORIGIN: stream.origins}
+    mix = apply(
+        weights.weights, [(leads, [])], list(sizes), sizes=sizes, draws=draws, stream=stream
+    )
+    level_dims = ("draw", PLAUSIBLE)
+    level_mix = xr.DataArray(weights.level_weights(draws, known[PLAUSIBLE], seed), dims=level_dims)
+    curves = bare(future)
+    inputs = [(curves, [age]), *past, (mix, list(sizes)), (level_mix, level_dims), (leads, [])]
+    drawn = apply(
+        paths.paths, inputs, ["draw", age], support=trials.support, noise=noise, seed=seed
+    )
+    result = (
+        ordered_like(drawn, curves).assign_coords(curves.coords).assign_coords(draw=range(draws))
+    )
+    if not trials.roles.is_mortality or (open_ex := open_ex_of(future)) is None:
+        return result
+    inputs = [(drawn, ["draw", age]), (curves, [age]), (open_ex, [])]
+    open_ex = apply(paths.open_expectancy, inputs, ["draw"], ages=trials.support.points)
+    return with_open_ex(result, open_ex)

@@ -10,7 +10,8 @@ import numpy as np
 
 from xfdens._panel.kernels import RADIX, Floats
 
-from .scales import LEAST_SCALE
+from .scales import LEAST_SCALE, NEXT_TO_NONE, borrowed
+from .trials import require_errors
 
 # Scaled errors are counted in bins, since counts add up over chunks and quantiles do not.
 BINS = 1000
@@ -19,18 +20,31 @@ _LOG_EDGES = np.linspace(np.log(1e-3), np.log(1e3), BINS + 1)
 _LEAST_SIGNAL = 0.1
 
 
-def count_scaled(errors: Floats, variance: Floats, *, uniform: bool) -> Floats:
-    """Count the scaled errors (..., trial, age), or each curve's largest, if they have a scale."""
-    counts = np.empty((*errors.shape[:-2], BINS))
-    for index in np.ndindex(errors.shape[:-2]):
-        scale = np.sqrt(variance[index])
-        scaled = np.abs(errors[index]) / np.where(scale > LEAST_SCALE, scale, np.nan)
-        if uniform:
-            scaled = np.fmax.reduce(scaled, axis=-1)
-        logs = np.log(np.maximum(scaled[~np.isnan(scaled)], np.finfo(float).tiny))
-        ends = _LOG_EDGES[0], _LOG_EDGES[-1]
-        counts[index] = np.histogram(np.clip(logs, *ends), BINS, ends)[0]
+def count_scaled(
+    errors: Floats, variance: Floats, trust: Floats, size: Floats, typical: Floats, *, uniform: bool
+) -> Floats:
+    """Count the scaled errors (..., window, trial, age), or each curve's largest, by window.
+
+    The other arrays are the arguments of `borrowed`, whose last cases are these trials.
+    """
+    counts, own = np.empty((*errors.shape[:-2], BINS)), slice(-errors.shape[-2], None)
+    typical = np.broadcast_to(typical, variance.shape)
+    for index in np.ndindex(errors.shape[:-3]):
+        at = (*index, slice(None), own)
+        scale = borrowed(variance[at], trust[at], size[at], typical[at])
+        # An error counts only if it has a scale. Padding has no trust, and so none.
+        scale[(scale <= LEAST_SCALE**2) | (trust[at] == 0)[..., None]] = np.nan
+        squares = errors[index] ** 2 / scale
+        counts[index] = binned(np.fmax.reduce(squares, axis=-1) if uniform else squares)
     return counts
+
+
+def binned(squares: Floats) -> Floats:
+    """The counts (window, bin) of the roots of (window, ...), without NaN."""
+    logs = np.log(np.clip(squares, *np.exp(2 * _LOG_EDGES[[0, -1]])).reshape(len(squares), -1))
+    bins = np.minimum((logs / 2 - _LOG_EDGES[0]) / (_LOG_EDGES[1] - _LOG_EDGES[0]), BINS - 1)
+    bins = np.fmin(bins, BINS).astype(np.intp)
+    return np.array([np.bincount(row, minlength=BINS + 1)[:-1] for row in bins])
 
 
 def multiples(counts: Floats, *, levels: Floats) -> Floats:
@@ -40,7 +54,7 @@ def multiples(counts: Floats, *, levels: Floats) -> Floats:
         below = np.concatenate([[0], np.cumsum(counts[index])])
         if below[-1] == 0:
             # No error had a scale, as for a constant series.
-            result[index] = [NormalDist().inv_cdf(0.5 + level / 200) for level in levels]
+            result[index] = normal_multiples(levels)
             continue
         # A new error is the (n + 1)th, which matters when there are few.
         ranks = np.minimum(levels / 100 * (below[-1] + 1), below[-1])
@@ -50,26 +64,59 @@ def multiples(counts: Floats, *, levels: Floats) -> Floats:
     return result
 
 
-def future_variance(variance: Floats, white: Floats, *, h: int, noise: bool) -> Floats:
-    """The variances (..., lead, age) for `h` years, of which the later ones repeat the last."""
-    variance = variance[..., np.minimum(np.arange(h), variance.shape[-2] - 1), :]
-    if noise:
-        return variance
-    return np.maximum(variance - white[..., None, :], _LEAST_SIGNAL * variance)
+def normal_multiples(levels: Floats, cells: int = 1) -> Floats:
+    """The multiples that hold this many independent normal errors at once."""
+    return np.array([NormalDist().inv_cdf(0.5 + (one / 100) ** (1 / cells) / 2) for one in levels])
+
+
+def future_variance(
+    variance: Floats,
+    trust: Floats,
+    size: Floats,
+    typical: Floats,
+    white: Floats,
+    stale: Floats,
+    leads: Floats,
+    *,
+    cases: int,
+    noise: bool,
+) -> Floats:
+    """The variances (..., year, age) at the leads, from the first cases. Later years repeat.
+
+    A population whose curves stop early has had longer to drift from where it was last seen.
+    """
+    own = np.minimum(np.arange(leads.shape[-1]), cases - 1)
+    trust, typical = trust[..., own], typical[..., own, :]
+    variance = borrowed(variance[..., own, :], trust, size[..., own], typical)
+    variance[(trust == 0) & ~typical.any(axis=-1)] = np.nan
+    signal = np.maximum(variance - white[..., None, :], _LEAST_SIGNAL * variance)
+    return (variance if noise else signal) + signal * (stale[..., None] / leads)[..., None]
 
 
 def bounds(
-    forecast: Floats, variance: Floats, negligible: Floats, multiple: Floats, *, noise: bool
+    forecast: Floats,
+    variance: Floats,
+    size: Floats,
+    multiple: Floats,
+    known: Floats,
+    *,
+    normal: Floats,
+    noise: bool,
 ) -> tuple[Floats, Floats]:
-    """Lower and upper bounds (..., level, year, age), for the multiples (..., level)."""
+    """Lower and upper bounds (..., level, year, age), for the multiples (..., level).
+
+    `known` is a further variance by age that needs no trials, and takes the `normal` multiples.
+    """
+    require_errors(forecast, variance)
     forecast, variance = forecast[..., None, :, :], variance[..., None, :, :]
-    reach = multiple[..., None, None] * np.maximum(np.sqrt(variance), LEAST_SCALE)
-    root = np.sqrt(forecast)
+    reach = multiple[..., None, None] ** 2 * np.maximum(variance, LEAST_SCALE**2)
+    reach += normal[:, None, None] ** 2 * known[..., None, None, :]
+    root, reach = np.sqrt(forecast), np.sqrt(reach, out=reach)
     lower, upper = np.maximum(root - reach, 0) ** 2, np.minimum((root + reach) ** 2, RADIX)
     if noise:
-        lower[lower <= negligible[..., None, None, :]] = 0
+        lower[lower <= NEXT_TO_NONE * size[..., None, None, :]] = 0
     # Squaring a root can move its last bit past the forecast.
-    return np.minimum(lower, forecast), np.maximum(upper, forecast)
+    return np.minimum(lower, forecast, out=lower), np.maximum(upper, forecast, out=upper)
 
 
 def interval_scores(

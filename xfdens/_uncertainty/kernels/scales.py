@@ -1,119 +1,172 @@
 """The size of error to expect in the square roots of the deaths, by population, lead and age.
 
-A case is an origin and a lead. The checked trials come first, each with the variance that was
-known at its own origin, and then the calibrated leads from the last training year.
+A case is an origin and a lead. The first years after the last training year come first, and then
+the checked trials, each with the variance that was known at its own origin.
 """
 
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-from .trials import GROWTH, Schedule, age_smoother, death_size, white_variance
+from .support import FAR, NEAR, Support
+from .trials import (
+    GROWTH,
+    Schedule,
+    death_size,
+    each_window,
+    line_weights,
+    ratio,
+    shares,
+    white_variance,
+)
 
 Years: TypeAlias = NDArray[np.intp]
 
 # Errors below this are rounding.
 LEAST_SCALE = 1e-6
+# No count lies between zero and one death, so fewer deaths than this are as good as none.
+NEXT_TO_NONE = 0.25
 
 # A year's weight falls by this factor with each year since it was seen.
 _MEMORY = 0.85
 # Trouble seen at one age or in one area can reach others, so these shares are borrowed.
 _FAR_AGES, _OTHER_AREAS = 0.2, 0.5
-_FAR_BANDWIDTH = 10.0
 # Past errors cannot show that today's fit has gone astray. Its distance from a damped straight
 # line through the recent years can, so this share of that distance squared joins the variance.
 _STRAY_SHARE, _DAMPING = 0.5, 0.9
-# No count lies between zero and one death, so fewer deaths than this are as good as none.
-_NEXT_TO_NONE = 0.25
+# A population that has this share of a case's weight, some five years of errors, needs no help.
+_ENOUGH = 0.4
+
+
+class _Cases(NamedTuple):
+    """What a window's cases take from its trials and years, the same for every population."""
+
+    # The future years that stand for the first cases.
+    future: Years
+    mean: Floats
+    grown: Floats
+    # The observed years as counted from each case's origin, and each case's lead.
+    offsets: Years
+    ahead: Years
 
 
 def own_scales(
-    future: Floats,
     observed: Floats,
     forecasts: Floats,
+    future: Floats,
     *,
-    schedule: Schedule,
-    ages: Floats,
-    leads: Years,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The checked errors (..., trial, age) and the variances (..., case, age).
+    schedules: Sequence[Schedule],
+    support: Support,
+) -> tuple[Floats, ...]:
+    """For each window: the checked errors (trial, age), and the variances (case, age).
 
-    Also, by age, the variance of the sampling noise and the deaths that are as good as none.
+    Also how far each variance can be trusted, and its overall size; by age, the variance of the
+    sampling noise and the size of a death; and the steps since the population's last curve.
     """
-    near = age_smoother(ages)
-    spread = (1 - _FAR_AGES) * near + _FAR_AGES * age_smoother(ages, _FAR_BANDWIDTH)
+    near, (h, ages) = support.smoother(NEAR), future.shape[-2:]
+    spread = (1 - _FAR_AGES) * near + _FAR_AGES * support.smoother(FAR)
     # The share of white noise that passes for a smooth error.
     leak = (near**2).sum(axis=0)
-    checked = schedule.checked
-    origins = np.append((schedule.years[schedule.target] - schedule.lead)[checked], 0 * leads)
-    ahead = np.append(schedule.lead[checked], leads)
-    mean, grown = _trial_weights(schedule, origins, np.minimum(ahead, schedule.lead.max()))
-    line = _line_weights(schedule.years, origins, ahead)
+    every = {id(schedule): _cases(schedule, h) for schedule in schedules}
 
-    shape = observed.shape[:-2]
-    missed = np.full((*shape, checked.sum(), ages.size), np.nan)
-    variance = np.full((*shape, ahead.size, ages.size), np.nan)
-    white, negligible = np.zeros((2, *shape, ages.size))
-    for index, history, curves in schedule.by_population(observed, forecasts):
-        roots, seen = np.sqrt(history), history[schedule.target]
-        white[index] = white_variance(roots, near)
-        negligible[index] = _NEXT_TO_NONE * death_size(history, near)
-        seen = np.where(seen == 0, np.minimum(negligible[index], curves), seen)
-        errors = np.sqrt(seen) - np.sqrt(curves)
-        missed[index] = errors[checked]
+    def step(own: Schedule, history: Floats, curves: Floats, ahead: Floats) -> list[Floats]:
+        cases, roots = every[id(own)], np.sqrt(history)
+        white, size = white_variance(roots, near), death_size(history, near)
+        centres, errors = np.sqrt(curves, out=curves), roots[:, own.target]
+        if not roots.all():
+            none = np.minimum(np.sqrt(NEXT_TO_NONE * size)[:, None], centres)
+            np.copyto(errors, none, where=errors == 0)
+        errors -= centres
+        missed, is_known = errors[:, own.checked], ~np.isnan(errors[..., :1])
+        errors[~is_known[..., 0]] = 0
 
         # Only the part of an error that is smooth over age grows with the lead.
-        smooth = ((errors @ near) ** 2 - leak * white[index]) @ spread
-        rough = errors**2 @ spread - smooth
-        centres = np.sqrt(np.concatenate([curves[checked], future[index][: leads.size]]))
-        astray = ((line @ roots - centres) @ near) ** 2 @ spread
-        variance[index] = np.maximum(mean @ rough, 0) + np.maximum(grown @ smooth, 0)
-        variance[index] += _STRAY_SHARE * astray
-    return missed, variance, white, negligible
+        smooth = np.square(errors @ near)
+        smooth -= (leak * white)[:, None]
+        smooth[~is_known[..., 0]] = 0
+        rough = np.square(errors, out=errors)
+        rough -= smooth
+        variance = np.maximum(cases.mean @ rough @ spread, 0)
+        variance += np.maximum(cases.grown @ smooth @ spread, 0)
+        share = cases.mean @ is_known
+        variance *= ratio(np.ones(1), share)
+
+        centres = np.concatenate([np.sqrt(ahead[:, cases.future]), centres[:, own.checked]], axis=1)
+        line = _line_weights(cases.offsets, cases.ahead, ~np.isnan(roots[:, None, :, 0]))
+        astray = (line @ np.nan_to_num(roots) - centres) @ near
+        variance += np.square(astray, out=astray) @ (_STRAY_SHARE * spread)
+        # Without a forecast of its own, a case has no scale.
+        trust = np.minimum(share / _ENOUGH, 1) * ~np.isnan(centres[..., :1])
+        variance[trust[..., 0] == 0] = 0
+        return [
+            missed,
+            variance,
+            trust[..., 0],
+            _size(variance),
+            white,
+            size,
+            own.staleness(history),
+        ]
+
+    trials = max(int(schedule.checked.sum()) for schedule in schedules)
+    cases = h + trials
+    shapes = [(trials, ages), (cases, ages), (cases,), (cases,), (ages,), (ages,), ()]
+    return each_window(step, schedules, shapes, observed, forecasts, future)
 
 
-def age_profile(variance: Floats) -> Floats:
-    """The variance without its overall size; zero if it is NaN or only rounding."""
-    size = _size(variance)
-    return np.divide(variance, size, out=np.zeros_like(variance), where=size > LEAST_SCALE**2)
+def age_profile(variance: Floats, size: Floats) -> Floats:
+    """The variance without its overall size; zero if it is only rounding."""
+    return variance * (1 / np.where(size > LEAST_SCALE**2, size, np.inf))[..., None]
 
 
-def borrowed(variance: Floats, profiles: Floats) -> Floats:
-    """The variance moved towards the sum of all areas' age profiles, at its own overall size."""
-    return (1 - _OTHER_AREAS) * variance + _OTHER_AREAS * _size(variance) * age_profile(profiles)
+def borrowed(variance: Floats, trust: Floats, size: Floats, typical: Floats) -> Floats:
+    """The variance moved towards the typical area's: in its profile over age, and as far as it
+    cannot be trusted, in its overall size too.
+    """
+    own = (1 - _OTHER_AREAS) * trust
+    typical_size = _size(typical)
+    others = (trust - own) * size + (1 - trust) * typical_size
+    return own[..., None] * variance + others[..., None] * age_profile(typical, typical_size)
+
+
+def typical_variance(profiles: Floats, sizes: Floats, trust: Floats) -> Floats:
+    """The areas' mean profile at their mean size, from sums over the areas."""
+    return age_profile(profiles, _size(profiles)) * ratio(sizes, trust)[..., None]
 
 
 def _size(variance: Floats) -> Floats:
-    return np.asarray(np.sqrt(variance).mean(axis=-1, keepdims=True) ** 2)
+    return np.asarray(np.sqrt(variance).mean(axis=-1) ** 2)
+
+
+def _cases(schedule: Schedule, h: int) -> _Cases:
+    # The years past the calibrated ones repeat the last. A lag can use them all up, and the
+    # first year then stands in.
+    future = np.minimum(np.arange(h), max(schedule.calibrated_horizon, 1) - 1)
+    leads, checked = schedule.leads(h)[future], schedule.checked
+    origins = np.append(0 * leads, (schedule.years[schedule.target] - schedule.lead)[checked])
+    ahead = np.append(leads, schedule.lead[checked])
+    mean, grown = _trial_weights(schedule, origins, np.minimum(ahead, schedule.longest_lead))
+    return _Cases(future, mean, grown, schedule.years - origins[:, None], ahead)
 
 
 def _trial_weights(schedule: Schedule, origins: Years, leads: Years) -> tuple[Floats, Floats]:
     """Each case's weights on the trials scored by its origin; and those, grown to its lead."""
-    ratio = leads[:, None] / schedule.lead
+    longer = leads[:, None] / schedule.lead
     recency = _recency(schedule.years[schedule.target] - origins[:, None])
-    weights = _shares(recency * np.exp(-0.5 * np.log(ratio) ** 2))
-    return weights, weights * ratio**GROWTH
+    weights = shares(recency * np.exp(-0.5 * np.log(longer) ** 2))
+    return weights, weights * longer**GROWTH
 
 
-def _line_weights(years: Years, origins: Years, leads: Years) -> Floats:
+def _line_weights(offsets: Years, leads: Years, is_known: NDArray[np.bool_]) -> Floats:
     """Each case's weights on the years seen by its origin, which extend their trend."""
-    offsets = years - origins[:, None]
-    weights = _shares(_recency(offsets))
-    middle = (weights * offsets).sum(axis=1, keepdims=True)
-    centred = offsets - middle
-    moment = (weights * centred**2).sum(axis=1, keepdims=True)
-    ahead = _DAMPING * (1 - _DAMPING ** leads[:, None]) / (1 - _DAMPING) - middle
-    return np.asarray(weights * (1 + centred * ahead / np.where(moment > 0, moment, 1)))
+    ahead = _DAMPING * (1 - _DAMPING ** leads[:, None]) / (1 - _DAMPING)
+    return line_weights(_recency(offsets) * is_known, offsets - ahead)
 
 
 def _recency(offsets: Years) -> Floats:
     """The weight of a year at this offset from an origin: none if it comes later."""
     return np.where(offsets <= 0, _MEMORY ** np.abs(offsets), 0)
-
-
-def _shares(weights: Floats) -> Floats:
-    totals = weights.sum(axis=1, keepdims=True)
-    return weights / np.where(totals > 0, totals, 1)

@@ -1,23 +1,28 @@
-"""What intervals and paths both read from a model's trial forecasts. Arrays end in age."""
+"""What intervals and paths both read from a model's trial forecasts. Arrays end in age.
 
-from collections.abc import Iterator
-from typing import NamedTuple
+"Age" stands for the support of any density. A curve that is not known is NaN.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from xfdens._panel.blocks import in_threads
+from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.smoothing import smoother
 
 # The variance of an error in the trend grows as this power of the lead: between a random
 # walk's 1 and the 2 of a wrong slope.
 GROWTH = 1.4
-_BANDWIDTH = 2.5
-_OUT_OF_REACH = 1e4
+# The trials of this many populations fit in a core's cache.
+_BATCH = 4
 
 
 class Schedule(NamedTuple):
-    """The trial forecasts that can be scored, one entry for each origin and lead."""
+    """The trial forecasts of one window that can be scored, one entry for each origin and lead."""
 
     # Positions among the origins, oldest first, and among the observed years.
     origin: NDArray[np.intp]
@@ -25,49 +30,123 @@ class Schedule(NamedTuple):
     lead: NDArray[np.intp]
     # The observed years, counted from the last one, so never above zero.
     years: NDArray[np.intp]
+    # Where its first origin lies among the fits of all the windows.
+    first_fit: int = 0
+    # The excluded steps that end the window.
+    lag: int = 0
 
     @property
     def checked(self) -> NDArray[np.bool_]:
         """The trials from the later half of the origins, which earlier errors can give a scale."""
         return np.asarray(self.origin >= (self.origin.max() + 1) // 2)
 
-    def by_population(
-        self, observed: Floats, forecasts: Floats
-    ) -> Iterator[tuple[tuple[int, ...], Floats, Floats]]:
-        """Each unskipped population's index, observed (year, age) and forecast (trial, age)."""
-        for index in np.ndindex(observed.shape[:-2]):
-            if not np.isnan(observed[index][0, 0]):
-                yield index, observed[index], forecasts[index][self.origin, self.lead - 1]
+    @property
+    def longest_lead(self) -> int:
+        """The longest lead that has errors, in steps after the last one not excluded."""
+        return int(self.lead.max())
+
+    @property
+    def calibrated_horizon(self) -> int:
+        return max(self.longest_lead - self.lag, 0)
+
+    def leads(self, h: int) -> NDArray[np.intp]:
+        """The leads of the `h` steps after the window's origin."""
+        return np.arange(1, h + 1) + self.lag
+
+    def staleness(self, history: Floats) -> Floats:
+        """For how many steps each population has had no curve, by the last observed year."""
+        is_known = ~np.isnan(history[..., 0])
+        return -np.where(is_known, self.years, self.years[0] - 1).max(axis=-1).astype(np.float64)
 
 
-def age_smoother(ages: Floats, bandwidth: float = _BANDWIDTH) -> Floats:
-    """The matrix for which `curves @ matrix` is a local mean over age.
+def each_window(
+    step: Callable[..., Sequence[Floats]],
+    schedules: Sequence[Schedule],
+    shapes: Sequence[Sequence[int]],
+    observed: Floats,
+    forecasts: Floats,
+    *extra: Floats,
+) -> tuple[Floats, ...]:
+    """`step(schedule, history, curves, *extra)` for each window and each few populations.
 
-    Infants and the open group are unlike their neighbours, and stand alone.
+    `observed` and `extra` are (..., window, year, age), and `forecasts` (..., fit, lead, age).
+    A step gets the history (population, year, age) and the curves (population, trial, age).
+    Its results are padded with zeros to (..., window, *shape).
     """
-    points = ages.copy()
-    points[0] -= _OUT_OF_REACH * (ages[0] == 0)
-    points[-1] += _OUT_OF_REACH
-    return smoother(points, bandwidth)
+    populations = observed.shape[:-3]
+    observed, forecasts, *others = (
+        array.reshape(-1, *array.shape[-3:]) for array in (observed, forecasts, *extra)
+    )
+    results = [np.zeros((len(observed), len(schedules), *shape)) for shape in shapes]
+
+    def one(job: tuple[int, int]) -> None:
+        window, batch = job[0], slice(job[1], job[1] + _BATCH)
+        own = schedules[window]
+        history = observed[batch, window, : own.years.size]
+        curves = forecasts[batch, own.first_fit + own.origin, own.lead - 1]
+        parts = step(own, history, curves, *(other[batch, window] for other in others))
+        for result, part in zip(results, parts, strict=True):
+            result[(batch, window, *map(slice, part.shape[1:]))] = part
+
+    list(in_threads(one, itertools.product(range(len(schedules)), range(0, len(observed), _BATCH))))
+    return tuple(result.reshape(*populations, *result.shape[1:]) for result in results)
+
+
+def require_errors(forecast: Floats, spread: Floats) -> None:
+    """Refuse a forecast whose spread is NaN, since no trial of any area could be scored."""
+    if (np.isnan(spread) & ~np.isnan(forecast)).any():
+        raise FdensError(
+            "Intervals and paths need trial errors, and no area has two curves close together in "
+            "the later half of the training years. Leave out the last years, if they are empty."
+        )
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """The quotient, or zero where the divisor is not positive."""
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def shares(weights: Floats) -> Floats:
+    return ratio(weights, weights.sum(axis=-1, keepdims=True))
+
+
+def line_weights(weights: Floats, offsets: NDArray[Any]) -> Floats:
+    """The weights on values at `offsets` that give their weighted least-squares line at zero."""
+    weights = shares(weights)
+    middle = (weights * offsets).sum(axis=-1, keepdims=True)
+    centred = offsets - middle
+    moment = (weights * centred**2).sum(axis=-1, keepdims=True)
+    return np.asarray(weights * (1 - centred * middle / np.where(moment > 1e-9, moment, np.inf)))
+
+
+def known_mean(curves: Floats) -> Floats:
+    """The mean of the curves (..., year, age) that are known, or zero if none is."""
+    is_known = ~np.isnan(curves[..., :1])
+    return ratio(np.where(is_known, curves, 0).sum(axis=-2), is_known.sum(axis=-2))
 
 
 def white_variance(values: Floats, near: Floats) -> Floats:
-    """By age, the variance of what is independent between the years and ages of (year, age).
+    """By age, the variance of what is independent between the years and ages of (..., year, age).
 
     Differences over years remove the trend, and those over ages remove good and bad years.
     """
-    between = np.mean(np.diff(np.diff(values, 2, axis=0), axis=1) ** 2, axis=0) / 12
-    if between.size > 2:
+    between = known_mean(np.diff(np.diff(values, 2, axis=-2), axis=-1) ** 2) / 12
+    if between.shape[-1] > 2:
         # The first and last groups can be too large for a neighbour to cancel their bad years.
-        between[[0, -1]] = between[[1, -2]]
-    padded = np.pad(between, 1, mode="edge")
-    return np.asarray((padded[:-1] + padded[1:]) / 2 @ near)
+        between[..., [0, -1]] = between[..., [1, -2]]
+    padded = np.concatenate([between[..., :1], between, between[..., -1:]], axis=-1)
+    return smoothed((padded[..., :-1] + padded[..., 1:]) / 2, near)
 
 
 def death_size(observed: Floats, near: Floats) -> Floats:
     """By age, the life-table deaths that one real death stands for: a count's variance/mean."""
-    mean = observed.mean(axis=0)
-    variance = white_variance(observed / np.sqrt(np.where(mean > 0, mean, 1)), near)
+    mean = known_mean(observed)
+    variance = white_variance(observed / np.sqrt(np.where(mean > 0, mean, 1))[..., None, :], near)
     # An age at which nobody died says nothing about the size of a death.
-    informative = (mean > 0) @ near
+    informative = smoothed(1.0 * (mean > 0), near)
     return np.asarray(variance / np.where(informative > 0.01, informative, np.inf))
+
+
+def smoothed(curve: Floats, matrix: Floats) -> Floats:
+    """`curve @ matrix`, population by population, so that no bit depends on their number."""
+    return np.asarray((curve[..., None, :] @ matrix)[..., 0, :])
