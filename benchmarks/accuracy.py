@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks._harness import real_panel
-from xfdens.models import FunctionalAnova, Naive
+from benchmarks._harness import real_panel, shared
+from xfdens.models import M7, FunctionalAnova, LeeCarter, Naive, PoissonLeeCarter
 
 NAIVE = [Naive(years=years) for years in (1, 3, 5)]
 MODELS = [
@@ -17,7 +17,22 @@ MODELS = [
     "two_stage_fpca",
     "max_entropy",
     "lee_carter",
+    LeeCarter(jump_off="observed"),
+    "li_lee",
     *NAIVE,
+]
+ON_COUNTS = [
+    "pooled",
+    "poisson_lee_carter",
+    PoissonLeeCarter(jump_off="observed"),
+    "apc",
+    "cbd",
+    "m7",
+    M7(jump_off="observed"),
+    "plat",
+    "li_lee",
+    "lee_carter",
+    "naive",
 ]
 
 
@@ -28,6 +43,29 @@ def panels() -> dict[str, xr.DataArray]:
         "Japan": real_panel("japan_prefectures"),
         "8 countries": real_panel("hmd_countries"),
     }
+
+
+def real_counts() -> dict[str, xr.Dataset]:
+    """Counts up to 2019, and of the countries those that have every year from 1970."""
+    hmd, australia, portugal = (
+        xr.load_dataset(shared() / "data" / f"{name}_counts.nc").sel(year=slice(1970, 2019))
+        for name in ("hmd", "australia", "portugal")
+    )
+    hmd = hmd.sel(state=hmd["deaths"].sel(age=0).notnull().all(["year", "sex"]))
+    return {f"{hmd.sizes['state']} countries": hmd, "Australia": australia, "Portugal": portugal}
+
+
+def print_count_tables() -> None:
+    tables = {
+        name: counts.fdens.backtest(models=ON_COUNTS).fdens.summary(metrics=["kld", "e0_mae"])
+        for name, counts in real_counts().items()
+    }
+    titles = {"kld": "Mean KLD x 100", "e0_mae": "Mean absolute error in e0"}
+    for metric, title in titles.items():
+        columns = {name: table[metric].unstack(sort=False) for name, table in tables.items()}
+        table = pd.concat(columns, axis=1) * (100 if metric == "kld" else 1)
+        print(f"{title}, from counts, ten origins, up to ten years ahead (female / male)\n")
+        print_table(table.rename(index="`{}`".format))
 
 
 def print_table(table: pd.DataFrame) -> None:
@@ -56,7 +94,10 @@ def main() -> None:
     print(f"Largest ratio {ratios.max():.3f} (target: at most 1.05)\n")
 
     # The same ten origins at every horizon, so that the columns compare.
-    countries, models = real_panel("hmd_countries"), ["pooled", "lee_carter", "fm", "naive"]
+    countries, models = (
+        real_panel("hmd_countries"),
+        ["pooled", "li_lee", "lee_carter", "fm", "naive"],
+    )
     result = countries.fdens.backtest(h=30, origins=range(1979, 1989), models=models)
     by_horizon = 100 * result.fdens.summary(by_horizon=True)["kld"]
     columns = {f"{h} years": by_horizon.xs(h, level="horizon") for h in (10, 20, 30)}
@@ -64,6 +105,7 @@ def main() -> None:
     print("Mean KLD x 100, eight countries, origins 1979 to 1988 (female / male)\n")
     table = pd.concat({name: kld.unstack(sort=False) for name, kld in columns.items()}, axis=1)
     print_table(table.rename(index="`{}`".format))
+    print_count_tables()
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.spatial.distance import jensenshannon
-from scipy.stats import entropy, ttest_1samp, wasserstein_distance
+from scipy.stats import entropy, poisson, ttest_1samp, wasserstein_distance
 
+import xfdens
 from xfdens import FdensError, FdensWarning, summary
 from xfdens._evaluation.compare import compare
 from xfdens._evaluation.metrics.diebold_mariano import diebold_mariano
@@ -180,3 +181,13 @@ def test_origins_with_one_last_training_year_count_once(panel):
     for given in (result, result.drop_vars("last_trained", errors="ignore")):
         assert set(summary(given).n_origins) == {4}
         assert compare(given).n_origins.tolist() == [4, 3, 2, 3] * 2
+
+
+def test_the_deviance_is_over_the_known_counts():
+    counts = xfdens.datasets.simulated_counts(states=1, years=12, people=20_000)
+    counts["deaths"][-1, ..., 50] = np.nan
+    one = first_forecast(counts.fdens.backtest(h=1, models="cbd"))
+    last = counts.isel(year=-1, state=0, sex=0).drop_sel(age=50)
+    means = last.exposure * one.forecast.fdens.life_table().mx
+    expected = 2 * (poisson.logpmf(last.deaths, last.deaths) - poisson.logpmf(last.deaths, means))
+    assert summary(one, metrics="deviance").deviance.item() == pytest.approx(expected.sum())

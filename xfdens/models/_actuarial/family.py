@@ -61,7 +61,8 @@ class CountModel(Batched):
         years, middles = counts["year"].to_numpy(), options["setting"].middles
         first, last = np.floor(middles[options["setting"].chosen][[0, -1]]).astype(int)
         born = np.arange(years[0] - last, years[-1] - first + 1)
-        dims = {"fitted": ["year", "age"], "age_effect": ["age"], "loading": ["component", "age"]}
+        dims = {name: ["year", "age"] for name in ("fitted", "residual")}
+        dims |= {"age_effect": ["age"], "loading": ["component", "age"]}
         dims |= {"period_index": ["component", "year"], "cohort_effect": ["cohort"]}
         dims |= {name: [] for name in STATISTICS}
         results = apply_many(
@@ -78,6 +79,7 @@ class CountModel(Batched):
             warn(f"The fit of the model {type(self).__name__} did not converge, for {where}.")
         found["converged"] = found["converged"] == 1
         found["cohort_effect"] = found["cohort_effect"].assign_coords(cohort=born)
+        found["residual"].attrs["long_name"] = "deviance residual"
         has = {"age_effect": predictor.has_level, "cohort_effect": predictor.cohort_degree}
         return {name: values for name, values in found.items() if has.get(name, True)}
 

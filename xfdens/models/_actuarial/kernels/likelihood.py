@@ -22,16 +22,16 @@ class Poisson:
         mean = at_risk * np.exp(predictor)
         return mean, mean
 
-    def loss(self, predictor: Floats, deaths: Floats, at_risk: Floats) -> float:
-        """Minus the log-likelihood, without the terms that no parameter changes."""
-        return float(np.sum(at_risk * np.exp(predictor) - deaths * predictor))
+    def loss(self, predictor: Floats, deaths: Floats, at_risk: Floats) -> Floats:
+        """Minus each cell's log-likelihood, without the terms that no parameter changes."""
+        return np.asarray(at_risk * np.exp(predictor) - deaths * predictor)
 
-    def saturated(self, deaths: Floats, at_risk: Floats) -> float:
+    def saturated(self, deaths: Floats, at_risk: Floats) -> Floats:
         """The least loss that any predictor can have."""
-        return float(deaths.sum() - _times_log_share(deaths, at_risk))
+        return deaths - _times_log_share(deaths, at_risk)
 
     def constant(self, deaths: Floats, at_risk: Floats) -> float:
-        """The terms of the log-likelihood that `loss` leaves out."""
+        """The sum of the terms of the log-likelihood that `loss` leaves out."""
         return float(np.sum(deaths * np.log(at_risk)) - _log_factorials(deaths))
 
 
@@ -53,10 +53,10 @@ class Binomial(Poisson):
         dying = 1 / (1 + np.exp(-predictor))
         return at_risk * dying, at_risk * dying * (1 - dying)
 
-    def loss(self, predictor: Floats, deaths: Floats, at_risk: Floats) -> float:
-        return float(np.sum(at_risk * np.log1p(np.exp(predictor)) - deaths * predictor))
+    def loss(self, predictor: Floats, deaths: Floats, at_risk: Floats) -> Floats:
+        return np.asarray(at_risk * np.log1p(np.exp(predictor)) - deaths * predictor)
 
-    def saturated(self, deaths: Floats, at_risk: Floats) -> float:
+    def saturated(self, deaths: Floats, at_risk: Floats) -> Floats:
         return -_times_log_share(deaths, at_risk) - _times_log_share(at_risk - deaths, at_risk)
 
     def constant(self, deaths: Floats, at_risk: Floats) -> float:
@@ -65,8 +65,8 @@ class Binomial(Poisson):
         return _log_factorials(alive) - _log_factorials(dead) - _log_factorials(alive - dead)
 
 
-def _times_log_share(part: Floats, whole: Floats) -> float:
-    return float(np.sum(part * np.log(np.where(part > 0, part / whole, 1))))
+def _times_log_share(part: Floats, whole: Floats) -> Floats:
+    return part * np.log(np.where(part > 0, part / whole, 1))
 
 
 def _log_factorials(counts: Floats) -> float:

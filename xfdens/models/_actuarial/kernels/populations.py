@@ -8,13 +8,9 @@ from xfdens._lifetable.kernels.rates import build
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.faults import locate
-from xfdens.models._actuarial.kernels.projection import (
-    Mask,
-    Projection,
-    Setting,
-    from_observed,
-    project,
-)
+from xfdens.models._actuarial.kernels.fit import Fit
+from xfdens.models._actuarial.kernels.likelihood import Poisson
+from xfdens.models._actuarial.kernels.projection import Mask, Setting, from_observed, project
 
 # What `describe` gives for each population, after its arrays.
 STATISTICS = ("deviance", "n_parameters", "aic", "bic", "added_deaths", "converged")
@@ -67,14 +63,15 @@ def describe(
     ages: Floats,
     cohorts: Floats,
 ) -> tuple[Floats, ...]:
-    """The fitted deaths, level, loadings, indexes and cohort effect, then the `STATISTICS`.
+    """The fitted deaths, residuals, level, loadings, indexes, cohort effect and `STATISTICS`.
 
     A cohort is a year, counted from 0, less the middle of an age.
     """
     shape, hidden = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape)
     terms, n_years = setting.predictor.n_indexes, deaths.shape[-2]
-    sizes = [deaths.shape[-2:], ages.shape, (terms, ages.size), (terms, n_years), cohorts.shape]
-    tables, level, loadings, indexes, effect = (np.full(shape + size, np.nan) for size in sizes)
+    tables, residuals = np.full((2, *deaths.shape), np.nan)
+    sizes = [ages.shape, (terms, ages.size), (terms, n_years), cohorts.shape]
+    level, loadings, indexes, effect = (np.full(shape + size, np.nan) for size in sizes)
     statistics = np.full((*shape, len(STATISTICS)), np.nan)
     for place in np.ndindex(shape):
         found = project(deaths[place], exposure[place], hidden[place], setting, 0)
@@ -87,19 +84,20 @@ def describe(
         indexes[place] = fit.indexes
         if fit.cohorts.size:
             effect[place] = np.interp(cohorts, fit.cohorts, fit.cohort_effect, np.nan, np.nan)
-        statistics[place] = _statistics(found, deaths[place], exposure[place], setting)
-    return tables, level, loadings, indexes, effect, *np.moveaxis(statistics, -1, 0)
+        cells = found.weighted & ~np.isnan(deaths[place])
+        seen = (array[cells] for array in (deaths[place], exposure[place], found.rates))
+        residuals[place][cells], statistics[place] = _judged(fit, setting.predictor.family, *seen)
+    return tables, residuals, level, loadings, indexes, effect, *np.moveaxis(statistics, -1, 0)
 
 
-def _statistics(
-    found: Projection, deaths: Floats, exposure: Floats, setting: Setting
-) -> tuple[float, ...]:
-    """The `STATISTICS`, over the cells that had weight and whose deaths are known."""
-    family, cells = setting.predictor.family, found.weighted & ~np.isnan(deaths)
-    deaths, count = deaths[cells], found.fit.n_parameters
-    at_risk = family.at_risk(deaths, exposure[cells])
-    loss = family.loss(family.predictor(found.rates[cells]), deaths, at_risk)
-    deviance = 2 * (loss - family.saturated(deaths, at_risk))
-    misfit = 2 * (loss - family.constant(deaths, at_risk))
+def _judged(
+    fit: Fit, family: Poisson, deaths: Floats, exposure: Floats, rates: Floats
+) -> tuple[Floats, tuple[float, ...]]:
+    """The deviance residuals and the `STATISTICS`, from the weighted cells with known deaths."""
+    at_risk, count = family.at_risk(deaths, exposure), fit.n_parameters
+    losses = family.loss(family.predictor(rates), deaths, at_risk)
+    deviances = np.maximum(2 * (losses - family.saturated(deaths, at_risk)), 0)
+    misfit = 2 * (losses.sum() - family.constant(deaths, at_risk))
     aic, bic = misfit + 2 * count, misfit + np.log(max(deaths.size, 1)) * count
-    return deviance, count, aic, bic, found.fit.added_deaths, found.fit.converged
+    residuals = np.sign(deaths - exposure * rates) * np.sqrt(deviances)
+    return residuals, (deviances.sum(), count, aic, bic, fit.added_deaths, fit.converged)

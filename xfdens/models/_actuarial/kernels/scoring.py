@@ -56,7 +56,7 @@ def maximise(
     def loss_at(parameters: Floats, predictor: Floats) -> float:
         prior = design.precision @ (parameters - start) ** 2 / 2
         with np.errstate(over="ignore"):
-            return family.loss(predictor, deaths, at_risk) + float(prior)
+            return float(family.loss(predictor, deaths, at_risk).sum() + prior)
 
     start, (mean, variance) = design.start, family.moments(guess, at_risk)
     gaps = deaths - mean + variance * (guess - design.predictor(start))
