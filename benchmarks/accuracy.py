@@ -51,7 +51,7 @@ def real_counts() -> dict[str, xr.Dataset]:
         xr.load_dataset(shared() / "data" / f"{name}_counts.nc").sel(year=slice(1970, 2019))
         for name in ("hmd", "australia", "portugal")
     )
-    hmd = hmd.sel(state=hmd["deaths"].sel(age=0).notnull().all(["year", "sex"]))
+    hmd = hmd.sel(state=hmd["deaths"].sel(age=0, drop=True).notnull().all(["year", "sex"]))
     return {f"{hmd.sizes['state']} countries": hmd, "Australia": australia, "Portugal": portugal}
 
 

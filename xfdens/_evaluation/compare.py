@@ -14,7 +14,7 @@ from xfdens._panel.record import require_result, roles_of
 
 
 def compare(
-    result: xr.Dataset, *, baseline: str | None = None, metric: str = "kld"
+    result: xr.Dataset, baseline: str | None = None, *, metric: str = "kld"
 ) -> pd.DataFrame:
     """The Diebold-Mariano test of each model in a backtest against a baseline. Computed at once.
 
