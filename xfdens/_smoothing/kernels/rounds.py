@@ -17,6 +17,9 @@ from .pool import Pool, fit_pool
 
 # Where learning starts: areas differ by about 10%, and drift by about 1% a year.
 _AREA_WALK = (1e-2, 1e-4, 5e-5)
+# A hidden count that may be zero has a flat likelihood until it meets the limit, so one shown count
+# could throw the pool far up. It keeps this share of a plain count's weight; 0.01 to 0.2 do alike.
+_HIDDEN_WEIGHT = 0.05
 _NOTHING = np.zeros(())
 
 
@@ -78,7 +81,7 @@ def sum_block(block: Block, _: Fit | None, shared: Shared | None, cells: Cells) 
     baseline = cells.typical if shared is None else shared.pool.log_rates
     areas = counts.exposure.any(axis=(2, 3)).sum(axis=0)
     zeros = np.count_nonzero((block.deaths == 0) & (block.exposure > 0))
-    return Fit(None, Sums(*_totals(*slopes(counts, baseline), baseline), areas, zeros))
+    return Fit(None, Sums(*_totals(counts, baseline, *slopes(counts, baseline)), areas, zeros))
 
 
 def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
@@ -88,7 +91,7 @@ def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
     score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
     walk, scale = kalman.evidence(gains, path)
     sums = Sums(
-        *_totals(score, information, baseline),
+        *_totals(counts, baseline, score, information),
         last.sums.areas,
         last.sums.zeros,
         *_moves(gap.level, information.sum(axis=-1, keepdims=True)),
@@ -127,11 +130,14 @@ def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
     return Shared(pool, spread, shift, bool(sums.zeros))
 
 
-def _totals(score: Floats, information: Floats, baseline: Floats) -> tuple[Floats, Floats]:
+def _totals(counts: Counts, baseline: Floats, score: Floats, information: Floats) -> tuple[Floats, Floats]:
     """The deaths of all areas, and their exposures scaled by each one's gap to the baseline.
 
     A hidden count enters as the plain count that has the same score and information.
     """
+    if counts.hidden is not None:
+        least = _HIDDEN_WEIGHT * counts.hidden * counts.exposure * np.exp(baseline)
+        information = np.maximum(information, least)
     expected = information.sum(axis=0)
     return np.maximum(expected + score.sum(axis=0), 0), expected * np.exp(-baseline)
 
