@@ -88,7 +88,10 @@ class Layout:
 
 
 def delayed(kernel: Callable[..., Any], *arguments: Any) -> Any:
-    """A task named by its content, so that two results of one fit share that fit."""
+    """A task named by its content, so that two results of one fit share that fit.
+
+    Pass other tasks one by one: dask copies the whole graph of each that it finds inside a list.
+    """
     import dask
 
     return dask.delayed(kernel, pure=True)(*arguments)

@@ -70,7 +70,7 @@ class Smoother:
                     layout.task(_added, *sums[i : i + _FAN_IN])
                     for i in range(0, len(sums), _FAN_IN)
                 ]
-            shared = layout.task(_fit_shared, sums, shared, self.cells)
+            shared = layout.task(_fit_shared, shared, self.cells, *sums)
         return fits, shared
 
     def each(
@@ -167,6 +167,6 @@ def _added(*blocks: Sequence[rounds.Sums]) -> list[rounds.Sums]:
 
 
 def _fit_shared(
-    sums: Sequence[Sequence[rounds.Sums]], last: Sequence[rounds.Shared | None], priors: Cells
+    last: Sequence[rounds.Shared | None], priors: Cells, *sums: Sequence[rounds.Sums]
 ) -> list[rounds.Shared]:
     return [rounds.fit_shared(*pair, priors) for pair in zip(_added(*sums), last, strict=True)]

@@ -130,7 +130,9 @@ def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
     return Shared(pool, spread, shift, bool(sums.zeros))
 
 
-def _totals(counts: Counts, baseline: Floats, score: Floats, information: Floats) -> tuple[Floats, Floats]:
+def _totals(
+    counts: Counts, baseline: Floats, score: Floats, information: Floats
+) -> tuple[Floats, Floats]:
     """The deaths of all areas, and their exposures scaled by each one's gap to the baseline.
 
     A hidden count enters as the plain count that has the same score and information.
