@@ -74,14 +74,20 @@ def diagnose(
     like = training.template
     recipe: dict[str, Any] = {"result": "diagnose", "model": model_name(job.model)}
     recipe |= training.left_out | {"missing": recorded(like).missing or "unobserved"}
-    result = xr.Dataset(coords=fitted.coords)
+    variables: dict[str, xr.Variable] = {}
+    labels: dict[Any, xr.Variable] = {}
     for name, part in parts.items():
         kind, title = "diagnose", part.attrs.get("long_name", name.replace("_", " "))
         if name == "fitted":
             kind, title = "density", f"fitted {density_title(roles)}"
-        part = ordered_like(part, like).drop_vars(list(fitted.coords), errors="ignore")
-        result[name] = stamp(part, kind, name=name, long_name=title, like=like, **recipe)
-    return result
+        labels |= part.coords.variables
+        part = xr.DataArray(part.variable)
+        part = stamp(
+            ordered_like(part, like), kind, name=name, long_name=title, like=like, **recipe
+        )
+        variables[name] = part.variable
+    own = {name: label for name, label in labels.items() if name not in fitted.coords}
+    return xr.Dataset(variables, fitted.coords).assign_coords(own)
 
 
 def _offered(model: Model, window: Window) -> dict[str, xr.DataArray]:
@@ -96,11 +102,10 @@ def _offered(model: Model, window: Window) -> dict[str, xr.DataArray]:
             "diagnose(panel) that returns a Dataset with the `fitted` densities, which have the "
             "panel's dims, and with whatever else it chose."
         )
-    found = {str(name): xr.DataArray(part) for name, part in parts.items()}
-    if ours is None:
-        steps = window.template.sizes[window.roles.time]
-        found["fitted"] = conformed(parts["fitted"], window, steps, model)
-    return found
+    if ours is not None:
+        return dict(parts)
+    fitted = conformed(parts["fitted"], window, window.template.sizes[window.roles.time], model)
+    return {str(name): xr.DataArray(part) for name, part in parts.items()} | {"fitted": fitted}
 
 
 def _residual(fitted: xr.DataArray, window: Window) -> xr.DataArray:

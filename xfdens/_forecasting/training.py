@@ -15,7 +15,7 @@ from xfdens._io.arrays import raw_tables
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy
-from xfdens._panel.counts import checked_counts, is_counts, labelled_counts
+from xfdens._panel.counts import is_counts, labelled_counts, screened_counts
 from xfdens._panel.errors import listing, warn
 from xfdens._panel.labels import fit_labelled, names_where, require_years, retimed
 from xfdens._panel.record import roles_of
@@ -72,7 +72,7 @@ class Training:
         fills = errors == "fill"
         checks: Literal["raise", "skip"] = "skip" if errors == "skip" else "raise"
         if isinstance(data, xr.Dataset):
-            data = checked_counts(data, errors=checks, may_be_empty=fills)
+            data = screened_counts(data, errors=checks, may_be_empty=fills)
         else:
             data = densities(data, errors=checks, fitting=True, ragged=fills)
         if fills:

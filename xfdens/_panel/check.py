@@ -51,5 +51,7 @@ def check(panel: xr.DataArray | xr.Dataset) -> pd.DataFrame:
     found = found.compute()
     scalars = [name for name, coordinate in found.coords.items() if coordinate.ndim == 0]
     table = found.expand_dims("row").to_dataframe().reset_index()
-    columns = [*scalars, *cause.dims, "cause", "remedy"]
+    # A stacked dim stands in the table as its levels.
+    labels = [name for dim in cause.dims for name in found.get_index(dim).names]
+    columns = [*scalars, *labels, "cause", "remedy"]
     return table.loc[table["cause"] != "", columns].reset_index(drop=True)

@@ -55,8 +55,12 @@ def checked_counts(
     A chunk holds all the years, ages and sexes of its areas. A population with no data at all is
     faulty, unless it `may_be_empty`. A skipped one is unknown throughout.
     """
+    return screened_counts(labelled_counts(counts), errors=errors, may_be_empty=may_be_empty)
+
+
+def screened_counts(counts: xr.Dataset, *, errors: Errors, may_be_empty: bool) -> xr.Dataset:
+    """As `checked_counts`, for counts whose labels are already sound."""
     option.choice("errors", errors, ("raise", "skip"))
-    counts = labelled_counts(counts)
     inputs, rules = count_inputs(counts)
     rules = rules._replace(may_lack="population" if may_be_empty else None)
     results = apply_many(
