@@ -107,5 +107,5 @@ def test_messages_use_the_names_and_dates_of_the_panel(returns):
     with pytest.raises(FdensError, match=r"zero at change -4\.5, for month=.?2015-01-01"):
         as_panel(returns.where(returns.change > -4.5, 0)).fdens.clr(zeros="raise")
     for step in (returns.fdens.clr(), returns.fdens.anova()):
-        with pytest.warns(FdensWarning, match="months up to 2020-12-01.* 2019-12-01"):
+        with pytest.warns(FdensWarning, match="up to month 2020-12-01.* 2019-12-01"):
             step.isel(month=slice(60)).fdens.fpca()

@@ -57,6 +57,13 @@ def test_zeros_at_either_end_leave_the_forecast_near_that_without(transform, wit
     assert abs(ours - expected).sum("age").max() < 5_000
 
 
+@pytest.mark.parametrize("transform", ["cdf", "alpha"])
+def test_ends_that_are_always_empty_stay_so(transform, panel):
+    is_inside = (panel.age >= 40) & (panel.age <= 85)
+    forecast = panel.where(is_inside, 0).fdens.close().fdens.forecast(transform=transform)
+    assert forecast.where(~is_inside).sum("age").max() < 1
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -143,7 +150,7 @@ def test_only_zeros_in_training_years_are_refused(panel):
     panel[[14, -1], 0, 0, 9] = 0
     options = {"h": 1, "models": FunctionalAnova(zeros="raise"), "window": 8}
     assert panel.fdens.close().fdens.backtest(origins=[2000, 2019], **options).forecast.all()
-    with pytest.raises(FdensError, match="zero at age 9.*year=2005"):
+    with pytest.raises(FdensError, match=r"zero at age 9.*year=2005"):
         panel.fdens.close().fdens.backtest(origins=[2006, 2019], **options)
 
 

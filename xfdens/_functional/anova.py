@@ -98,9 +98,8 @@ def checked_residual(fit: xr.Dataset, caller: str, errors: Errors = "raise") -> 
         require_result(fit, "anova", name, caller)
     if roles.label(recipe.last_year) > (last := last_time(residual)):
         warn(
-            f"This ANOVA was fitted to {roles.time}s up to {recipe.last_year} and then cut at "
-            f"{shown(last)}: that is look-ahead. Select the training {roles.time}s before "
-            ".fdens.clr()."
+            f"This ANOVA was fitted to data up to {roles.time} {recipe.last_year} and then cut at "
+            f"{shown(last)}: that is look-ahead. Select the training data before .fdens.clr()."
         )
     fit = fit.sel({dim: residual[dim] for dim in roles.history})
     return fit.assign(residual=log_ratios(residual, errors=errors, fitting=True))

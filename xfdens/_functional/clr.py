@@ -144,9 +144,9 @@ def warn_of_look_ahead(ratios: xr.DataArray) -> None:
     recipe, roles, last = recorded(ratios).recipe, roles_of(ratios), last_time(ratios)
     if recipe.zeros == "half_min" and recipe.last_year and roles.label(recipe.last_year) > last:
         warn(
-            f"This clr replaced its zeros using {roles.time}s up to {recipe.last_year}, later than "
-            f"the last training {roles.time}, {shown(last)}: that is look-ahead. Select the "
-            f"training {roles.time}s before .fdens.clr()."
+            f"This clr replaced its zeros using data up to {roles.time} {recipe.last_year}, later "
+            f"than the end of training, {shown(last)}: that is look-ahead. Select the training "
+            "data before .fdens.clr()."
         )
 
 

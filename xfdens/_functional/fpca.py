@@ -99,10 +99,11 @@ def checked_rule(components: object, history: xr.DataArray) -> str | int | float
     """`component_rule`, unless it asks for more components than the history can have."""
     rule = component_rule(components)
     if isinstance(rule, int) and rule > _rank(history):
-        shape = " of ".join(f"{history.sizes[dim]} {dim}s" for dim in roles_of(history).history)
+        time, support = roles_of(history).history
         raise FdensError(
-            f"components={rule} is too many: {shape} have at most {_rank(history)}. Ask for "
-            "fewer, or give a longer history."
+            f"components={rule} is too many: {history.sizes[time]} curves along '{time}', each of "
+            f"{history.sizes[support]} points along '{support}', have at most {_rank(history)}. "
+            "Ask for fewer, or give a longer history."
         )
     return rule
 

@@ -40,8 +40,10 @@ class Cdf:
     """
 
     def forward(self, history: Floats, widths: Floats | None) -> Floats:
-        # Only the zeros at a curve's ends have no logit, so only they take the clr's values.
-        filled = logratio.replace_zeros(history, "half_min", widths)
+        # Only the zeros at a curve's ends have no logit, so only they are replaced.
+        is_empty = history.max(axis=-2, keepdims=True) == 0
+        least = is_empty * _LEAST_HEIGHT * RADIX * _shares(widths, history)
+        filled = logratio.replace_zeros(history + least, "half_min", widths)
         history = np.where(_are_inner_zeros(history), 0, filled)
         below = np.cumsum(history[..., :-1], axis=-1)
         # Summed from the top, since 1 less a share near 1 keeps no digits.
