@@ -76,13 +76,13 @@ def _mean_losses(views: xr.DataArray, pools: xr.DataArray, slices: Sequence[slic
     if is_lazy(views):
         import dask.array as da
 
-        axes, whole = tuple(range(views.ndim)), rechunk(pools, -1).data
+        axes, whole = views.dims, rechunk(pools, -1).data
         sums = da.blockwise(
             kernel,
-            (0, WINDOW, _CANDIDATE),
+            (axes[0], WINDOW, _CANDIDATE),
             *(views.data, axes, whole, axes[1:]),
             new_axes={WINDOW: shape[0], _CANDIDATE: shape[1]},
-            adjust_chunks={0: 1},
+            adjust_chunks={axes[0]: 1},
             concatenate=True,
             meta=np.empty((0, 0, 0)),
         )

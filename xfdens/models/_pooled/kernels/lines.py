@@ -32,7 +32,8 @@ FIRST_ORIGIN = 3
 MOST_STEPS = 60
 # A trial counts this much as one from the next origin.
 _RECENCY = 0.85
-_SHARPNESS = 15.0
+# Weights go as loss ** -sharpness. A finer band has more patterns, and so steadier losses.
+_SHARPNESS = np.array([[15.0], [30.0], [60.0]])
 # A perfect fit leaves only rounding error, which must not rank the candidates.
 _NEGLIGIBLE_LOSS = 1e-12
 

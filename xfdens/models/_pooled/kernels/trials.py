@@ -32,8 +32,8 @@ def past_filters(steps: int, memory: float, first_origin: int) -> Filters:
     return Filters(weights, weights * time / (weights * time**2).sum(axis=1, keepdims=True), lag)
 
 
-def trial_weights(log_losses: Floats, origins: int, sharpness: float) -> Floats:
+def trial_weights(log_losses: Floats, origins: int, sharpness: float | Floats) -> Floats:
     """Weights along the last axis that go as `loss ** -sharpness`, given enough origins."""
-    sharpness *= min(origins / _ENOUGH_ORIGINS, 1)
+    sharpness = sharpness * min(origins / _ENOUGH_ORIGINS, 1)
     excess = log_losses - log_losses.min(axis=-1, keepdims=True)
     return normalised(np.exp(-sharpness * excess), axis=-1)
