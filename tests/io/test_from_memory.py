@@ -141,7 +141,7 @@ def test_faulty_frames():
     for frame, message in (
         (long().replace("North", np.nan), "row 0: the state is empty.*keep_default_na"),
         (
-            long().convert_dtypes().assign(state=lambda f: f.state.mask(f.index == 5)),
+            long().convert_dtypes().assign(state=lambda f: f.state.mask(f.index == 0)),
             "state is empty",
         ),
         (long().drop(columns="age"), "no header with an age column"),

@@ -1,25 +1,35 @@
-"""`read` and `from_frame`: from tables as people hold them to a panel."""
+"""`read`, `read_counts` and `from_frame`: from tables as people hold them to a panel."""
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, TypeAlias
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import pandas as pd
 import xarray as xr
 
 from xfdens._io.assembly.choice import choose
+from xfdens._io.assembly.curves import Curves
+from xfdens._io.assembly.grids import table_curves
 from xfdens._io.assembly.panel import assemble
-from xfdens._io.assembly.pieces import Piece, split
-from xfdens._io.files import File, find_files, is_store
+from xfdens._io.assembly.stored import read_store, store_curves
+from xfdens._io.files import File, find_files
 from xfdens._io.formats.frame import frame_table
-from xfdens._io.formats.stores import read_store, store_pieces
 from xfdens._io.formats.tables import read_tables
 from xfdens._io.request import Notes, Request, Unusable
 from xfdens._panel.errors import FdensError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure"]
-Join: TypeAlias = Literal["exact", "inner"]
+Join: TypeAlias = Literal["exact", "inner", "outer"]
+Chunks: TypeAlias = Mapping[str, int] | Literal["auto"] | None
+
+
+class Loaded(NamedTuple):
+    """What a source holds, and every file that was opened to find out."""
+
+    data: xr.DataArray | xr.Dataset
+    files: list[Path]
 
 
 def read(
@@ -30,7 +40,10 @@ def read(
     state: str | Iterable[str] | None = None,
     sex: str | Iterable[str] | None = None,
     join: Join = "exact",
-    chunks: Mapping[str, int] | Literal["auto"] | None = None,
+    chunks: Chunks = None,
+    year: int | None = None,
+    sexes: Mapping[Any, str] | None = None,
+    per: float | None = None,
 ) -> xr.DataArray:
     """Read life tables, death rates, or deaths and exposures into a panel.
 
@@ -41,10 +54,12 @@ def read(
     ----------
     source
         A file, a folder (searched to any depth) or a list of either. Files are text or CSV,
-        long or wide, .xlsx workbooks, NetCDF or Zarr.
+        long or wide, workbooks, NetCDF or Zarr. Text and workbooks may be in a .gz or a .zip.
     columns
-        Your names for any of "year", "state", "sex", "age", "qx", "mx", "lx", "dx", "deaths"
-        and "exposure", as in ``{"age": "Alter"}``. In NetCDF they name dims and variables.
+        Your names for any of "year", "state", "sex", "age", "qx", "mx", "lx", "dx", "deaths",
+        "exposure", "ex" and "Lx", as in ``{"age": "Alter"}``, or for the "indicator" and "value"
+        of a table whose rows name the function. Any other key makes its column a further dim of
+        the populations, as in ``{"decile": "SIMD"}``. In NetCDF they name dims and variables.
     measure
         What the values are where nothing says, or which column to use where there are several.
     state, sex
@@ -52,16 +67,24 @@ def read(
         The sex "total" is read only where it stands alone, or is asked for.
     join
         Where populations differ in years, ages or sexes, "exact" refuses and "inner" takes the
-        common part, merging age groups as needed.
+        common part, merging age groups as needed. "outer" merges ages too, and leaves NaN for
+        the curves that a population lacks, which ``errors="fill"`` fills in a forecast.
     chunks
         Dask chunks, such as ``{"state": 100}``. A single NetCDF file or Zarr store is then
         neither loaded nor checked until it is computed. Other sources are read, then chunked.
+    year
+        The label for a table that names no year. Otherwise the one year to select.
+    sexes
+        What codes for the sexes mean, such as ``{"1": "male", "2": "female"}``.
+    per
+        What rates and probabilities are per, such as 1000, where no heading says so.
 
     Returns
     -------
     xarray.DataArray
-        `dx(year, state, sex, age)`. Each curve sums to 100,000. NetCDF and Zarr keep any
-        other dims that they have.
+        `dx(year, state, sex, age)`, with any further dims of the populations before `sex`. Each
+        curve sums to 100,000. Where the last age is under 100 and the source says how long its
+        open group lives, that is the coordinate `open_ex`.
 
     Examples
     --------
@@ -71,28 +94,69 @@ def read(
     ...     xfdens.read(folder, sex="female").shape
     (20, 3, 1, 111)
     """
-    request = Request.checked(columns, measure, state, sex, join)
-    chunking = dict(chunks) if isinstance(chunks, Mapping) else chunks
-    notes = Notes()
-    files = find_files(source, notes)
-    stores = [file for file in files if is_store(file.path)]
-    pieces = [p for file in files if file not in stores for p in _pieces(file, request, notes)]
-    for file in stores.copy():
-        # A store among a folder's tables is most likely what an earlier run wrote there.
-        if pieces and not file.is_named:
-            notes.leave_out(file.short_name, "NetCDF or Zarr among tables")
-            stores.remove(file)
-    if len(stores) == 1 and not pieces:
-        panel = read_store(stores[0].path, request, notes, chunking)
-    else:
-        pieces += [piece for file in stores for piece in _pieces(file, request, notes)]
-        if not pieces:
-            why = f"Left out: {notes.omissions()}." if notes.left_out else "It is empty."
-            raise FdensError(f"{source}: found no period life table to read. {why}")
-        named = {file.short_name for file in files if file.is_named}
-        panel = _chunked(assemble(choose(pieces, request, notes, named), request, notes), chunking)
-    notes.report()
-    return panel
+    request = Request.checked(
+        columns=columns,
+        measure=measure,
+        state=state,
+        sex=sex,
+        join=join,
+        year=year,
+        sexes=sexes,
+        per=per,
+    )
+    return cast(xr.DataArray, load(source, request, chunks).data)
+
+
+def read_counts(
+    source: PathLike | Iterable[PathLike],
+    *,
+    columns: Mapping[str, str] | None = None,
+    measure: Measure | None = None,
+    state: str | Iterable[str] | None = None,
+    sex: str | Iterable[str] | None = None,
+    join: Join = "outer",
+    chunks: Chunks = None,
+    year: int | None = None,
+    sexes: Mapping[Any, str] | None = None,
+    per: float | None = None,
+) -> xr.Dataset:
+    """Read registered deaths and exposures as they are, with their zeros and holes.
+
+    Parameters
+    ----------
+    source, columns, measure, state, sex, chunks, year, sexes, per
+        As in `read`. ``columns={"suppressed": ...}`` names a column that flags hidden counts.
+    join
+        As in `read`. With "outer", a row that the file lacks is unknown, and a warning says so.
+
+    Returns
+    -------
+    xarray.Dataset
+        `deaths` and `exposure` along `(year, state, sex, age)` and any further dims, NaN where
+        unknown. Where the publisher hid counts for being under 10, `suppressed` is true for them.
+        Years at either end that are empty for every population are dropped.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "counts.csv")
+    ...     xfdens.datasets.simulated_counts(3, years=10).to_dataframe().to_csv(path)
+    ...     xfdens.read_counts(path).deaths.shape
+    (10, 3, 2, 101)
+    """
+    request = Request.checked(
+        "counts",
+        columns=columns,
+        measure=measure,
+        state=state,
+        sex=sex,
+        join=join,
+        year=year,
+        sexes=sexes,
+        per=per,
+    )
+    return cast(xr.Dataset, load(source, request, chunks).data)
 
 
 def from_frame(
@@ -103,6 +167,9 @@ def from_frame(
     state: str | Iterable[str] | None = None,
     sex: str | Iterable[str] | None = None,
     join: Join = "exact",
+    year: int | None = None,
+    sexes: Mapping[Any, str] | None = None,
+    per: float | None = None,
 ) -> xr.DataArray:
     """A panel from a pandas table, understood as `read` understands a file.
 
@@ -111,7 +178,7 @@ def from_frame(
     frame
         Long, with a row for each age, or wide, with ages, years or sexes across. Named index
         levels count as columns. Errors give a row's position, from 0.
-    columns, measure, state, sex, join
+    columns, measure, state, sex, join, year, sexes, per
         As in `read`.
 
     Returns
@@ -124,32 +191,66 @@ def from_frame(
     >>> xfdens.from_frame(dx.to_dataframe()).shape
     (20, 3, 2, 111)
     """
-    request = Request.checked(columns, measure, state, sex, join)
+    request = Request.checked(
+        columns=columns,
+        measure=measure,
+        state=state,
+        sex=sex,
+        join=join,
+        year=year,
+        sexes=sexes,
+        per=per,
+    )
     notes = Notes()
-    pieces = split(frame_table(frame, request))
-    panel = assemble(choose(pieces, request, notes, set()), request, notes)
+    found = table_curves(frame_table(frame, request), request, notes)
+    panel = assemble(choose(found, request, notes, set()), request, notes)
     notes.report()
-    return panel
+    return cast(xr.DataArray, panel)
 
 
-def _pieces(file: File, request: Request, notes: Notes) -> list[Piece]:
+def load(source: object, request: Request, chunks: Chunks = None) -> Loaded:
+    """A source as life tables or counts, whichever the request wants, or as stored densities."""
+    chunking = dict(chunks) if isinstance(chunks, Mapping) else chunks
+    notes = Notes()
+    files = find_files(source, notes)
+    stores = [file for file in files if file.is_store]
+    found = [c for file in files if file not in stores for c in _curves(file, request, notes)]
+    for file in stores.copy():
+        # A store among a folder's tables is most likely what an earlier run wrote there.
+        if found and not file.is_named:
+            notes.leave_out(file.short_name, "NetCDF or Zarr among tables")
+            stores.remove(file)
+    if len(stores) == 1 and not found:
+        panel = read_store(stores[0].path, request, notes, chunking)
+    else:
+        found += [curves for file in stores for curves in _curves(file, request, notes)]
+        if not found:
+            what = "deaths and exposures" if request.wants == "counts" else "period life table"
+            why = f"Left out: {notes.omissions()}." if notes.left_out else "It is empty."
+            raise FdensError(f"{source}: found no {what} to read. {why}")
+        named = {file.short_name for file in files if file.is_named}
+        panel = _chunked(assemble(choose(found, request, notes, named), request, notes), chunking)
+    notes.report()
+    return Loaded(panel, list(dict.fromkeys(file.path for file in files)))
+
+
+def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:
     try:
-        if is_store(file.path):
-            pieces = store_pieces(file.path, request, notes)
-        else:
-            pieces = [p for table in read_tables(file, request, notes) for p in split(table)]
+        if file.is_store:
+            return list(store_curves(file.path, request, notes, file.short_name))
+        tables = read_tables(file, request, notes)
+        return [c for table in tables for c in table_curves(table, request, notes, file.short_name)]
     except Unusable as refusal:
         if file.is_named:
             raise FdensError(str(refusal)) from None
         notes.leave_out(file.short_name, refusal.reason)
         return []
-    for piece in pieces:
-        piece.files = frozenset([file.short_name])
-    return pieces
 
 
-def _chunked(panel: xr.DataArray, chunks: Any) -> xr.DataArray:
+def _chunked(panel: xr.DataArray | xr.Dataset, chunks: Any) -> xr.DataArray | xr.Dataset:
     try:
-        return panel if chunks is None else panel.chunk(chunks)
+        if chunks is None:
+            return panel
+        return panel.chunk(chunks).assign_coords(panel.coords)
     except (TypeError, ValueError) as error:
         raise FdensError(f"Cannot use chunks={chunks!r}: {error}") from None

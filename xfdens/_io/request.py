@@ -2,14 +2,24 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
 
 from xfdens._io.words import parse_sex, parse_state
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, warn
+from xfdens._panel.roles import RESERVED
 
 LABELS = ("year", "state", "sex", "age")
 # In order of preference. Printed lx and dx are rounded, and counts weight a smoothing.
 MEASURES = ("qx", "lx", "dx", "deaths", "exposure", "mx")
+COUNTS = ("deaths", "exposure")
+RATES = ("qx", "mx")
+# All that `columns=` can name, short of a further dim.
+LABEL_ROLES = (*LABELS, "indicator")
+VALUE_ROLES = (*MEASURES, "ex", "Lx", "value", "suppressed")
+
+# "either" gives counts where the source has nothing better, and life tables otherwise.
+Wanted: TypeAlias = Literal["tables", "counts", "either"]
 
 
 class Unusable(FdensError):
@@ -22,40 +32,63 @@ class Unusable(FdensError):
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `read` and `from_frame`, checked."""
+    """The arguments of `read`, `read_counts` and `from_frame`, checked."""
 
-    columns: Mapping[str, str]
-    measure: str | None
-    states: tuple[str, ...]
-    sexes: tuple[str, ...]
-    join: str
+    columns: Mapping[str, str] = field(default_factory=dict)
+    measure: str | None = None
+    states: tuple[str, ...] = ()
+    sexes: tuple[str, ...] = ()
+    join: str | None = None
+    year: int | None = None
+    sex_codes: Mapping[str, str] = field(default_factory=dict)
+    per: float | None = None
+    wants: Wanted = "tables"
+    # Years that the caller will exclude, so they may be blank in any population.
+    blank_years: tuple[int, ...] = ()
 
     @classmethod
     def checked(
-        cls, columns: object, measure: str | None, state: object, sex: object, join: str
+        cls,
+        wants: Wanted = "tables",
+        *,
+        columns: object = None,
+        measure: str | None = None,
+        state: object = None,
+        sex: object = None,
+        join: str | None = None,
+        year: Any = None,
+        sexes: object = None,
+        per: Any = None,
+        blank_years: Iterable[int] = (),
     ) -> "Request":
-        roles = (*LABELS, *MEASURES)
-        columns = {} if columns is None else columns
-        if not isinstance(columns, Mapping) or not set(columns) <= set(roles):
-            raise FdensError(
-                f"columns must map some of {listing(roles, len(roles))} to your column names, as "
-                f"in columns={{'age': 'Alter'}}, not {columns!r}."
-            )
-        option.choice("measure", measure, (None, *MEASURES))
-        option.choice("join", join, ("exact", "inner"))
+        option.choice("measure", measure, (None, *(COUNTS if wants == "counts" else MEASURES)))
+        if join is not None:
+            option.choice("join", join, ("exact", "inner", "outer"))
         states = [parse_state(label) for label in _several(state)]
-        sexes = [parse_sex(label) for label in _several(sex)]
+        selected = [parse_sex(label) for label in _several(sex)]
         if None in states or (state is not None and not states):
             raise FdensError(f"state must be a label or a list of labels, not {state!r}.")
-        if None in sexes or (sex is not None and not sexes):
+        if None in selected or (sex is not None and not selected):
             raise FdensError(f"Unknown sex={sex!r}. Choose among 'female', 'male' and 'total'.")
         return cls(
-            {role: str(name) for role, name in columns.items()},
+            _columns({} if columns is None else columns),
             measure,
             tuple(dict.fromkeys(filter(None, states))),
-            tuple(dict.fromkeys(filter(None, sexes))),
+            tuple(dict.fromkeys(filter(None, selected))),
             join,
+            None if year is None else option.whole("year", year, 1, most=9999),
+            _sex_codes({} if sexes is None else sexes),
+            None if per is None else option.positive("per", per),
+            wants,
+            tuple(blank_years),
         )
+
+    def joining(self, is_counts: bool) -> str:
+        return self.join or ("outer" if is_counts and self.wants != "tables" else "exact")
+
+    def sex_of(self, cell: object) -> str | None:
+        """The sex that a label stands for, by the caller's codes first."""
+        return self.sex_codes.get(_code(cell)) or parse_sex(cell)
 
 
 @dataclass
@@ -99,3 +132,33 @@ def _several(labels: object) -> list[object]:
     if isinstance(labels, Iterable) and not isinstance(labels, str):
         return list(labels)
     return [] if labels is None else [labels]
+
+
+def _columns(columns: object) -> dict[str, str]:
+    roles = (*LABEL_ROLES, *VALUE_ROLES)
+    if not isinstance(columns, Mapping) or any(
+        not isinstance(key, str)
+        or not key
+        # A key that is no role names a further dim, unless the pair looks back to front.
+        or (key not in roles and (key.lower() in (*roles, *RESERVED) or name in roles))
+        for key, name in columns.items()
+    ):
+        raise FdensError(
+            f"columns must map some of {listing(roles, len(roles))}, or the name of a further dim, "
+            f"to your column names, as in columns={{'age': 'Alter'}}, not {columns!r}."
+        )
+    return {role: str(name) for role, name in columns.items()}
+
+
+def _sex_codes(sexes: object) -> dict[str, str]:
+    if not isinstance(sexes, Mapping) or not all(map(parse_sex, sexes.values())):
+        raise FdensError(
+            "sexes must map the table's codes to 'female', 'male' or 'total', as in "
+            f"sexes={{'1': 'male', '2': 'female'}}, not {sexes!r}."
+        )
+    return {_code(code): parse_sex(sex) or "" for code, sex in sexes.items()}
+
+
+def _code(cell: object) -> str:
+    """One spelling for 1, 1.0 and "1"."""
+    return (parse_state(cell) or "").casefold().removesuffix(".0")

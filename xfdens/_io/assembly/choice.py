@@ -1,218 +1,204 @@
-"""Choose among the pieces of a download: by population, and between twins of the same one."""
+"""Choose among the curves of a download: by population, and between twins of the same one."""
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from xfdens._io.assembly.pieces import Piece
-from xfdens._io.assembly.tables import apparent_measure
-from xfdens._io.detection.layout import unusable_measure
-from xfdens._io.request import MEASURES, Notes, Request, Unusable
-from xfdens._panel.errors import FdensError, listing
+from xfdens._io.assembly.curves import Curves, spans
+from xfdens._io.assembly.selection import selected
+from xfdens._io.assembly.tables import identified
+from xfdens._io.detection.measures import unusable_measure
+from xfdens._io.detection.rows import Mask
+from xfdens._io.request import COUNTS, MEASURES, Notes, Request, Unusable
+from xfdens._panel.errors import FdensError
 
-UNNAMED = "unnamed"
+_FUTURE = ("a forecast", "a projection")
 
 
-def choose(pieces: list[Piece], request: Request, notes: Notes, named: set[str]) -> list[Piece]:
-    """One piece for each population and year. `named` files must be usable; others may go."""
-    pieces = _selected(_labelled(pieces, request, notes), request)
-    reasons: dict[str, str] = {}
-    refusals: list[Unusable] = []
-
-    def drop(piece: Piece, reason: str) -> None:
-        # A file with several pieces gets the reason of the one that went farthest.
-        reasons.update(dict.fromkeys(piece.files, reason))
-
-    def refuse(piece: Piece, refusal: Unusable) -> None:
-        if not piece.files or piece.files & named:
-            raise refusal
-        refusals.append(refusal)
-        drop(piece, refusal.reason)
-
-    candidates = _without(pieces, lambda piece: piece.horizons is not None, drop, "a forecast")
-    usable = []
-    for group in _groups(candidates, lambda p: (p.state, p.sex, p.ages.tobytes())):
-        usable += _usable(group, request, notes, refuse)
+def choose(found: list[Curves], request: Request, notes: Notes, named: set[str]) -> list[Curves]:
+    """One curve for each population and year. `named` files must be usable; others may go."""
+    found = selected(found, request, notes)
+    sieve = _Sieve(named)
+    has_exposure = any(curves.measure == "exposure" for curves in found)
+    kept = [identified(curves, has_exposure, notes) for curves in found]
+    kept = sieve.unless_alone(kept, lambda c: c.source.yields_as in _FUTURE)
+    kept = sieve.unless_alone(kept, lambda c: c.source.yields_as.endswith("asked for"), True)
+    if any(c.measure == "exposure" and not c.source.yields_as for c in kept):
+        kept = sieve.unless_alone(kept, lambda c: c.source.yields_as == "population counts")
+    if any(curves.source.yields_as == "a projection" for curves in kept):
+        notes.remarks.append("These are the publisher's projections, and not observed years.")
+    merged = [_merged(same) for same in _groups(kept, lambda c: (c.measure, c.ages.tobytes()))]
+    kept = _usable(merged, request, notes, sieve)
     if not request.sexes:
-        usable = _without(usable, lambda piece: piece.sex == "total", drop, "both sexes")
-    chosen = []
-    for group in _groups(usable, lambda piece: (piece.state, piece.sex)):
-        chosen += _best(_without(group, lambda p: p.is_abridged, drop, "abridged twin"), drop)
-    if not chosen:
-        raise refusals[0]
-    used = {name for piece in chosen for name in piece.files}
-    for name in sorted({name for piece in pieces for name in piece.files} - used):
-        notes.leave_out(name, reasons.get(name, "the same data again"))
+        kept = sieve.unless_alone(kept, lambda c: c.labels["sex"] == "total", reason="both sexes")
+    kept = sieve.unless_alone(kept, lambda c: c.is_abridged, True, "abridged twin")
+    if not kept:
+        raise sieve.refusals[0]
+    chosen = _best(kept, request, sieve)
+    if request.measure in ("qx", "lx", "dx", "mx") and chosen[0].measure != request.measure:
+        notes.remarks.append(f"There is no {request.measure}, so {chosen[0].measure} was read.")
+    unused = set.union(*(c.files for c in found)) - set.union(*(c.files for c in chosen))
+    for name in sorted(unused):
+        notes.leave_out(name, sieve.reasons.get(name, "the same data again"))
     return chosen
 
 
-def of_years(piece: Piece, kept: Any) -> Piece:
-    """The piece with only the years that a mask or a list of positions picks."""
-    return replace(
-        piece,
-        years=piece.years[kept],
-        values=piece.values[kept],
-        origins=piece.origins[kept],
-        lines=piece.lines[kept],
-        exposure=None if piece.exposure is None else piece.exposure[kept],
-    )
+class _Sieve:
+    """Drops curves, and remembers why. A file gets the reason of its curves that went farthest."""
+
+    def __init__(self, named: set[str]) -> None:
+        self.named = {"", *named}
+        self.reasons: dict[str, str] = {}
+        self.refusals: list[Unusable] = []
+
+    def drop(self, curves: Curves, reason: str) -> None:
+        self.reasons.update(dict.fromkeys(curves.files, reason))
+
+    def refuse(self, curves: Curves, refusal: Unusable) -> None:
+        if curves.files & self.named:
+            raise refusal
+        self.refusals.append(refusal)
+        self.drop(curves, refusal.reason)
+
+    def unless_alone(
+        self,
+        found: list[Curves],
+        is_inferior: Callable[[Curves], Mask | bool],
+        by_population: bool = False,
+        reason: str = "",
+    ) -> list[Curves]:
+        """The curves less the inferior ones, unless they, or their population, have no others."""
+        masks = [np.broadcast_to(is_inferior(curves), len(curves)) for curves in found]
+        if all(mask.all() for mask in masks) or not any(mask.any() for mask in masks):
+            return found
+        if by_population:
+            others = np.concatenate([c.populations[~m] for c, m in zip(found, masks, strict=True)])
+            masks = [m & np.isin(c.populations, others) for c, m in zip(found, masks, strict=True)]
+        for curves, mask in zip(found, masks, strict=True):
+            if mask.any():
+                self.drop(curves[mask], reason or curves.source.yields_as)
+        return [c[~mask] for c, mask in zip(found, masks, strict=True) if not mask.all()]
 
 
-def _groups(pieces: Iterable[Piece], key: Callable[[Piece], Hashable]) -> list[list[Piece]]:
-    groups: dict[Hashable, list[Piece]] = {}
-    for piece in pieces:
-        groups.setdefault(key(piece), []).append(piece)
+def _groups(found: Iterable[Curves], key: Callable[[Curves], Hashable]) -> list[list[Curves]]:
+    groups: dict[Hashable, list[Curves]] = {}
+    for curves in found:
+        groups.setdefault(key(curves), []).append(curves)
     return list(groups.values())
 
 
-def _without(
-    pieces: list[Piece],
-    is_inferior: Callable[[Piece], bool],
-    drop: Callable[[Piece, str], None],
-    reason: str,
-) -> list[Piece]:
-    """The pieces less the inferior ones, unless there are no others."""
-    if all(map(is_inferior, pieces)):
-        return pieces
-    for piece in filter(is_inferior, pieces):
-        drop(piece, reason)
-    return [piece for piece in pieces if not is_inferior(piece)]
-
-
-def _labelled(pieces: list[Piece], request: Request, notes: Notes) -> list[Piece]:
-    """Give a state and a sex to the pieces whose tables name none."""
-    guesses = {piece.guessed_state for piece in pieces if piece.state is None}
-    is_label = len(request.states) == 1 and request.states[0] not in guesses
-    has_sexes = any(piece.sex for piece in pieces)
-    for piece in pieces:
-        if piece.state is None:
-            piece.state = request.states[0] if is_label else piece.guessed_state or UNNAMED
-        if piece.sex is None and len(request.sexes) == 1:
-            piece.sex = request.sexes[0]
-        elif piece.sex is None:
-            piece.sex = "total"
-            if not has_sexes:
-                notes.remarks.append("No sex is given, so it is labelled 'total'; sex= names it.")
-    return pieces
-
-
-def _selected(pieces: list[Piece], request: Request) -> list[Piece]:
-    for role, wanted in (("state", request.states), ("sex", request.sexes)):
-        present = dict.fromkeys(getattr(piece, role) for piece in pieces)
-        if absent := [label for label in wanted if label not in present]:
-            raise FdensError(
-                f"There is no {role} {listing(map(repr, absent))} in {pieces[0].where()} or beside "
-                f"it, only {listing(map(repr, present))}. Where a table names its {role}, {role}= "
-                "selects. To rename, use .assign_coords on the result."
-            )
-        pieces = [piece for piece in pieces if not wanted or getattr(piece, role) in wanted]
-    return pieces
-
-
-def _usable(
-    group: list[Piece], request: Request, notes: Notes, refuse: Callable[[Piece, Unusable], None]
-) -> list[Piece]:
-    """One piece for each measure of a population, with its deaths and exposures paired."""
-    has_exposure = any(piece.measure == "exposure" for piece in group)
-    for piece in group:
-        # People say "deaths" for dx and "rates" for qx, which the values may give away.
-        is_lone = piece.measure == "deaths" and not has_exposure
-        is_unsure = piece.is_doubtful and piece.measure == "mx" and piece.years.size > 1
-        if piece.measure is None or is_lone or is_unsure:
-            apparent = apparent_measure(piece.values)
-            if apparent and (apparent == "dx" or not is_lone):
-                piece.measure = apparent
-                notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
-    merged = {same[0].measure: _merged(same) for same in _groups(group, lambda p: p.measure)}
-    if unknown := merged.pop(None, None):
-        refuse(unknown, unusable_measure(unknown.where(), None))
-    deaths, exposure = merged.pop("deaths", None), merged.pop("exposure", None)
-    if deaths and exposure:
-        merged["deaths"] = _paired(deaths, exposure, request, notes)
-    elif lone := deaths or exposure:
-        refuse(lone, _unpaired(lone))
-    return list(merged.values())
-
-
-def _merged(pieces: list[Piece]) -> Piece:
-    """Pieces of one measure, population and set of ages as one. Shared years must agree."""
-    if len(pieces) == 1:
-        return pieces[0]
-    whole = replace(
-        pieces[0],
-        years=np.concatenate([piece.years for piece in pieces]),
-        values=np.concatenate([piece.values for piece in pieces]),
-        origins=np.concatenate([piece.origins for piece in pieces]),
-        lines=np.concatenate([piece.lines for piece in pieces]),
-        is_pooled=any(piece.is_pooled for piece in pieces),
-    )
-    _, firsts, inverse = np.unique(whole.years, return_index=True, return_inverse=True)
+def _merged(parts: list[Curves]) -> Curves:
+    """Curves of one measure and set of ages as one. Those that come twice must agree."""
+    whole = Curves.joined(parts)
+    if pd.Index(whole.keys).is_unique:
+        return whole
+    _, firsts, inverse = np.unique(whole.keys, return_index=True, return_inverse=True)
     differing = ~np.isclose(whole.values, whole.values[firsts[inverse]], 1e-9, 0, equal_nan=True)
     if differing.any():
-        year, age = np.argwhere(differing)[0]
-        first = firsts[inverse[year]]
+        curve, age = np.argwhere(differing)[0]
+        first = firsts[inverse[curve]]
         raise FdensError(
-            f"{whole.where(year, age)}: conflicting duplicates. For {whole.population} in "
-            f"{whole.years[year]} at age {whole.ages[age]} it gives {whole.values[year, age]:g}, "
+            f"{whole.where(curve, age)}: conflicting duplicates. For {whole.population(curve)} in "
+            f"{whole.years[curve]} at age {whole.ages[age]} it gives {whole.values[curve, age]:g}, "
             f"and {whole.where(first, age)} gives {whole.values[first, age]:g}. Keep one, or tell "
             "them apart by a state or sex column."
         )
-    owners = np.repeat(np.arange(len(pieces)), [piece.years.size for piece in pieces])[firsts]
-    whole.files = frozenset(name for i in set(owners.tolist()) for name in pieces[i].files)
-    return of_years(whole, firsts)
+    return whole[np.sort(firsts)]
 
 
-def _paired(deaths: Piece, exposure: Piece, request: Request, notes: Notes) -> Piece:
-    common, in_deaths, in_exposure = np.intersect1d(
-        deaths.years, exposure.years, return_indices=True
-    )
-    if odd := np.setxor1d(deaths.years, exposure.years).tolist():
-        if request.join == "exact" or not common.size:
-            raise FdensError(
-                f"The years do not line up: only one of {deaths.where()} and {exposure.where()} "
-                f"has {listing(odd)}. Pass join='inner' to take the years that they have in common."
-            )
+def _usable(merged: list[Curves], request: Request, notes: Notes, sieve: _Sieve) -> list[Curves]:
+    """The curves whose measure is known, with deaths and exposures paired."""
+    usable = []
+    exposures = [curves for curves in merged if curves.measure == "exposure"]
+    for curves in merged:
+        if curves.measure is None or (request.wants == "counts" and curves.measure not in COUNTS):
+            sieve.refuse(curves, unusable_measure(curves.where(), None, request))
+        elif curves.measure not in COUNTS:
+            usable.append(curves)
+    for deaths in (curves for curves in merged if curves.measure == "deaths"):
+        for exposure in sorted(exposures, key=lambda own: abs(own.ages.size - deaths.ages.size)):
+            has_partner = np.isin(deaths.populations, exposure.populations)
+            if has_partner.any() and _can_pair(deaths, exposure):
+                usable.append(_paired(deaths[has_partner], exposure, request, notes))
+                deaths = deaths[~has_partner]
+        if len(deaths):
+            sieve.refuse(deaths, _unpaired(deaths))
+    paired = [curves.populations for curves in usable if curves.measure == "deaths"]
+    for exposure in exposures:
+        if len(lone := exposure[~np.isin(exposure.populations, np.concatenate([[], *paired]))]):
+            # Offices give the population of more places than they give deaths for.
+            if len(lone) == len(exposure):
+                sieve.refuse(lone, _unpaired(lone))
+            else:
+                notes.remarks.append(
+                    f"Left out exposures without deaths, as of {lone.population()}."
+                )
+    return usable
+
+
+def _can_pair(deaths: Curves, exposure: Curves) -> bool:
+    """Whether their ages are the same, or can be summed into the same groups."""
+    if np.array_equal(deaths.ages, exposure.ages):
+        return True
+    are_open = deaths.is_open.all() and exposure.is_open.all()
+    shared = np.intersect1d(deaths.ages, exposure.ages)
+    return bool(are_open and shared.size > 2 and deaths.ages[0] == exposure.ages[0])
+
+
+def _paired(deaths: Curves, exposure: Curves, request: Request, notes: Notes) -> Curves:
+    if not np.array_equal(deaths.ages, exposure.ages):
+        ages = np.intersect1d(deaths.ages, exposure.ages)
+        deaths, exposure = deaths.folded(ages), exposure.folded(ages)
+        notes.remarks.append("Summed deaths and exposures into the age groups that both have.")
+    partners = pd.Index(exposure.keys).get_indexer(pd.Index(deaths.keys))
+    is_lone, join = partners < 0, request.joining(True)
+    if is_lone.all() or (join == "exact" and is_lone.any()):
+        raise FdensError(
+            f"The years do not line up: only one of {deaths[is_lone].where()} and "
+            f"{exposure.where()} has {spans(np.unique(deaths.years[is_lone]))}. Pass join='inner' "
+            "to take the years that they have in common."
+        )
+    if is_lone.any() or not np.isin(exposure.years, deaths.years).all():
         notes.remarks.append("Kept the years that have both deaths and exposures.")
-    return replace(
-        of_years(deaths, in_deaths),
-        exposure=exposure.values[in_exposure],
-        files=deaths.files | exposure.files,
-    )
+    deaths, exposure = deaths[~is_lone], exposure[partners[~is_lone]]
+    return replace(deaths, exposure=exposure.values, partners=frozenset(exposure.files))
 
 
-def _unpaired(piece: Piece) -> Unusable:
-    if piece.measure == "deaths":
+def _unpaired(curves: Curves) -> Unusable:
+    if curves.measure == "deaths":
         return Unusable(
-            f"{piece.where()}: these are deaths, with no exposures for {piece.population} at the "
-            "same ages. Add an exposure column, or read them with their Exposures file. If they "
-            "are life-table deaths, name the column with columns={'dx': ...}.",
+            f"{curves.where()}: these are deaths, with no exposures for {curves.population()} at "
+            "the same ages. Add an exposure column, or read them with their Exposures file. If "
+            "they are life-table deaths, pass measure='dx'.",
             "deaths without exposures",
         )
     return Unusable(
-        f"{piece.where()}: these are exposures or population counts, with no deaths for "
-        f"{piece.population} at the same ages. Add a deaths column, or read them with their Deaths "
-        "file.",
+        f"{curves.where()}: these are exposures or population counts, with no deaths for "
+        f"{curves.population()} at the same ages. Add a deaths column, or read them with their "
+        "Deaths file. If they are probabilities or rates, say so with measure='qx' or 'mx'.",
         "exposures without deaths",
     )
 
 
-def _best(pieces: list[Piece], drop: Callable[[Piece, str], None]) -> list[Piece]:
-    """Each year of one population from the best measure that has it."""
-    chosen: list[Piece] = []
-    for piece in sorted(pieces, key=lambda piece: MEASURES.index(piece.measure or "")):
-        is_new = np.ones(piece.years.size, dtype=bool)
+def _best(found: list[Curves], request: Request, sieve: _Sieve) -> list[Curves]:
+    """Each year of each population from the best measure that has it."""
+    order = ("deaths" if request.measure in COUNTS else request.measure, *MEASURES)
+    chosen: list[Curves] = []
+    for curves in sorted(found, key=lambda own: order.index(own.measure)):
+        is_new = np.ones(len(curves), dtype=bool)
         for better in chosen:
-            shared = np.isin(piece.years, better.years)
-            if shared.any() and better.measure == piece.measure:
+            twins = pd.Index(better.keys).get_indexer(pd.Index(curves.keys))
+            if twins.max() >= 0 and better.measure == curves.measure:
+                curve = np.argmax(twins >= 0)
                 raise FdensError(
-                    f"{piece.where()}: conflicting duplicates. {better.where()} also has "
-                    f"{piece.population} in {piece.years[shared][0]}, with other ages. Keep one."
+                    f"{curves.where(curve)}: conflicting duplicates. {better.where(twins[curve])} "
+                    f"also has {curves.population(curve)} in {curves.years[curve]}, with other "
+                    "ages. Keep one."
                 )
-            is_new &= ~shared
-        if is_new.any():
-            chosen.append(piece if is_new.all() else of_years(piece, is_new))
-        else:
-            drop(piece, f"{chosen[0].measure} is preferred")
+            if twins.max() >= 0:
+                sieve.drop(curves[twins >= 0], f"{better.measure} is preferred")
+            is_new &= twins < 0
+        chosen += [curves[is_new]] if is_new.any() else []
     return chosen

@@ -1,163 +1,118 @@
-"""Line the chosen pieces up, and build the panel."""
+"""Build a panel of life tables, or of counts, from the chosen curves."""
 
-from collections import Counter
-from functools import reduce
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from xfdens._io.assembly.choice import of_years
-from xfdens._io.assembly.pieces import Piece
-from xfdens._io.assembly.tables import life_table_deaths
-from xfdens._io.detection import clues
+from xfdens._io.arrays import convert
+from xfdens._io.assembly.curves import Curves
+from xfdens._io.assembly.lineup import Lineup, common_ages, lined_up
+from xfdens._io.assembly.tables import (
+    require_plausible,
+    require_sound,
+    rescaled,
+    with_blank_deaths_filled,
+)
 from xfdens._io.detection.rows import Ints
 from xfdens._io.request import Notes, Request
-from xfdens._io.words import SEXES
-from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.kernels import close
+from xfdens._lifetable.kernels import open_group
+from xfdens._lifetable.open_ex import with_open_ex
+from xfdens._panel.roles import OPEN_EX
+from xfdens._lifetable.regroup import regroup
+from xfdens._panel.counts import BELOW, checked_counts
+from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled
 from xfdens._panel.values import stamp_densities
 
-Populations: TypeAlias = dict[tuple[str | None, str | None], list[Piece]]
 
-_INNER = "Pass join='inner' to take the common part"
+def assemble(chosen: list[Curves], request: Request, notes: Notes) -> xr.DataArray | xr.Dataset:
+    is_counts = request.wants != "tables" and all(c.measure == "deaths" for c in chosen)
+    lineup = lined_up(chosen, request, notes, is_counts)
+    ages = common_ages(lineup.chosen, request.joining(is_counts), notes)
+    if is_counts:
+        return _counts(lineup, ages)
+    deaths, open_ex = np.full((*lineup.shape, ages.size), np.nan), np.full(lineup.shape, np.nan)
+    horizons = np.full(lineup.shape[0], np.nan)
+    for curves in lineup.chosen:
+        places, tables = lineup.places(curves), _life_tables(curves, lineup, notes)
+        if curves.ages.size > ages.size:
+            tables = regroup(tables, ages[0].item(), open_age=ages[-1].item())
+            sums = np.add.reduceat(tables.to_numpy(), np.searchsorted(tables["age"], ages), -1)
+            tables = tables.sel(age=ages).copy(data=sums)
+        deaths[places], horizons[places[0]] = tables.to_numpy()[places], curves.horizons
+        if OPEN_EX in tables.coords:
+            open_ex[places] = tables[OPEN_EX].transpose(*lineup.labels).to_numpy()[places]
+    panel = lineup.array(deaths, ages)
+    if not np.isnan(open_ex).all():
+        panel = with_open_ex(panel, lineup.array(open_ex))
+    if not np.isnan(horizons).all():
+        is_whole = not np.isnan(horizons).any()
+        panel = panel.assign_coords(
+            horizon=("year", horizons.astype(int) if is_whole else horizons)
+        )
+    is_ragged = request.join == "outer" and np.isnan(deaths[..., 0]).any()
+    return stamp_densities(panel, missing="unobserved" if is_ragged else None)
 
 
-def assemble(pieces: list[Piece], request: Request, notes: Notes) -> xr.DataArray:
-    populations: Populations = {}
-    for piece in _without_empty_years(pieces, notes):
-        populations.setdefault((piece.state, piece.sex), []).append(piece)
-    states = list(request.states or dict.fromkeys(state for state, _ in populations))
-    sexes = _common_sexes(populations, states, request, notes)
-    populations = {key: group for key, group in populations.items() if key[1] in sexes}
-    pieces = [piece for group in populations.values() for piece in group]
-    years = _common_years(populations, request, notes)
-    ages = _common_ages(pieces, request, notes)
-    _check_windows(pieces, years, notes)
-    deaths = np.empty((years.size, len(states), len(sexes), ages.size))
-    place = {state: i for i, state in enumerate(states)}
-    for piece in pieces:
-        if not np.array_equal(piece.years, years):
-            piece = of_years(piece, np.isin(piece.years, years))
-        if piece.years.size:
-            curves = life_table_deaths(piece, notes)
-            if piece.ages.size > ages.size:
-                curves = np.add.reduceat(curves, np.searchsorted(piece.ages, ages), axis=-1)
-                curves = close(curves)
-            rows = np.searchsorted(years, piece.years)
-            deaths[rows, place[piece.state], sexes.index(piece.sex or "")] = curves
-    coords = {"year": years, "state": states, "sex": sexes, "age": ages}
-    panel = xr.DataArray(deaths, coords=coords, dims=list(coords))
+def _placed(lineup: Lineup, parts: list[Curves], name: str, fill: Any = np.nan) -> NDArray[Any]:
+    """One of the curves' arrays along the panel's dims."""
+    placed = np.full(lineup.shape + vars(parts[0])[name].shape[1:], fill)
+    for curves in parts:
+        placed[lineup.places(curves)] = vars(curves)[name]
+    return placed
+
+
+def _life_tables(curves: Curves, lineup: Lineup, notes: Notes) -> xr.DataArray:
+    """The curves as life-table deaths, by the same route as an array of their measure."""
+    measure, is_open = curves.measure or "", bool(curves.is_open.all())
+    if curves.exposure is not None:
+        # Where nobody died the rate is zero, although the row that held the exposure is absent.
+        is_quiet = (curves.lines < 0) & (curves.values == 0)
+        curves = replace(curves, exposure=np.where(is_quiet, 1e-9, curves.exposure))
+    if measure == "dx":
+        curves = with_blank_deaths_filled(curves, notes)
+    require_sound(curves)
+    if measure == "dx":
+        curves = replace(curves, values=rescaled(curves, notes))
+        require_plausible(curves[np.isnan(curves.horizons)])
+    names = ["values"] if curves.exposure is None else ["values", "exposure"]
+    tables, *exposure = (_labelled(lineup, [curves], name, curves.ages) for name in names)
+    if measure != "dx":
+        tables = convert(measure, tables, notes, *exposure, strict=False, is_open=is_open)
+        deaths = tables.to_numpy()[lineup.places(curves)]
+        require_plausible(curves[np.isnan(deaths[:, 0])])
+        if measure != "qx" and not is_open and deaths[:, -1].any():
+            notes.closed_at.add(int(curves.ages[-1]))
+    if open_group.matters(curves.ages) and not np.isnan(curves.open_ex).all():
+        printed = _placed(lineup, [curves], "open_ex")
+        derived = tables[OPEN_EX].to_numpy() if OPEN_EX in tables.coords else np.nan
+        tables = with_open_ex(tables, lineup.array(np.where(np.isnan(printed), derived, printed)))
+    return stamp_densities(tables, missing="unobserved")
+
+
+def _labelled(lineup: Lineup, parts: list[Curves], name: str, ages: Ints) -> xr.DataArray:
     try:
-        panel = labelled(panel)
+        return labelled(lineup.array(_placed(lineup, parts, name), ages))
     except FdensError as error:
-        raise FdensError(f"{pieces[0].where()}: {error}") from None
-    horizons = {year: text for piece in pieces for year, text in (piece.horizons or {}).items()}
-    if horizons:
-        steps = pd.to_numeric([horizons.get(year, "") for year in years], errors="coerce")
-        panel = panel.assign_coords(horizon=("year", steps))
-    return stamp_densities(panel)
+        raise FdensError(f"{parts[0].where()}: {error}") from None
 
 
-def _without_empty_years(pieces: list[Piece], notes: Notes) -> list[Piece]:
-    """Publishers print a year that they have no data for, such as one of war, as all dots."""
-    kept, emptied = [], []
-    for piece in pieces:
-        is_empty = np.isnan(piece.values).all(axis=-1)
-        if is_empty.any():
-            emptied.append(f"{piece.population} in {_spans(piece.years[is_empty])}")
-            piece = of_years(piece, ~is_empty)
-        kept += [piece] if piece.years.size else []
-    if not kept:
-        raise FdensError(
-            f"{pieces[0].where()}: every value of {pieces[0].measure or 'the table'} is missing. "
-            "If they are formulas, open the workbook and save it, so that it stores their results."
-        )
-    if emptied:
-        notes.remarks.append(f"Dropped, as every value is missing: {listing(emptied, 3)}.")
-    return kept
-
-
-def _spans(labels: Ints) -> str:
-    runs = np.split(labels, np.flatnonzero(np.diff(labels) > 1) + 1)
-    return listing((f"{run[0]}-{run[-1]}" if run.size > 1 else run[0] for run in runs), 4)
-
-
-def _common_sexes(
-    populations: Populations, states: list[str | None], request: Request, notes: Notes
-) -> list[str]:
-    present = [sex for sex in SEXES if any(key[1] == sex for key in populations)]
-    absent = [
-        (str(state), sex) for state in states for sex in present if (state, sex) not in populations
-    ]
-    common = [sex for sex in present if all(sex != lacked for _, lacked in absent)]
-    if absent and (request.join == "exact" or not common):
-        raise FdensError(
-            "The populations do not line up: there is no table for "
-            f"{listing(map(' '.join, absent))}. Add them, or select with state= or sex=."
-            + (f" {_INNER}, which is {listing(common)}." if common else "")
-        )
-    if absent:
-        notes.remarks.append(f"Kept the sex that every state has, {listing(common)}.")
-    return common
-
-
-def _common_years(populations: Populations, request: Request, notes: Notes) -> Ints:
-    years = [np.sort(np.concatenate([p.years for p in group])) for group in populations.values()]
-    usual = Counter(own.tobytes() for own in years).most_common(1)[0][0]
-    odd = [i for i, own in enumerate(years) if own.tobytes() != usual]
-    if not odd:
-        common = years[0]
-    else:
-        common = reduce(np.intersect1d, years)
-        if request.join == "exact" or not common.size:
-            firsts = [group[0] for group in populations.values()]
-            shown = [next(i for i in range(len(years)) if i not in odd), *odd]
-            spans = (
-                f"{firsts[i].population} has {_spans(years[i])} ({firsts[i].where()})"
-                for i in shown
-            )
-            remedy = f"{_INNER}, {_spans(common)}" if common.size else "They have no year in common"
-            raise FdensError(
-                f"The years do not line up: {listing(spans, 4)}. {remedy}; state= selects "
-                "populations. A file that ends early may have been cut off."
-            )
-        notes.remarks.append(f"Kept the years that every population has, {_spans(common)}.")
-    gaps = np.setdiff1d(np.arange(common[0], common[-1]), common)
-    if gaps.size:
-        notes.remarks.append(f"The years have gaps, which fitting refuses: {_spans(gaps)}.")
-    return common
-
-
-def _common_ages(pieces: list[Piece], request: Request, notes: Notes) -> Ints:
-    kinds: dict[bytes, Piece] = {}
-    for piece in pieces:
-        kinds.setdefault(piece.ages.tobytes(), piece)
-    common: Ints = reduce(np.intersect1d, [piece.ages for piece in kinds.values()])
-    if len(kinds) == 1:
-        return common
-    if request.join == "exact" or common.size < 2:
-        described = (f"{p.population} has {_groups(p.ages)} ({p.where()})" for p in kinds.values())
-        remedy = f"{_INNER}, {_groups(common)}" if common.size > 1 else "They have none in common"
-        raise FdensError(
-            f"The ages do not line up: {listing(described, 4)}. {remedy}; state= selects "
-            "populations."
-        )
-    notes.remarks.append(f"Merged the ages into those that all have, {_groups(common)}.")
-    return common
-
-
-def _groups(ages: Ints) -> str:
-    return f"{ages.size} groups from {ages[0]} to {ages[-1]}+"
-
-
-def _check_windows(pieces: list[Piece], years: Ints, notes: Notes) -> None:
-    """Three-year windows stand for their middle years only if there is one for each year."""
-    pooled = next((piece for piece in pieces if piece.is_pooled), None)
-    if pooled is None:
-        return
-    if years.size > 1 and np.diff(years).min() > 1:
-        raise clues.period_refusal(pooled.where(), f"{years[0] - 1}-{years[0] + 1}")
-    notes.remarks.append("Labelled each three-year table with its middle year.")
+def _counts(lineup: Lineup, ages: Ints) -> xr.Dataset:
+    parts = [curves.folded(ages) for curves in lineup.chosen]
+    counts = xr.Dataset(
+        {
+            "deaths": _labelled(lineup, parts, "values", ages),
+            "exposure": _labelled(lineup, parts, "exposure", ages),
+        }
+    )
+    # Where a publisher hides rows, a year with none at all had too few deaths at every age.
+    is_hidden = _placed(lineup, parts, "suppressed", all(c.source.hides_rows for c in parts))
+    if is_hidden.any():
+        counts["suppressed"] = lineup.array(is_hidden, ages).assign_attrs(below=BELOW)
+    try:
+        return checked_counts(counts, may_be_empty=True)
+    except FdensError as error:
+        raise FdensError(f"{parts[0].source.origin.rpartition(', ')[0]}: {error}") from None

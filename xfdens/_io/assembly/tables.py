@@ -1,104 +1,176 @@
-"""Turn one piece into life-table deaths, refusing what cannot be a life table."""
+"""Check curves, refusing what cannot be a life table, and tell their measure by their shape."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from xfdens._io.assembly.pieces import Piece
-from xfdens._io.request import Notes
-from xfdens._lifetable.kernels import rates
+from xfdens._io.assembly.curves import Curves
+from xfdens._io.detection.rows import Ints, Mask
+from xfdens._io.request import RATES, Notes
+from xfdens._lifetable.kernels import plausible, rates
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.faults import TOTALS_TOLERANCE
-from xfdens._panel.sexes import MALE_SHARES
 
 # Printed dx misses its radix by up to 0.02% through rounding.
-_ROUNDING = 1e-3
+ROUNDING = 1e-3
 # The survivors past an old last age are at most a few times the deaths at it.
 _MOST_SURVIVORS_PER_DEATH = 6
 
 
 def apparent_measure(values: Floats) -> str | None:
-    """One of "lx", "dx" and "qx", where the values can be nothing else."""
+    """One of "lx", "dx" and "qx", where the curves can be nothing else."""
     values = values[~np.isnan(values).all(axis=-1)]
     if not values.size or values.shape[-1] < 3:
         return None
-    if _is_radix(values[:, 0], 1e-9) and np.all(np.diff(values) <= 0):
+    if is_radix(values[:, 0], 1e-9).all() and not np.any(np.diff(values) > 0):
         return "lx"
-    if _is_radix(values.sum(axis=-1), _ROUNDING) and values.min() >= 0:
+    if is_radix(np.nansum(values, axis=-1), ROUNDING).all() and np.nanmin(values) >= 0:
         return "dx"
-    return "qx" if np.all(values[:, -1] == 1) and values.max() == 1 else None
+    return "qx" if np.all(values[:, -1] == 1) and np.nanmax(values) == 1 else None
 
 
-def life_table_deaths(piece: Piece, notes: Notes) -> Floats:
-    """Deaths at radix 100,000, years by ages."""
-    measure, ages = piece.measure or "", piece.ages.astype(np.float64)
-    _refuse_stump(piece)
-    for flaw in rates.flaws(measure, piece.values, ages, piece.exposure):
-        year, age = np.argwhere(flaw.cells)[0]
+def is_radix(numbers: Floats, tolerance: float) -> Mask:
+    """Which of them are the power of ten that is nearest to their median."""
+    with np.errstate(all="ignore"):
+        radix = 10.0 ** np.round(np.log10(np.median(numbers)))
+        return np.asarray(np.abs(numbers / radix - 1) <= tolerance)
+
+
+def identified(curves: Curves, has_exposure: bool, notes: Notes) -> Curves:
+    """The curves under the measure that their shape shows, where their name leaves a doubt."""
+    measure, is_doubtful = curves.measure, curves.source.is_doubtful
+    # People say "deaths" for dx and "rates" for qx, and a probability of surviving may be lx.
+    possible = {
+        None: ("lx", "dx", "qx"),
+        "deaths": ("dx",) if is_doubtful or not has_exposure else (),
+        "mx": ("lx", "dx", "qx") if is_doubtful and len(curves) > 1 else (),
+        "qx": ("lx",),
+        "px": ("lx",),
+    }.get(measure)
+    if possible and (apparent := apparent_measure(curves.values)) in possible:
+        notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
+        return replace(curves, measure=apparent)
+    return replace(curves, measure="qx", values=1 - curves.values) if measure == "px" else curves
+
+
+def require_sound(curves: Curves) -> None:
+    measure = curves.measure or ""
+    _refuse_stump(curves)
+    if curves.suppressed[:, (curves.ages < rates.OLD_AGE) & (curves.ages < curves.ages[-1])].any():
+        curve, age = np.argwhere(curves.suppressed)[0]
         raise FdensError(
-            f"{piece.where(year, age)}: {flaw.cause}, for {piece.population} in "
-            f"{piece.years[year]} at age {piece.ages[age]}. {flaw.remedy}"
+            f"{curves.where(curve, age)}: the deaths of {curves.population(curve)} in "
+            f"{curves.years[curve]} at age {curves.ages[age]} are suppressed, and a life table "
+            "needs every age. Use xfdens.read_counts, and .fdens.smooth() on its result."
         )
-    if measure == "dx":
-        return _rescaled(piece, notes)
-    if measure == "lx" and piece.is_doubtful and not _is_radix(piece.values[:, 0], 1e-9):
+    _refuse(curves, rates.flaws(measure, curves.values, curves.ages.astype(float), curves.exposure))
+    starts = curves.values[:, 0]
+    odd = np.flatnonzero(~is_radix(starts, 1e-9))
+    if measure == "lx" and odd.size and curves.sources[odd[0]].is_doubtful:
         raise FdensError(
-            f"{piece.where()}: this looks like Lx, the person-years lived, and not the survivors "
-            f"lx: it starts at {piece.values[0, 0]:g}. Use the lx or qx column. If these are "
-            "survivors, name the column with columns={'lx': ...}."
-        )
-    male = MALE_SHARES[piece.sex or "total"]
-    deaths, smoothed = rates.build(measure, piece.values, ages, male, piece.exposure)
-    notes.smoothed += int(smoothed.sum())
-    notes.zeros += int(np.count_nonzero(deaths == 0))
-    ends_at_one = measure == "qx" and not np.any(piece.values[:, -1] < 1)
-    if not ends_at_one and (measure == "qx" or not piece.is_open) and deaths[:, -1].any():
-        notes.closed_at.add(int(ages[-1]))
-    return deaths
-
-
-def _is_radix(numbers: Floats, tolerance: float) -> bool:
-    """Whether they all equal one power of ten."""
-    if not 0 < numbers[0] < np.inf:
-        return False
-    radix = 10.0 ** np.round(np.log10(numbers[0]))
-    return bool(np.all(np.abs(numbers / radix - 1) <= tolerance))
-
-
-def _refuse_stump(piece: Piece) -> None:
-    """With one year there is no other to show that the old ages were cut off."""
-    if piece.ages.size < 2:
-        raise FdensError(
-            f"{piece.where()}: {piece.population} has only age {piece.ages[0]}, and a life table "
-            "needs two or more. Look for a misspelt label, or a download that was cut off."
-        )
-    is_whole = piece.is_open or apparent_measure(piece.values) in ("qx", "dx")
-    if piece.years.size == 1 and piece.ages[-1] < rates.OLD_AGE and not is_whole:
-        raise FdensError(
-            f"{piece.where(0, -1)}: the table stops at age {piece.ages[-1]}. If it was cut off "
-            f"(truncated), download it again. If that is the open group, write {piece.ages[-1]}+."
+            f"{curves.where(odd[0])}: this looks like Lx, the person-years lived, and not the "
+            f"survivors lx: it starts at {starts[odd[0]]:g}. Use the lx or qx column. If these "
+            "are survivors, name the column with columns={'lx': ...}."
         )
 
 
-def _rescaled(piece: Piece, notes: Notes) -> Floats:
-    deaths = piece.values.copy()
+def with_blank_deaths_filled(curves: Curves, notes: Notes) -> Curves:
+    """Life-table deaths sum to their radix, which gives back one blank, or blanks for zeros."""
+    is_blank = np.isnan(curves.values)
+    if not is_blank.any() or curves.ages[0] > 0:
+        return curves
+    totals = np.nansum(curves.values, axis=-1)
+    left = 10.0 ** np.round(np.log10(np.median(totals) or 1)) - totals
+    is_whole = is_radix(totals, ROUNDING)
+    if not is_whole[~is_blank.any(axis=-1)].all() or not is_whole.any():
+        return curves
+    is_lone = (is_blank.sum(axis=-1) == 1) & (left > -ROUNDING * totals)
+    is_old = ~is_blank[:, curves.ages < rates.OLD_AGE].any(axis=-1)
+    is_filled = is_blank & (is_lone | (is_whole & is_old))[:, None]
+    notes.remarks.append("Filled blank cells of dx with what their curves lack of the radix.")
+    filling = np.maximum(left * is_lone, 0)[:, None]
+    return replace(curves, values=np.where(is_filled, filling, curves.values))
+
+
+def require_plausible(curves: Curves) -> None:
+    """Refuse sound curves whose life table no population has had."""
+    if len(curves):
+        measure = curves.measure or ""
+        _refuse(curves, implausible(measure, curves.values, curves.ages, curves.exposure))
+
+
+def implausible(
+    measure: str, values: Floats, ages: Ints | Floats, exposure: Floats | None = None
+) -> Iterator[plausible.Flaw]:
+    bounds = ages.astype(np.float64)
+    deaths = values if measure == "dx" else rates.build(measure, values, bounds, 0.5, exposure)[0]
+    return plausible.flaws(measure, values, deaths, bounds, exposure)
+
+
+def rescaled(curves: Curves, notes: Notes) -> Floats:
+    """Life-table deaths at radix 100,000."""
+    deaths, own = curves.values.copy(), curves.populations
     totals = deaths.sum(axis=-1)
-    left = 10.0 ** np.round(np.log10(totals.max())) - totals
+    if curves.ages[0] > 0:
+        return close(deaths)
+    left = 10.0 ** np.round(np.log10(_most(totals, own))) - totals
     # A table that stops at 100 without an open group leaves its survivors out of the total.
-    is_unclosed = np.any(left > _ROUNDING * totals) and not piece.is_open and piece.ages[0] == 0
-    is_plausible = (left > -_ROUNDING * totals) & (
-        left < _MOST_SURVIVORS_PER_DEATH * deaths[:, -1] + _ROUNDING * totals
+    is_odd = (left <= -ROUNDING * totals) | (
+        left >= _MOST_SURVIVORS_PER_DEATH * deaths[:, -1] + ROUNDING * totals
     )
-    if is_unclosed and is_plausible.all() and piece.ages[-1] >= 100:
-        deaths[:, -1] += np.maximum(left, 0)
+    is_unclosed = _most((left > ROUNDING * totals) & ~curves.is_open, own) > _most(is_odd, own)
+    if is_unclosed.any() and curves.ages[-1] >= 100:
+        deaths[:, -1] += np.maximum(left, 0) * is_unclosed
         totals = deaths.sum(axis=-1)
-        notes.closed_at.add(int(piece.ages[-1]))
-    if piece.ages[0] == 0 and totals.max() > totals.min() * (1 + TOTALS_TOLERANCE):
-        odd = int(np.argmax(np.abs(totals - np.median(totals))))
+        notes.closed_at.add(int(curves.ages[-1]))
+    if (is_short := _most(totals, own) > totals * (1 + TOTALS_TOLERANCE)).any():
+        same = np.flatnonzero(own == own[np.argmax(is_short)])
+        odd = same[np.argmax(np.abs(totals[same] - np.median(totals[same])))]
         raise FdensError(
-            f"{piece.where(odd)}: dx of {piece.population} sums to {totals[odd]:.6g} in "
-            f"{piece.years[odd]}, and its totals run from {totals.min():.6g} to "
-            f"{totals.max():.6g}. Life-table deaths have the same total every year. Registered "
-            "deaths need exposures: columns={'deaths': ..., 'exposure': ...}. A table that is cut "
-            "at an old age needs its qx or lx."
+            f"{curves.where(odd)}: dx of {curves.population(odd)} sums to {totals[odd]:.6g} in "
+            f"{curves.years[odd]}, and its totals run from {totals[same].min():.6g} to "
+            f"{totals[same].max():.6g}. Life-table deaths have the same total every year. "
+            "Registered deaths need exposures: columns={'deaths': ..., 'exposure': ...}. A table "
+            "that is cut at an old age needs its qx or lx."
         )
     return close(deaths)
+
+
+def _refuse(curves: Curves, flaws: Iterator[plausible.Flaw]) -> None:
+    for flaw in flaws:
+        curve, age = np.argwhere(flaw.cells)[0]
+        raise FdensError(
+            f"{curves.where(curve, age)}: {flaw.cause}, for {curves.population(curve)} in "
+            f"{curves.years[curve]} at age {curves.ages[age]}. {flaw.remedy}"
+            + unit_remedy(curves.measure, curves.values[curve, age])
+        )
+
+
+def unit_remedy(measure: str | None, value: float) -> str:
+    return " For values per 1,000, pass per=1000." if measure in RATES and value > 1 else ""
+
+
+def _most(values: Floats | Mask, populations: Ints) -> Floats:
+    """For each curve, the largest value that its population has."""
+    largest = np.zeros(populations.max() + 1)
+    np.maximum.at(largest, populations, values.astype(np.float64))
+    return largest[populations]
+
+
+def _refuse_stump(curves: Curves) -> None:
+    """With one year there is no other to show that the old ages were cut off."""
+    last = curves.ages[-1]
+    if curves.ages.size < 2:
+        raise FdensError(
+            f"{curves.where()}: {curves.population()} has only age {last}, and a life table "
+            "needs two or more. Look for a misspelt label, or a download that was cut off."
+        )
+    own = curves.populations
+    doubted = curves[(np.bincount(own)[own] == 1) & ~curves.is_open & (last < rates.OLD_AGE)]
+    if len(doubted) and apparent_measure(doubted.values) not in ("qx", "dx"):
+        raise FdensError(
+            f"{doubted.where(0, -1)}: the table stops at age {last}. If it was cut off "
+            f"(truncated), download it again. If that is the open group, write {last}+."
+        )

@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from xfdens._io.publishers import PUBLISHERS
+from xfdens._io.detection.units import divisor
 from xfdens._io.request import Unusable
 from xfdens._io.words import Period, parse_period, plain
 
 _SEX = {
-    "female": r"females?|wom[ae]n|fltper",
-    "male": r"males?|men|mltper",
-    "total": r"both sexes|bltper|\), total|the total population",
+    "female": r"females?|wom[ae]n|frauen|weiblich|femmes|f[ée]minin|mujeres",
+    "male": r"males?|men|männer|männlich|hommes|masculin|hombres|varones",
+    "total": r"both sexes|deux sexes|ambos sexos|\), total|the total population",
 }
 _SEX_IN_NAME = {"female": "f", "male": "m", "total": "both|total"}
 # The first that matches counts: symbols before words, and "death rates" before "deaths".
@@ -20,18 +20,20 @@ _MEASURES = (
     ("mx", r"n?mx"),
     ("dx", r"dx|life table deaths?(?: counts)?"),
     ("lx", r"lx|survivors"),
-    ("qx", r"probabilit(?:y|ies)"),
-    ("mx", r"rates?"),
+    ("px", r"n?px|survival (?:probabilit(?:y|ies)|rates?)|probabilit(?:y|ies) of surviv\w+"),
+    ("qx", r"probabili\w+|sterbewahrscheinlichkeit(?:en)?|quotients?"),
+    ("mx", r"rates?|sterbe(?:raten?|ziffern?)|taux|tasas?"),
     ("exposure", r"exposures?"),
-    ("ex", r"life expectanc(?:y|ies)|mlexpec|e0(?:per)?"),
-    ("deaths", r"deaths"),
-    ("population", r"population\d?|pop"),
+    ("ex", r"life expectanc(?:y|ies)|mlexpec|e0|lebenserwartung|esp[ée]ran[cz][ea] de vi(?:e|da)"),
+    ("deaths", r"deaths|sterbefälle|gestorbene|décès|defunciones"),
+    # A count on one day, which is not the year's exposure.
+    ("census", r"population size|population on|january population"),
+    ("population", r"populations?\d?|pop|bevölkerung|población"),
 )
 _YEARS = r"(?<![\w.-])(?:1[6-9]|2[01])\d\d(?: ?(?:-|to|/) ?(?:\d{4}|\d\d))?(?![\w-])"
-_CODE = re.compile(r"[A-Z][A-Z_]+(?=[._](?:[fmb]ltper|Mx|Deaths|Exposures))")
 _DATED = r"(?i)\b(?:last modified|exported|downloaded|published|released|created|updated).*"
 _FILLER = (
-    r"[fmb]ltper|\d+x\d+|lt|life|tables?|lifetables?|mortality|deaths?|counts?|data|period"
+    r"\d+x\d+|lt|life|tables?|lifetables?|mortality|deaths?|counts?|data|period"
     r"|sheet ?\d*|stats|sexes|long|wide|to risk"
 )
 
@@ -43,25 +45,30 @@ class Clues(NamedTuple):
     sex: str | None = None
     period: Period | None = None
     measure: str | None = None
+    # What the rates and probabilities are to be divided by.
+    per: float = 1
+    is_projection: bool = False
 
 
 def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: str) -> Clues:
     """Read the lines above a header, then the names of its sheet, file and folders in turn."""
     lines = [re.sub(_DATED, "", plain(text)[:500]).strip(" ,;#") for text in title]
-    state = _state(lines)
     heading = " | ".join(lines)
     spaced = [re.sub(r"[_\s]+|\.(?=\w\w)", " ", plain(name)) for name in names]
     _refuse_other_kinds(heading, spaced, title_at, origin)
-    heading = heading.replace(state, "", 1) if state else heading
     texts = [heading, *spaced]
-    guesses = [*(code[0] for code in map(_CODE.match, names) if code), *map(_remainder, spaced)]
     return Clues(
-        state=re.sub(r"^([A-Z]{2}): .*", r"\1", state) if state else None,
-        guessed_state=next(filter(None, guesses), None),
+        guessed_state=next(filter(None, map(_remainder, spaced)), None),
         sex=next(filter(None, (_sex(text, is_name=i > 0) for i, text in enumerate(texts))), None),
         period=next(filter(None, [*map(parse_period, names[:1]), *map(_period, texts)]), None),
         measure=next(filter(None, map(_measure, texts)), None),
     )
+
+
+def divisor_in_title(title: Sequence[str], names: Sequence[str], measure: str | None) -> float:
+    """What the title, or else a name, says that the values of this measure are divided by."""
+    found = (divisor(text[:500].replace("_", " "), measure) for text in (*title, *names))
+    return next((number for number in found if number != 1), 1)
 
 
 def sex_in_title(text: str) -> str | None:
@@ -70,8 +77,7 @@ def sex_in_title(text: str) -> str | None:
 
 def cohort_refusal(where: str) -> Unusable:
     return Unusable(
-        f"{where}: this is a cohort table, whose years are years of birth. Use the period table, "
-        "such as fltper_1x1.txt.",
+        f"{where}: this is a cohort table, whose years are years of birth. Use the period table.",
         "cohort table",
     )
 
@@ -84,12 +90,28 @@ def period_refusal(where: str, example: str) -> Unusable:
     )
 
 
+def weekly_refusal(where: str, step: str = "weekly") -> Unusable:
+    return Unusable(
+        f"{where}: this is {step} data, and a life table needs whole years. Sum the deaths of each "
+        "year, and give them with that year's population.",
+        f"{step} data",
+    )
+
+
+def lexis_refusal(where: str) -> Unusable:
+    return Unusable(
+        f"{where}: these are Lexis triangles, which split each year and age by year of birth. Use "
+        "the table by year and age (1x1).",
+        "Lexis triangles",
+    )
+
+
 def _refuse_other_kinds(heading: str, names: Sequence[str], where: str, origin: str) -> None:
     name = " ".join(names)
     is_period = _has("period", heading) and "(cohort" not in heading.lower()
     if not is_period and re.search(r"(?i)(?<!hypothetical )\bcohort\b|year of birth", heading):
         raise cohort_refusal(where)
-    if not is_period and re.search(r"(?i:ltcoh|\bcoh(?:ort|life|\b))|\bc(?:Mx|Exposures)", name):
+    if not is_period and re.search(r"(?i)\bcoh(?:ort|life|\b)", name):
         raise cohort_refusal(f"{origin}, going by its name")
     grid = re.search(r"\b[15]x(\d+)\b", f"{heading} {name}")
     if grid and grid[1] != "1":
@@ -102,11 +124,6 @@ def _has(pattern: str, text: str) -> bool:
 
 def _word(pattern: str) -> str:
     return rf"(?i)(?:(?<![^\W_])|(?=\)))(?:{pattern})(?![^\W_])"
-
-
-def _state(lines: Sequence[str]) -> str | None:
-    matches = (re.search(one.STATE_IN_TITLE, line) for line in lines for one in PUBLISHERS)
-    return next((match[1] for match in matches if match and not sex_in_title(match[1])), None)
 
 
 def _sex(text: str, is_name: bool) -> str | None:

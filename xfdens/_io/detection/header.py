@@ -1,12 +1,14 @@
 """Find a table among titles and footnotes: its header, its first row and its last."""
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from xfdens._io.detection.headings import Heading, squashed, understand
+from xfdens._io.detection.headings import NAMED, Heading, squashed, understand
 from xfdens._io.detection.numbers import MISSING, is_number
-from xfdens._io.request import LABELS, Request, Unusable
+from xfdens._io.detection.units import divisor
+from xfdens._io.request import VALUE_ROLES, Request, Unusable
 from xfdens._io.words import parse_age, parse_period, plain
 from xfdens._panel.errors import listing
 
@@ -15,6 +17,7 @@ Row: TypeAlias = Sequence[Hashable]
 _SEARCHED_ROWS = 5000
 _FEWEST_ACROSS = 3
 _MOST_COLUMNS = 20_000
+_NOTE = re.compile(r"(?i)[©#*]|(?:sources?|notes?|quelle|stand|fuente|notas?|champ)\b|[^:]+:(?!\d)")
 
 
 class Header(NamedTuple):
@@ -46,7 +49,16 @@ class Header(NamedTuple):
         if parse_age(age):
             missing = sum(plain(cell) in MISSING for cell in filled)
             return len(filled) == 1 or numeric + missing > is_number(age)
-        return numeric > 1 and 2 * numeric > len(filled)
+        return (numeric > 1 and 2 * numeric > len(filled)) or self._has_values(row)
+
+    def _has_values(self, row: Row) -> bool:
+        """Whether numbers stand where values do. Such a row is data whatever its labels say."""
+        cells = list(map(plain, row))
+        others = [(h, cell) for h, cell in zip(self.headings, cells, strict=False) if not h.role]
+        known = [cell for heading, cell in others if heading != Heading()]
+        values = [cell for cell in known or [cell for _, cell in others] if cell not in MISSING]
+        is_note = _NOTE.match(next(filter(None, cells), "")) or any(cells[len(self.names) :])
+        return bool(values) and all(map(is_number, values)) and not is_note
 
 
 def find_header(rows: Iterable[Row], request: Request) -> Header | None:
@@ -78,13 +90,13 @@ def headings_of(names: Sequence[str], request: Request) -> list[Heading] | None:
     for name in names:
         role = exact.get(name) or (chosen.get(squashed(name)) if chosen and name else None)
         if role is None or (role in exact.values() and name not in exact):
-            headings.append(understand(name[:200]))
+            sex = request.sex_of(name) if request.sex_codes else None
+            headings.append(Heading(sex=sex) if sex else understand(name[:200]))
         else:
-            headings.append(
-                Heading(role, rank=-1) if role in LABELS else Heading(None, role, rank=-1)
-            )
+            headings.append(_named(name[:200], role))
     roles = {heading.role for heading in headings}
-    if "age" in roles:
+    # Weekly data is to be refused by name, whatever its ages look like.
+    if "age" in roles or {"year", "week"} <= roles:
         return headings
     # A saved matrix has no name above its row labels.
     has_corner = bool(names) and not names[0]
@@ -111,3 +123,9 @@ def no_header(origin: str, first_row: Row) -> Unusable:
 def _starts_curve(header: Header, cells: Sequence[str]) -> bool:
     """A first row whose values are unreadable is still data, and is refused as such."""
     return parse_age(header.cell(cells, "age")) is not None and sum(map(bool, cells)) > 1
+
+
+def _named(name: str, role: str) -> Heading:
+    if role in VALUE_ROLES:
+        return Heading(measure=role, per=divisor(name, role), rank=NAMED)
+    return Heading(role, rank=NAMED)

@@ -1,44 +1,77 @@
 """What a column's name says that it holds."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from xfdens._io.detection import units
+from xfdens._io.request import COUNTS
 from xfdens._io.words import Age, Period, parse_age, parse_period, parse_sex, plain
 
-# Names in lower case, without spaces or punctuation. An earlier name wins over a later one.
+# Names as `squashed` leaves them. An earlier name wins over a later one.
 _LABEL_NAMES = {
     "age": "age agegroup agegrpstart agegrp agestart ageyears ageinyears exactage agex ageinterval "
-    "ageclass ages alter âge edad x",
-    "year": "year years yr calendaryear period timeperiod time refdate date jahr année annee año",
+    "ageclass ages agegroups agelabel ageband alter altersjahr altersjahre altersgruppe "
+    "altersgruppen altersklasse lebensalter vollendetesalter agerevolu ageexact groupedage "
+    "groupedages classedage tranchedage edad edades edadsimple grupodeedad gruposdeedad x",
+    "year": "year years yr calendaryear period timeperiod time timelabel refdate date jahr "
+    "kalenderjahr berichtsjahr zeitraum zeit annee periode ano periodo",
     "sex": "sex gender geschlecht sexe sexo",
     "state": "state statename popname country countryname region province prefecture county geo "
-    "location area areaname territory nation statecode countrycode cntry fips code name",
-    "indicator": "indicde indicator element measure variable statistic",
-    "cohort": "cohort birthcohort birthyear yearofbirth yob",
+    "location area areaname territory nation statecode countrycode cntry fips land bundesland "
+    "kreis kanton gebiet pays departement canton territoire pais provincia provincias municipio "
+    "comunidadautonoma comunidadesyciudadesautonomas code name",
+    "indicator": "indicde indicator element measure variable statistic function indikator "
+    "funktion kennzahl indicateur fonction indicador funcion funciones",
+    "cohort": "cohort birthcohort birthyear yearofbirth yob geburtsjahr geburtsjahrgang kohorte "
+    "generation anneedenaissance cohorte generacion anodenacimiento",
     "horizon": "horizon",
-    "lexis": "lexis",
+    "lexis": "lexis triangle lexistriangle",
+    "week": "week weeks weekno weeknumber isoweek mmwrweek weekending weekendingdate woche "
+    "kalenderwoche semaine semana",
 }
 _LABEL_OF = {
     name: (role, rank)
     for role, names in _LABEL_NAMES.items()
     for rank, name in enumerate(names.split())
 }
-# The rank of a column whose measure the values must bear out.
-DOUBTFUL = 1
+# The ranks of a column that the caller named, of one whose measure the values must bear out, of
+# one that is named in words, and of one whose values have a unit.
+NAMED, DOUBTFUL, IN_WORDS, SCALED = -1, 1, 2, 3
 
-_SYMBOL = re.compile(r"[n15]?([qmld])xn?|(q)")
+_SYMBOL = re.compile(r"[n15]?([qmldp])xn?|(q)")
+_SYMBOL_AMONG_WORDS = re.compile(r"(?<![A-Za-z])[n15]?([qmldpLe])(?:x|\(x\))(?![A-Za-z])")
 _MEASURE_NAMES = {
-    "qx": r"(?:death|mortality)prob.*|prob(?:ability)?(?:of)?(?:dying|death).*",
-    "lx": r"survivors|numberof(?:lives|survivors).*|numbersurviving.*",
-    "dx": r"lifetabledeaths?.*|numberdying.*",
-    "deaths": r"deaths?|deathcounts?|n(?:umber|um|o)?(?:of)?deaths",
+    "qx": r"(?:death|mortality)prob.*|prob(?:abilit(?:y|ies))?(?:of)?(?:dying|death).*|"
+    r"sterbewahrscheinlichkeit.*|quotients?(?:demortalite.*)?|probabilitedede(?:ces|ceder).*|"
+    r"(?:riesgo|probabilidad)de(?:muerte|morir).*",
+    "px": r"survival(?:prob.*|rates?)|prob(?:abilit(?:y|ies))?(?:of)?surv.*|"
+    r"uberlebenswahrscheinlichkeit.*|probabilitedesurvie.*|probabilidaddesupervivencia.*",
+    "lx": r"survivors|numberof(?:lives|survivors).*|numbersurviving.*|uberlebende|surviv?ants|"
+    r"survie|s(?:uper|obre)vivientes",
+    "dx": r"lifetabledeaths?.*|numberdying.*|defuncionesteoricas",
+    "deaths": r"(?:observed|registered)?deaths?|deaths?counts?|n(?:umber|um|o)?(?:of)?deaths|"
+    r"gestorbene|sterbefalle|todesfalle|(?:nombrede)?deces|defunciones|muertes|fallecidos",
     "exposure": r"exposures?(?:torisk)?|exposed(?:torisk)?|expo|personyears|"
-    r"(?:midyear)?population|pop",
-    "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr",
-    "ex": r"ex|e0|lifeexp.*|expectationoflife.*",
-    "value": r"values?|obsvalue|val",
+    r"(?:midyear|resident|average)?population|pop|(?:durchschnitts)?bevolkerung|einwohner|"
+    r"populationmoyenne|poblacion",
+    "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr|sterbe(?:rate|ziffer)n?|"
+    r"mortalitatsrate|taux(?:demortalite)?|tasas?(?:demortalidad)?",
+    "ex": r"ex|e0|lifeexp.*|expectationoflife.*|(?:durchschnittliche)?lebenserwartung.*|"
+    r"esperancedevie.*|esperanzadevida.*",
+    "Lx": r"poblacionestacionaria",
+    "open_ex": r"openex",
+    "suppressed": r"suppressed",
+    "value": r"values?|obsvalue|val|wert|valeur|valor",
+    # Known, and of no use for a life table.
+    "other": r"[n15]?[at]x|n|width|interval|agegrpspan|agespan|ageend|agemid|openinterval|"
+    r"notes?|remarks?|comments?|footnotes?|flags?|status|sources?|id|index|row|rank|"
+    r"(?:sex)?ratio|diff(?:erence)?|gap|change|mean|average|sum",
 }
+_UNCERTAINTY = re.compile(
+    r"(?i)(?<![a-z])(?:s\.?e|s\.?d|m\.?o?e|std|ci|var(?:iance)?|errors?|lower|upper|log|ln)(?![a-z])"
+)
 
 
 class Heading(NamedTuple):
@@ -50,12 +83,15 @@ class Heading(NamedTuple):
     period: Period | None = None
     age: Age | None = None
     state: str | None = None
+    # What the values are to be divided by.
+    per: float = 1
     # Among columns that claim the same job, the lowest rank gets it.
     rank: int = 0
 
 
 def squashed(name: str) -> str:
-    return re.sub(r"[\W_]+", "", plain(name).casefold())
+    """In lower case, without spaces, punctuation or accents."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFD", plain(name).casefold()))
 
 
 @lru_cache(maxsize=4096)
@@ -68,15 +104,44 @@ def understand(name: str) -> Heading:
     if sex := parse_sex(name):
         return Heading(sex=sex)
     # The corner of a pivot table, "age\year", names the rows first.
-    bare = _without_remarks(name.split("\\")[0])
-    if label := _LABEL_OF.get(squashed(bare)):
+    if label := _LABEL_OF.get(squashed(_without_remarks(name.split("\\")[0]))):
         return Heading(role=label[0], rank=label[1])
-    if (whole := _measure(bare)).measure and not _sex_among(name)[0]:
-        return whole
+    spaced = name.replace("_", " ")
+    heading = _values(units.without_unit(spaced))
+    if heading.measure == "deaths" and units.is_ratio(spaced):
+        heading = heading._replace(measure="mx")
+    per = units.divisor(spaced, heading.measure)
+    return heading if per == 1 else heading._replace(per=per, rank=SCALED)
+
+
+def _values(name: str) -> Heading:
+    if _UNCERTAINTY.search(name):
+        return Heading(measure="other")
     sex, rest = _sex_among(name)
-    if sex and (heading := _measure(_without_remarks(rest))).measure:
+    if sex and (heading := _values_of_any_sex(rest)).measure:
         return heading._replace(sex=sex)
-    return _measure_with_label(name)
+    return _values_of_any_sex(name)
+
+
+def _values_of_any_sex(name: str) -> Heading:
+    # A label may follow the measure, as in qx_1990 and dx_85.
+    if match := re.fullmatch(r"(\D+?)[ .]?\(?(\d[^()]*)\)?", name.strip()):
+        heading = _measure(match[1])
+        period, age = parse_period(match[2]), parse_age(match[2])
+        if heading.measure not in (None, "other") and (period or age) and name != "e0":
+            return heading._replace(period=period, age=age)
+    heading = _measure(_without_remarks(name))
+    symbol = _SYMBOL_AMONG_WORDS.search(name)
+    if symbol is None or (heading.measure and heading.rank < IN_WORDS):
+        return heading
+    # A symbol is more exact than the words beside it: "Mortality rate (nqx)" is a probability.
+    words = _measure(_without_remarks(name.replace(symbol[0], " ")))
+    is_bracketed = name[: symbol.start()].endswith(("(", "["))
+    if words.measure in COUNTS and symbol[1] not in "dL":
+        return words
+    if is_bracketed or words.measure not in (None, "other"):
+        return Heading(measure=f"{symbol[1]}x", rank=IN_WORDS)
+    return heading
 
 
 def _without_remarks(name: str) -> str:
@@ -84,7 +149,7 @@ def _without_remarks(name: str) -> str:
 
 
 def _sex_among(name: str) -> tuple[str | None, str]:
-    for word in re.finditer(r"[Bb]oth sexes|[^\W\d_]+(?!\(x\))\b|[^\W\d_]+(?=_)", name):
+    for word in re.finditer(r"[Bb]oth sexes|[^\W\d]+(?!\([xX]\))\b", name):
         if sex := parse_sex(word[0]):
             return sex, name[: word.start()] + name[word.end() :]
     return None, name
@@ -95,18 +160,9 @@ def _measure(name: str) -> Heading:
     if symbol := _SYMBOL.fullmatch(squashed(name.split(" - ")[0])):
         letter = symbol[1] or symbol[2]
         # Lx is person-years and D(x) is a commutation column: lx and dx beside them come first.
-        return Heading(measure=f"{letter}x", rank=DOUBTFUL if letter.upper() in name else 0)
+        is_capital = letter.upper() in name.split(" - ")[0]
+        return Heading(measure=f"{letter}x", rank=DOUBTFUL if is_capital else 0)
     for measure, pattern in _MEASURE_NAMES.items():
         if re.fullmatch(pattern, squashed(name)):
-            return Heading(measure=measure, rank=2)
-    return Heading()
-
-
-def _measure_with_label(name: str) -> Heading:
-    """Names such as qx_1990 and dx_85."""
-    if match := re.fullmatch(r"([A-Za-z]+)[ _.]?(\d[\d+-]*)", name):
-        heading = _measure(match[1])
-        period, age = parse_period(match[2]), parse_age(match[2])
-        if heading.measure and (period or age):
-            return heading._replace(period=period, age=age)
+            return Heading(measure=measure, rank=IN_WORDS)
     return Heading()

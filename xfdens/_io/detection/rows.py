@@ -1,7 +1,8 @@
 """The labels of a table's rows. Each distinct cell is parsed once."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,26 +10,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xfdens._io import words
+from xfdens._io.detection import clues
 from xfdens._io.detection.headings import understand
 from xfdens._io.detection.layout import Block, Table
+from xfdens._io.detection.measures import settled
+from xfdens._io.detection.numbers import is_number, to_numbers
+from xfdens._io.request import Request
 from xfdens._panel.errors import FdensError
 
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
-_SUMMARY = re.compile(r"(?i)(?:grand |sub)?tot(?:als?)?|sum|all(?: ages)?")
-_PARSERS: dict[str, Callable[[object], Any]] = {
-    "age": words.parse_age,
-    "year": words.parse_period,
-    "sex": words.parse_sex,
-    "state": words.parse_state,
-    "indicator": lambda cell: understand(words.plain(cell)).measure or "other",
-    "horizon": words.plain,
-}
+_WEEK = re.compile(r"(?i)\d{4}[- ]?(?:k?w|s)\d\d?")
+# A total differs from the sum of rounded values by about this share.
+_PRINTED_SUM = 1e-3
 _REMEDIES = {
     "age": "Write a whole age, or a group such as 1-4 or 110+.",
     "year": "Write a year with four digits.",
-    "sex": "Write female, male or total: numeric codes differ between offices.",
+    "sex": "Write female, male or total, or say what the codes mean, as in sexes={'1': 'male', "
+    "'2': 'female'}: they differ between offices.",
     "state": "Fill it in. If pandas took the state NA for missing, give it keep_default_na=False.",
 }
 
@@ -40,97 +40,211 @@ class Labels(NamedTuple):
     distinct: list[Any]
 
     @classmethod
-    def of(cls, labels: list[Any]) -> "Labels":
+    def of(cls, labels: Iterable[Any]) -> "Labels":
         positions: dict[Any, int] = {}
         codes = [positions.setdefault(label, len(positions)) for label in labels]
         return cls(np.array(codes, dtype=np.int64), list(positions))
 
+    @classmethod
+    def of_cells(cls, cells: Any) -> "Labels":
+        """From an array or a pandas Categorical. An empty cell has the label None."""
+        # A file for one population repeats its state and sex, and counting them beats hashing.
+        is_text = isinstance(cells, np.ndarray) and isinstance(cells[0], str)
+        if is_text and cells[0] is cells[-1] and cells.tolist().count(cells[0]) == cells.size:
+            return cls(np.zeros(cells.size, dtype=np.int64), [cells[0]])
+        codes, distinct = pd.factorize(cells)
+        if codes.min() >= 0:
+            return cls(codes, distinct.tolist())
+        return cls(np.where(codes < 0, len(distinct), codes), [*distinct.tolist(), None])
+
     def at(self, cell: Any) -> Any:
         return self.distinct[self.codes[cell]]
 
+    def each(self, of_label: Callable[[Any], object], dtype: type = object) -> NDArray[Any]:
+        """A value for each cell, worked out once for each label."""
+        return np.fromiter(map(of_label, self.distinct), dtype, len(self.distinct))[self.codes]
+
     def where(self, test: Callable[[Any], object]) -> Mask:
-        return np.array([bool(test(label)) for label in self.distinct])[self.codes]
+        return self.each(lambda label: bool(test(label)), bool)
+
+    def taken(self, cells: Any) -> "Labels":
+        codes, used = pd.factorize(self.codes[cells])
+        return Labels(codes, [self.distinct[i] for i in used])
+
+    def renamed(self, labels: Iterable[Any]) -> "Labels":
+        """With these in place of the distinct labels. Several may become one, as F and Female."""
+        codes, distinct = Labels.of(labels)
+        return Labels(self.codes if len(distinct) == codes.size else codes[self.codes], distinct)
 
 
-def row_labels(table: Table, block: Block) -> tuple[Ints, dict[str, Labels]]:
-    """The positions of the rows that hold data, and their labels by role."""
-    cells, parsed = {}, {}
-    unreadable = np.zeros(table.lines.size, dtype=bool)
-    for role, column in block.labels.items():
-        cells[role] = _distinct_cells(table.cells[column])
-        parsed[role] = Labels(cells[role].codes, list(map(_PARSERS[role], cells[role].distinct)))
-        if None in parsed[role].distinct:
-            unreadable |= parsed[role].where(lambda label: label is None)
-    if unreadable.any():
-        faulty = np.flatnonzero(unreadable & ~_is_filler(table, block, cells))
-        if faulty.size:
+def combined(codes: Iterable[Ints], size: int) -> Ints:
+    """A number for each combination of these codes, counted from 0 as they first appear."""
+    keys, bound = np.zeros(size, dtype=np.int64), 1
+    for own in codes:
+        if (count := int(own.max()) + 1) > 1:
+            if bound * count > 2**62:
+                keys, bound = pd.factorize(keys)[0], size
+            keys, bound = keys * count + own, bound * count
+    return pd.factorize(keys)[0] if bound > 1 else keys
+
+
+def first_of_each(keys: Ints) -> Ints:
+    """Where each of the numbers from `combined` first appears."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(keys), prepend=-1))
+
+
+def row_labels(table: Table, block: Block, request: Request) -> tuple[Any, dict[str, Labels]]:
+    """The rows that hold data, as positions or a slice, and their labels by role."""
+    cells = {role: Labels.of_cells(table.cells[i]) for role, i in block.labels.items()}
+    is_void = np.zeros(table.lines.size, dtype=bool)
+    if any(map(_has_blanks, cells.values())):
+        is_void = ~cells["age"].where(words.plain) if "age" in cells else ~is_void
+        is_void[is_void] = _has_no_values(table, block, np.flatnonzero(is_void))
+        cells = {role: _filled(labels, is_void) for role, labels in cells.items()}
+    parsed = {role: _parsed(role, labels, request) for role, labels in cells.items()}
+    rows: Any = slice(None)
+    if lacking := [labels for labels in parsed.values() if None in labels.distinct]:
+        unreadable = np.any([labels.where(lambda one: one is None) for labels in lacking], axis=0)
+        suspects = np.flatnonzero(unreadable)
+        if (faulty := suspects[~_is_no_data(table, block, cells, suspects)]).size:
             role = next(role for role, labels in parsed.items() if labels.at(faulty[0]) is None)
-            text = words.plain(cells[role].at(faulty[0]))[:40]
-            problem = f"cannot read {text!r} as the {role}" if text else f"the {role} is empty"
-            raise FdensError(f"{table.where(faulty[0])}: {problem}. {_REMEDIES[role]}")
+            raise _unreadable(table.where(faulty[0]), role, words.plain(cells[role].at(faulty[0])))
         if unreadable.all():
             raise FdensError(f"{table.origin}: there are no rows of data under the header.")
-        parsed = {role: _of_rows(labels, ~unreadable) for role, labels in parsed.items()}
-    rows = np.flatnonzero(~unreadable)
-    if "state" in parsed and len(parsed["state"].distinct) > 1:
-        parsed["state"] = _one_spelling(parsed["state"])
-        if "age" in parsed and rows.size > 2 * len(parsed["state"].distinct):
-            _refuse_stray_state(parsed["state"], table, rows)
-    return rows, {role: _merged(labels) for role, labels in parsed.items()}
+        rows = np.flatnonzero(~unreadable)
+        parsed = {role: labels.taken(rows) for role, labels in parsed.items()}
+    if "year" in parsed and len(cells["year"].distinct) > 3 * len(parsed["year"].distinct) + 3:
+        _refuse_parts_of_years(cells["year"], table)
+    if "state" in parsed and "age" in parsed and not table.absent and request.wants != "counts":
+        _refuse_stray_state(parsed["state"], table, rows)
+    return rows, parsed
 
 
-def _distinct_cells(cells: NDArray[Any]) -> Labels:
-    # A file for one population repeats its state and sex, and counting them beats hashing.
-    first = cells[0]
-    if isinstance(first, str) and first is cells[-1] and cells.tolist().count(first) == cells.size:
-        return Labels(np.zeros(cells.size, dtype=np.int64), [first])
-    codes, distinct = pd.factorize(cells)
-    # An empty cell has the code -1, so it picks the None at the end.
-    return Labels(codes, distinct.tolist() + [None] * bool(codes.min() < 0))
+def factor_labels(table: Table, column: int, rows: Any) -> Labels:
+    """The labels of a spare column, with None for an empty cell."""
+    labels = Labels.of_cells(table.cells[column][rows])
+    return _named(_filled(labels, np.zeros(labels.codes.size, dtype=bool)))
 
 
-def _is_filler(table: Table, block: Block, cells: dict[str, Labels]) -> Mask:
-    """Empty rows, totals over age and repeats of the header, which may be passed over."""
-    is_empty = np.ones(table.lines.size, dtype=bool)
-    for column in block.values:
-        values = pd.Series(table.cells[column])
-        is_empty &= (values.isna() | values.isin(["", " "])).to_numpy()
-    is_other = np.zeros_like(is_empty)
-    for role in cells.keys() & {"age", "year"}:
-        texts = Labels(cells[role].codes, list(map(words.plain, cells[role].distinct)))
-        is_empty &= ~texts.where(bool)
-        is_other |= texts.where(_SUMMARY.fullmatch)
-        if name := table.layout.names[block.labels[role]]:
-            is_other |= texts.where(name.__eq__)
-    return is_empty | is_other
+def refuse_stray_numbers(table: Table) -> None:
+    for column in table.layout.strays:
+        if any(map(is_number, Labels.of_cells(table.cells[column]).distinct)):
+            name = table.layout.names[column]
+            raise FdensError(
+                f"{table.origin}: column {repr(name) if name else column + 1} holds numbers, and "
+                "its heading is no year, age or sex like those of the columns beside it. Head it "
+                "as they are headed, or delete it if it is no part of the table."
+            )
 
 
-def _of_rows(labels: Labels, kept: Mask) -> Labels:
-    codes, used = pd.factorize(labels.codes[kept])
-    return Labels(codes, [labels.distinct[i] for i in used])
+def _parsed(role: str, cells: Labels, request: Request) -> Labels:
+    parsers: dict[str, Callable[[Any], object]] = {
+        "age": words.parse_age,
+        "year": words.parse_period,
+        "sex": request.sex_of,
+        "horizon": words.plain,
+    }
+    if role in parsers:
+        return cells.renamed(map(parsers[role], cells.distinct))
+    if role == "indicator":
+        names = [words.plain(cell)[:200] for cell in cells.distinct]
+        headings = settled(names, list(map(understand, names)), request)
+        return cells.renamed(h if name else None for name, h in zip(names, headings, strict=True))
+    return _named(cells)
 
 
-def _merged(labels: Labels) -> Labels:
-    """Different cells may mean one label, as F and Female do."""
-    if len(set(labels.distinct)) == len(labels.distinct) and labels.codes.min() >= 0:
+def _named(cells: Labels) -> Labels:
+    """Labels as text. Those that differ only in letter case or width take the commonest."""
+    labels = cells.renamed(map(words.parse_state, cells.distinct))
+    keys = [words.plain(label).casefold() for label in labels.distinct]
+    if len(set(keys)) == len(keys):
         return labels
-    codes, distinct = Labels.of(labels.distinct)
-    return Labels(codes[labels.codes], distinct)
-
-
-def _one_spelling(states: Labels) -> Labels:
-    """States that differ only in letter case or width take their commonest spelling."""
-    keys = [words.plain(state).casefold() for state in states.distinct]
     commonest: dict[str, str] = {}
-    for i in np.argsort(-np.bincount(states.codes), kind="stable"):
-        commonest.setdefault(keys[i], states.distinct[i])
-    return _merged(Labels(states.codes, [commonest[key] for key in keys]))
+    for i in np.argsort(-np.bincount(labels.codes), kind="stable"):
+        commonest.setdefault(keys[i], labels.distinct[i])
+    return labels.renamed(commonest[key] for key in keys)
 
 
-def _refuse_stray_state(states: Labels, table: Table, rows: Ints) -> None:
-    lone = np.flatnonzero(np.bincount(states.codes)[states.codes] == 1)
-    if lone.size:
+def _has_blanks(cells: Labels) -> bool:
+    return not all(map(words.plain, cells.distinct))
+
+
+def _filled(cells: Labels, is_void: Mask) -> Labels:
+    """Blanks take the label above, if labels head blocks or the same label stands below too.
+
+    A row that `is_void` holds no data, although it may hold the label of the rows under it.
+    """
+    if not _has_blanks(cells):
+        return cells
+    codes, is_blank = cells.codes, ~cells.where(words.plain)
+    above = codes[np.maximum.accumulate(np.where(is_blank, 0, np.arange(codes.size)))]
+    repeats = np.sum((codes[1:] == codes[:-1]) & ~is_blank[1:])
+    if 3 * np.sum(is_blank & ~is_void) < np.sum(~is_void) or 2 * repeats > np.sum(~is_blank):
+        above = np.where(above == np.append(codes[1:], -1), above, codes)
+    return Labels(np.where(is_void, codes, above), cells.distinct).taken(slice(None))
+
+
+def _has_no_values(table: Table, block: Block, rows: Ints) -> Mask:
+    is_empty = np.ones(rows.size, dtype=bool)
+    for column in block.values if rows.size else ():
+        is_empty &= ~Labels.of_cells(table.cells[column][rows]).where(words.plain)
+    return is_empty
+
+
+def _is_no_data(table: Table, block: Block, cells: dict[str, Labels], rows: Ints) -> Mask:
+    """Which of these rows are empty, totals, of unknown age, or repeats of the header."""
+    texts = {role: labels.taken(rows) for role, labels in cells.items()}
+    has_blank = np.any([~labels.where(words.plain) for labels in texts.values()], axis=0)
+    is_known = _has_no_values(table, block, rows) & has_blank
+    for role, labels in texts.items():
+        is_total = labels.where(words.is_total)
+        if role in ("age", "year"):
+            name = table.layout.names[block.labels[role]]
+            is_known |= is_total | (labels.each(words.plain) == (name or None))
+        elif role != "sex" or "age" not in texts:
+            is_known |= is_total & has_blank
+        else:
+            is_known |= is_total & ~texts["age"].where(words.plain)
+    for column in table.layout.factors:
+        is_known |= Labels.of_cells(table.cells[column][rows]).where(words.is_total) & has_blank
+    if "age" in texts:
+        is_known |= texts["age"].where(words.is_unknown_age)
+        if (is_bare := ~is_known & ~texts["age"].where(words.plain)).any():
+            is_known |= is_bare & _are_sums(table, block, rows)
+    return np.asarray(is_known)
+
+
+def _are_sums(table: Table, block: Block, rows: Ints) -> Mask:
+    """Which of these rows hold the sum of a column: from its top, or since the last of them."""
+    cells = np.stack([np.asarray(table.cells[column]) for column in block.values], axis=1)
+    values = np.nan_to_num(to_numbers(cells, lambda row, _: table.where(row)))
+    given = values[rows]
+    values[rows] = 0
+    sums = values.cumsum(axis=0)[rows]
+    since = np.diff(sums, axis=0, prepend=0)
+    is_sum = np.isclose(given, sums, _PRINTED_SUM, 0) | np.isclose(given, since, _PRINTED_SUM, 0)
+    return np.asarray((is_sum & (given != 0)).any(axis=1))
+
+
+def _unreadable(where: str, role: str, text: str) -> FdensError:
+    if role == "year" and _WEEK.fullmatch(text):
+        return clues.weekly_refusal(where)
+    problem = f"cannot read {text[:40]!r} as the {role}" if text else f"the {role} is empty"
+    return FdensError(f"{where}: {problem}. {_REMEDIES.get(role, 'Fill it in.')}")
+
+
+def _refuse_parts_of_years(dates: Labels, table: Table) -> None:
+    counts = Counter(filter(None, map(words.parse_period, dates.distinct)))
+    if (most := max(counts.values())) > 3:
+        step = "weekly" if most > 12 else "monthly" if most > 4 else "quarterly"
+        raise clues.weekly_refusal(table.origin, step)
+
+
+def _refuse_stray_state(states: Labels, table: Table, rows: Any) -> None:
+    counts = np.bincount(states.codes)
+    if counts.size > 1 and counts.min() == 1 and states.codes.size > 2 * counts.size:
+        lone = np.argmax(states.codes == counts.argmin())
         raise FdensError(
-            f"{table.where(rows[lone[0]])}: the state {states.at(lone[0])!r} has this one row "
-            "only. Is it misspelt, or is the file cut off?"
+            f"{table.origin}, {table.unit} {table.lines[rows][lone]}: the state "
+            f"{states.at(lone)!r} has this one row only. Is it misspelt, or is the file cut off?"
         )

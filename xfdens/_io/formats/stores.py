@@ -1,222 +1,144 @@
-"""Arrays in NetCDF files and Zarr stores, which may stay lazy."""
+"""NetCDF files and Zarr stores as Datasets with plain labels, whose values are still on disk."""
 
+import mmap
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends.locks import HDF5_LOCK, NETCDFC_LOCK, combine_locks
+from xarray.core import indexing
 
-from xfdens._io.arrays import convert, with_ages
-from xfdens._io.assembly.choice import UNNAMED
-from xfdens._io.assembly.pieces import Piece
-from xfdens._io.detection.headings import understand
-from xfdens._io.request import LABELS, MEASURES, Notes, Request, Unusable
-from xfdens._io.words import parse_sex
-from xfdens._panel.blocks import apply, by_population, is_lazy
-from xfdens._panel.check import check
-from xfdens._panel.errors import FdensError, listing, missing_extra
-from xfdens._panel.kernels import Floats, close, faults
-from xfdens._panel.record import ATTRIBUTE, recorded
-from xfdens._panel.roles import MORTALITY
-from xfdens._panel.values import require_densities, stamp_densities
+from xfdens._panel.errors import FdensError, missing_extra
+
+# The C libraries are not thread-safe, and xarray may be writing with them.
+_LOCK = combine_locks([NETCDFC_LOCK, HDF5_LOCK])
+_DAMAGE = (OSError, ValueError, KeyError, RuntimeError, IndexError, AttributeError)
+_SINCE = re.compile(r"(?i)\s*(?:common_)?(year|month)s? since (\d{1,4})(?:-(\d\d?))?")
 
 
-def read_store(path: Path, request: Request, notes: Notes, chunks: Any = None) -> xr.DataArray:
-    """The panel in a store. Faulty populations get through, for `errors="skip"` to leave out."""
-    dataset = _opened(path, chunks)
-    try:
-        panel = _panel(_renamed(dataset, request), request, notes, is_eager=chunks is None)
-    except FdensError as error:
-        dataset.close()
-        if isinstance(error, Unusable):
-            raise Unusable(f"{path}: {error}", error.reason) from None
-        raise FdensError(f"{path}: {error}") from None
-    if chunks is None:
-        dataset.close()
-    return panel
-
-
-def store_pieces(path: Path, request: Request, notes: Notes) -> list[Piece]:
-    """The populations in a store, to be combined with those of other files."""
-    unselected = Request(request.columns, request.measure, (), (), request.join)
-    panel = read_store(path, unselected, notes)
-    if set(panel.dims) != set(LABELS):
-        raise Unusable(
-            f"{path}: its dims are ({listing(panel.dims)}), and only arrays by year, state, sex "
-            "and age combine with other files. Read it alone.",
-            "other dims",
-        )
-    years, ages = panel["year"].to_numpy(), panel["age"].to_numpy()
-    horizons = None
-    if "horizon" in panel.coords:
-        horizons = dict(zip(years.tolist(), map(str, panel["horizon"].to_numpy()), strict=True))
-    deaths = panel.transpose("state", "sex", ...).to_numpy()
-    origins, lines = np.full(years.size, str(path), dtype=object), np.full(deaths.shape[2:], -1)
-    return [
-        Piece(
-            None if state == UNNAMED else str(state),
-            str(sex),
-            "dx",
-            years,
-            ages,
-            deaths[i, j],
-            origins,
-            lines,
-            is_open=True,
-            guessed_state=path.stem,
-            horizons=horizons,
-        )
-        for i, state in enumerate(panel["state"].to_numpy())
-        for j, sex in enumerate(panel["sex"].to_numpy())
-    ]
-
-
-def _opened(path: Path, chunks: Any) -> xr.Dataset:
+def open_store(path: Path) -> xr.Dataset:
+    """The store, with its times undecoded. A NetCDF file is not kept open."""
     if path.is_dir() and find_spec("zarr") is None:
         raise missing_extra("zarr", "cluster", "Reading a Zarr store")
+    times: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     try:
-        dataset = xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", chunks=None)
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise FdensError(
-            f"{path}: it is damaged or cut off, and does not open ({error})."
-        ) from None
-    if chunks is None:
+        if path.is_dir():
+            dataset = xr.open_dataset(path, engine="zarr", chunks=None, **times)
+        else:
+            dataset = xr.decode_cf(_raw_netcdf(path.absolute()), **times)
+    except _DAMAGE as error:
+        raise FdensError(f"it is damaged or cut off, and does not open ({error}).") from None
+    return dataset.assign_coords(_text_labels(dataset))
+
+
+def with_dates(dataset: xr.Dataset, dim: str) -> xr.Dataset:
+    """The dataset with one dim's stamps decoded. A period with bounds goes by its middle."""
+    if dim not in dataset.variables or " since " not in str(dataset[dim].attrs.get("units")):
         return dataset
+    attrs, stamps = dataset[dim].attrs, dataset[dim].to_numpy()
+    bounds = dataset.get(attrs.get("bounds", attrs.get("climatology")))
+    if bounds is not None and bounds.shape == (*stamps.shape, 2):
+        dataset, stamps = dataset.drop_vars([bounds.name]), bounds.to_numpy().mean(axis=-1)
+    if since := _SINCE.match(attrs["units"]):
+        # These units have no fixed length, so xarray refuses them.
+        months = int(since[3] or 1) - 1 + stamps * (12 if since[1].lower() == "year" else 1)
+        labels = int(since[2]) + np.floor(months / 12 + 1e-6)
+        return dataset.assign_coords({dim: (dataset[dim].dims, labels)})
+    coded = {name: attrs[name] for name in ("units", "calendar") if name in attrs}
     try:
-        if isinstance(chunks, dict) and not set(chunks) <= set(dataset.dims):
-            raise ValueError(f"its dims are {listing(dataset.dims)}")
-        # Opened again, so that xarray follows the chunks on disk where none are given.
-        return xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", chunks=chunks)
-    except (TypeError, ValueError) as error:
-        raise FdensError(f"{path}: cannot use chunks={chunks!r}: {error}.") from None
-    finally:
-        dataset.close()
+        dates = xr.decode_cf(xr.Dataset({dim: (dataset[dim].dims, stamps, coded)}))[dim]
+        return dataset.assign_coords({dim: (dates.dims, dates.to_numpy())})
+    except (ValueError, OverflowError):
+        raise FdensError(
+            f"the units of '{dim}', {attrs['units']!r}, do not give dates. Label it with years."
+        ) from None
 
 
-def _renamed(dataset: xr.Dataset, request: Request) -> xr.Dataset:
-    """The dataset with the usual names. A population dim such as `county` keeps its own."""
-    present = sorted({str(name) for name in (*dataset.dims, *dataset.variables)})
-    if absent := [name for name in request.columns.values() if name not in present]:
-        raise Unusable(
-            f"there is no {listing(map(repr, absent))}, only {listing(present, 12)}.",
-            "without the named columns",
-        )
-    names = {request.columns[role]: role for role in LABELS if role in request.columns}
-    for dim in map(str, dataset.dims):
-        role = dim.lower() if dim.lower() == "state" else understand(dim).role
-        is_usual = role in ("year", "sex", "age") or role == dim.lower() == "state"
-        if role and is_usual and role not in (*present, *names.values()) and dim not in names:
-            names[dim] = role
+class _OnDisk(xr.backends.BackendArray):
+    """A NetCDF variable that opens its file for each read."""
+
+    def __init__(self, path: Path, name: str, like: xr.Variable) -> None:
+        self.path, self.name, self.shape, self.dtype = path, name, like.shape, like.dtype
+        # Dask names its tasks after these attributes, and must not mistake a new file for the old.
+        self.modified = path.stat().st_mtime_ns
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        try:
+            with _mapped(self.path) as file:
+                return np.asarray(file[self.name][key], dtype=self.dtype)
+        except _DAMAGE as error:
+            raise FdensError(f"{self.path}: it is damaged or cut off ({error}).") from None
+
+
+@contextmanager
+def _mapped(path: Path) -> Iterator[Any]:
+    """The file, opened from a map of its bytes and not by its name.
+
+    By name, HDF5 shares its state with any handle that the user has left open, and closing ours
+    corrupts it. The map also makes a read past the end fail, where NetCDF-3 would give zeros.
+    """
+    import netCDF4
+
+    with _LOCK, path.open("rb") as stream:
+        memory = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        with netCDF4.Dataset("mapped.nc", memory=memory) as file:
+            file.set_auto_maskandscale(False)
+            file.set_auto_chartostring(False)
+            yield file
+
+
+def _raw_netcdf(path: Path) -> xr.Dataset:
+    import netCDF4
+
+    variables = {}
+    with _mapped(path) as file:
+        found, attrs = xr.backends.NetCDF4DataStore(file, lock=False).load()
+        for name, variable in found.items():
+            if variable.ndim < 2 or variable.dtype.kind not in "iuf" or not variable.size:
+                variables[name] = variable.load()
+                continue
+            # Its last value is the first to go if the file is cut off.
+            if file.data_model.startswith("NETCDF3"):
+                file[name][(-1,) * variable.ndim]
+            data = indexing.LazilyIndexedArray(_OnDisk(path, name, variable))
+            variables[name] = xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
+            is_marked = variable.attrs.keys() & {"_FillValue", "missing_value"}
+            if variable.dtype.kind == "i" and variable.dtype.itemsize > 1 and not is_marked:
+                fill = netCDF4.default_fillvals[variable.dtype.str[1:]]
+                variables[name].attrs["_FillValue"] = variable.dtype.type(fill)
+    return xr.Dataset(variables, attrs=attrs)
+
+
+def _text_labels(dataset: xr.Dataset) -> dict[str, Any]:
+    """Character arrays as text. A dim without labels takes them from its one variable of text."""
+    labels: dict[str, Any] = {}
+    texts = {
+        str(n): v for n, v in dataset.variables.items() if v.ndim < 2 and v.dtype.kind in "SOU"
+    }
+    for name, variable in texts.items():
+        cells = variable.to_numpy().ravel().tolist()
+        if any(isinstance(cell, bytes) for cell in cells):
+            cells = [_decoded(cell) for cell in cells]
+            labels[name] = variable.dims, np.reshape(cells, variable.shape)
+        is_alone = [other.dims for other in texts.values()].count(variable.dims) == 1
+        is_bare = variable.ndim and variable.dims[0] not in dataset.variables
+        if is_bare and is_alone and len(set(cells)) == len(cells):
+            labels[str(variable.dims[0])] = variable.dims, np.array(cells)
+    return labels
+
+
+def _decoded(cell: bytes) -> str:
     try:
-        return dataset.rename({old: new for old, new in names.items() if old != new})
-    except ValueError as error:
-        raise FdensError(f"cannot rename as columns= asks: {error}.") from None
-
-
-def _variables(dataset: xr.Dataset, request: Request) -> dict[str, xr.DataArray]:
-    """The variable to read, or deaths and exposure, by measure."""
-    by_age = {
-        str(name): array
-        for name, array in dataset.items()
-        if "age" in array.dims and name not in ("ax", "Lx", "Tx", "ex")
-    }
-    found = {understand(name).measure or "": array for name, array in by_age.items()}
-    named = {m: dataset[request.columns[m]] for m in MEASURES if m in request.columns}
-    if len(by_age) == 1 and not named:
-        (array,) = by_age.values()
-        (apparent,) = found
-        is_ours = ATTRIBUTE in array.attrs and recorded(array).kind == "density"
-        is_rates = apparent in ("qx", "mx", "lx") and not is_ours
-        if request.measure or is_rates or apparent != "exposure":
-            found = {request.measure or (apparent if is_rates else "dx"): array}
-    found |= named
-    # Stored densities are not rounded, so they come first here.
-    for measure in list(named) or ([request.measure] if request.measure else ("dx", *MEASURES)):
-        wanted = ("deaths", "exposure") if measure in ("deaths", "exposure") else (measure,)
-        if all(name in found for name in wanted):
-            return {name: found[name] for name in wanted}
-    raise Unusable(
-        f"found no dx, qx, mx, lx, or deaths and exposure with an 'age' dim among "
-        f"{listing(dataset.data_vars) or 'its variables'}. Name one, as in columns={{'dx': "
-        "'forecast'}, or open the whole file with xarray.open_dataset.",
-        "no qx, mx, lx, dx or deaths",
-    )
-
-
-def _panel(dataset: xr.Dataset, request: Request, notes: Notes, is_eager: bool) -> xr.DataArray:
-    arrays = {
-        measure: _populations(with_ages(array), request)
-        for measure, array in _variables(dataset, request).items()
-    }
-    if is_eager:
-        arrays = {measure: array.load() for measure, array in arrays.items()}
-    measure = next(iter(arrays))
-    array, *exposure = arrays.values()
-    if measure == "dx":
-        array = require_densities(array)
-        panel = _closed(array)
-    else:
-        panel = convert(measure, array, notes, *exposure, strict=False)
-    if is_eager and not recorded(panel).missing and len(faulty := check(panel)):
-        if len(faulty) == panel.size // (panel.sizes["age"] * panel.sizes.get("year", 1)):
-            if measure != "dx":
-                # The strict pass raises with the cause, where `check` would see only NaN.
-                convert(measure, array, notes, *exposure)
-            raise FdensError(f"{faulty.cause.iloc[0]}. {faulty.remedy.iloc[0]}")
-        notes.remarks.append(
-            f"Faulty values in {len(faulty)} of the populations, which .fdens.check() lists and "
-            f"errors='skip' leaves out. The first: {faulty.cause.iloc[0]}."
-        )
-    return panel
-
-
-def _populations(array: xr.DataArray, request: Request) -> xr.DataArray:
-    """The selected populations, with a sex dim, and a state dim or another in its place."""
-    if "sex" in array.coords:
-        sexes = [parse_sex(label) for label in array["sex"].to_numpy().ravel().tolist()]
-        if all(sexes) and len(set(sexes)) == len(sexes):
-            labels = np.reshape(np.array(sexes), array["sex"].shape)
-            array = array.assign_coords(sex=(array["sex"].dims, labels))
-    for role in ("year", "state", "sex"):
-        if role in array.coords and array[role].ndim == 0:
-            array = array.expand_dims(role)
-    if set(MORTALITY.populations(array)) <= {"sex"}:
-        array = array.expand_dims(state=list(request.states[:1]) or [UNNAMED])
-    if "sex" not in array.dims and "sex" not in array.coords:
-        array = array.expand_dims(sex=list(request.sexes[:1]) or ["total"])
-    if "sex" in array.indexes and not request.sexes and array.sizes["sex"] > 1:
-        array = array.drop_sel(sex="total", errors="ignore")
-    for dim, wanted in ((MORTALITY.populations(array)[0], request.states), ("sex", request.sexes)):
-        if wanted:
-            positions = {str(label): i for i, label in enumerate(array[dim].to_numpy().tolist())}
-            if absent := [label for label in wanted if label not in positions]:
-                raise FdensError(
-                    f"there is no {dim} {listing(map(repr, absent))}, only {listing(positions)}."
-                )
-            array = array.isel({dim: [positions[label] for label in wanted]})
-    return array.transpose(
-        ..., *(d for d in ("year", *MORTALITY.populations(array), "age") if d in array.dims)
-    )
-
-
-def _closed(array: xr.DataArray) -> xr.DataArray:
-    """The densities at radix 100,000, with the record of a result that xfdens wrote."""
-    core = MORTALITY.history if "year" in array.dims else ("age",)
-    is_from_birth = "year" in array.dims and bool(array["age"][0] == 0)
-    source = by_population(array, core) if is_lazy(array) else array
-    closed = apply(_close_sound, [(source, core)], core, equal_totals=is_from_birth)
-    result = stamp_densities(closed.transpose(*array.dims), like=array)
-    if ATTRIBUTE in array.attrs:
-        result.attrs = dict(array.attrs)
-    return result
-
-
-def _close_sound(values: Floats, *, equal_totals: bool) -> Floats:
-    """Rescaling would hide totals that differ between years, so faulty values stay as they are."""
-    values = np.asarray(values, dtype=np.float64)
-    histories = values if equal_totals else values[..., None, :]
-    rules = faults.Rules((), (), equal_totals=equal_totals, may_lack="curve")
-    with np.errstate(all="ignore"):
-        faulty = faults.faulty(histories, rules)[..., None, None]
-        return np.where(faulty, histories, close(histories)).reshape(values.shape)
+        return cell.decode().strip("\0 ")
+    except UnicodeDecodeError:
+        return cell.decode("cp1252", errors="replace").strip("\0 ")

@@ -204,7 +204,7 @@ def _checked_lines(
         return np.arange(first_line, first_line + count)
     body = data.decode()
     numeric = [i for i, cell in enumerate((header.first_row or [])[:width]) if is_number(cell)]
-    needed = 1 + max(*layout.label_columns, *layout.value_columns, *numeric)
+    needed = 1 + max(*(layout.label_columns - set(layout.spare)), *layout.value_columns, *numeric)
     starts = [0]
     lines = [first_line]
     try:

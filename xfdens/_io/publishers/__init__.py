@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from xfdens._io.publishers import hmd, nchs, ons, ssa, statcan
+from xfdens._io.publishers import hmd, nchs, ons, ssa, statcan, wonder
 from xfdens._io.publishers.habits import Publisher
 
 PUBLISHERS = (
+    wonder.PUBLISHER,
     hmd.PUBLISHER,
     ons.PUBLISHER,
     ssa.PUBLISHER,

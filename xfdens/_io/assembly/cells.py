@@ -1,0 +1,162 @@
+"""Label every value in a table with its measure, population, year and age."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xfdens._io.assembly.curves import Source
+from xfdens._io.detection import clues
+from xfdens._io.detection.columns import stated_measure
+from xfdens._io.detection.headings import DOUBTFUL, Heading, squashed, understand
+from xfdens._io.detection.layout import Block, Table
+from xfdens._io.detection.measures import best_measures, helpers, unusable_measure
+from xfdens._io.detection.numbers import to_numbers
+from xfdens._io.detection.rows import Ints, Labels, combined, factor_labels, row_labels
+from xfdens._io.request import COUNTS, LABEL_ROLES, RATES, VALUE_ROLES, Request
+from xfdens._io.words import plain
+from xfdens._panel.kernels import Floats
+from xfdens._panel.roles import RESERVED
+
+# The roles that a column's name can give, and the fields of its heading that hold them.
+_FIELDS = {"state": "state", "sex": "sex", "year": "period", "age": "age"}
+_STEPS = {"month": "monthly", "quarter": "quarterly"}
+
+
+class Cells(NamedTuple):
+    """A block's values, rows by columns. Each label's codes broadcast against them."""
+
+    values: Floats
+    lines: Ints
+    # By role: the headings that say the "measure", the "age", the "year" and the populations' dims.
+    labels: dict[str, Labels]
+    # The measures to read, and those that add to them.
+    best: tuple[str | None, ...]
+    helpers: tuple[str, ...]
+    source: Source
+
+
+def labelled_cells(table: Table, block: Block, request: Request, file: str) -> Cells:
+    rows, by_row = row_labels(table, block, request)
+    values = _numbers(table, block, rows)
+    headings, found = list(block.values.values()), table.layout.clues
+    indicator = by_row.pop("indicator", None)
+    if indicator and not any(heading.measure for heading in headings):
+        by_row["measure"] = indicator
+        if "sex" not in by_row and all(heading.sex for heading in indicator.distinct):
+            by_row["sex"] = indicator.renamed(heading.sex for heading in indicator.distinct)
+    by_column = {} if "measure" in by_row else {"measure": Labels.of(headings)}
+    for role, field in _FIELDS.items():
+        own = [getattr(heading, field) for heading in headings]
+        if any(own) or role not in by_row:
+            by_row.pop(role, None)
+            by_column[role] = Labels.of(label or getattr(found, field, None) for label in own)
+    by_row = _with_factors(by_row, table, rows)
+    labels = {role: Labels(codes[:, None], names) for role, (codes, names) in by_row.items()}
+    labels |= {role: Labels(codes[None], names) for role, (codes, names) in by_column.items()}
+    kinds, yields_as = _measures(labels["measure"].distinct, headings[0], values, table, request)
+    labels["measure"] = labels["measure"].renamed(kinds)
+    present = {heading.measure for heading in kinds}
+    best = (None,) if present == {None} else best_measures(present, request)
+    if not best:
+        known = next((name for name in ("ex", "census") if name in present), None)
+        raise unusable_measure(table.origin, known, request)
+    source = Source(
+        f"{table.origin}, {table.unit}",
+        file,
+        found.guessed_state,
+        is_year_guessed="year" in by_column and not any(heading.period for heading in headings),
+        is_pooled=any(year and year.last - year.first == 2 for year in labels["year"].distinct),
+        is_doubtful=any(h.rank == DOUBTFUL for h in kinds if h.measure == best[0]),
+        yields_as="a projection" if found.is_projection else yields_as,
+        hides_rows=table.absent == "suppressed",
+    )
+    extra = helpers([name for name in best if name], present)
+    return Cells(values, table.lines[rows][:, None], labels, best, extra, source)
+
+
+def _numbers(table: Table, block: Block, rows: Any) -> Floats:
+    columns, names = list(block.values), table.layout.names
+    cells = [np.asarray(table.cells[column][rows]) for column in columns]
+    for i, heading in enumerate(block.values.values()):
+        if heading.measure == "suppressed" and cells[i].dtype.kind not in "iuf":
+            cells[i] = Labels.of_cells(cells[i]).where(_is_true).astype(np.float64)
+    return to_numbers(
+        np.stack(cells, axis=1),
+        lambda row, i: (
+            f"{table.origin}, {table.unit} {table.lines[rows][row]}, column {names[columns[i]]!r}"
+        ),
+    )
+
+
+def _is_true(cell: object) -> bool:
+    return plain(cell).lower() in ("true", "t", "yes", "y", "1", "1.0", "x", "suppressed")
+
+
+def _measures(
+    kinds: list[Heading], column: Heading, values: Floats, table: Table, request: Request
+) -> tuple[list[Heading], str]:
+    """The headings with their measure and unit settled, and why the table is second best, if so."""
+    found, yields_as = table.layout.clues, ""
+    if all(heading.measure in (None, "value", "other") for heading in kinds):
+        stated = stated_measure(found.measure, request.measure)
+        titled = stated_measure(found.measure)
+        if request.measure in RATES and titled in (*COUNTS, "ex", "census"):
+            # The caller may have meant another file in the folder: no rates are as high as these.
+            is_high = 2 * np.sum(values > (request.per or column.per)) > np.isfinite(values).sum()
+            stated = titled if is_high else stated
+        if titled and stated != titled:
+            yields_as = f"{request.measure} was asked for"
+        elif found.measure == "population":
+            yields_as = "population counts"
+        rank = 0 if request.measure else DOUBTFUL
+        kinds = [Heading(None, stated, per=column.per, rank=rank)] * len(kinds)
+    settled = []
+    for heading in kinds:
+        per = heading.per
+        if heading.measure in (*RATES, "px", None):
+            per = request.per or (found.per if per == 1 else per)
+        settled.append(Heading(None, heading.measure, per=per, rank=heading.rank))
+    return settled, yields_as
+
+
+def _with_factors(by_row: dict[str, Labels], table: Table, rows: Any) -> dict[str, Labels]:
+    """The labels, with the columns of text that the rows need in order to be unique."""
+    if not table.layout.factors or not by_row:
+        return by_row
+    size = next(iter(by_row.values())).codes.size
+    keys = combined((labels.codes for labels in by_row.values()), size)
+    if keys.max() + 1 == size:
+        return by_row
+    spare = {column: factor_labels(table, column, rows) for column in table.layout.factors}
+    # A column with blanks is one of remarks, and one that never repeats numbers the rows.
+    spare = {i: f for i, f in spare.items() if None not in f.distinct and len(f.distinct) < size}
+    by_row = dict(by_row)
+    while spare:
+        finer = {column: combined([keys, f.codes], size) for column, f in spare.items()}
+        column = max(finer, key=lambda i: (finer[i].max(), -len(spare[i].distinct), -i))
+        if finer[column].max() == keys.max():
+            break
+        keys = finer[column]
+        by_row |= _as_dim(table.layout.names[column], spare.pop(column), by_row, table)
+    return by_row
+
+
+def _as_dim(
+    name: str, factor: Labels, by_row: dict[str, Labels], table: Table
+) -> dict[str, Labels]:
+    """A factor under its own name, or as the state if it holds places within the states."""
+    if squashed(name) in _STEPS:
+        raise clues.weekly_refusal(table.origin, _STEPS[squashed(name)])
+    states = by_row.get("state")
+    if states and len(states.distinct) > 1:
+        pairs = Labels.of_cells(states.codes * len(factor.distinct) + factor.codes)
+        if len(pairs.distinct) == len(factor.distinct):
+            return {"state": factor}
+        is_crossed = len(pairs.distinct) == len(states.distinct) * len(factor.distinct)
+        if understand(name).role == "state" and not is_crossed:
+            parts = (divmod(pair, len(factor.distinct)) for pair in pairs.distinct)
+            names = (f"{factor.distinct[j]}, {states.distinct[i]}" for i, j in parts)
+            return {"state": pairs.renamed(names)}
+    dim = name.lower().replace("/", "_")
+    is_taken = dim in (*LABEL_ROLES, *VALUE_ROLES, *RESERVED, "measure", *by_row)
+    return {f"{dim}_" if is_taken else dim: factor}

@@ -1,0 +1,147 @@
+"""Curves over age, each of one population in one year: what every source is reduced to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._io.detection.rows import Ints, Mask
+from xfdens._panel.errors import listing
+from xfdens._panel.kernels import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The table or array that curves came from."""
+
+    # Such as "x.csv, line", to which a number can be added.
+    origin: str
+    # The file's name in messages. A frame has none.
+    file: str = ""
+    guessed_state: str | None = None
+    # Whether the year comes from a title or a name, so that the caller may replace it.
+    is_year_guessed: bool = False
+    # Whether the years are the middles of three-year windows.
+    is_pooled: bool = False
+    # Whether the measure rests on a title, a file's name or a heading such as LX.
+    is_doubtful: bool = False
+    # Why the curves give way to any others, if they do: "a forecast", say.
+    yields_as: str = ""
+    # Whether the publisher leaves out the rows that have too few deaths to show.
+    hides_rows: bool = False
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Curves of one measure at one set of ages. Every array but `ages` has a row for each."""
+
+    measure: str | None
+    ages: Ints
+    # By dim: the state, the sex and any further ones. None where the source does not say.
+    labels: dict[str, NDArray[Any]]
+    years: Ints
+    values: Floats
+    sources: NDArray[Any]
+    # The line of each value, or -1.
+    lines: Ints
+    # Whether the last age is marked as an open group.
+    is_open: Mask
+    open_ex: Floats
+    horizons: Floats
+    suppressed: Mask
+    # A number for each population, which is the same in all curves once they are selected.
+    populations: Ints
+    exposure: Floats | None = None
+    # The files that the exposure came from.
+    partners: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, values: Floats, source: Source, **given: Any) -> Self:
+        """Curves from one source, which says no more of them than is `given`."""
+        count = len(values)
+        unsaid: dict[str, Any] = {
+            "populations": np.zeros(count, dtype=np.int64),
+            "sources": np.full(count, source),
+            "lines": np.broadcast_to(-1, values.shape),
+            "is_open": np.zeros(count, dtype=bool),
+            "open_ex": np.full(count, np.nan),
+            "horizons": np.full(count, np.nan),
+            "suppressed": np.zeros(values.shape, dtype=bool),
+        }
+        return cls(values=values, **(unsaid | given))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        arrays: dict[str, Any] = {
+            name: np.concatenate([vars(p)[name] for p in parts]) for name in first._rows()
+        }
+        labels = {dim: np.concatenate([p.labels[dim] for p in parts]) for dim in first.labels}
+        return replace(first, labels=labels, **arrays)
+
+    def __len__(self) -> int:
+        return self.years.size
+
+    def __getitem__(self, kept: Any) -> Self:
+        """The curves that a mask or a list of positions picks."""
+        if kept.dtype == bool and kept.all():
+            return self
+        arrays = {name: vars(self)[name][kept] for name in self._rows()}
+        return replace(self, labels={dim: own[kept] for dim, own in self.labels.items()}, **arrays)
+
+    @property
+    def keys(self) -> Ints:
+        """A number for each population and year."""
+        return self.populations * 10_000 + self.years
+
+    @property
+    def source(self) -> Source:
+        """The source of the first curve, which is that of all until curves are joined."""
+        source: Source = self.sources[0]
+        return source
+
+    @property
+    def files(self) -> set[str]:
+        return {source.file for source in set(self.sources.tolist())} | self.partners
+
+    @property
+    def is_abridged(self) -> bool:
+        return bool(self.ages[-1] - self.ages[0] >= self.ages.size)
+
+    def population(self, curve: Any = 0) -> str:
+        return " ".join(filter(None, (own[curve] for own in self.labels.values()))) or "the table"
+
+    def where(self, curve: Any = 0, age: Any = 0) -> str:
+        """The file and line of the cell at these positions, or of its curve if it has none."""
+        line = self.lines[curve, age] if self.lines[curve, age] >= 0 else self.lines[curve].max()
+        return f"{self.sources[curve].origin}" + (f" {line}" if line >= 0 else "")
+
+    def folded(self, ages: Ints) -> Self:
+        """Counts summed into the groups that start at some of their ages."""
+        if ages.size == self.ages.size:
+            return self
+        starts = np.searchsorted(self.ages, ages)
+        is_whole = np.diff(starts, append=self.ages.size) == 1
+        return replace(
+            self,
+            ages=ages,
+            values=np.add.reduceat(self.values, starts, axis=1),
+            exposure=None if self.exposure is None else np.add.reduceat(self.exposure, starts, 1),
+            lines=self.lines[:, starts],
+            is_open=self.is_open | ~is_whole[-1],
+            # A sum with a hidden part is unknown, and need not be small.
+            suppressed=self.suppressed[:, starts] & is_whole,
+        )
+
+    def _rows(self) -> list[str]:
+        names = (field.name for field in fields(self) if field.name != "ages")
+        return [name for name in names if isinstance(vars(self)[name], np.ndarray)]
+
+
+def spans(years: Ints) -> str:
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    return listing((f"{run[0]}-{run[-1]}" if run.size > 1 else run[0] for run in runs), 4)

@@ -1,0 +1,290 @@
+"""Sort a table's cells into curves. Every cell must be there, and say one thing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xfdens._io import files
+from xfdens._io.assembly.cells import Cells, labelled_cells
+from xfdens._io.assembly.curves import Curves
+from xfdens._io.detection import clues
+from xfdens._io.detection.headings import understand
+from xfdens._io.detection.layout import Table
+from xfdens._io.detection.numbers import is_number
+from xfdens._io.detection.rows import (
+    Ints,
+    Labels,
+    Mask,
+    combined,
+    first_of_each,
+    refuse_stray_numbers,
+)
+from xfdens._io.request import COUNTS, Notes, Request, Unusable
+from xfdens._io.words import Period
+from xfdens._lifetable.kernels import open_group
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import Floats
+
+# Statistical offices pool three years, and publish such a table every year.
+_WINDOW = 3
+# Fewer ages than these could be what is left of a tiny population's rows.
+_FEWEST_GROUPS = 5
+
+
+def table_curves(table: Table, request: Request, notes: Notes, file: str = "") -> list[Curves]:
+    refuse_stray_numbers(table)
+    found: list[Curves] = []
+    for block in table.layout.blocks:
+        grid = _Grid(labelled_cells(table, block, request, file), table, request)
+        for measure in grid.cells.best:
+            found += grid.curves(measure, notes)
+    return found
+
+
+class _Grid:
+    """The curve and the age of each cell."""
+
+    def __init__(self, cells: Cells, table: Table, request: Request) -> None:
+        self.cells, self.table, self.request = cells, table, request
+        naming = {r: own for r, own in cells.labels.items() if r not in ("measure", "age")}
+        # Rows and columns are numbered apart, which is quicker than numbering every cell.
+        keys, firsts = [], []
+        for axis, size in enumerate(cells.values.shape):
+            codes = (own.codes.ravel() for own in naming.values() if own.codes.shape[axis] > 1)
+            keys.append(combined(codes, size))
+            firsts.append(first_of_each(keys[-1]))
+        self.curve_of = keys[0][:, None] * firsts[1].size + keys[1]
+        corners = np.ix_(*firsts)
+        self.labels = {
+            role: Labels(self._spread(own.codes)[corners].ravel(), own.distinct)
+            for role, own in naming.items()
+        }
+        self.periods = self.labels.pop("year")
+        self.years = self._years()
+        ages = cells.labels["age"]
+        self.ages, ranks = np.unique([age.start for age in ages.distinct], return_inverse=True)
+        self.age_of = ranks[ages.codes]
+        self.shape = self.years.size, self.ages.size
+        files.require_size(table.origin, int(np.prod(self.shape)), files.MAX_CELLS, "million cells")
+
+    def curves(self, measure: str | None, notes: Notes) -> Iterator[Curves]:
+        """The curves of one measure, for each set of ages that some population has."""
+        values, lines, is_marked = self._matrices(measure)
+        horizons = self.labels.get("horizon")
+        labels = {r: own.each(lambda label: label) for r, own in self.labels.items()}
+        whole = Curves.of(
+            values,
+            replace(self.cells.source, yields_as="a forecast") if horizons else self.cells.source,
+            measure=measure,
+            ages=self.ages,
+            labels={dim: labels[dim] for dim in ("state", *labels, "sex") if dim != "horizon"},
+            years=self.years,
+            lines=lines,
+            **({"horizons": horizons.each(_number, float)} if horizons else {}),
+        )
+        if measure == "deaths" and self.cells.helpers:
+            whole.suppressed[:] = self._matrices("suppressed")[0] > 0
+        is_used = (lines >= 0).any(axis=1) & ~self._is_old_territory()
+        populations = combined(
+            (own.codes for r, own in self.labels.items() if r != "horizon"), len(whole)
+        )
+        for rows, has_age in self._age_sets(lines >= 0, is_marked, is_used, populations, measure):
+            part = whole[rows]
+            if not has_age.all():
+                cut = {n: vars(part)[n][:, has_age] for n in ("values", "lines", "suppressed")}
+                part = replace(part, ages=self.ages[has_age], **cut)
+            part = _closed(part, is_marked[rows][:, has_age])
+            if measure not in COUNTS and self.cells.helpers and open_group.matters(part.ages):
+                part = replace(part, open_ex=self._open_ex(part, rows))
+            yield self._completed(part, notes)
+
+    def _spread(self, array: Any) -> Any:
+        return np.broadcast_to(array, self.cells.values.shape)
+
+    def _years(self) -> Ints:
+        periods, table = self.periods.distinct, self.table
+        for code, period in enumerate(periods):
+            if period is not None and period.last - period.first + 1 in (1, _WINDOW):
+                continue
+            if self.request.year is not None and len(periods) == 1:
+                return np.full(self.periods.codes.size, self.request.year)
+            if period is None:
+                raise Unusable(
+                    f"{table.origin}: no year is given. Give it with year=, name its column with "
+                    "columns={'year': ...}, or put it in the title or the file's name.",
+                    "no year",
+                )
+            first = np.argmax(self.cells.labels["year"].codes == code, axis=0)[0]
+            where = f"{table.origin}, {table.unit} {self.cells.lines[first, 0]}"
+            raise clues.period_refusal(where, f"{period.first}-{period.last}")
+        return self.periods.each(_middle, np.int64)
+
+    def _is_old_territory(self) -> Mask:
+        """Where borders changed, a year comes twice, and the new territory is kept."""
+        is_old = self.periods.where(lambda period: period and period.side == "-")
+        if not is_old.any():
+            return is_old
+        keys = combined([self.years, *(own.codes for own in self.labels.values())], is_old.size)
+        return is_old & np.isin(keys, keys[~is_old])
+
+    def _matrices(self, measure: str | None) -> tuple[Floats, Ints, Mask]:
+        """One measure's values, their lines, and which ages are marked open, as curves by ages."""
+        cells, kinds = self.cells, self.cells.labels["measure"]
+        is_own = kinds.where(lambda heading: heading.measure == measure)
+        picked: Any = (slice(None), is_own[0]) if len(is_own) == 1 else (is_own[:, 0],)
+        picked = (slice(None),) if is_own.all() else picked
+
+        def own(array: Any) -> Any:
+            return self._spread(array)[picked].ravel()
+
+        given, given_lines = own(cells.values), own(cells.lines)
+        if any(heading.per != 1 for heading in kinds.distinct):
+            given = given / own(kinds.each(lambda heading: heading.per, float))
+        position = own(self.curve_of) * self.ages.size + own(self.age_of)
+        values, lines = np.full(self.shape, np.nan), np.full(self.shape, -1)
+        values.flat[position[::-1]], lines.flat[position[::-1]] = given[::-1], given_lines[::-1]
+        if np.count_nonzero(lines >= 0) < position.size:
+            conflicts = ~np.isclose(values.flat[position], given, 1e-9, 0, equal_nan=True)
+            if conflicts.any() and measure in cells.best:
+                i = np.argmax(conflicts)
+                raise self._conflict(position[i], given[i], given_lines[i], values, lines)
+        is_marked = np.zeros(self.shape, dtype=bool)
+        is_marked.flat[position[own(cells.labels["age"].where(lambda age: age.is_open))]] = True
+        return values, lines, is_marked
+
+    def _may_have_holes(self, measure: str | None) -> bool:
+        takes_holes = self.request.wants != "tables" and self.request.joining(True) == "outer"
+        return measure in COUNTS and (takes_holes or self.table.absent is not None)
+
+    def _age_sets(
+        self, is_given: Mask, is_marked: Mask, is_used: Mask, populations: Ints, measure: str | None
+    ) -> Iterator[tuple[Mask, Mask]]:
+        """The curves that share each set of ages, and that set."""
+        if is_given[is_used].all() or self.table.absent:
+            yield is_used, np.ones(self.ages.size, dtype=bool)
+            return
+        has_age = np.zeros((populations.max() + 1, self.ages.size), dtype=bool)
+        curves, ages = np.nonzero(is_given)
+        has_age[populations[curves], ages] = True
+        sets = Labels.of(row.tobytes() for row in has_age)
+        if self._may_have_holes(measure):
+            opens = is_marked.any(axis=0)
+            sets = sets.renamed(
+                self._own_or_all(own, has_age.any(0), opens) for own in sets.distinct
+            )
+        for code, own in enumerate(sets.distinct):
+            if (rows := is_used & (sets.codes[populations] == code)).any():
+                yield rows, np.frombuffer(own, dtype=bool)
+
+    def _own_or_all(self, own: bytes, every: Any, opens: Any) -> bytes:
+        """A population's ages if they are groups of their own, and not the table's with holes."""
+        has_age = np.frombuffer(own, dtype=bool)
+        ages = self.ages[has_age]
+        if ages.size < _FEWEST_GROUPS or ages[0] != self.ages[0]:
+            return every.tobytes()
+        widths, skipped = np.diff(ages), np.diff(np.flatnonzero(has_age)) > 1
+        is_grouped = np.all(np.diff(widths) >= 0) and 2 * skipped.sum() > skipped.size
+        return own if is_grouped or (opens[has_age][-1] and not skipped.any()) else every.tobytes()
+
+    def _open_ex(self, curves: Curves, rows: Mask) -> Floats:
+        """From what is printed at the last age. Only ex holds if that age is not an open group."""
+        names, last = self.cells.helpers, np.searchsorted(self.ages, curves.ages[-1])
+        first, *survivors = (self._matrices(name)[0][rows, last] for name in names)
+        if names[0] in ("ex", "open_ex"):
+            return open_group.from_printed(first)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ex = first / survivors[0] if survivors else 1 / first
+        # A single year of age that is closed has less than a year lived in it.
+        is_open = (
+            (curves.values[:, -1] == 1) if curves.measure == "qx" else (ex > 1) & bool(survivors)
+        )
+        return open_group.from_printed(np.where(is_open | curves.is_open, ex, np.nan))
+
+    def _completed(self, curves: Curves, notes: Notes) -> Curves:
+        table, is_absent = self.table, curves.lines < 0
+        if is_absent.any() and not self._may_have_holes(curves.measure):
+            raise _incomplete(curves, table)
+        if is_absent.any() and curves.measure == "deaths":
+            meaning = table.absent or "unknown"
+            curves.suppressed[is_absent] = meaning == "suppressed"
+            curves.values[is_absent] = 0 if meaning == "zero" else np.nan
+            curve, age = np.argwhere(is_absent)[0]
+            notes.remarks.append(
+                f"{is_absent.sum():,} rows are absent from {table.origin}, such as "
+                f"{curves.population(curve)} in {curves.years[curve]} at age {curves.ages[age]}. "
+                f"Their deaths are taken as {meaning}, and their exposure as unknown."
+            )
+        if table.open_age is not None and table.open_age in curves.ages:
+            return curves.folded(curves.ages[curves.ages <= table.open_age])
+        return curves
+
+    def _conflict(
+        self, position: Any, value: float, line: int, values: Floats, lines: Ints
+    ) -> FdensError:
+        table, layout = self.table, self.table.layout
+        where = f"{table.origin}, {table.unit} {line}"
+        used = layout.label_columns - set(layout.spare) | layout.value_columns
+        unread = [name for i, name in enumerate(layout.names) if name and i not in used]
+        if any(understand(name).role == "cohort" for name in unread):
+            return clues.lexis_refusal(where)
+        unread = [name for name in unread if understand(name).measure is None]
+        curve, age = divmod(position, self.ages.size)
+        names = (own.at(curve) for role, own in self.labels.items() if role != "horizon")
+        population = " ".join(filter(None, names)) or "the table"
+        hint = unread and (
+            f" If another column ({listing(unread)}) tells them apart, make it a dim, as in "
+            f"columns={{'group': {unread[0]!r}}}, or name it as the state."
+        )
+        return FdensError(
+            f"{where}: conflicting duplicates. For {population} in "
+            f"{self.years[curve]} at age {self.ages[age]} it gives {value:g}, and {table.unit} "
+            f"{lines[curve, age]} gives {values[curve, age]:g}. Keep one.{hint or ''}"
+        )
+
+
+def _middle(period: Period) -> int:
+    return (period.first + period.last) // 2
+
+
+def _number(text: str) -> float:
+    return float(text) if is_number(text) and text.replace(".", "", 1).isdecimal() else np.nan
+
+
+def _closed(curves: Curves, is_marked: Mask) -> Curves:
+    """The curves with their open group noted. It must be the last."""
+    if is_marked[:, :-1].any():
+        curve, age = np.argwhere(is_marked[:, :-1])[0]
+        raise FdensError(
+            f"{curves.where(curve, age)}: the open group of {curves.population(curve)} is "
+            f"{curves.ages[age]}+ in {curves.years[curve]}, but its ages go on to "
+            f"{curves.ages[-1]}. Keep one set of ages, or put each set in its own file and pass "
+            "join='inner'."
+        )
+    return replace(curves, is_open=np.full(len(curves), is_marked.any()))
+
+
+def _incomplete(curves: Curves, table: Table) -> FdensError:
+    is_absent = curves.lines < 0
+    curve = np.argmax(is_absent.any(axis=1))
+    is_same = np.all([own == own[curve] for own in curves.labels.values()], axis=0)
+    # Where only a few years have an age, those years are the odd ones.
+    stray = np.flatnonzero(2 * is_absent[is_same].sum(axis=0) > is_same.sum() + 1)
+    if stray.size:
+        curve = np.argmax(is_same & ~is_absent[:, stray[0]])
+        return FdensError(
+            f"{curves.where(curve, stray[0])}: {curves.population(curve)} has age "
+            f"{curves.ages[stray[0]]} in {curves.years[curve]}, which most years are missing. "
+            "Every year needs the same ages."
+        )
+    last_line = curves.lines[curve].max()
+    remedy = "Every year needs the same ages: look for a lost row or a misspelt label."
+    if last_line == table.lines[-1] and is_absent[curve, -1]:
+        remedy = "The file is cut off (truncated): download it again."
+    elif curves.measure in COUNTS:
+        remedy += " xfdens.read_counts takes absent rows as unknown, unless join= is changed."
+    return FdensError(
+        f"{curves.source.origin} {last_line}: {curves.population(curve)} in {curves.years[curve]} "
+        f"is incomplete, with age {listing(curves.ages[is_absent[curve]], 4)} missing. {remedy}"
+    )

@@ -1,0 +1,220 @@
+"""The panel in a NetCDF file or a Zarr store, which may stay lazy."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from xfdens._io.arrays import with_ages
+from xfdens._io.assembly.curves import Curves, Source, spans
+from xfdens._io.assembly.selection import UNNAMED
+from xfdens._io.assembly.stored_tables import has_sound_curve, life_tables
+from xfdens._io.assembly.variables import renamed, unfilled, usual_names, variables
+from xfdens._io.formats.stores import open_store, with_dates
+from xfdens._io.request import Notes, Request, Unusable
+from xfdens._io.words import parse_age
+from xfdens._panel.counts import checked_counts
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.labels import with_years
+from xfdens._panel.record import CREDITS, roles_of
+from xfdens._panel.roles import MORTALITY, OPEN_EX, RESERVED
+from xfdens._panel.values import require_densities
+
+
+def read_store(
+    path: Path, request: Request, notes: Notes, chunks: Any = None
+) -> xr.DataArray | xr.Dataset:
+    """The panel in a store. Faulty populations get through, for `errors="skip"` to leave out."""
+    try:
+        return _panel(open_store(path), request, notes, chunks)
+    except Unusable as error:
+        raise Unusable(f"{path}: {error}", error.reason) from None
+    except FdensError as error:
+        raise FdensError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def store_curves(path: Path, request: Request, notes: Notes, file: str) -> Iterator[Curves]:
+    """The curves in a store, to be combined with those of other files."""
+    unselected = replace(request, states=(), sexes=(), year=None, join="outer")
+    panel = read_store(path, unselected, notes)
+    first = panel["deaths"] if isinstance(panel, xr.Dataset) else panel
+    dims = [str(dim) for dim in first.dims if dim != "age"]
+    if not {"year", "state", "sex"} <= set(dims) or set(dims) & set(RESERVED):
+        raise Unusable(
+            f"{path}: its dims are ({listing(first.dims)}), and only arrays by year, state, sex "
+            "and age combine with other files. Read it alone.",
+            "other dims",
+        )
+    template = first.isel(age=0, drop=True)
+
+    def each(name: str) -> Any:
+        return panel[name].broadcast_like(template).transpose(*dims).to_numpy().ravel()
+
+    def rows(array: xr.DataArray) -> Any:
+        return array.transpose(*dims, "age").to_numpy().reshape(template.size, -1)
+
+    labels = {dim: each(dim).astype(str).astype(object) for dim in dims if dim != "year"}
+    labels["state"][labels["state"] == UNNAMED] = None
+    coords = {"open_ex": OPEN_EX, "horizons": "horizon"}
+    given = {key: each(name).astype(float) for key, name in coords.items() if name in panel.coords}
+    given |= {"labels": labels, "years": each("year"), "ages": first["age"].to_numpy()}
+    given["is_open"] = np.ones(template.size, dtype=bool)
+    source = Source(str(path), file, path.stem, yields_as="a forecast" * ("horizons" in given))
+    if isinstance(panel, xr.DataArray):
+        yield Curves.of(rows(panel), source, measure="dx", **given)
+        return
+    yield Curves.of(rows(panel["exposure"]), source, measure="exposure", **given)
+    given |= {"suppressed": rows(panel["suppressed"])} if "suppressed" in panel else {}
+    yield Curves.of(rows(first), source, measure="deaths", **given)
+
+
+def _panel(
+    dataset: xr.Dataset, request: Request, notes: Notes, chunks: Any
+) -> xr.DataArray | xr.Dataset:
+    if len(dataset.data_vars) == 1 and request.wants != "counts":
+        ((name, array),) = dataset.items()
+        if not roles_of(array).is_mortality:
+            return _other_densities(
+                with_dates(dataset, roles_of(array).time)[name], request, chunks
+            )
+    names = usual_names(dataset, request)
+    dataset = _selected(renamed(dataset, names), request)
+    found = variables(dataset, request, notes)
+    measure = next(iter(found))
+    arrays = {role: dataset[name] for role, (name, _) in found.items()}
+    is_counts = measure == "deaths" and request.wants != "tables"
+    if chunks is None:
+        arrays = {role: array.load() for role, array in arrays.items()}
+    years = _years_to_keep(arrays, request, notes, is_counts, is_eager=chunks is None)
+    arrays = {role: array.isel(years) for role, array in arrays.items()}
+    # One faulty population gets through as NaN. If all are faulty, the cause is to be raised.
+    scale = {role: per for role, (_, per) in found.items()}
+    is_strict = chunks is not None and not is_counts and not has_sound_curve(arrays)
+    ages = arrays[measure]["age"].to_numpy().tolist()
+    is_open = any(age and age.is_open for age in map(parse_age, ages))
+    for role, array in arrays.items():
+        array = array if chunks is None else _chunked(array, chunks, names)
+        array = array.astype(np.int8) if array.dtype == bool else array
+        array = unfilled(array) if array.dtype.kind == "f" else array
+        array = array if scale[role] == 1 else array.copy(data=array.data / scale[role])
+        arrays[role] = _populations(with_ages(array), request)
+    if is_counts:
+        credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
+        return checked_counts(xr.Dataset(arrays, attrs=credits), may_be_empty=True)
+    return life_tables(arrays, request, notes, is_strict=is_strict, is_open=is_open)
+
+
+def _other_densities(array: xr.DataArray, request: Request, chunks: Any) -> xr.DataArray:
+    """A panel from `from_densities`, which keeps its own dims."""
+    if request.states or request.sexes or request.year is not None:
+        raise FdensError(
+            f"it holds densities over '{roles_of(array).support}', which state=, sex= and year= do "
+            "not select from. Use .sel on the result."
+        )
+    array = require_densities(array.load() if chunks is None else _chunked(array, chunks, {}))
+    return array.drop_encoding()
+
+
+def _chunked(array: xr.DataArray, chunks: Any, names: dict[Hashable, str]) -> xr.DataArray:
+    """In the chunks that are asked for by either name of a dim, and otherwise as on the disk."""
+    try:
+        if isinstance(chunks, dict):
+            asked = {names.get(dim, dim): size for dim, size in chunks.items()}
+            if not set(asked) <= {*array.dims, "year", "state", "sex"}:
+                raise ValueError(f"its dims are {listing(array.dims)}")
+            stored = array.encoding.get("preferred_chunks", {})
+            chunks = {names.get(dim, dim): size for dim, size in stored.items()} | asked
+            chunks = {dim: size for dim, size in chunks.items() if dim in array.dims}
+        chunked = array.chunk(chunks)
+    except (TypeError, ValueError) as error:
+        raise FdensError(f"cannot use chunks={chunks!r}: {error}.") from None
+    # `open_ex` is as large as an age's values, so it stays lazy. Other labels are small.
+    return chunked.assign_coords({n: c.variable for n, c in array.coords.items() if n != OPEN_EX})
+
+
+def _selected(dataset: xr.Dataset, request: Request) -> xr.Dataset:
+    """The populations and the year that were asked for, with the sexes in their usual spelling."""
+    if "sex" in dataset.coords:
+        sexes = [request.sex_of(label) for label in dataset["sex"].to_numpy().ravel().tolist()]
+        if all(sexes) and len(set(sexes)) == len(sexes):
+            labels = np.reshape(np.array(sexes), dataset["sex"].shape)
+            dataset = dataset.assign_coords(sex=(dataset["sex"].dims, labels))
+        elif request.sex_codes or dataset["sex"].dtype.kind in "iuf":
+            raise FdensError(
+                f"cannot read {listing(dataset['sex'].to_numpy().ravel())} as the sexes. Say what "
+                "the codes mean, as in sexes={'1': 'male', '2': 'female'}."
+            )
+    if "sex" in dataset.indexes and not request.sexes and dataset.sizes["sex"] > 1:
+        dataset = dataset.drop_sel(sex="total", errors="ignore")
+    if "year" in dataset.coords and dataset["year"].ndim < 2:
+        dataset = cast(xr.Dataset, with_years(cast(xr.DataArray, dataset)))
+    curves = next((array for array in dataset.values() if "age" in array.dims), xr.DataArray())
+    areas = "state" if "state" in dataset.coords else next(iter(MORTALITY.areas(curves)), "state")
+    years = () if request.year is None else (str(request.year),)
+    for dim, wanted in ((areas, request.states), ("sex", request.sexes), ("year", years)):
+        if wanted and (dim in dataset.coords or dim in dataset.dims):
+            positions = {str(label): i for i, label in enumerate(dataset[dim].to_numpy().flat)}
+            if absent := [label for label in wanted if label not in positions]:
+                raise FdensError(
+                    f"there is no {dim} {listing(map(repr, absent))}, only {listing(positions)}."
+                )
+            picked = {dim: [positions[label] for label in wanted]}
+            dataset = dataset.isel(picked, missing_dims="ignore")
+    return dataset
+
+
+def _years_to_keep(
+    arrays: dict[str, xr.DataArray], request: Request, notes: Notes, is_counts: bool, is_eager: bool
+) -> dict[str, Any]:
+    """All but the years that are empty. A store that stays lazy is searched from its ends only."""
+    first = next(iter(arrays.values()))
+    if "year" not in first.dims:
+        return {}
+    years, join = first["year"].to_numpy(), request.joining(is_counts)
+    corner = {str(dim): 0 for dim in first.dims if dim not in MORTALITY.history}
+
+    def has_data(**where: int) -> xr.DataArray:
+        found = unfilled(first.isel(where)).notnull()
+        if "suppressed" in arrays:
+            found = found | (arrays["suppressed"].isel(where) > 0)
+        if "exposure" in arrays:
+            found = found & unfilled(arrays["exposure"].isel(where)).notnull()
+        return found.any("age")
+
+    is_kept = np.ones(years.size, dtype=bool)
+    if join == "inner":
+        is_kept = np.array([bool(has_data(year=i).all()) for i in range(years.size)])
+    elif is_eager and not is_counts:
+        is_kept = has_data().any(list(corner)).to_numpy() | np.isin(years, request.blank_years)
+    for order in (range(years.size), reversed(range(years.size))):
+        for i in order:
+            if is_kept[i] and (has_data(year=i, **corner) or has_data(year=i).any()):
+                break
+            is_kept[i] = False
+    if not is_kept.any():
+        lack = "no year has data for all of them" if join == "inner" else "every value is missing"
+        raise FdensError(f"for the populations chosen, {lack}.")
+    if is_kept.all():
+        return {}
+    lack = "some population has no data" if join == "inner" else "every value is missing"
+    notes.remarks.append(f"Dropped, as {lack}: {spans(years[~is_kept])}.")
+    return {"year": np.flatnonzero(is_kept)}
+
+
+def _populations(array: xr.DataArray, request: Request) -> xr.DataArray:
+    """The array with a sex dim, and a state dim or another in its place."""
+    for role in ("year", "state", "sex"):
+        if role in array.coords and array[role].ndim == 0:
+            array = array.expand_dims(role)
+    if "year" not in array.coords and request.year is not None:
+        array = array.expand_dims(year=[request.year])
+    if set(MORTALITY.populations(array)) <= {"sex"}:
+        array = array.expand_dims(state=list(request.states[:1]) or [UNNAMED])
+    if "sex" not in array.dims and "sex" not in array.coords:
+        array = array.expand_dims(sex=list(request.sexes[:1]) or ["total"])
+    return array.transpose(
+        ..., *(d for d in ("year", *MORTALITY.populations(array), "age") if d in array.dims)
+    )

@@ -1,0 +1,164 @@
+"""Which of a store's dims are the years, ages and populations, and which variables to read."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xfdens._io.assembly.tables import ROUNDING, apparent_measure, is_radix
+from xfdens._io.detection import units
+from xfdens._io.detection.headings import DOUBTFUL, NAMED, Heading, understand
+from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure
+from xfdens._io.formats.stores import with_dates
+from xfdens._io.request import COUNTS, RATES, VALUE_ROLES, Notes, Request, Unusable
+from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import Floats
+from xfdens._panel.record import recorded
+from xfdens._panel.roles import MORTALITY
+
+_SAMPLED_POPULATIONS = 5
+# NetCDF fills the cells that were never written with 9.97e36.
+_FILL = 9e36
+
+
+def usual_names(dataset: xr.Dataset, request: Request) -> dict[Hashable, str]:
+    """New names for the dims. A population dim such as `county` keeps its own."""
+    present = sorted({str(name) for name in (*dataset.dims, *dataset.variables)})
+    if absent := [name for name in request.columns.values() if name not in present]:
+        raise Unusable(
+            f"there is no {listing(map(repr, absent))}, only {listing(present, 12)}.",
+            "without the named columns",
+        )
+    names: dict[Hashable, str] = {
+        name: role for role, name in request.columns.items() if role not in VALUE_ROLES
+    }
+    # A variable such as year(time) says more than the dim that it lies along.
+    lone = [name for name, variable in dataset.variables.items() if variable.ndim < 2]
+    for name in sorted({*map(str, (*dataset.dims, *lone))}, key=lambda n: (understand(n).rank, n)):
+        role = "state" if name.lower() == "state" else understand(name).role
+        is_usual = role in ("year", "sex", "age") or name.lower() == "state"
+        is_label = name in dataset.dims or name.lower() == role
+        is_free = name not in names and role not in (*names.values(), *set(present) - {name})
+        if role and is_usual and is_label and is_free:
+            names[name] = role
+    return names
+
+
+def renamed(dataset: xr.Dataset, names: dict[Hashable, str]) -> xr.Dataset:
+    for old, new in names.items():
+        if new == "year":
+            dataset = with_dates(dataset, str(old))
+        if old not in dataset.dims and dataset[old].ndim == 1:
+            dim, labels = dataset[old].dims[0], dataset[old].to_numpy()
+            is_free = dim not in names and dim not in ("origin", "horizon")
+            if is_free and (new == "year" or len(set(labels.tolist())) == labels.size):
+                dataset = dataset.swap_dims({dim: old}).drop_vars([dim], errors="ignore")
+    try:
+        return dataset.rename({old: new for old, new in names.items() if old != new})
+    except ValueError as error:
+        raise FdensError(f"cannot rename as columns= asks: {error}.") from None
+
+
+def variables(
+    dataset: xr.Dataset, request: Request, notes: Notes
+) -> dict[str, tuple[Hashable, float]]:
+    """By measure, the best first: the name of its variable, and what to divide the values by."""
+    names = [name for name, array in dataset.items() if "age" in array.dims]
+    named = {name: role for role, name in request.columns.items() if role in VALUE_ROLES}
+    headings = [
+        Heading(measure=named[str(name)], rank=NAMED) if name in named else understand(str(name))
+        for name in names
+    ]
+    found: dict[str | None, tuple[Hashable, Heading]] = {}
+    pairs = zip(names, settled(list(map(str, names)), headings, request), strict=True)
+    for name, heading in sorted(pairs, key=lambda pair: pair[1].rank):
+        if name != "Lx" or heading.rank == NAMED or len(names) > 1:
+            is_first = heading.measure not in found or found[heading.measure][1].rank < heading.rank
+            if not is_first and heading.measure in (*RATES, *COUNTS):
+                raise FdensError(
+                    f"both {found[heading.measure][0]!r} and {name!r} hold {heading.measure}. Name "
+                    f"one, as in columns={{{heading.measure!r}: {name!r}}}."
+                )
+            found.setdefault(heading.measure, (name, heading))
+    # Stored densities are not rounded, so they come first here.
+    is_dx = "dx" in found and not (request.measure or named or request.wants == "counts")
+    best = ("dx",) if is_dx else best_measures(found, request)
+    if not best and len(names) == 1 and found and not found.keys() & {"ex", "other"}:
+        best = (request.measure or "",)
+        found = {best[0]: (names[0], Heading())}
+    if best and request.wants != "counts" and not (request.measure and best != ("deaths",)):
+        name, heading = found[best[0]]
+        if best in (("",), ("deaths",)) or (heading.rank == DOUBTFUL and best[0] not in RATES):
+            apparent = _apparent(dataset[name], notes)
+            if apparent or best != COUNTS:
+                best = (apparent,) if apparent else _refuse_unknown(name, best[0])
+                found[best[0]] = name, Heading()
+    if not best or (set(best) < set(COUNTS)) or (request.wants == "counts" and best != COUNTS):
+        if request.wants == "counts":
+            raise unusable_measure(f"among {listing(dataset.data_vars)}", None, request)
+        raise Unusable(
+            f"found no dx, qx, mx, lx, or deaths and exposure with an 'age' dim among "
+            f"{listing(dataset.data_vars) or 'its variables'}. Name one, as in columns={{'dx': "
+            "'forecast'}, or open the whole file with xarray.open_dataset.",
+            "no qx, mx, lx, dx or deaths",
+        )
+    extra = () if "open_ex" in dataset.coords and best != COUNTS else helpers(best, found)
+    return {m: _with_unit(dataset, *found[m], m, request) for m in dict.fromkeys((*best, *extra))}
+
+
+def unfilled(array: xr.DataArray) -> xr.DataArray:
+    """With NetCDF's default fill value as NaN, although no attribute names it."""
+    return array.copy(data=array.variable.where(~(array.variable > _FILL)).data)
+
+
+def sample(array: xr.DataArray) -> Floats:
+    """The curves of a few populations, read from the disk. They are a row each."""
+    others = [dim for dim in array.dims if dim not in MORTALITY.history]
+    spots = {
+        tuple(int(share * (array.sizes[dim] - 1)) for dim in others)
+        for share in np.linspace(0, 1, _SAMPLED_POPULATIONS)
+    }
+    parts = (unfilled(array.isel(dict(zip(others, spot, strict=True)))) for spot in sorted(spots))
+    rows = [part.transpose(..., "age").to_numpy().reshape(-1, array.sizes["age"]) for part in parts]
+    return np.concatenate(rows).astype(np.float64)
+
+
+def _apparent(array: xr.DataArray, notes: Notes) -> str | None:
+    """What a variable holds whose name does not say. Some of its populations may be faulty."""
+    if recorded(array).kind not in ("density", *VALUE_ROLES):
+        # It is one of our results, which is refused later for what it is.
+        return "dx"
+    curves = sample(array)
+    totals = curves.sum(axis=-1)
+    totals = totals[np.isfinite(totals)]
+    if totals.size:
+        is_level = np.abs(totals - np.median(totals)) <= ROUNDING * totals
+        has_radix = totals.size > 1 and str(array["age"].item(0)) in ("0", "0.0")
+        if np.mean(is_radix(totals, ROUNDING) | (is_level & has_radix & (totals > 100))) >= 0.5:
+            return "dx"
+    if apparent := apparent_measure(curves):
+        notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
+    return apparent
+
+
+def _refuse_unknown(name: Hashable, measure: str) -> tuple[str]:
+    if measure in ("deaths", "dx"):
+        raise Unusable(
+            f"{name!r} holds deaths with no exposures, and they do not sum to a radix. Add the "
+            "exposures. If they are life-table deaths, name them with "
+            f"columns={{'dx': {name!r}}}.",
+            "deaths without exposures",
+        )
+    raise Unusable(
+        f"nothing says what {name!r} holds. Totals over age are not a radix, as those of "
+        "life-table deaths are. Say which it is with measure='qx', 'mx', 'lx' or 'dx'.",
+        "no qx, mx, lx, dx or deaths",
+    )
+
+
+def _with_unit(
+    dataset: xr.Dataset, name: Hashable, heading: Heading, measure: str, request: Request
+) -> tuple[Hashable, float]:
+    per = units.divisor(str(dataset[name].attrs.get("units", ""))[:200], measure)
+    per = heading.per if per == 1 else per
+    return name, (request.per or per) if measure in (*RATES, "px") else per

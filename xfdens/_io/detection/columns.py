@@ -1,0 +1,185 @@
+"""Which columns hold the values to read, and what each holds."""
+
+import re
+from bisect import bisect
+from collections.abc import Mapping
+from typing import Any
+
+from xfdens._io.detection import clues, units
+from xfdens._io.detection.header import Header
+from xfdens._io.detection.headings import DOUBTFUL, NAMED, Heading, understand
+from xfdens._io.detection.measures import USABLE, best_measures, helpers, settled, unusable_measure
+from xfdens._io.detection.numbers import MISSING, is_number
+from xfdens._io.request import COUNTS, Request
+from xfdens._io.words import parse_period, parse_sex
+from xfdens._panel.errors import FdensError, listing
+
+
+def first_cells(header: Header) -> list[str]:
+    """The first row of data, with a cell for each name."""
+    row = (header.first_row or [])[: len(header.names)]
+    return [*row, *[""] * (len(header.names) - len(row))]
+
+
+def is_text(cell: str) -> bool:
+    return cell not in MISSING and not is_number(cell)
+
+
+def settled_headings(header: Header, request: Request) -> list[Heading]:
+    """The headings, with the doubtful ones decided by their neighbours and the rows below."""
+    headings = list(header.headings)
+    if not any(heading.measure in USABLE for heading in headings):
+        for row in header.below:
+            for i, lower in enumerate(map(understand, row[: len(headings)])):
+                if lower.measure and not headings[i].role:
+                    headings[i] = lower._replace(sex=lower.sex or headings[i].sex)
+    roles, measures = {h.role for h in headings}, {h.measure for h in headings}
+    # Beside a column of sexes, "Total" is a sum over something else.
+    is_sexless = "sex" in roles and {heading.sex for heading in headings} <= {None, "total"}
+    is_long = "indicator" not in roles and not measures & set(USABLE)
+    for i, (name, cell) in enumerate(zip(header.names, first_cells(header), strict=True)):
+        heading = headings[i]
+        if heading.rank == NAMED:
+            continue
+        if name.lower() in ("population", "pop") and is_text(cell):
+            heading = Heading("state", rank=99)
+        elif is_long and _names_a_function(name, cell, heading):
+            heading, is_long = Heading("indicator"), False
+        elif heading.measure == "ex" and "dx" in measures and re.match(r"[1-9]\d{2}", cell):
+            # No life expectancy has three digits: this is Ex with its letter case lost.
+            heading = Heading(measure="exposure") if heading.sex is None else heading
+        elif is_sexless and heading.sex:
+            heading = heading._replace(sex=None, measure=heading.measure or "value")
+        headings[i] = heading
+    return [_in_units(header, i, h) for i, h in enumerate(settled(header.names, headings, request))]
+
+
+def value_columns(
+    header: Header, headings: list[Heading], request: Request, titled: str | None, where: str
+) -> dict[int, Heading]:
+    """The columns of the best measure. A measure left as None is worked out later."""
+    roles = {heading.role for heading in headings}
+    rest = {
+        i: heading
+        for i, heading in enumerate(headings)
+        if heading.role is None and (heading.age is None) == ("age" in roles)
+    }
+    present = {heading.measure for heading in rest.values()}
+    values = {i: h for i, h in rest.items() if h.measure in (None, "value") and h != Heading()}
+    is_misnamed = request.measure and request.measure not in present and values
+    if (best := best_measures(present, request)) and not is_misnamed:
+        wanted = (*best, *helpers(best, present))
+        return {i: heading for i, heading in rest.items() if heading.measure in wanted}
+    stated = None if "indicator" in roles else stated_measure(titled, request.measure)
+    totals = {i for i, heading in values.items() if heading == Heading(sex="total")}
+    is_stated = (stated in USABLE or "indicator" in roles) and "ex" not in present
+    if any(heading.period for heading in values.values()):
+        values = {i: heading for i, heading in values.items() if i not in totals}
+    elif values.keys() == totals and (is_stated or totals):
+        values = _unnamed_columns(header, rest, "state" in roles, bool(totals)) or values
+    if not values or stated in ("ex", "census"):
+        raise unusable_measure(
+            f"{where}, with the columns {listing(header.names, 8)}",
+            "ex" if "ex" in present else stated,
+            request,
+        )
+    return {i: heading._replace(measure=None, rank=DOUBTFUL) for i, heading in values.items()}
+
+
+def stated_measure(titled: str | None, asked: str | None = None) -> str | None:
+    """The measure of values that have no name: the caller's, or else the title's."""
+    titled = "exposure" if titled == "population" else titled
+    if asked in COUNTS and titled in (*COUNTS, "census"):
+        return titled
+    return asked or titled
+
+
+def grouped(header: Header, values: dict[int, Heading], where: str) -> dict[int, Heading]:
+    """Columns that repeat take their sex or year from a row such as "Males, , , Females"."""
+    for row in [header.names, *filter(any, reversed(header.above))][:4]:
+        for field in ("sex", "period"):
+            kinds = list(values.values())
+            if len(set(kinds)) == len(kinds) and (row is not header.names or not header.below):
+                return values
+            parse = parse_period if field == "period" else _sex_of_group
+            groups = {i: label for i, cell in enumerate(row) if (label := parse(cell))}
+            if len(set(groups.values())) > 1 and not all(
+                getattr(h, field) for h in values.values()
+            ):
+                values = _with_groups(values, field, groups, where)
+    return values
+
+
+def without_twins(values: dict[int, Heading]) -> dict[int, Heading]:
+    """The best columns for each job. Where two remain, they must agree like any duplicates."""
+    jobs: dict[Heading, list[int]] = {}
+    for column, heading in values.items():
+        jobs.setdefault(heading._replace(per=1, rank=0), []).append(column)
+    kept = {}
+    for job, columns in jobs.items():
+        least = min(values[column].rank for column in columns)
+        best = [column for column in columns if values[column].rank == least]
+        # With letter case lost, lx stands before Lx, and d(x) before D(x).
+        if len(best) == 2 and job.measure in ("lx", "dx") and not (job.age or job.period):
+            kept[best[0]] = job._replace(rank=DOUBTFUL)
+        else:
+            kept |= {column: values[column] for column in best}
+    return kept
+
+
+def _names_a_function(name: str, cell: str, heading: Heading) -> bool:
+    """Whether a column, under any name, has a life-table function in its first cell."""
+    is_free = heading == Heading() or name.lower() == "name"
+    return is_free and not cell.isupper() and understand(cell).measure in (*USABLE, "ex")
+
+
+def _in_units(header: Header, column: int, heading: Heading) -> Heading:
+    """The heading with the unit that stands under it. Cells such as 0.3% carry their own."""
+    if first_cells(header)[column].endswith(("%", "‰")):
+        return heading._replace(per=1)
+    for row in header.below if heading.per == 1 else []:
+        if column < len(row) and (per := units.divisor(row[column], heading.measure)) != 1:
+            return heading._replace(per=per)
+    return heading
+
+
+def _unnamed_columns(
+    header: Header, rest: dict[int, Heading], has_states: bool, has_total: bool
+) -> dict[int, Heading]:
+    """One column of numbers under any name, or one for each state."""
+    cells = first_cells(header)
+    columns = [i for i, h in rest.items() if h == Heading() and header.names[i]]
+    numeric = [i for i in columns if is_number(cells[i])]
+    columns = [i for i in columns if not is_text(cells[i])]
+    if has_states:
+        return {numeric[0]: Heading()} if len(numeric) == 1 and not has_total else {}
+    if len(columns) == 1 and not has_total:
+        return {columns[0]: Heading()}
+    return {i: Heading(state=header.names[i]) for i in columns}
+
+
+def _sex_of_group(cell: str) -> str | None:
+    return parse_sex(cell) or clues.sex_in_title(cell)
+
+
+def _with_groups(
+    values: dict[int, Heading], field: str, groups: Mapping[int, object], where: str
+) -> dict[int, Heading]:
+    repeats: dict[Heading, list[int]] = {}
+    for column, heading in values.items():
+        repeats.setdefault(_with(heading, field, None), []).append(column)
+    result, starts = {}, list(groups)
+    for heading, columns in repeats.items():
+        # Taken in order, a group's name may stand anywhere above its columns.
+        labels = list(groups.values())
+        if len(columns) != len(groups):
+            if columns[0] < starts[0]:
+                raise FdensError(f"{where}: put each group's name above its first column.")
+            labels = [labels[bisect(starts, column) - 1] for column in columns]
+        for column, label in zip(columns, labels, strict=True):
+            result[column] = _with(heading, field, label)
+    return dict(sorted(result.items()))
+
+
+def _with(heading: Heading, field: str, label: Any) -> Heading:
+    return heading._replace(**{field: label})
