@@ -85,6 +85,7 @@ def _numbers(table: Table, block: Block, rows: Any) -> Floats:
         lambda row, i: (
             f"{table.origin}, {table.unit} {table.lines[rows][row]}, column {names[columns[i]]!r}"
         ),
+        table.decimal_mark,
     )
 
 
