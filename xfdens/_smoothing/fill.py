@@ -3,8 +3,10 @@
 import xarray as xr
 
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
-from xfdens._panel.blocks import apply
+from xfdens._panel.blocks import apply, is_lazy
+from xfdens._panel.errors import listing, warn
 from xfdens._panel.kernels import Floats, close
+from xfdens._panel.labels import names_where
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import Roles
 
@@ -26,6 +28,12 @@ def filled(densities: xr.DataArray) -> xr.DataArray:
     column = xr.DataArray(open_ex.variable.where(~was_missing)).expand_dims(roles.support)
     guess = _filled(column, roles, is_closed=False).squeeze(roles.support)
     return with_open_ex(result, xr.DataArray(guess.where(was_missing, open_ex.variable)))
+
+
+def name_empty_populations(values: xr.DataArray, roles: Roles) -> None:
+    """Warn of the populations that nothing can be said of, unless the values are lazy."""
+    if not is_lazy(values) and (empty := values.isnull().all(roles.history)).any():
+        warn(f"No data at all, and so NaN in the result: {listing(names_where(empty, roles))}.")
 
 
 def _filled(panel: xr.DataArray, roles: Roles, *, is_closed: bool) -> xr.Variable:

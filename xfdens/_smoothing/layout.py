@@ -30,9 +30,9 @@ class Layout:
         factors = MORTALITY.factors(template)
         self._places = [dim for dim in MORTALITY.areas(template) if dim not in factors]
         self._dims = [*self._places, *factors, "year", *({"sex"} & set(template.dims)), "age"]
-        orders = {dim: label_order(template, dim) for dim in {*factors, "sex"} & set(self._dims)}
+        orders = {dim: label_order(template, dim) for dim in self._dims if dim in (*factors, "sex")}
         self.order = {dim: order for dim, order in orders.items() if np.any(np.diff(order) < 0)}
-        self.groups = math.prod(template.sizes[dim] for dim in factors)
+        self._groups = math.prod(template.sizes[dim] for dim in factors)
         self.sexes = template.sizes.get("sex", 1)
 
         areas = template.sizes[self._places[0]] if self._places else 1
@@ -55,13 +55,13 @@ class Layout:
             parts = list(chunks.to_delayed(optimize_graph=False).ravel())
         else:
             parts = np.split(array.to_numpy(), self._edges[1:-1])
-        shape = (-1, self.groups, array.sizes["year"], self.sexes, array.sizes["age"])
+        shape = (-1, self._groups, array.sizes["year"], self.sexes, array.sizes["age"])
         return [self.task(_reshaped, part, shape) for part in parts]
 
     def keys(self) -> list[NDArray[np.uint64]]:
         """For each block, a number that stands for each area's label."""
         others = {dim: 0 for dim in self._dims if dim not in self._places}
-        areas = self.template.reset_coords(drop=True).isel(others, drop=True)
+        areas = self.template.isel(others, drop=True)
         keys = population_keys(areas, MORTALITY).to_numpy()
         return np.split(np.atleast_1d(keys), self._edges[1:-1])
 
@@ -92,9 +92,16 @@ def delayed(kernel: Callable[..., Any], *arguments: Any) -> Any:
 
     Pass other tasks one by one: dask copies the whole graph of each that it finds inside a list.
     """
-    import dask
+    from dask.delayed import delayed as promise
 
-    return dask.delayed(kernel, pure=True)(*arguments)
+    return promise(kernel, pure=True)(*arguments)
+
+
+def opaque(value: Any) -> Any:
+    """A value in memory that dask stores once, and neither searches nor hashes."""
+    from dask.delayed import delayed as promise
+
+    return promise(value, traverse=False, pure=False)
 
 
 def _piece(part: Any, shape: tuple[int, ...]) -> Any:

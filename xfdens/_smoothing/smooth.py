@@ -3,19 +3,21 @@
 import numpy as np
 import xarray as xr
 
+from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
 from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import RESERVED
-from xfdens._panel.values import densities, require_mortality, stamp_densities
+from xfdens._panel.roles import MORTALITY, RESERVED
+from xfdens._panel.values import densities, require_mortality, stamp_densities, with_time
 
+from .fill import name_empty_populations
 from .smoother import Smoother
 
 
 def smooth(
-    panel: xr.Dataset | xr.DataArray, *, draws: int | None = None, seed: int = 0
+    panel: xr.Dataset | xr.DataArray, draws: int | None = None, *, seed: int = 0
 ) -> xr.DataArray:
     """The life tables that underlie counts or noisy tables, with no noise and no holes.
 
@@ -51,7 +53,7 @@ def smooth(
     Examples
     --------
     >>> counts = xfdens.datasets.simulated_counts(states=5, years=10, people=2000)
-    >>> bool((counts.deaths == 0).any()), bool((smooth(counts) > 0).all())
+    >>> bool((counts.deaths == 0).any()), bool((counts.fdens.smooth() > 0).all())
     (True, True)
     """
     count = None if draws is None else option.whole("draws", draws)
@@ -71,12 +73,16 @@ def smooth(
     if template.sizes["age"] < 2:
         raise FdensError("Smoothing needs two or more ages; the panel has one.")
 
+    if isinstance(data, xr.DataArray):
+        name_empty_populations(with_time(data, MORTALITY), MORTALITY)
+
     smoother = Smoother(_every_year(data))
     result = smoother.tables() if count is None else smoother.draws(count, seed, lazily=True)
     if "year" not in template.dims:
         result = result.isel(year=0, drop="year" not in template.coords)
     elif result.sizes["year"] > template.sizes["year"]:
         result = result.sel(year=template["year"].to_numpy())
+    result = result.assign_coords(without_open_ex(template).coords)
     return stamp_densities(result, like=template, seed=None if count is None else seed)
 
 

@@ -17,10 +17,10 @@ from xfdens._panel.values import stamp_densities
 
 from .kernels import rounds, tables
 from .kernels.ages import Cells, cells
-from .layout import Layout, delayed
+from .layout import Layout, delayed, opaque
 
 # After the first pool, each round takes one step for the gaps, the variances and the pool.
-ROUNDS = 3
+_ROUNDS = 3
 # What a hidden count tells depends on the pool, so that is fitted this often before any gap.
 _POOLS_IF_HIDDEN = 3
 # One task adds up the sums of this many blocks.
@@ -42,27 +42,23 @@ class Smoother:
         self.cells = layout.task(cells, tuple(ages.tolist()), layout.sexes)
         self._has_open_ex, self._first_pools = open_group.matters(ages), 1
         if isinstance(data, xr.Dataset):
-            flags = data.get("suppressed")
-            arrays = [data["deaths"].variable, data["exposure"].variable, flags]
-            last = BELOW if flags is None else flags.attrs.get("below", BELOW)
+            flags = data.variables.get("suppressed")
+            below = BELOW if flags is None else flags.attrs.get("below", BELOW)
             self._first_pools = 1 if flags is None else _POOLS_IF_HIDDEN
+            counts = (data.variables["deaths"], data.variables["exposure"], flags)
+            self.blocks = self._blocks(tables.from_counts, counts, below)
         else:
             open_ex = open_ex_of(data)
             self._has_open_ex &= open_ex is not None
-            sizes = {**data.sizes, "age": 1}
-            arrays = [data.variable, None if open_ex is None else open_ex.variable.set_dims(sizes)]
-            last = ages
-        columns = [None if a is None else layout.blocks(xr.as_variable(a)) for a in arrays]
-        rows = [[*(column and column[i] for column in columns), last] for i in range(layout.count)]
-        convert = tables.from_counts if self.form.is_counts else tables.from_tables
-        self.blocks = layout.each(convert, rows)
+            last = None if open_ex is None else open_ex.variable.set_dims({**data.sizes, "age": 1})
+            self.blocks = self._blocks(tables.from_tables, (data.variable, last), ages)
 
     def fit(self, windows: Sequence[slice]) -> tuple[list[Any], Any]:
         """For each block its `rounds.Fit` of each window, and each window's `rounds.Shared`."""
         layout, nothing = self.layout, [None] * len(windows)
         fits: list[Any] = [nothing] * layout.count
         shared: Any = nothing
-        for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * ROUNDS:
+        for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * _ROUNDS:
             fits = self.each(kernel, windows, fits, shared)
             sums = [layout.task(_sums, fit) for fit in fits]
             while len(sums) > _FAN_IN:
@@ -87,7 +83,7 @@ class Smoother:
             (kernel, block, spans, fit, shared, self.cells, *options)
             for block, fit in zip(self.blocks, fits, strict=True)
         ]
-        return self.layout.each(each_window, rows)
+        return self.layout.each(_each_window, rows)
 
     def tables(self) -> xr.DataArray:
         """The most likely densities."""
@@ -105,12 +101,13 @@ class Smoother:
         """Plausible densities along `draw`, for the years at these positions.
 
         A draw depends on the seed, its number and the area's label, and on no order or chunk.
+        Those of a panel in memory are made at once, unless they are asked for `lazily`.
         """
         layout, (fits, shared) = self.layout, self._whole
         labels = layout.template["year"].to_numpy()[years]
         task = delayed if lazily else layout.task
         given = [shared, self.cells, *self.blocks, *fits]
-        shared, priors, *own = map(_opaque, given) if lazily and not layout.is_lazy else given
+        shared, priors, *own = map(opaque, given) if lazily and not layout.is_lazy else given
         rows = list(zip(own[: layout.count], own[layout.count :], layout.keys(), strict=True))
         size = 8 * layout.largest * labels.size / layout.template.sizes["year"]
         step, pieces = max(int(CHUNK_BYTES / size), 1), []
@@ -133,13 +130,20 @@ class Smoother:
         is_told = self._has_open_ex and (is_lazy(open_ex) or bool(open_ex.notnull().any()))
         return with_open_ex(result, open_ex if is_told else None)
 
+    def _blocks(
+        self, convert: Callable[..., rounds.Block], arrays: Sequence[xr.Variable | None], last: Any
+    ) -> list[Any]:
+        layout = self.layout
+        columns = [[None] * layout.count if a is None else layout.blocks(a) for a in arrays]
+        return layout.each(convert, [(*row, last) for row in zip(*columns, strict=True)])
+
     @cached_property
     def _whole(self) -> tuple[list[Any], Any]:
         fits, shared = self.fit([slice(None)])
         return [fit[0] for fit in fits], shared[0]
 
 
-def each_window(
+def _each_window(
     kernel: Callable[..., Any],
     block: rounds.Block,
     spans: Sequence[tuple[int, int]],
@@ -149,13 +153,6 @@ def each_window(
 ) -> list[Any]:
     rows = zip(spans, fits, shared, strict=True)
     return [kernel(block.during(slice(*span)), *row, *options) for span, *row in rows]
-
-
-def _opaque(value: Any) -> Any:
-    """A value that dask stores once, and neither searches nor hashes."""
-    import dask
-
-    return dask.delayed(value, traverse=False, pure=False)
 
 
 def _sums(fits: Sequence[rounds.Fit]) -> list[rounds.Sums]:

@@ -16,7 +16,7 @@ _CORRELATION_YEARS = 30.0
 _BETWEEN_SEXES = 0.8
 # Relative gaps between populations close in old age. These ages keep these shares of a gap.
 _FADING = ((65.0, 110.0), (1.0, 0.15))
-# More patterns than these gained under 1% on simulated panels, and cost time by their cube.
+# Time grows with the cube of the patterns. What they miss in a large population is its scatter.
 _SHARED_PATTERNS, _CONTRAST_PATTERNS = 10, 5
 # Ages this near each other have about as much scatter beyond Poisson's.
 _SCATTER_YEARS = 8.0
@@ -49,15 +49,17 @@ def cells(ages: tuple[float, ...], sexes: int) -> Cells:
 
     by_age, by_sex = _leading(gaps), _leading(between)
     shared = np.kron(by_sex[:1], by_age[:_SHARED_PATTERNS])
-    patterns = np.concatenate([shared, np.kron(by_sex[1:], by_age[:_CONTRAST_PATTERNS])])
+    contrasts = np.kron(by_sex[1:], by_age[:_CONTRAST_PATTERNS])
+    patterns = np.concatenate([shared, contrasts], dtype=np.float64)
     broad = fading * (1 + np.exp(-0.5 * (apart / _CORRELATION_YEARS) ** 2))
     fine = fading * (1 + apart / _STRETCH) * np.exp(-apart / _STRETCH)
+    near = neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))
     return Cells(
         np.tile(np.log(rates), sexes),
         np.stack([np.kron(between, each) for each in (broad, fine, np.eye(len(ages)))]),
         patterns,
         (patterns[:, None] * patterns).reshape(-1, patterns.shape[1]),
-        np.kron(np.eye(sexes), neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))),
+        np.asarray(np.kron(np.eye(sexes), near), np.float64),
     )
 
 

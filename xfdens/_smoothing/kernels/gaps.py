@@ -86,7 +86,7 @@ def refit(
 
 
 def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
-    """Each cell's weighted squares beyond Poisson's and products of two years, and their weights."""
+    """Each cell's squares beyond Poisson's and its products of two years, then their weights."""
     kept = 1 / (1 + spread.scatter * information)
     pulls, weights = (
         part.reshape(-1, *part.shape[-2:]) for part in (score * kept, information * kept)
@@ -110,6 +110,7 @@ def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
 
 
 def fitted(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Layer:
+    """The layer of a finished gap."""
     smooth = baseline + gap.signal @ cells.patterns
     score, information = slopes(counts, smooth)
     log_rates = smooth + scatter(score, information, spread.scatter)
@@ -134,7 +135,7 @@ class Errors:
         self._gains = _gains(self._weights, gap, spread, cells)
         self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
         jitter = 1e-6 * np.eye(len(cells.patterns))
-        self._noise = np.linalg.cholesky(self._gains.information + jitter)
+        self._noise = np.asarray(np.linalg.cholesky(self._gains.information + jitter), np.float64)
 
     def draw(
         self, inherited: Floats, rngs: Sequence[np.random.Generator], years: slice = slice(None)
@@ -146,7 +147,7 @@ class Errors:
         own = np.stack([rng.standard_normal(kept.shape[1:]) for rng in rngs])
         start, move, shock = self._walk
         steps = np.concatenate([moves[..., :1, :] @ start, moves[..., 1:, :] @ move], axis=-2)
-        truth = np.sqrt(self._gains.scales) * (steps.cumsum(axis=-2) + shocks @ shock)
+        truth: Floats = np.sqrt(self._gains.scales) * (steps.cumsum(axis=-2) + shocks @ shock)
         pull = kalman.times(self._gains.information, truth) + kalman.times(self._noise, noise)
         pull += (self._weights * inherited) @ patterns.T
         missed = (truth - kalman.path(self._gains, pull).signal)[..., years, :] @ patterns

@@ -12,7 +12,7 @@ import numpy as np
 
 from xfdens._panel.kernels import Floats
 
-# An update counts the variances that it starts from as this many observed values of each pattern.
+# An update counts the size that it starts from, and the shape, as this many observed values.
 _INERTIA = 1.0
 _SHAPE_INERTIA = 10.0
 # Some walks are far livelier than the rest, so their scales follow Student's t with these degrees
@@ -80,7 +80,8 @@ def path(filtered: Gains, pull: Floats) -> Path:
 def evidence(filtered: Gains, found: Path) -> tuple[Floats, Floats]:
     """For each variance, the squares that were found and those expected, summed over all walks.
 
-    The two are equal where the marginal likelihood is at its maximum.
+    The two are equal where the marginal likelihood is at its maximum. Also returns each walk's
+    scale, moved toward that maximum.
     """
     size = filtered.variances.shape[-1]
     expected = np.zeros((3, *filtered.before[..., 0, :, :].shape))

@@ -63,10 +63,35 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
                 kalman.evidence(gains, path)[0], gaps.scatter_evidence(*left, spread)
             )
             start, spread = spread.walk[0], gaps.learnt(spread, found, cells)
+            # One start says too little of its own variance.
             spread.walk[0] = start
         layers.append(gaps.fitted(counts, baseline, gap, spread, cells))
         baseline = layers[-1].log_rates
     return Pool(line, trend, tuple(layers))
+
+
+class Errors:
+    """Draws how far the pool's log rates may be from the truth: its line's error and its layers'."""
+
+    def __init__(self, pool: Pool, cells: Cells) -> None:
+        whole, line = pool.layers[0], pool.line
+        information, self._years = whole.information[0], _years(whole.counts)
+        prior = np.tensordot(line.sizes, cells.departures, axes=1)
+        weights = information.sum(axis=0)
+        middle = np.linalg.solve(np.eye(weights.size) + prior * weights, prior)
+        self._middle = np.linalg.cholesky(middle + 1e-10 * np.eye(weights.size)).T
+        slope = np.linalg.inv(_curvature(information, self._years, cells))
+        self._slope = np.linalg.cholesky(slope).T @ cells.patterns
+        self._layers = [(gaps.Errors(layer, cells), len(layer.log_rates)) for layer in pool.layers]
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        middle, slope = (rng.standard_normal(len(r)) @ r for r in (self._middle, self._slope))
+        (whole, _), *groups = self._layers
+        error = middle + self._years * slope
+        error = error + whole.draw(np.zeros_like(error), [rng])
+        for errors, count in groups:
+            error = errors.draw(error, [rng] * count)
+        return np.asarray(error)
 
 
 def _first_line(whole: Counts, cells: Cells) -> Line:
@@ -88,13 +113,18 @@ def _on_line(line: Line, whole: Counts, cells: Cells) -> Floats:
     return (line.middle + _years(whole) * (line.slope @ cells.patterns))[None]
 
 
+def _curvature(information: Floats, years: Floats, cells: Cells) -> Floats:
+    """The precision of the slopes."""
+    seen = (cells.patterns * (information * years**2).sum(axis=0)) @ cells.patterns.T
+    return np.asarray(seen + np.eye(len(seen)) / _SLOPE_VARIANCE)
+
+
 def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
     """A Newton step for the slopes, then one for the curve and the sizes of its departures."""
     years, patterns = _years(whole), cells.patterns
     score, information = (part[0] for part in slopes(whole, _on_line(line, whole, cells)))
-    curvature = (patterns * (information * years**2).sum(axis=0)) @ patterns.T
-    pull = patterns @ (score * years).sum(axis=0) + curvature @ line.slope
-    turn = np.linalg.solve(curvature + np.eye(len(patterns)) / _SLOPE_VARIANCE, pull) - line.slope
+    pull = patterns @ (score * years).sum(axis=0) - line.slope / _SLOPE_VARIANCE
+    turn = np.linalg.solve(_curvature(information, years, cells), pull)
     line = line._replace(slope=line.slope + share_taken((years * (turn @ patterns)).max()) * turn)
 
     score, weights = (part[0].sum(axis=0) for part in slopes(whole, _on_line(line, whole, cells)))

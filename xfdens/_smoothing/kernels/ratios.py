@@ -1,4 +1,4 @@
-"""Missing curves as the pool's, times the population's own ratio to it. Arrays end in time, support."""
+"""A missing curve is the pool's, times a ratio to it. Arrays end in time and support."""
 
 import numpy as np
 

@@ -37,7 +37,11 @@ class Block(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Sums over areas. `deaths` and `exposure` are what the pool is fitted to."""
+    """Sums over areas.
+
+    The pool is fitted to `deaths` and `exposure`. `areas` counts those with data in each group, and
+    `zeros` the counts shown as zero. The rest needs gaps: see `_moves` and `gaps.Evidence`.
+    """
 
     deaths: Floats
     exposure: Floats
@@ -80,7 +84,7 @@ def sum_block(block: Block, _: Fit | None, shared: Shared | None, cells: Cells) 
     counts = known(block, shared is not None and shared.shows_zeros)
     baseline = cells.typical if shared is None else shared.pool.log_rates
     areas = counts.exposure.any(axis=(2, 3)).sum(axis=0)
-    zeros = np.count_nonzero((block.deaths == 0) & (block.exposure > 0))
+    zeros = int(np.count_nonzero((block.deaths == 0) & (block.exposure > 0)))
     return Fit(None, Sums(*_totals(counts, baseline, *slopes(counts, baseline)), areas, zeros))
 
 
@@ -116,6 +120,7 @@ def added(*sums: Sums) -> Sums:
 
 def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
     """The pool and the areas' spread, from the sums over all areas."""
+    # Until there are gaps, each pool is fitted afresh.
     last = last if sums.walk.ndim else None
     if last is None:
         # A lone area is its own pool, and has no gap.

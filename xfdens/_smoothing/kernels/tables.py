@@ -13,7 +13,7 @@ from xfdens._lifetable.kernels import open_group, rates, tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_deaths
 from xfdens._panel.kernels import Floats
 
-from . import gaps
+from . import gaps, pool
 from .ages import Cells
 from .rounds import Block, Fit, Shared, known, next_gap
 
@@ -50,7 +50,7 @@ def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats) -> Block:
     mx[..., :-1] = np.where(alive[..., :-1] > 0, tail.yearly_rates(surviving), np.nan)
     if open_ex is not None:
         mx[..., -1:] = 1 / open_ex
-    # A table's own survivors fall where it has deaths by chance, so the mean of all years stands in.
+    # A table's own survivors fall where it has deaths by chance, so all years' mean stands in.
     usual = np.nansum(alive, axis=-3, keepdims=True)
     usual /= np.maximum(usual[..., :1], 1)
     lived = (usual[..., 1:] + usual[..., :-1]) * widths / 2
@@ -78,15 +78,13 @@ def drawn(
 ) -> Floats:
     """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
     layer = _fitted(block, fit, shared, cells)
-    log_rates = layer.log_rates
-    *pooled, own = (gaps.Errors(each, cells) for each in (*shared.pool.layers, layer))
+    pooled, own = pool.Errors(shared.pool, cells), gaps.Errors(layer, cells)
     tables = []
     for seed in seeds:
-        error, rng = np.zeros(log_rates.shape[-2:]), np.random.default_rng(seed)
-        for errors, groups in zip(pooled, (1, log_rates.shape[1]), strict=False):
-            error = errors.draw(error, [rng] * groups)
-        error = own.draw(error, [np.random.default_rng([*seed, key]) for key in keys], years)
-        tables.append(to_tables(log_rates[..., years, :] + error, block, shared, form, years))
+        rngs = [np.random.default_rng([*seed, key]) for key in keys]
+        error = own.draw(pooled.draw(np.random.default_rng(seed)), rngs, years)
+        log_rates = layer.log_rates[..., years, :] + error
+        tables.append(to_tables(log_rates, block, shared, form, years))
     return np.stack(tables)
 
 

@@ -1,4 +1,4 @@
-"""The pooled forecast from a fit to counts: today's level, the pool's trend and each gap's drift."""
+"""The pooled forecast from a fit to counts: today's level, the trend and each gap's drift."""
 
 from typing import NamedTuple
 
@@ -43,7 +43,8 @@ def forecast_pool(
         today = today + _lasting(layer.counts, baseline, layer.gap, layer.spread, cells)
         baseline = layer.log_rates
     change = np.zeros((h, form.male.size, form.ages.size))
-    if (present := _by_sex(pool.layers[0].counts.exposure, form).any(axis=(1, 2))).any():
+    present = np.flatnonzero(_by_sex(pool.layers[0].counts.exposure, form).any(axis=(1, 2)))
+    if present.size:
         trend = fit_trend(*_history(pool.layers[0], present, form), form.ages, h, long_term)
         change[:, present, :-1] = trend.change.swapaxes(0, 1)
     drifts = sum(_drift(group.gap, cells) for group in pool.layers[1:])
@@ -77,7 +78,7 @@ def _by_sex(values: Floats, form: tables.Form) -> Floats:
 
 
 def _history(
-    whole: gaps.Layer, present: NDArray[np.bool_], form: tables.Form
+    whole: gaps.Layer, present: NDArray[np.intp], form: tables.Form
 ) -> tuple[Floats, Floats, Floats]:
     """The log rates, shares of deaths and noise from which `fit_trend` learns.
 
@@ -98,9 +99,9 @@ def _history(
 def _lasting(
     counts: Counts, baseline: Floats, gap: gaps.Gap, spread: gaps.Spread, cells: Cells
 ) -> Floats:
-    """The last year's gap without its shock, and with the scatter that recent years had in common."""
+    """The last year's gap without its shock, and with the scatter that recent years shared."""
     score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
-    has_data = information.any(axis=-1, keepdims=True)
+    has_data = information.sum(axis=-1, keepdims=True) > 0
     weights = _MEMORY ** (np.cumsum(has_data[..., ::-1, :], axis=-2)[..., ::-1, :] - 1.0)
     weights = weights / (1 + (spread.scatter - spread.lasting) * information)
     score, information = ((weights * x).sum(axis=-2, keepdims=True) for x in (score, information))
