@@ -1,4 +1,5 @@
 import dataclasses
+import warnings
 
 import dask
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 import xfdens
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens.models import Naive, Pooled
+from xfdens.models._built_in import Window, Windows
 from xfdens.models._pooled.kernels.level import sampling_noise
 
 AGES = np.arange(101)
@@ -81,7 +83,7 @@ def test_any_panel_gives_valid_densities_near_the_last_years(panel, reshape):
     panel = reshape(panel)
     result = forecast(panel, 100)
     assert result.dims == panel.dims
-    assert set(result.coords) == set(panel.coords)
+    assert set(result.coords) == set(panel.coords) - {"open_ex"}
     assert result.year.values.tolist() == list(panel.year.item(-1) + np.arange(1, 101))
     assert_valid(result)
     recent = panel.isel(year=slice(-3, None)).mean("year")
@@ -215,6 +217,73 @@ def test_tiny_populations_borrow_strength_without_bias():
     assert abs(together.mean()) < 0.05
     assert (together**2).mean() < 0.3 * (alone**2).mean()
     assert abs(alone.sel(age=slice(60, 90))).mean() < 0.15
+
+
+def test_a_small_group_keeps_its_disadvantage():
+    rates = xr.DataArray([1, 1.5], dims="race") * xfdens.life_table(from_index(np.zeros(20)))["mx"]
+    truth = xfdens.from_mx(rates)
+    lived = xfdens.life_table(truth)["Lx"].expand_dims(state=40)
+    exposure = lived / lived.sum("age") * xr.DataArray([4500, 500], dims="race")
+    deaths = exposure.copy(data=np.random.default_rng(0).poisson(exposure * rates))
+    with warnings.catch_warnings(action="ignore", category=xfdens.FdensWarning):
+        result = forecast(xfdens.from_counts(deaths, exposure, errors="skip"))
+    found, true = (
+        xfdens.life_expectancy(each).diff("race").mean().item() for each in (result, truth)
+    )
+    assert found == pytest.approx(true, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("areas", "factor", "levels"), [("ward", "deprivation", 2), ("region", "decile", 6)]
+)
+def test_the_areas_are_known_by_their_name_or_else_their_number(panel, areas, factor, levels):
+    groups = xr.concat([closed(panel ** (1 + level / 10)) for level in range(levels)], "race")
+    renamed = forecast(groups.rename(state=areas, race=factor))
+    np.testing.assert_allclose(renamed, forecast(groups))
+
+
+def test_groups_may_be_chunked_or_skipped(panel):
+    both = xr.concat([panel, panel.roll(state=1)[..., ::-1, :].assign_coords(panel.coords)], "race")
+    xr.testing.assert_allclose(forecast(both.chunk(race=1, state=2)).compute(), forecast(both))
+    both[1] = np.nan
+    assert forecast(both)[1].isnull().all()
+    xr.testing.assert_allclose(forecast(both)[0], forecast(panel))
+
+
+SLICES = (slice(0, 30), slice(4, 30), slice(20, 30), slice(0, 20), slice(3, 9), slice(0, 9))
+
+
+def at_once(panel, slices=SLICES):
+    return Pooled()._forecast_windows(Windows(panel, slices, (0,) * len(slices)), 3)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_windows_at_once_are_each_what_their_own_years_give(panel, lazy):
+    together = at_once(panel.chunk(state=2) if lazy else panel).compute()
+    for position, years in enumerate(SLICES):
+        alone = forecast(panel.isel(year=years), 3)
+        np.testing.assert_allclose(together.isel(_window=position).transpose(*alone.dims), alone)
+
+
+def test_more_windows_take_no_more_tasks(panel):
+    few, many = (at_once(panel.chunk(state=2), each) for each in (SLICES[2:4], SLICES))
+    assert len(many.__dask_graph__()) == len(few.__dask_graph__())
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_diagnosis_finds_the_pace_the_gaps_and_the_noise(lazy):
+    truth = from_index(np.array([[0.1], [-0.1]]) - 0.02 * np.arange(30), ("state", "year"))
+    panel = closed(truth.copy(data=np.random.default_rng(0).poisson(truth * 10)))
+    found = xr.Dataset(Pooled()._diagnose(Window(panel.chunk(state=1) if lazy else panel)))
+    found = found.compute()
+    old = found.sel(age=slice(50, 80))
+    assert old["pace"].values == pytest.approx(-0.02, abs=0.001)
+    assert old["long_run_pace"].values == pytest.approx(-0.02, abs=0.001)
+    assert old["gap"].mean("age").values == pytest.approx([0.1, -0.1], abs=0.01)
+    assert found["noise"].values == pytest.approx(1e-6, rel=0.3)
+    assert found["weight"].sel(damping=1).sum() == pytest.approx(1, abs=0.01)
+    assert found["fitted"].isel(year=slice(4)).isnull().all()
+    assert abs(old["fitted"] / truth - 1).isel(year=slice(4, None)).max(skipna=False) < 0.05
 
 
 @pytest.mark.parametrize("name", ["us", "japan", "countries"])

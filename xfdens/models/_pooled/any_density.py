@@ -3,11 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xfdens._panel.blocks import Input, apply, is_lazy, rechunk
+from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import WINDOW, Roles
 
 from .kernels.any_density import fit_curves, forecast_curves, summed_losses, view_weights
@@ -17,6 +19,7 @@ from .pools import pool_dims
 
 # Private names, since any other dim of the panel may label populations.
 _VALUE, _CANDIDATE, _AHEAD = "_value", "_candidate", "_ahead"
+_LOSSES = (WINDOW, _CANDIDATE)
 
 
 class _Fit:
@@ -25,13 +28,13 @@ class _Fit:
     def __init__(self, panel: xr.DataArray, roles: Roles, slices: Sequence[slice]) -> None:
         (time, support), (areas, self.apart) = roles.history, pool_dims(panel, roles)
         edges = inner_edges(panel[support].to_numpy().astype(np.float64))
-        self.options = {"edges": edges, "slices": slices}
+        self.options: dict[str, Any] = {"edges": edges, "slices": slices}
         dims, sizes = (*self.apart, time, _VALUE), {_VALUE: LEVELS.size + edges.size}
         curves = [(panel, (*self.apart, time, support))]
         views = apply(to_views, curves, dims, sizes=sizes, edges=edges)
         pools = views.mean(areas, skipna=True) if areas else views
         self.losses = _mean_losses(views if areas else views.expand_dims("_area"), pools, slices)
-        self.inputs: list[Input] = [(views, dims), (pools, dims), (self.losses, self.losses.dims)]
+        self.inputs: list[Input] = [(views, dims), (pools, dims), (self.losses, _LOSSES)]
 
 
 def forecast_densities(
@@ -64,7 +67,7 @@ def diagnose_densities(panel: xr.DataArray, roles: Roles) -> dict[str, xr.DataAr
     }
 
 
-def _slope_weights(losses: np.ndarray, *, steps: int) -> np.ndarray:
+def _slope_weights(losses: Floats, *, steps: int) -> Floats:
     weights = weights_of(losses, steps).sum(axis=2)
     return np.reshape(weights, (len(VIEWS), len(BANDS), len(MEMORIES), len(OWN_SHARES), -1))
 
@@ -76,10 +79,10 @@ def _mean_losses(views: xr.DataArray, pools: xr.DataArray, slices: Sequence[slic
     if is_lazy(views):
         import dask.array as da
 
-        axes, whole = views.dims, rechunk(pools, -1).data
+        axes, whole = views.dims, rechunk(pools, dict.fromkeys(pools.dims, -1)).data
         sums = da.blockwise(
             kernel,
-            (axes[0], WINDOW, _CANDIDATE),
+            (axes[0], *_LOSSES),
             *(views.data, axes, whole, axes[1:]),
             new_axes={WINDOW: shape[0], _CANDIDATE: shape[1]},
             adjust_chunks={axes[0]: 1},
@@ -89,4 +92,4 @@ def _mean_losses(views: xr.DataArray, pools: xr.DataArray, slices: Sequence[slic
     else:
         sums = kernel(views.data, pools.data)
     known = views.variable[..., 0, 0].notnull().sum().clip(min=1)
-    return xr.DataArray(xr.Variable((WINDOW, _CANDIDATE), sums.sum(axis=0)) / known)
+    return xr.DataArray(xr.Variable(_LOSSES, sums.sum(axis=0)) / known)

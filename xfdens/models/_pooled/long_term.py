@@ -46,7 +46,8 @@ def long_term_pace(rates: Rates, ages: Floats) -> Floats:
         zip(*checked, strict=True) if isinstance(checked, tuple) else (_TAPER, (checked, 0))
     )
     # The mean age last birthday, which for a single age is that age.
-    return np.log1p(-np.interp(midpoints(ages) - 0.5, knots, values))
+    improvement: Floats = np.interp(midpoints(ages) - 0.5, knots, values)
+    return np.log1p(-improvement)
 
 
 def _checked_rate(rate: Any, name: str) -> float:

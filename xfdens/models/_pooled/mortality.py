@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -31,7 +32,7 @@ class _Fit:
         areas, self.apart = pool_dims(panel, roles)
         self.curves = (*self.apart, *roles.history)
         self.ages = panel[roles.support].to_numpy().astype(np.float64)
-        self.options = {"ages": self.ages, "endings": endings, "horizons": horizons}
+        self.options: dict[str, Any] = {"ages": self.ages, "endings": endings, "horizons": horizons}
         # A skipped population is NaN, and so adds nothing.
         self.total = panel.sum(areas, skipna=True) if areas else panel.fillna(0)
 

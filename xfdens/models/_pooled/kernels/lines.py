@@ -37,7 +37,7 @@ _SHARPNESS = np.array([[15.0], [30.0], [60.0]])
 # A perfect fit leaves only rounding error, which must not rank the candidates.
 _NEGLIGIBLE_LOSS = 1e-12
 
-_LEVEL_RULES = 2 * len(MEMORIES) + 5
+_LEVEL_RULES = 3 * len(MEMORIES) + 4
 CANDIDATES = (len(VIEWS), len(BANDS), _LEVEL_RULES, len(MEMORIES) * len(OWN_SHARES), len(DAMPINGS))
 
 
@@ -72,7 +72,7 @@ def log_losses(views: Floats, pool: Floats) -> Floats:
         loss = 2 * np.moveaxis(both, -3, -1) @ once.T + slope[..., None, :, :]
         losses.append(loss + (alone[..., None] + level)[..., None, None])
     stacked = np.stack(losses, axis=-4).reshape(*views.shape[:-2], *CANDIDATES)
-    return np.log(np.maximum(stacked, 0) + _NEGLIGIBLE_LOSS)
+    return np.asarray(np.log(np.maximum(stacked, 0) + _NEGLIGIBLE_LOSS))
 
 
 def weights_of(mean_log_losses: Floats, steps: int) -> Floats:
@@ -99,7 +99,8 @@ def carry_on(
 
 def _reach(h: int) -> Floats:
     """How many times its slope each damping has moved a line after 0 to `h` steps."""
-    return np.cumsum(np.power.outer(DAMPINGS, np.arange(h + 1)), axis=1) - 1
+    factors: Floats = np.power.outer(DAMPINGS, np.arange(h + 1))
+    return np.cumsum(factors, axis=1) - 1
 
 
 def _flat(array: Floats) -> Floats:
@@ -139,7 +140,8 @@ def _rules(steps: int) -> tuple[Floats, Floats]:
     lines = [each.means + each.lag * each.slopes for each in filters]
     # Pairs of what is taken of the population's gap to the pool, and of the pool.
     pairs = [(own, own) for own in (last, *lines, *means[1:])]
-    pairs += [(own, last) for own in (*means, 0 * last)] + [(means[-1], lines[1])]
+    pairs += [(own, last) for own in means] + [(means[-1], lines[1])]
+    pairs += [(0 * last, common) for common in (last, lines[-1], means[-1])]
     pairs += [(share * each.slopes, each.slopes) for each in filters for share in OWN_SHARES]
     of_gap, of_pool = np.moveaxis(np.array(pairs), 1, 0)
     return of_gap, of_pool - of_gap

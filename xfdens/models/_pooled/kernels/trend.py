@@ -58,7 +58,7 @@ class LongTerm(NamedTuple):
 
     def own_share(self, h: int) -> Floats:
         """What is left of the model's own pace in each year: a cubic that starts and ends flat."""
-        elapsed = np.minimum(np.arange(1, h + 1) / self.years, 1)
+        elapsed: Floats = np.minimum(np.arange(1, h + 1) / self.years, 1)
         return 1 - elapsed**2 * (3 - 2 * elapsed)
 
 
