@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 LEVEL, SLOPE = 3e-5, 0.095
+ABRIDGED_TO_85 = [0, 1, *range(5, 86, 5)]
 
 
 def gompertz(age):
@@ -29,6 +30,21 @@ def improving(years=60, ages=range(60, 111)):
     curves = [curve(lambda age, t=t: gompertz(age) ** (0.98**t), ages) for t in range(years)]
     panel = xr.concat([one / one.sum() for one in curves], "year")
     return panel.assign_coords(year=2021 + np.arange(years))
+
+
+def summed(array, groups):
+    """Sums over the age groups that start at these single ages."""
+    starts = np.asarray(groups)[np.searchsorted(groups, array.age, side="right") - 1]
+    return array.groupby(array.age.copy(data=starts).rename("group")).sum().rename(group="age")
+
+
+def drawn_counts(people, areas):
+    """Poisson deaths in stationary populations of this size, under Gompertz's law."""
+    ages = np.arange(111)
+    exposure = xr.DataArray(gompertz(ages + 0.5), coords={"age": ages})
+    exposure = (people * exposure / exposure.sum()).expand_dims(state=range(areas))
+    deaths = np.random.default_rng(0).poisson(exposure * LEVEL * np.exp(SLOPE * (ages + 0.5)))
+    return xr.Dataset({"deaths": exposure.copy(data=deaths), "exposure": exposure})
 
 
 def as_forecast(panel):

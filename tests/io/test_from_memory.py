@@ -7,7 +7,10 @@ import xarray as xr
 from made_up_files import assert_reads_as, counts, long, table
 
 from xfdens import FdensError, FdensWarning, from_counts, from_frame, from_mx, from_qx
+from xfdens._io.arrays import raw_tables
 from xfdens._lifetable.table import life_expectancy, life_table
+from xfdens._panel.counts import checked_counts
+from xfdens._panel.record import recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
@@ -109,6 +112,58 @@ def test_counts_must_line_up(data):
             from_counts(data.deaths, exposure)
     with pytest.raises(FdensError, match="state North, South"):
         from_counts(data.deaths.sel(state="North"), data.exposure.sel(state="South"))
+
+
+def test_faulty_curves_can_be_skipped(data, no_compute):
+    data.deaths[0, 1], data.deaths[2, 0, 1, 30] = np.nan, -1
+    with pytest.warns(FdensWarning, match="Skipped 3 of 12 .*South female.*errors='fill'"):
+        found = from_counts(data.deaths, data.exposure, errors="skip")
+    xr.testing.assert_equal(found.isnull().all("age"), ~(data.deaths >= 0).all("age"))
+    assert life_expectancy(found).count() == 9
+    with no_compute():
+        lazy = from_mx((data.deaths / data.exposure).chunk(state=1), errors="skip")
+    xr.testing.assert_allclose(lazy, found)
+    assert recorded(lazy).missing == recorded(found).missing == "unobserved"
+    with pytest.raises(FdensError, match="qx is negative"):
+        from_qx(-data.qx, errors="skip")
+
+
+def test_years_that_are_empty_for_all_are_dropped(data):
+    padded = data.reindex(year=range(2000, 2006))
+    with pytest.warns(FdensWarning, match="2000, 2004, 2005"):
+        found = from_counts(padded.deaths, padded.exposure)
+    xr.testing.assert_identical(found, from_counts(data.deaths, data.exposure))
+
+
+@pytest.mark.filterwarnings("error")
+def test_raw_tables_keep_every_year_and_mark_holes(data):
+    counts = data[["deaths", "exposure"]].reindex(year=range(2001, 2005))
+    counts.deaths[0, 0, 0, 90] = np.nan
+    is_whole = raw_tables(checked_counts(counts)).notnull().all("age")
+    assert is_whole.sum(["state", "sex"]).values.tolist() == [3, 4, 4, 0]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda data: from_qx(1 - data.qx), "would be 0.[0-9], which no population"),
+        (lambda data: from_mx(data.mx / 1000), "which no population has had"),
+        (lambda data: from_counts(data.deaths / 1000, data.exposure), "no population"),
+        (lambda data: from_mx(data.mx.where(data.age != 40, 999)), "age 40.*such as 999"),
+        (lambda data: from_mx(data.mx.where(data.age != 105, 999)), "age 105.*such as 999"),
+        (lambda data: from_counts(data.deaths, data.exposure.where(data.age != 70, 1)), "age 70"),
+    ],
+)
+def test_results_that_no_population_has_had_are_refused(data, call, message):
+    with pytest.raises(FdensError, match=message):
+        call(data)
+
+
+def test_a_tiny_population_may_be_odd_by_chance():
+    exposure = xr.DataArray(np.where(AGES == 0, 0.2, 2.0), coords={"age": AGES})
+    deaths = 1.0 * (exposure.age == 0)
+    for dx in (from_counts(deaths, exposure), from_mx(deaths / exposure)):
+        assert life_expectancy(dx) < 1
 
 
 FRAMES = {

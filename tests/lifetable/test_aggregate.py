@@ -2,9 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from laws import as_backtest, constant, curve, gompertz
+from laws import ABRIDGED_TO_85, as_backtest, constant, curve, gompertz
 
-from xfdens import FdensError, FdensWarning, aggregate, life_expectancy, life_table
+from xfdens import (
+    FdensError,
+    FdensWarning,
+    aggregate,
+    life_expectancy,
+    life_table,
+    reconcile,
+    regroup,
+    scale_rates,
+)
 from xfdens._panel.values import densities
 
 STATES = {"state": ["A", "B"]}
@@ -147,3 +156,70 @@ def test_faulty_counts_are_refused(panel, people, change, message):
 def test_faulty_options_are_refused(panel, people, options, message):
     with pytest.raises(FdensError, match=message):
         aggregate(panel, people, **options)
+
+
+def test_a_population_without_the_dim_is_warned_of(panel, people):
+    with pytest.warns(FdensWarning, match="no 'state' dim"):
+        aggregate(panel, people.sum("state"))
+
+
+def test_several_dims_at_once(panel, people):
+    one_by_one = aggregate(aggregate(panel, people), people.sum("state"), dim="sex")
+    xr.testing.assert_allclose(aggregate(panel, people, dim=["state", "sex"]), one_by_one)
+    by = dict.fromkeys(panel.state.values, "All")
+    found = aggregate(panel, people, dim=("state", "sex"), by=by)
+    xr.testing.assert_allclose(found.sel(state="All", drop=True), one_by_one)
+
+
+def test_sexes_and_ages_may_be_spelt_as_in_files(panel, people):
+    ages = ["Under 1 year", *map(str, range(1, 85)), "85 and over"]
+    spelt = people.assign_coords(sex=["F", "Men"], age=ages)
+    spelt = xr.concat([spelt, spelt.sum("age").expand_dims(age=["All ages"])], "age")
+    table = spelt.to_dataframe("population").reset_index().rename(columns={"sex": "Gender"})
+    for population in (spelt, table):
+        xr.testing.assert_allclose(aggregate(panel, population), aggregate(panel, people))
+
+
+def test_open_groups_are_weighted_by_their_people():
+    people = xr.DataArray([[1, 1], [3, 1]], {"age": [0, 85], **STATES})
+    dx = regroup(two_states(), open_age=85).assign_coords(open_ex=("state", [4.0, 8.0]))
+    np.testing.assert_allclose(aggregate(dx, people).open_ex, 4 / (3 / 4 + 1 / 8))
+
+
+@pytest.mark.parametrize("groups", [range(111), ABRIDGED_TO_85])
+def test_reconciled_populations_add_up_to_the_total(panel, people, groups, no_compute):
+    dx = regroup(panel, groups=groups)
+    total = scale_rates(dx.isel(state=[0]), 0.9).isel(sex=[1, 0])
+    with no_compute():
+        found = reconcile(dx[5:].chunk(state=2), total, people)
+    expected = total[5:, 0, ::-1].drop_vars("state")
+    xr.testing.assert_allclose(aggregate(found, people).compute(), expected, rtol=0, atol=1e-8)
+    old, new = (hazards(one).sel(age=70) for one in (dx[5:], found))
+    np.testing.assert_allclose(new / new[:, 0], old / old[:, 0])
+
+
+def test_tables_with_zeros_or_no_survivors_are_reconciled():
+    whole = curve(gompertz)
+    empty = whole.where(whole.age != 20, 0)
+    short, shorter = (curve(lambda age, n=n: gompertz(age) * (age <= n)) for n in (100, 95))
+    people = xr.DataArray([9, 1], STATES)
+    for members in ([empty, empty], [empty, short], [shorter, short]):
+        dx = xr.concat(members, "state").assign_coords(STATES)
+        for total in (whole, empty, shorter):
+            found = aggregate(reconcile(dx, total, people), people)
+            np.testing.assert_allclose(found, 1e5 * total / total.sum(), rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda total: total[5:], "total lacks the year"),
+        (lambda total: total.sel(sex="male"), "total lacks the sex"),
+        (lambda total: total.mean("sex"), "differ in sex"),
+        (lambda total: total.expand_dims(variant=2), "differ in variant"),
+        (lambda total: regroup(total, open_age=85), "same groups"),
+    ],
+)
+def test_a_total_that_does_not_match_is_refused(panel, people, change, message):
+    with pytest.raises(FdensError, match=message):
+        reconcile(panel, change(aggregate(panel, people)), people)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from laws import as_backtest, as_forecast, constant, gompertz, improving, unchanging
 
-from xfdens import FdensError, annuity, life_expectancy, life_table
+from xfdens import FdensError, FdensWarning, annuity, life_expectancy, life_table
 
 
 @pytest.mark.parametrize("open_age", [85, 110])
@@ -110,6 +110,11 @@ def test_an_exhausted_table_ends_the_payments():
         ({"indexation": 0.1}, "no finite value"),
         ({"term": 0}, "term"),
         ({"deferral": -1}, "deferral"),
+        ({"deferral": 10**9}, "limit of 1,000"),
+        ({"frequency": 10**9}, "limit of 365"),
+        ({"rate": xr.DataArray([0.01, 0.02], coords={"maturity": [1, 10**9]})}, "limit of 1,000"),
+        ({"reversion": 50}, "0.5"),
+        ({"spouse_gap": 2.5}, "whole number"),
         ({"timing": "monthly"}, "timing"),
         ({"year": 2000}, "include_history"),
         ({"age": 111}, "up to 110"),
@@ -123,3 +128,66 @@ def test_refusals(options, message):
 def test_abridged_ages_are_refused():
     with pytest.raises(FdensError, match="single ages"):
         annuity(unchanging(gompertz, [0, 1, *range(5, 111, 5)]))
+
+
+def both_sexes(female, male):
+    curves = [unchanging(constant(hazard)) for hazard in (female, male)]
+    return xr.concat(curves, "sex").assign_coords(sex=["female", "male"])
+
+
+@pytest.mark.parametrize("frequency", [2, 12])
+@pytest.mark.parametrize("term", [None, 10, 200])
+@pytest.mark.parametrize("deferral", [0, 90])
+def test_frequent_payments_follow_the_textbook(frequency, term, deferral):
+    dx, options = unchanging(constant(0.02)), {"term": term, "deferral": deferral}
+    i, d, root = 0.03, 0.03 / 1.03, 1.03 ** (1 / frequency)
+    i_m, d_m = frequency * (root - 1), frequency * (1 - 1 / root)
+    alpha, beta = i * d / (i_m * d_m), (i - i_m) / (i_m * d_m)
+    ratio = np.exp(-0.02) / 1.03
+    ends = ratio**deferral * (1 - ratio ** (term or np.inf))
+    due = alpha * ends / (1 - ratio) - beta * ends
+    assert annuity(dx, frequency=frequency, timing="due", **options) == pytest.approx(due)
+    assert annuity(dx, frequency=frequency, **options) == pytest.approx(due - ends / frequency)
+
+
+def test_a_reversion_under_constant_hazards():
+    def single(hazard):
+        return 1 / (1.03 * np.exp(hazard) - 1)
+
+    found = annuity(both_sexes(0.02, 0.05), reversion=0.6, spouse_gap=-3)
+    expected = [
+        single(a) + 0.6 * (single(b) - single(0.07)) for a, b in ((0.02, 0.05), (0.05, 0.02))
+    ]
+    np.testing.assert_allclose(found, expected)
+
+
+def test_a_monthly_reversion_follows_both_cohorts(panel):
+    dx, months = panel.isel(state=0), np.arange(1, 241) / 12
+    qx = life_table(dx).qx
+
+    def alive(sex, age):
+        yearly = np.cumprod([1, *(1 - qx.loc[1991 + j, sex, age + j] for j in range(20))])
+        return np.interp(months, np.arange(21), yearly)
+
+    man, wife = alive("male", 70), alive("female", 66)
+    rate = xr.DataArray([0.02, 0.04], coords={"maturity": [1, 21]})
+    discount = (1 + np.interp(months, [1, 21], [0.02, 0.04])) ** -months
+    found = annuity(dx, 70, rate=rate, term=20, frequency=12, reversion=0.5, spouse_gap=-4)
+    assert found.sel(sex="male") == pytest.approx((man + 0.5 * (1 - man) * wife) @ discount / 12)
+
+
+def test_a_reversion_needs_a_spouse_in_the_panel():
+    dx = both_sexes(0.02, 0.05)
+    for part, options, message in (
+        (dx.sel(sex="male"), {}, "both sexes"),
+        (dx, {"spouse_gap": 50}, "spouse_gap=115"),
+        (dx.isel(year=slice(46)), {"spouse_gap": -3}, "aged 62"),
+    ):
+        with pytest.raises(FdensError, match=message):
+            annuity(part, reversion=0.5, **options)
+
+
+@pytest.mark.parametrize("options", [{"rate": 1}, {"rate": 0.5}, {"indexation": 1, "term": 5}])
+def test_a_likely_percentage_is_warned_of(options):
+    with pytest.warns(FdensWarning, match="% was meant, write 0.0"):
+        annuity(unchanging(gompertz), **options)

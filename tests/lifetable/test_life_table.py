@@ -17,7 +17,9 @@ from xfdens import (
 )
 from xfdens._functional.clr import clr
 from xfdens._lifetable.kernels import kannisto, lifetable
-from xfdens._lifetable.regroup import regroup
+from xfdens._lifetable.gap import life_expectancy_gap
+from xfdens._lifetable.rates import improvement, scale_rates
+from xfdens._lifetable.regroup import regroup, ungroup
 from xfdens._panel.values import densities
 
 ABRIDGED = [0, 1, *range(5, 111, 5)]
@@ -29,6 +31,12 @@ OUTPUTS = {
     "counts": lambda dx: gini(dx, "counts"),
     "indicators": indicators,
     "annuity": lambda dx: annuity(dx, [85, 90]),
+    "spouses": lambda dx: annuity(dx, 90, frequency=4, reversion=0.5, spouse_gap=-2),
+    "cohort_table": lambda dx: life_table(regroup(dx, 90), basis="cohort"),
+    "improvement": improvement,
+    "scale_rates": lambda dx: scale_rates(dx, xr.DataArray([0.8, 1.1], [dx.sex])),
+    "ungroup": lambda dx: ungroup(regroup(dx, groups=ABRIDGED[:19])),
+    "gap": lambda dx: life_expectancy_gap(dx, dx.isel(year=0), age=65),
     "aggregate": lambda dx: aggregate(dx, xr.DataArray([1, 2], [dx.sex]), dim="sex"),
 }
 each_output = pytest.mark.parametrize("output", OUTPUTS.values(), ids=OUTPUTS)
@@ -97,6 +105,7 @@ def test_infants_follow_andreev_and_kingkade(m0, female, male):
 
 @pytest.mark.parametrize("open_age", [85, 90, 98, 100, 110, 119])
 @pytest.mark.parametrize("hazard", [0.01, 0.1, 1.2])
+@pytest.mark.filterwarnings("ignore:The old ages seem to have been cut")
 def test_the_open_group_continues_a_constant_hazard(open_age, hazard):
     ex = life_table(curve(constant(hazard), range(60, open_age + 1))).ex
     np.testing.assert_allclose(ex, 1 / -np.expm1(-hazard) - 0.5, rtol=1e-7)
@@ -212,3 +221,21 @@ def test_kannisto_counts_reach_the_poisson_optimum():
 def test_abridged_children_follow_coale_and_demeny():
     ax = lifetable.ax_from_m0(np.array([0.01, 0.2]), np.array(ABRIDGED, dtype=float), 1.0)
     np.testing.assert_allclose(ax[:, 1:3], [[1.651 - 0.02816, 2.5], [1.352, 2.5]])
+
+
+def test_cohort_tables_follow_the_diagonal():
+    dx = as_forecast(improving())
+    period, found = life_table(dx), life_table(dx, basis="cohort")
+    assert found.cohort.values.tolist() == list(range(1961, 1971))
+    diagonal = period.qx.sel(year=1963 + dx.age, age=dx.age)
+    np.testing.assert_allclose(found.qx.sel(cohort=1963), diagonal)
+    expected = life_expectancy(dx, 65, basis="cohort").sel(year=1963 + 65)
+    assert found.ex.sel(cohort=1963, age=65) == pytest.approx(expected.item())
+    np.testing.assert_allclose(found.dx.sum("age"), 1e5)
+
+
+def test_a_cohort_table_names_what_it_needs():
+    with pytest.raises(FdensError, match=r"h=51 .*regroup\(first_age"):
+        life_table(as_forecast(improving(45)), basis="cohort")
+    with pytest.raises(FdensError, match="one origin"):
+        life_table(as_backtest(improving()), basis="cohort")

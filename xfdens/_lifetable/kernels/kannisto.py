@@ -17,10 +17,9 @@ _SLOPES = (0.0, 0.25)
 _HIGHEST_START = 0.99
 _LARGEST_LOG_ODDS = 30.0
 _STEPS = 20
-# A line through a handful of deaths can lie anywhere. Deaths that follow the typical law are
-# added to them, fewer as the real ones grow, and none once those fix the level to a seventh.
-_PRIOR_DEATHS = 6.0
-_ENOUGH_DEATHS = 50
+# A line through a few dozen deaths can lie anywhere. If it gives centenarians a quarter of their
+# usual rate, some deaths that follow the typical law are added to the real ones.
+_ENOUGH_DEATHS, _LOWEST_RATE_AT_100, _PRIOR_DEATHS = 50, 0.1, 6.0
 
 
 class Logistic(NamedTuple):
@@ -61,13 +60,21 @@ def fit_counts(
     """Poisson maximum likelihood by Fisher scoring, at the exact `ages` of the last axis.
 
     Zero deaths and rates above 1 count. A cell with a NaN or with no exposure is left out.
-    Where the deaths `are_counts` and are few, the fit is drawn toward the typical law.
+    Where the deaths `are_counts`, and so few that the fit goes astray, it is drawn toward the
+    typical law.
     """
     usable = (exposure > 0) & np.isfinite(deaths)
     deaths, exposure = np.where(usable, deaths, 0), np.where(usable, exposure, 0)
-    lack = np.maximum(1 - deaths.sum(axis=-1, keepdims=True) / _ENOUGH_DEATHS, 0) * are_counts
-    prior = lack * _PRIOR_DEATHS / ages.size
-    deaths, exposure = deaths + prior, exposure + prior / TYPICAL.rates(ages)
+    fit = _poisson_fit(deaths, exposure, ages)
+    is_few = deaths.sum(axis=-1, keepdims=True) < _ENOUGH_DEATHS
+    is_astray = is_few & are_counts & (fit.rates(np.array([100.0])) < _LOWEST_RATE_AT_100)
+    if not is_astray.any():
+        return fit
+    prior = is_astray * _PRIOR_DEATHS / ages.size
+    return _poisson_fit(deaths + prior, exposure + prior / TYPICAL.rates(ages), ages)
+
+
+def _poisson_fit(deaths: Floats, exposure: Floats, ages: Floats) -> Logistic:
     rates = np.divide(deaths, exposure, out=np.zeros(deaths.shape), where=exposure > 0)
     fit = fit_rates(rates, rates * exposure, ages)
     for _ in range(_STEPS):

@@ -138,9 +138,12 @@ def shows_few_deaths(rates: Floats, ages: Floats) -> NDArray[np.bool_]:
 def implied_exposure(rates: Floats, deaths: Floats, ages: Floats) -> Floats:
     """The smallest stationary population in which each rate above zero is one death or more."""
     alive = survivors(deaths)
-    lived = np.concatenate([alive[..., :-1] * np.diff(ages), alive[..., -1:]], axis=-1)
-    lived[..., -1] /= np.where(rates[..., -1] > 0, rates[..., -1], np.inf)
-    fewest = np.min(rates * lived, axis=-1, keepdims=True, where=rates * lived > 0, initial=np.inf)
+    lived = alive * np.append(np.diff(ages), 0)
+    counts = rates * lived
+    fewest = np.min(counts, axis=-1, keepdims=True, where=counts > 0, initial=np.inf)
+    # The open group's rate is in doubt, so it may lower that group's size, but not raise it.
+    typical = 1 / tail.expectancy(tail.typical_rates(ages))
+    lived[..., -1] = alive[..., -1] / np.fmax(rates[..., -1], typical)
     return np.asarray(lived / fewest)
 
 

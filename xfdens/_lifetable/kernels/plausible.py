@@ -57,10 +57,10 @@ def flaws(
         return
     open_ex = tail.expectancy(tail.extrapolated(deaths, ages))
     if measure in ("mx", "deaths"):
-        told = open_group.from_rates(
-            _rates(values, exposure)[..., None, :], deaths[..., None, :], ages
-        )
-        open_ex = np.fmin(open_ex, told[..., 0])
+        # Where the open group's own rate gives it a shorter life, a wild slope is no fault.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own = (1 if exposure is None else exposure[..., -1]) / values[..., -1]
+        open_ex = np.where((own > 0) & (own < open_ex), own, open_ex)
     life = lifetable.period_expectancy(deaths, np.array(0.5), open_ex, ages=ages, starts=[0])[
         ..., 0
     ]
@@ -84,12 +84,6 @@ def flaws(
                 f"life expectancy would be {life[curves].flat[0]:,.1f}, which no population has had"
             )
             yield Flaw(curves[..., None] & (ages == ages[0]), cause, remedy)
-
-
-def _rates(values: Floats, exposure: Floats | None) -> Floats:
-    if exposure is None:
-        return values
-    return np.divide(values, exposure, out=np.full(values.shape, np.nan), where=exposure > 0)
 
 
 def _evidence(

@@ -22,8 +22,9 @@ _SHORTEST_LIFE = 0.51
 _STEPS = 8
 # Nobody outlives such a hazard, and a larger one would overflow.
 _LARGEST_LOG_HAZARD = 5.0
-# No population's open group has died at this mean age, or lived this long from the oldest ages.
-_OLDEST_MEAN, _LONG_LIFE = 114.5, 4.0
+# No population has died at this mean age. An open group that few reach may, but in the tables of
+# the US states none lives this long from age 110.
+_OLDEST_MEAN, _LONG_LIFE = 114.5, 10.0
 # A second difference of log deaths this large takes a count of a few deaths, or of none.
 _ADULT_AGE, _LARGEST_BEND = 30, 1.0
 
@@ -93,8 +94,10 @@ def _believable(deaths: Floats, ages: Floats) -> tuple[Floats, Floats]:
     """The extrapolated rates and their life expectancy, unless noise makes that life absurd."""
     found = extrapolated(deaths, ages)
     life = expectancy(found)
-    if (is_absurd := np.asarray(life > max(_OLDEST_MEAN - ages[-1], _LONG_LIFE))).any():
-        is_absurd[is_absurd] = _is_ragged(deaths[is_absurd], ages)
+    if (is_absurd := np.asarray(life > _OLDEST_MEAN - ages[-1])).any():
+        curves = deaths[is_absurd]
+        is_full = curves[:, -1] > curves.sum(axis=-1) / 4
+        is_absurd[is_absurd] = (is_full | (life[is_absurd] > _LONG_LIFE)) & _is_ragged(curves, ages)
         found[is_absurd] = typical_rates(ages)
         life[is_absurd] = expectancy(typical_rates(ages))
     return found, life
