@@ -35,7 +35,8 @@ def improving(years=60, ages=range(60, 111)):
 def summed(array, groups):
     """Sums over the age groups that start at these single ages."""
     starts = np.asarray(groups)[np.searchsorted(groups, array.age, side="right") - 1]
-    return array.groupby(array.age.copy(data=starts).rename("group")).sum().rename(group="age")
+    sums = array.groupby(array.age.copy(data=starts).rename("group")).sum()
+    return sums.rename(group="age").transpose(..., "age")
 
 
 def drawn_counts(people, areas):

@@ -150,7 +150,7 @@ def test_raw_tables_keep_every_year_and_mark_holes(data):
         (lambda data: from_mx(data.mx / 1000), "which no population has had"),
         (lambda data: from_counts(data.deaths / 1000, data.exposure), "no population"),
         (lambda data: from_mx(data.mx.where(data.age != 40, 999)), "age 40.*such as 999"),
-        (lambda data: from_mx(data.mx.where(data.age != 105, 999)), "age 105.*such as 999"),
+        (lambda data: from_mx(data.mx.where(data.age != 90, 999)), "age 90.*such as 999"),
         (lambda data: from_counts(data.deaths, data.exposure.where(data.age != 70, 1)), "age 70"),
     ],
 )

@@ -68,7 +68,7 @@ def test_a_smooth_law_comes_back_from_its_groups(groups, open_age):
     single = ungroup(regroup(dx, groups=groups), open_age=open_age)
     assert single.age.values.tolist() == list(range(groups[0], open_age + 1))
     assert ("open_ex" in single.coords) == (open_age < 100)
-    assert life_expectancy(single, 60) == pytest.approx(life_expectancy(dx, 60), abs=0.05)
+    assert abs(life_expectancy(single, 60) - life_expectancy(dx, 60)) < 0.05
     np.testing.assert_allclose(single.loc[60:79], dx.loc[60:79], rtol=0.05)
 
 

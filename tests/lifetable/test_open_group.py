@@ -71,10 +71,10 @@ def test_few_deaths_draw_the_open_group_toward_the_usual():
     found = []
     for people in (1e2, 1e7):
         exposure = table.Lx * people / table.Lx.sum()
-        deaths = (exposure * table.mx).where(table.age < 85, exposure * table.mx / 2)
+        deaths = (exposure * table.mx).where(table.age < 85, 0.7 * exposure * table.mx)
         found.append(from_counts(deaths, exposure).open_ex / table.ex[-1])
-    assert found[0] == pytest.approx(1, abs=0.2)
-    assert found[1] > 1.6
+    assert found[0] == pytest.approx(1, abs=0.15)
+    assert found[1] > 1.3
 
 
 @pytest.mark.parametrize("growth", [0, 0.03])
@@ -141,7 +141,7 @@ def test_one_curve_has_a_scalar(folded):
 
 
 def test_a_stale_one_is_ignored_with_a_warning(folded):
-    cut = folded.sel(age=slice(80))
+    cut = folded.sel(age=slice(60, 80))
     with pytest.warns(FdensWarning) as caught:
         found, expected = life_expectancy(cut), life_expectancy(cut.drop_vars("open_ex"))
     assert sum("from age 85" in str(warning.message) for warning in caught) == 1

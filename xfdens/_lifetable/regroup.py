@@ -84,7 +84,7 @@ def regroup(
     return stamp_tables(close(stamp_tables(deaths, array)), array)
 
 
-def ungroup(panel: xr.DataArray, *, open_age: int = 110) -> xr.DataArray:
+def ungroup(panel: xr.DataArray, open_age: int = 110) -> xr.DataArray:
     """Split age groups into single years of age, and spread the open group up to `open_age`.
 
     The hazards are a standard age pattern times a smooth curve, set so that each group keeps its

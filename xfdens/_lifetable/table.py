@@ -36,7 +36,7 @@ _COLUMNS = {
 }
 
 
-def life_table(panel: xr.DataArray, *, basis: Literal["period", "cohort"] = "period") -> xr.Dataset:
+def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period") -> xr.Dataset:
     """The life table of each curve, or of each cohort, at radix 100,000.
 
     Parameters
