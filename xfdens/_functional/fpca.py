@@ -5,10 +5,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xfdens._functional import projection
 from xfdens._functional.anova import anova, checked_residual
 from xfdens._functional.clr import grid_widths
 from xfdens._functional.kernels import components as kernels
-from xfdens._functional.kernels import projection
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many
 from xfdens._panel.errors import FdensError

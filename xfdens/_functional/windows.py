@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._functional import projection
 from xfdens._functional.anova import (
     MAX_SWEEPS,
     Method,
@@ -21,7 +22,7 @@ from xfdens._functional.anova import (
 )
 from xfdens._functional.clr import grid_widths
 from xfdens._functional.fpca import Center, Components, checked_rule
-from xfdens._functional.kernels import components, means, projection
+from xfdens._functional.kernels import components, means
 from xfdens._functional.kernels.polish import Positions
 from xfdens._functional.kernels.transforms import Transform, windows_of
 from xfdens._functional.polish import polish_steps

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel import option
-from xfdens._panel.blocks import apply_many, by_population, label_inputs
+from xfdens._panel.blocks import apply_many, by_population, in_threads, label_inputs
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels.faults import locate
 from xfdens._panel.labels import refuse_duplicates, with_years
@@ -138,4 +138,4 @@ def _fit_block(
             f".interpolate_na({dim!r}), or drop the series."
             + (f" Also faulty: {also}." if others else "")
         )
-    return fit_and_forecast(values, h)
+    return fit_and_forecast(values, h, in_threads)

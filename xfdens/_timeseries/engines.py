@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from xfdens._panel import option
+from xfdens._panel.blocks import in_threads
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.kernels import arima
@@ -42,7 +43,7 @@ def extrapolate(series: Floats, h: int, engine: str = "arima") -> Floats:
 
 
 def _arima(rows: Floats, h: int) -> Floats:
-    return arima.fit_and_forecast(rows, h).forecast
+    return arima.fit_and_forecast(rows, h, in_threads).forecast
 
 
 def _drift(rows: Floats, h: int) -> Floats:

@@ -5,12 +5,12 @@ calls `fit` for each order, and that runs the `optimiser` on the `likelihood`. A
 written in the terms of `lanes` and so import numba: outside this package, use only this module.
 """
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import Floats
 
 from .loading import kernel
@@ -34,8 +34,11 @@ class Fits(NamedTuple):
     se: Floats
 
 
-def fit_and_forecast(series: Floats, h: int) -> Fits:
-    """Choose, fit and forecast a model for each finite series along the last axis."""
+def fit_and_forecast(series: Floats, h: int, spread: Callable[..., Iterable[None]] = map) -> Fits:
+    """Choose, fit and forecast a model for each finite series along the last axis.
+
+    `spread` maps a function over batches of series, and may use threads.
+    """
     *shape, length = series.shape
     if length < MIN_LENGTH:
         raise ValueError(f"The kernel needs {MIN_LENGTH} values a series, and has {length}.")
@@ -49,7 +52,7 @@ def fit_and_forecast(series: Floats, h: int) -> Fits:
     batches = [[array[i : i + _BATCH] for array in arrays] for i in range(0, count, _BATCH)]
     if batches:
         compiled = kernel()
-        list(in_threads(lambda batch: compiled(*batch), batches))
+        list(spread(lambda batch: compiled(*batch), batches))
     p, d, q, constant = (column.reshape(shape) for column in orders.T)
     forecast, se = ((array * scales).reshape(*shape, h) for array in (forecast, se))
     return Fits(p, d, q, constant.astype(bool), aicc.reshape(shape), forecast, se)

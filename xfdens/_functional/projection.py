@@ -1,4 +1,4 @@
-"""From components back to residual curves. The arguments are what `components.spectra` returns."""
+"""From components back to residual curves, on the plain arrays of `components.spectra`."""
 
 import numpy as np
 from numpy.typing import NDArray
