@@ -71,10 +71,11 @@ class Shared(NamedTuple):
 
 def known(block: Block, shows_zeros: bool) -> Counts:
     """The block as the likelihood takes it. If no zero is shown, a hidden count may be one."""
-    exposed, given = block.exposure > 0, np.isfinite(block.deaths)
+    exposure = _exposure(block)
+    exposed, given = exposure > 0, np.isfinite(block.deaths)
     hidden = None if block.suppressed is None else block.suppressed & exposed & ~given
     given &= exposed
-    exposure = np.where(given if hidden is None else given | hidden, block.exposure, 0.0)
+    exposure = np.where(given if hidden is None else given | hidden, exposure, 0.0)
     bounds = (min(int(shows_zeros), block.below - 1), block.below - 1)
     return Counts(np.where(given, block.deaths, 0.0), exposure, hidden, bounds)
 
@@ -133,6 +134,21 @@ def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
     totals = Counts(sums.deaths, sums.exposure * np.exp(-shift @ cells.patterns))
     pool = fit_pool(totals, last and last.pool, cells)
     return Shared(pool, spread, shift, bool(sums.zeros))
+
+
+def _exposure(block: Block) -> Floats:
+    """The exposures, with the last known one, or else the next, where a hidden count has none.
+
+    Some files leave such rows out. To leave them out of the fit too would keep only a cell's worst
+    years, and overstate its rate.
+    """
+    exposure = block.exposure
+    if block.suppressed is None or not (lacking := block.suppressed & np.isnan(exposure)).any():
+        return exposure
+    is_known, years = ~np.isnan(exposure), np.arange(exposure.shape[2])[:, None]
+    source = np.where(is_known, years, is_known.argmax(axis=2, keepdims=True))
+    nearest = np.take_along_axis(exposure, np.maximum.accumulate(source, axis=2), axis=2)
+    return np.where(lacking, nearest, exposure)
 
 
 def _totals(
