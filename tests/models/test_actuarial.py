@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.stats import poisson
 
 import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens.models import APC, CBD, M7, PoissonLeeCarter
 from xfdens.models._actuarial.kernels import scoring
-from xfdens.models._actuarial.kernels.sparse import _mean_below
 from xfdens.models._lookup import NEED_COUNTS, model_name
 
 every_model = pytest.mark.parametrize("name", NEED_COUNTS)
@@ -120,12 +118,6 @@ def test_hidden_counts_are_known_to_be_small():
     assert error_in_e0(hidden.drop_vars("suppressed").fdens.forecast(h=5, model=model), truth) > 0.5
 
 
-def test_the_mean_of_a_hidden_count():
-    means, counts = np.array([0.01, 3, 10, 200]), np.arange(10)[:, None]
-    chances = poisson.pmf(counts, means)
-    np.testing.assert_allclose(_mean_below(means, 10), (counts * chances).sum(0) / chances.sum(0))
-
-
 @every_model
 @pytest.mark.parametrize("people", [6, 60])
 def test_tiny_areas_get_believable_tables(name, people):
@@ -189,6 +181,12 @@ def test_diagnose_recovers_a_cohort_effect():
         jump = effect.sel(cohort=1930) - effect.sel(cohort=[1929, 1931]).mean()
         assert jump.item() == pytest.approx(0.1, abs=0.005)
         np.testing.assert_allclose(np.polyfit(effect.cohort - 1930, effect, degree), 0, atol=1e-8)
+
+
+def test_the_indexes_are_numbered_as_in_the_formula():
+    found = exact_counts().fdens.diagnose("cbd")
+    np.testing.assert_allclose(found.period_index.sel(component=1).diff("year"), -0.015)
+    np.testing.assert_allclose(found.period_index.sel(component=2), 0.11)
 
 
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):

@@ -1,4 +1,4 @@
-"""What the simpler models show in `diagnose`, and how they treat densities that are not of deaths."""
+"""What the simpler models show in `diagnose`, and how they treat other densities."""
 
 import numpy as np
 import pandas as pd

@@ -16,11 +16,9 @@ from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of, stamp
-from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX
 from xfdens._panel.sexes import male_share
 from xfdens._panel.values import densities, require_densities, require_mortality
-
-_OBSERVED_OPEN_EX = f"observed_{OPEN_EX}"
 
 
 def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = None) -> xr.DataArray:
@@ -166,7 +164,7 @@ def _scored(
     extras = [_needed(name, metric, forecast, result) for name in needs]
     values = apply(kernel, [(forecast, [age]), (observed, [age]), *extras], [], **options)
     values = ordered_like(values, forecast).assign_coords(forecast.isel({age: 0}, drop=True).coords)
-    values = values.drop_vars([OPEN_EX, _OBSERVED_OPEN_EX], errors="ignore")
+    values = values.drop_vars([OPEN_EX, OBSERVED_OPEN_EX], errors="ignore")
     return stamp(values, "divergence", name=metric, long_name=long_name, like=forecast, **options)
 
 
@@ -182,7 +180,7 @@ def _needed(name: str, metric: str, forecast: xr.DataArray, result: xr.Dataset) 
         return xr.DataArray(grid, dims=roles.support), [roles.support]
     if name == "male":
         return male_share(forecast), []
-    if name in (OPEN_EX, _OBSERVED_OPEN_EX):
+    if name in (OPEN_EX, OBSERVED_OPEN_EX):
         return xr.DataArray(result[name].variable if name in result.coords else np.nan), []
     if name not in result:
         raise FdensError(

@@ -105,7 +105,7 @@ class FactorModel(BuiltIn):
         return {
             "fitted": self._densities(curves, window),
             "n_factors": factors.notnull().any(time).sum("component"),
-            "score": factors,
+            "score": factors.assign_coords(component=1 + np.arange(factors.sizes["component"])),
             "loading": loading / xr.Variable(age, root_widths(window)),
         } | arima_orders(factors, time, self.engine)
 

@@ -79,6 +79,8 @@ class CountModel(Batched):
             warn(f"The fit of the model {type(self).__name__} did not converge, for {where}.")
         found["converged"] = found["converged"] == 1
         found["cohort_effect"] = found["cohort_effect"].assign_coords(cohort=born)
+        numbers = 1 + np.arange(predictor.n_indexes)
+        found["period_index"] = found["period_index"].assign_coords(component=numbers)
         found["residual"].attrs["long_name"] = "deviance residual"
         has = {"age_effect": predictor.has_level, "cohort_effect": predictor.cohort_degree}
         return {name: values for name, values in found.items() if has.get(name, True)}

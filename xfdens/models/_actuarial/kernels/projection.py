@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import kannisto
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.count_faults import is_known
 from xfdens.models._actuarial.kernels.fit import Fit, Predictor, fit
 from xfdens.models._actuarial.kernels.sparse import rough_rates
 from xfdens.models._kernels.autoregression import fit_autoregression
@@ -49,7 +50,7 @@ def project(
 ) -> Projection | None:
     """Fit one population and continue it for `h` years. None if it has too little data."""
     predictor, middles = setting.predictor, setting.middles
-    known = (exposure > 0) & (hidden | ~np.isnan(deaths))
+    known = is_known(deaths, exposure, hidden)
     exposure, hidden = np.where(known, exposure, 0), hidden & known
     deaths = np.where(known & ~hidden, deaths, 0)
     weighted = _weighted(known, deaths, setting)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import neighbours
+from xfdens._smoothing.kernels.poisson import Counts, slopes
 
 # The US National Center for Health Statistics calls a rate unreliable under this many deaths.
 RELIABLE_DEATHS = 20
@@ -30,7 +31,9 @@ def rough_rates(
     rates = typical * _ratio(deaths.sum(), (exposure * typical)[~hidden].sum())
     for _ in range(_PASSES_IF_HIDDEN if hidden.any() else 1):
         if hidden.any():
-            deaths = np.where(hidden, _mean_below(exposure * rates, below), deaths)
+            # The score of a hidden count is its conditional mean less its expectation.
+            score = slopes(Counts(deaths, exposure, hidden, (0, below - 1)), np.log(rates))[0]
+            deaths = np.where(hidden, exposure * rates + score, deaths)
         by_age, by_year = deaths.sum(axis=0), deaths.sum(axis=1)
         shape = typical * _ratio(by_age.sum(), (exposure @ typical).sum())
         level = _ratio(by_year @ near_years, exposure @ shape @ near_years)
@@ -60,12 +63,3 @@ def _typical_rates(middles: Floats) -> Floats:
 def _ratio(actual: Floats, expected: Floats) -> Floats:
     """Actual over expected deaths, drawn toward 1 by a few more of each."""
     return (actual + 3) / (expected + 3)
-
-
-def _mean_below(means: Floats, below: int) -> Floats:
-    """The mean of a Poisson count that is known to be under a limit."""
-    # The mean is `means * (1 - 1 / odds)`, where odds is P(under the limit) / P(just under it).
-    means, odds = np.maximum(means, 1e-6), np.ones(means.shape)
-    for count in range(1, below):
-        odds = np.minimum(1 + odds * count / means, 1e200)
-    return means * (1 - 1 / odds)
