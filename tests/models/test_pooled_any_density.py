@@ -166,7 +166,7 @@ def test_diagnosis_shows_an_undamped_drift_of_each_ones_own(lazy):
 
 
 def test_a_long_term_rate_is_refused():
-    with pytest.raises(xfdens.FdensError, match="improvement in mortality.*'change'"):
+    with pytest.raises(xfdens.FdensError, match=r"improvement in mortality.*'change'"):
         panel_of(DRIFTING).fdens.forecast(model="pooled", long_term_rate=0.015)
 
 
