@@ -1,59 +1,56 @@
-"""Find the files that a source names, and tell their formats apart by content."""
+"""Find the files that a source names, in folders and archives too, and fetch their bytes."""
 
 import os
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import takewhile
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from xfdens._io.request import Notes, Unusable
+from xfdens._io import packed
+from xfdens._io.request import Notes
 from xfdens._panel.errors import FdensError
 
-# For each file. The tidy CSV of 51 states, two sexes, 62 years and 111 ages takes 30 MB.
+# For each file or archive. The tidy CSV of 51 states, two sexes, 62 years and 111 ages takes 30 MB.
 MAX_TEXT_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 250_000_000
 MAX_CELLS = 100_000_000
+NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
-_DATA_SUFFIXES = {
-    "",
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".prn",
-    ".xlsx",
-    ".xlsm",
-    ".nc",
-    ".nc4",
-}
+_WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+_TEXT_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
+_DATA_SUFFIXES = {*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, ".nc", ".nc4", ".zip"}
 _ZARR_MARKERS = ("zarr.json", ".zgroup")
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain .xlsx or .csv",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF. Download the table as text, CSV or .xlsx",
-}
 
 
 class File(NamedTuple):
+    # For a member of an archive, the path that it would have if the archive were a folder.
     path: Path
     # Whether the caller named it. One that was found in a folder may be left out.
     is_named: bool
     # The folders between it and those that hold the other files too, nearest first.
     folders: tuple[str, ...] = ()
+    # How to fetch a member of an archive.
+    unpack: Callable[[], bytes] | None = None
 
     @property
     def is_store(self) -> bool:
-        return is_store(self.path)
+        return self.unpack is None and is_store(self.path)
 
     @property
     def names(self) -> list[str]:
-        return [self.path.stem, *self.folders]
+        return [_unpacked_name(self.path).stem, *(f.removesuffix(".zip") for f in self.folders)]
 
     @property
     def short_name(self) -> str:
         return "/".join([*reversed(self.folders), self.path.name])
+
+    def content(self) -> bytes:
+        """The file's bytes, unpacked."""
+        if self.unpack:
+            return self.unpack()
+        return _gunzipped(_bytes(self.path), self.path, _allowance(self.path))
 
 
 def find_files(source: object, notes: Notes) -> list[File]:
@@ -67,8 +64,9 @@ def find_files(source: object, notes: Notes) -> list[File]:
         if not isinstance(item, str | os.PathLike) or not os.fspath(item):
             raise _not_a_source(item)
         for file in _expand(Path(item).expanduser(), notes):
-            if file.is_named or file.path.resolve() not in found:
-                found[file.path.resolve()] = file
+            place = file.path.absolute() if file.unpack else file.path.resolve()
+            if file.is_named or place not in found:
+                found[place] = file
     parents = [file.path.absolute().parent.parts for file in found.values()]
     levels = (len(set(level)) == 1 for level in zip(*parents, strict=False))
     shared = len(list(takewhile(bool, levels)))
@@ -79,23 +77,20 @@ def find_files(source: object, notes: Notes) -> list[File]:
 
 
 def is_store(path: Path) -> bool:
-    """Whether a path that `find_files` gave is a Zarr store or a NetCDF file."""
-    return path.is_dir() or _signature(path) in _NETCDF
+    """Whether a path on disk is a Zarr store or a NetCDF file."""
+    return path.is_dir() or _bytes(path, 4) in NETCDF
 
 
-def is_workbook(path: Path) -> bool:
-    """Whether the file is zipped, as a workbook is. Other binary formats are refused."""
-    signature = _signature(path)
-    for start, what in _OTHER_FORMATS.items():
-        if signature.startswith(start):
-            raise Unusable(f"{path}: this file is {what}.", "another format")
-    return signature == b"PK\x03\x04"
+def is_zipped_workbook(archive: zipfile.ZipFile) -> bool:
+    return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
 
 
-def _signature(path: Path) -> bytes:
+def _bytes(path: Path, count: int = -1) -> bytes:
     try:
+        if count < 0:
+            require_size(path, path.stat().st_size, MAX_TEXT_BYTES, "MB")
         with path.open("rb") as stream:
-            return stream.read(4)
+            return stream.read(count)
     except OSError as error:
         raise FdensError(f"{path}: cannot be read ({error.strerror}).") from None
 
@@ -123,12 +118,60 @@ def _expand(path: Path, notes: Notes) -> Iterator[File]:
     except OSError as error:
         raise FdensError(f"{str(path)[:200]}: cannot be read ({error.strerror}).") from None
     if is_file or (is_folder and is_zarr(path)):
-        yield File(path, is_named=True)
-        yield from (File(partner, is_named=False) for partner in _partners(path))
+        yield from _opened(File(path, is_named=True), notes)
+        for partner in _partners(path):
+            yield from _opened(File(partner, is_named=False), notes)
     elif is_folder:
-        yield from (File(inner, is_named=False) for inner in _walk(path, notes))
+        for inner in _walk(path, notes):
+            yield from _opened(File(inner, is_named=False), notes)
     else:
         raise FdensError(f"{path}: no such file or folder.")
+
+
+def _opened(file: File, notes: Notes) -> Iterator[File]:
+    """The file itself, or the members of a zip archive."""
+    path = file.path
+    is_zip = path.suffix.lower() not in _WORKBOOK_SUFFIXES and path.is_file()
+    archive = None
+    if is_zip and _bytes(path, 4) == packed.ZIP:
+        archive = packed.open_zip(_bytes(path), str(path))
+    if archive is None or is_zipped_workbook(archive):
+        yield file
+        return
+    allowance = _allowance(path)
+
+    def unpack(member: zipfile.ZipInfo, inner: Path) -> bytes:
+        data = packed.member_bytes(archive, member, str(inner), allowance)
+        return _gunzipped(data, inner, allowance)
+
+    members = {}
+    for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        parts = PurePosixPath(member.filename.replace("\\", "/").lstrip("/")).parts
+        if parts and all(map(_is_visible, parts)) and not member.is_dir():
+            inner = path.joinpath(*parts)
+            if _may_hold_tables(inner):
+                members[inner] = partial(unpack, member, inner)
+            else:
+                notes.leave_out(inner.name, "no table by age")
+    for inner, fetch in members.items():
+        yield File(inner, file.is_named and len(members) == 1, unpack=fetch)
+
+
+def _allowance(path: Path) -> packed.Allowance:
+    return packed.Allowance(str(path), MAX_TEXT_BYTES)
+
+
+def _gunzipped(data: bytes, path: Path, allowance: packed.Allowance) -> bytes:
+    return packed.gunzipped(data, str(path), allowance) if data.startswith(packed.GZIP) else data
+
+
+def _unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def _may_hold_tables(path: Path) -> bool:
+    suffix = _unpacked_name(path).suffix.lower()
+    return suffix in _DATA_SUFFIXES and "readme" not in path.stem.lower()
 
 
 def is_zarr(folder: Path) -> bool:
@@ -150,8 +193,7 @@ def _walk(top: Path, notes: Notes) -> Iterator[Path]:
             continue
         folders[:] = sorted(filter(_is_visible, folders))
         for path in (folder / file for file in sorted(filter(_is_visible, files))):
-            is_data = path.suffix.lower() in _DATA_SUFFIXES and path.is_file()
-            if is_data and "readme" not in path.stem.lower():
+            if _may_hold_tables(path) and path.is_file():
                 yield path
             else:
                 notes.leave_out(path.name, "no table by age")

@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from xfdens._io import files
 from xfdens._io.detection.clues import sex_in_title
 from xfdens._io.detection.header import Header, Row, find_header
+from xfdens._io.detection.headings import squashed
 from xfdens._io.detection.layout import Layout, Table, find_layout
 from xfdens._io.publishers.habits import Page, Publisher, Rows
 from xfdens._io.request import Request
@@ -21,12 +19,22 @@ MAX_SHEET_CELLS = 20_000_000
 
 
 def plain_header(rows: Iterable[Row], publisher: Publisher, request: Request) -> Header | None:
-    return find_header((publisher.plain_header(list(map(plain, row))) for row in rows), request)
+    """The header, under plain names. A column that the caller names keeps its own."""
+    named = set(map(squashed, request.columns.values()))
+
+    def renamed(row: Row) -> list[str]:
+        cells = list(map(plain, row))
+        names = publisher.plain_header(cells)
+        if not named or len(names) != len(cells):
+            return names
+        return [
+            old if squashed(old) in named else new for old, new in zip(cells, names, strict=True)
+        ]
+
+    return find_header(map(renamed, rows), request)
 
 
-def plain_layout(
-    header: Header, publisher: Publisher, page: Page, request: Request, unit: str
-) -> Layout:
+def plain_layout(header: Header, publisher: Publisher, page: Page, unit: str) -> Layout:
     """The layout, with the state that the title names. The state's words are no other clue."""
     state, above = None, list(header.above)
     for i, line in enumerate(map(_sentence, above[:40] if publisher.state_in_title else [])):
@@ -35,7 +43,7 @@ def plain_layout(
             state = state or match[1]
             above[i] = [line[: match.start(1)] + line[match.end(1) :]]
     names = list(map(publisher.plain_name, page.names))
-    layout = find_layout(header._replace(above=above), request, page.origin, names, unit=unit)
+    layout = find_layout(header._replace(above=above), page.request, page.origin, names, unit=unit)
     clues = layout.clues
     if state:
         # "WY: Wyoming" goes by its code, as it does in a column.
@@ -60,15 +68,17 @@ def amended(
 
 
 def table_of_rows(
-    rows: Rows, lines: NDArray[Any], unit: str, publisher: Publisher, page: Page, request: Request
+    rows: Rows, lines: Sequence[int], unit: str, publisher: Publisher, page: Page, mark: str = ""
 ) -> Table | None:
-    """The table among rows of cells, if there is one. `lines` numbers them, in `unit`s."""
-    if publisher.plain_rows:
-        rows = publisher.plain_rows(rows, page)
-    header = plain_header(rows, publisher, request)
+    """The table among rows of cells, if there is one. `lines` numbers them, in `unit`s.
+
+    `mark` is the decimal mark that the file suggests.
+    """
+    rows = list(publisher.plain_rows(rows, page) if publisher.plain_rows else rows)
+    header = plain_header(rows, publisher, page.request)
     if header is None or header.first_row is None:
         return None
-    layout = plain_layout(header, publisher, page, request, unit)
+    layout = plain_layout(header, publisher, page, unit)
     start, stop = header.rows_before_data, len(rows)
     while stop > start + 1 and not (any(rows[stop - 1]) and header.holds_data(rows[stop - 1])):
         stop -= 1
@@ -78,17 +88,9 @@ def table_of_rows(
     cells = {
         i: np.array([row[i] if i < len(row) else None for row in body], dtype=object) for i in used
     }
-    table = Table(layout, cells, page.origin, unit, lines[start:stop])
+    table = Table(layout, cells, page.origin, unit, np.array(lines[start:stop]), decimal_mark=mark)
     footer = (_sentence(list(map(plain, row))) for row in rows[stop:])
-    table = amended(table, publisher, page, header, footer)
-    cells = table.cells
-    is_used = ~np.all([pd.isna(column) for column in cells.values()], axis=0)
-    blocks = table.layout.blocks
-    for i in {i for block in blocks for role, i in block.labels.items() if role != "age"}:
-        # A merged cell holds its label in its first row only.
-        labelled = np.maximum.accumulate(np.where(pd.isna(cells[i]), 0, np.arange(is_used.size)))
-        cells[i] = np.where(is_used, cells[i][labelled], cells[i])
-    return table
+    return amended(table, publisher, page, header, footer)
 
 
 def _sentence(cells: Sequence[str]) -> str:

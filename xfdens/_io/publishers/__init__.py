@@ -2,11 +2,34 @@
 
 from collections.abc import Sequence
 
-from xfdens._io.publishers import hmd, nchs, ons, ssa, statcan, wonder
+from xfdens._io.publishers import (
+    australia,
+    destatis,
+    eurostat,
+    hmd,
+    ine,
+    insee,
+    nchs,
+    ons,
+    ssa,
+    statcan,
+    un,
+    usaleep,
+    wonder,
+)
 from xfdens._io.publishers.habits import Publisher
 
 PUBLISHERS = (
     wonder.PUBLISHER,
+    hmd.INPUT_DATABASE,
+    eurostat.BULK_TSV,
+    eurostat.SDMX_CSV,
+    un.PUBLISHER,
+    usaleep.PUBLISHER,
+    destatis.PUBLISHER,
+    insee.PUBLISHER,
+    ine.PUBLISHER,
+    australia.PUBLISHER,
     hmd.PUBLISHER,
     ons.PUBLISHER,
     ssa.PUBLISHER,

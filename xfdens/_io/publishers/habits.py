@@ -1,16 +1,18 @@
 """What a publisher's file may declare. Everything but the sign is optional."""
 
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from xfdens._io.request import Notes
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from xfdens._io.detection.layout import Table
+from xfdens._io.detection.layout import Table
+from xfdens._io.request import Notes, Request
 
-Rows: TypeAlias = list[Sequence[Hashable]]
+Rows: TypeAlias = Iterable[Sequence[Hashable]]
 
 
 class Page(NamedTuple):
@@ -20,6 +22,9 @@ class Page(NamedTuple):
     # The names of its sheet, file and folders, nearest first.
     names: Sequence[str]
     notes: Notes
+    request: Request
+    # The names of all the sheets in its workbook.
+    sheets: Sequence[str] = ()
     # The lines above the header and below the last row, once the table has been found.
     title: Sequence[str] = ()
     footer: Sequence[str] = ()
@@ -50,9 +55,23 @@ class Publisher:
     # Columns that `amend` needs besides the labels and values, by their plain names.
     needs: tuple[str, ...] = ()
     # Drops rows, recodes cells or sets clues, a whole column at a time.
-    amend: Callable[["Table", Page], "Table"] | None = None
-
-    STATE_IN_TITLE = "(?!)"
+    amend: Callable[[Table, Page], Table] | None = None
 
     def recognises(self, top: str) -> bool:
         return re.search(self.sign, top, re.MULTILINE) is not None
+
+
+def with_clues(table: Table, **clues: Any) -> Table:
+    """The table, with what its publisher knows of it in place of what was guessed."""
+    return table._replace(layout=table.layout._replace(clues=table.layout.clues._replace(**clues)))
+
+
+def of_rows(table: Table, kept: NDArray[np.bool_]) -> Table:
+    cells = {column: own[kept] for column, own in table.cells.items()}
+    return table._replace(cells=cells, lines=table.lines[kept])
+
+
+def recoded(cells: Any, recode: Callable[[Any], object]) -> NDArray[np.object_]:
+    """A new value for each cell, worked out once for each distinct one."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return np.fromiter(map(recode, distinct), object, len(distinct))[codes]

@@ -2,7 +2,8 @@
 
 import re
 
-from xfdens._io.publishers.habits import Publisher
+from xfdens._io.publishers.habits import Page, Publisher, Rows
+from xfdens._io.request import Unusable
 
 _TABLE = r"(?:life\W*tables?|death\W+rates|deaths|exposures?(?:\W+to\W+risk)?)[^\w(]?\("
 _LIFE_TABLE = r"(?<![a-z])([fmb])lt(per|coh)(?![a-z])"
@@ -27,4 +28,17 @@ PUBLISHER = Publisher(
     plain_name=_plain_name,
     state_in_title=rf"(?i)^([^,].{{0,80}}?), ?{_TABLE}",
     state_in_name=r"^([A-Z][A-Z_]+)[._](?:[fmb]ltper|Mx|Deaths|Exposures)",
+)
+
+
+def _refuse_inputs(rows: Rows, page: Page) -> Rows:
+    raise Unusable(
+        f"{page.origin}: this is raw input to the Human Mortality Database, in Lexis triangles and "
+        "uneven age groups. Use the files in the country's STATS folder.",
+        "raw input to the HMD",
+    )
+
+
+INPUT_DATABASE = Publisher(
+    sign=r"^InputDB$|^\W*PopName\W+Area\W.*\bRefCode\b", plain_rows=_refuse_inputs
 )

@@ -2,7 +2,9 @@
 
 from xfdens._io.publishers.habits import Publisher
 
+_SERIES = r"(?:national|interim|single\W+year)\W+life\W+tables"
+
 PUBLISHER = Publisher(
-    sign=r"(?i)national\W+life\W+tables",
-    state_in_title=r"(?i)^national life tables, ([^,]+?)(?:, (?:period|\d).*)?$",
+    sign=rf"(?i){_SERIES}",
+    state_in_title=rf"(?i)^{_SERIES}[,:] ([^,]+?)(?:, (?:period|back to|\d).*)?$",
 )

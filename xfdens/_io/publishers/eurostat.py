@@ -1,0 +1,175 @@
+"""Eurostat's bulk TSV and SDMX-CSV, which hold deaths, populations or life tables."""
+
+import re
+import string
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from xfdens._io.detection import clues
+from xfdens._io.detection.headings import Heading, understand
+from xfdens._io.detection.layout import Block, Table
+from xfdens._io.detection.numbers import to_numbers
+from xfdens._io.publishers.habits import Page, Publisher, Rows, recoded
+from xfdens._io.publishers.open_groups import with_one_open_group
+from xfdens._io.request import Unusable
+from xfdens._io.words import is_total, is_unknown_age, parse_period, plain
+from xfdens._panel.errors import FdensError
+
+# By the code of an indicator, or else of its dataset. The first that matches counts.
+_MEASURES = {
+    "qx": r"probdeath|probability of dying",
+    "mx": r"deathrate|death rate|asmr",
+    "lx": r"survivors|left alive",
+    "px": r"probsurv|probability of surviving",
+    "ex": r"lifexp|mlexpec|life expectancy",
+    "other": r"pylived|person-years|numberdying|number dying",
+    "cohort": r"mager",
+    "deaths": r"magec|^deaths",
+    "exposure": r"pjan|d2jan|^population|^census|^exposure",
+}
+_SDMX_NAMES = {"TIME_PERIOD": "year", "OBS_VALUE": "value", "indic_de": "indicator"}
+_FLAGS = string.ascii_letters + " @|"
+
+
+def _plain_rows(rows: Rows, page: Page) -> Iterator[Sequence[Hashable]]:
+    """In TSV, commas pack the labels into the first column, and flags follow the values."""
+    packed, extra = 0, []
+    for row in rows:
+        if packed and any(row):
+            labels = [part for cell in row[:packed] for part in plain(cell).split(",")]
+            values = [c.rstrip(_FLAGS) if type(c) is str else c for c in row[packed:]]
+            yield [*extra, *labels, *values]
+        elif corner := [i for i, cell in enumerate(row) if "\\time" in plain(cell).lower()]:
+            packed = corner[0] + 1
+            if re.search(r"\d{4}-?W\d\d", " ".join(map(plain, row))):
+                raise clues.weekly_refusal(page.origin)
+            names = ",".join(map(plain, row[:packed])).partition("\\")[0].split(",")
+            extra = [] if "indic_de" in names else ["value"]
+            yield ["indicator"] * len(extra) + [*names, *row[packed:]]
+        else:
+            yield row
+
+
+def _plain_header(row: list[str]) -> list[str]:
+    """SDMX names its dims in lower case. Columns of their labels, with capitals, may follow."""
+    if "OBS_VALUE" not in row:
+        return row
+    names = [cell.partition(":")[0] for cell in row]
+    dataset = {} if "indic_de" in names else {"DATAFLOW": "indicator", "STRUCTURE_ID": "indicator"}
+    return [(_SDMX_NAMES | dataset).get(name, name * name.islower()) for name in names]
+
+
+def _code(cell: object) -> str:
+    """Of a label that comes with its code, as in "F:Females", the code."""
+    return re.sub(r"^([A-Z][A-Z0-9_-]*):.*", r"\1", plain(cell))
+
+
+def _measure(*texts: object) -> str | None:
+    lowered = [plain(text).lower() for text in texts]
+    found = (m for text in lowered for m, code in _MEASURES.items() if re.search(code, text))
+    return next(found, None)
+
+
+def _long(table: Table, page: Page) -> pd.DataFrame:
+    """A row for each value that is given, with its line. Other dims go by their positions."""
+    layout = table.layout
+    block = layout.blocks[0]
+    roles = {column: role for role, column in block.labels.items()}
+    labels = {roles.get(i, i): recoded(table.cells[i], _code) for i in sorted(layout.label_columns)}
+    columns = list(block.values)
+    values = to_numbers(
+        np.stack([np.asarray(table.cells[i]) for i in columns], axis=1),
+        lambda row, i: f"{table.where(row)}, column {layout.names[columns[i]]!r}",
+        table.decimal_mark,
+    )
+    is_given = ~np.isnan(values)
+    # Other states' open groups must not decide the ages of those that were asked for.
+    if "state" in labels and set(page.request.states) <= set(labels["state"]):
+        is_given[~np.isin(labels["state"], page.request.states)] &= not page.request.states
+    rows, at = np.nonzero(is_given)
+    frame = pd.DataFrame({name: pd.Categorical(cells)[rows] for name, cells in labels.items()})
+    if "year" not in labels:
+        frame["year"] = np.array([layout.names[i] for i in columns], dtype=object)[at]
+    return frame.assign(value=values[rows, at], line=table.lines[rows])
+
+
+def _year(cell: object, origin: str) -> int:
+    period = parse_period(plain(cell))
+    if period is None and re.search(r"W\d\d", plain(cell)):
+        raise clues.weekly_refusal(origin)
+    if period is None or period.first != period.last:
+        raise FdensError(f"{origin}: cannot read {plain(cell)[:40]!r} as a year. Use annual data.")
+    return period.first
+
+
+def _as_exposures(frame: pd.DataFrame, page: Page) -> pd.DataFrame:
+    """The mean of the populations on 1 January of a year and of the next."""
+    keys = [name for name in frame if name not in ("value", "line")]
+    following = frame.drop(columns="line").assign(year=frame["year"] - 1).drop_duplicates()
+    frame = frame.merge(following.rename(columns={"value": "next"}), on=keys)
+    if frame.empty:
+        raise Unusable(
+            f"{page.origin}: these are population counts on 1 January, and a year's exposure needs "
+            "the next January's too. Download one more year.",
+            "population of one January",
+        )
+    page.notes.remarks.append("Averaged each population on 1 January with the next, as exposure.")
+    return frame.assign(value=(frame["value"] + frame.pop("next")) / 2)
+
+
+def _amend(table: Table, page: Page) -> Table:
+    layout = table.layout
+    if "age" not in layout.blocks[0].labels:
+        return table
+    frame = _long(table, page)
+    titled = [*page.names[:2], layout.clues.measure]
+    fallback = _measure(*titled) or page.request.measure
+    indicators = frame.get("indicator", pd.Series("", index=frame.index))
+    frame["indicator"] = recoded(indicators, lambda cell: _measure(cell) or fallback or "")
+    frame["year"] = recoded(frame["year"], lambda cell: _year(cell, page.origin)).astype(int)
+    measures = set(frame["indicator"])
+    if "cohort" in measures:
+        raise Unusable(
+            f"{page.origin}: these deaths are by the age reached during the year, which is by year "
+            "of birth. Use those by age in completed years, demo_magec.",
+            "deaths by year of birth",
+        )
+    if "" in measures:
+        raise Unusable(
+            f"{page.origin}: nothing says which of Eurostat's datasets this is. Keep its code, such "
+            "as demo_magec or demo_pjan, in the file's name, or say what it holds with measure=.",
+            "no dataset code in the name",
+        )
+    is_no_age = recoded(frame["age"], lambda age: is_total(age) or is_unknown_age(age))
+    frame = frame[~is_no_age.astype(bool) & (frame["indicator"] != "other")]
+    if frame.empty:
+        raise Unusable(f"{page.origin}: there are no values by age in it.", "no table by age")
+    frame = with_one_open_group(frame, page)
+    if measures == {"exposure"}:
+        frame = _as_exposures(frame, page)
+    return _as_table(frame.sort_values("line", kind="stable"), table)
+
+
+def _as_table(frame: pd.DataFrame, table: Table) -> Table:
+    lines = frame.pop("line").to_numpy()
+    keys = list(frame)
+    names = [key if isinstance(key, str) else table.layout.names[key] for key in keys]
+    labels = {key: i for i, key in enumerate(keys) if isinstance(key, str) and key != "value"}
+    values: dict[int, Heading] = {keys.index("value"): understand("value")}
+    layout = table.layout._replace(
+        names=names,
+        blocks=[Block(labels, values)],
+        clues=table.layout.clues._replace(is_projection="projection" in names),
+        factors=tuple(i for i, key in enumerate(keys) if not isinstance(key, str)),
+        strays=(),
+    )
+    cells = {i: frame[key].to_numpy() for i, key in enumerate(keys)}
+    return table._replace(layout=layout, cells=cells, lines=lines)
+
+
+BULK_TSV = Publisher(sign=r"(?i)\bage\b.*\\time", plain_rows=_plain_rows, amend=_amend)
+SDMX_CSV = Publisher(
+    sign=r"ESTAT:|\bgeo\b.*TIME_PERIOD.*OBS_VALUE", plain_header=_plain_header, amend=_amend
+)

@@ -1,0 +1,11 @@
+"""The United States Small-area Life Expectancy Estimates Project: tables for census tracts."""
+
+from xfdens._io.publishers.habits import Publisher
+
+# The other three codes are the parts of the tract's.
+_NAMES = {"tract id": "state", "state2kx": "", "cnty2kx": "", "tract2kx": ""}
+
+PUBLISHER = Publisher(
+    sign=r"(?i)tract id\W+state2kx",
+    plain_header=lambda row: [_NAMES.get(cell.lower(), cell) for cell in row],
+)
