@@ -153,8 +153,9 @@ def test_dates_and_percentages(tmp_path):
 
 
 def test_three_decimals_in_a_semicolon_file(tmp_path):
-    frame = counts().assign(exposure=412.345)
-    frame["deaths"] = (frame.age + 1) ** 2 // 50 + 1
+    frame = counts()
+    frame = frame.assign(deaths=(412 * frame.deaths / frame.exposure).round(), exposure=412.345)
+    frame = frame.astype({"deaths": int})
     text = frame.to_csv(index=False, sep=";", decimal=",")
     assert read(save(tmp_path, "a.csv", text)).identical(read(save(tmp_path, "b.csv", frame)))
 

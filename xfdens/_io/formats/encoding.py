@@ -26,7 +26,7 @@ _WESTERN = re.compile(
     rf"(?:[‘“«„¿¡](?=..))?(?>{_WORD}(?![^\W\d¹²³ºª]))(?:[’´–—](?>{_WORD}(?![^\W\d¹²³ºª])))*"
     r"[’”“»…†‡®™°¹²³ºª]?|[©®°±§£€«»‘’“”–—…•·×†‡‰¹²³ºª½]"
 )
-_NO_WORD = re.compile(r"[^\W\x00-\x7f]{4}|^[^\W\x00-\x7f]{2,}$|[a-z][À-Þ]")
+_NO_WORD = re.compile(r"[^\W\x00-\x7f]{4}|^[^\W\x00-\x7f]{2,}$|[a-z][À-ÞŒŸ]|[A-Z][À-ÞŒŸ][a-z]")
 
 
 def decoded(data: bytes, origin: str) -> str:

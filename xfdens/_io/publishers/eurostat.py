@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xfdens._io.detection import clues
-from xfdens._io.detection.headings import Heading, understand
+from xfdens._io.detection.headings import Heading
 from xfdens._io.detection.layout import Block, Table
 from xfdens._io.detection.numbers import to_numbers
 from xfdens._io.publishers.habits import Page, Publisher, Rows, recoded
@@ -63,7 +63,7 @@ def _plain_header(row: list[str]) -> list[str]:
 
 def _code(cell: object) -> str:
     """Of a label that comes with its code, as in "F:Females", the code."""
-    return re.sub(r"^([A-Z][A-Z0-9_-]*):.*", r"\1", plain(cell))
+    return re.sub(r"^(?!ESTAT)([A-Z][A-Z0-9_-]*):.*", r"\1", plain(cell))
 
 
 def _measure(*texts: object) -> str | None:
@@ -157,10 +157,9 @@ def _as_table(frame: pd.DataFrame, table: Table) -> Table:
     keys = list(frame)
     names = [key if isinstance(key, str) else table.layout.names[key] for key in keys]
     labels = {key: i for i, key in enumerate(keys) if isinstance(key, str) and key != "value"}
-    values: dict[int, Heading] = {keys.index("value"): understand("value")}
     layout = table.layout._replace(
         names=names,
-        blocks=[Block(labels, values)],
+        blocks=[Block(labels, {keys.index("value"): Heading()})],
         clues=table.layout.clues._replace(is_projection="projection" in names),
         factors=tuple(i for i, key in enumerate(keys) if not isinstance(key, str)),
         strays=(),
