@@ -16,7 +16,9 @@ import warnings
 from collections import Counter
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import office_files as office
 from made_up_files import counts, hmd, hmd_by_sex, long, table
 
@@ -34,7 +36,14 @@ WONDER = '"Notes"\t"County"\t"County Code"\t"Age Group"\t"Year"\tDeaths\tPopulat
 
 @cache
 def texts():
-    """Tiny files in each layout, by name: of the ages, only 0, 1 and each twentieth are kept."""
+    """Tiny files in each layout, by name. Counts and rates have wide groups, and the rest old ages."""
+    with mock.patch("made_up_files.AGES", np.array([0, 1, 20, 40, 60, 80, 100])):
+        grouped = _layouts()
+    with mock.patch("made_up_files.AGES", np.arange(94, 101)):
+        return _layouts() | {n: grouped[n] for n in ("counts.csv", "Mx_1x1.txt", "wonder.txt")}
+
+
+def _layouts():
     north = {"states": ["North"], "years": [2001, 2002]}
     wide = long(sexes=["male"], **north).pivot(index="age", columns="year", values="qx")
     wonder = "".join(
@@ -42,7 +51,7 @@ def texts():
         for row in counts(sexes=["male"], **north).itertuples()
     )
     rates = office.eurostat_rows(table(**north), "qx", "Y_GE100", indic_de="PROBDEATH")
-    whole = {
+    return {
         "long.csv": long().to_csv(index=False),
         "counts.csv": counts(**north).round().to_csv(index=False, sep=";", decimal=","),
         "male qx.csv": wide.to_csv(),
@@ -54,34 +63,17 @@ def texts():
         "across.csv": office.destatis([2001], across=True),
         "flat.csv": office.destatis_flat(),
         "ine.csv": office.ine(),
-        "un.csv": office.un_portal("deaths", "Death rates", 2003),
+        "un.csv": office.un_portal("mx", "Death rates", 2003),
         "demo_mlifetable.tsv": office.eurostat_tsv(rates),
         "demo_pjan.tsv": office.eurostat_tsv(office.eurostat_rows(counts(**north), "exposure")),
         "sdmx.csv": office.eurostat_sdmx(rates, "DEMO_MLIFETABLE"),
         "insee.txt": _tabbed(office.insee_sheet(2001)),
         "abs.txt": _tabbed(office.abs_sheet("North")),
     }
-    return {name: _thinned(text) for name, text in whole.items()}
 
 
 def _tabbed(rows):
     return "\n".join("\t".join("" if cell is None else str(cell) for cell in row) for row in rows)
-
-
-def _thinned(text):
-    """Without the lines of the other ages. A line's age is the number that most lines differ in."""
-    lines = [line for line in text.splitlines() if "South" not in line]
-    numbers = [re.findall(r"(?<![\d.])\d{1,3}(?:\.0)?(?![\d.])", line) for line in lines]
-
-    def variety(i):
-        column = {float(own[i]) for own in numbers if len(own) > i}
-        return len(column & set(range(2, 100)))
-
-    at = max(range(6), key=variety)
-    ages = [float(own[at]) if len(own) > at else 0 for own in numbers]
-    is_header = [i < 7 and not re.search(r"\d[.,]\d|\d years", line) for i, line in enumerate(lines)]
-    kept = zip(lines, ages, is_header, strict=True)
-    return "\n".join(line for line, age, top in kept if top or age < 2 or age % 20 == 0) + "\n"
 
 
 def _damaged(data, other, rng):

@@ -35,7 +35,7 @@ def destatis(years=YEARS, across=False):
             values = (m.qx, m.dx, w.qx, w.dx)
             lines.append(f"{m.age} Jahre" + "".join(f";{comma(value)};e" for value in values))
         for row in () if across else pd.concat([men, women]).itertuples():
-            lines.append(f"{GERMAN[row.sex] * (row.age == 0)};{row.age} Jahre;{comma(row.qx)}")
+            lines.append(f"{GERMAN[row.sex] * (row.Index == 0)};{row.age} Jahre;{comma(row.qx)}")
     return "\n".join([*lines, "__________", '"q(x) = vom Alter x\n bis x+1"', "Stand: 01.02.2025"])
 
 
@@ -113,7 +113,7 @@ def un_portal(column, indicator, projected_from=9999):
         f"1|{row.state}|XXX|9|{indicator}|Median|7|{row.year}|{row.year + 0.5}|"
         f"{'Projection' if row.year >= projected_from else 'Interpolation'}|1|{row.sex.title()}|42|"
         f"{row.age}{'+' * (row.age == 100)}|{row.age}|{getattr(row, column)}"
-        for row in counts().itertuples()
+        for row in counts().assign(mx=table().mx).itertuples()
     )
     header = (
         "LocationId|Location|Iso3|IndicatorId|Indicator|Variant|TimeId|TimeLabel|TimeMid|"
