@@ -1,7 +1,8 @@
-"""Reading a folder of state life tables, against bare pandas.read_csv, and how it grows."""
+"""Reading state life tables and a CDC WONDER export, against pandas.read_csv, and how it grows."""
 
 import tempfile
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._harness import report, seconds
-from xfdens import read
+from xfdens import FdensWarning, read, read_counts
 
 YEARS = np.arange(1959, 2021)
 AGES = np.arange(111)
@@ -40,6 +41,33 @@ def state_table(state: str, sex: str, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
+def wonder_export(counties: int, rng: np.random.Generator) -> str:
+    """A made-up export with 1,000 rows a county, among them totals and suppressed counts."""
+    starts = [0, 1, *range(5, 90, 5)]
+    ages = [("< 1 year", "1"), ("1-4 years", "1-4")]
+    ages += [(f"{age}-{age + 4} years", f"{age}-{age + 4}") for age in starts[2:-1]]
+    ages += [("85+ years", "85+")]
+    rates = 5e-4 + 1 / (1 + np.exp(0.1 * (103 - np.array(starts))))
+    rates[-1] = 0.15
+    factors = ("County", "Gender", "Year", "Five-Year Age Groups")
+    names = "\t".join(f'"{name}"\t"{name} Code"' for name in factors)
+    lines = [f'"Notes"\t{names}\tDeaths\tPopulation\tCrude Rate']
+    for county in range(counties):
+        size = rng.lognormal(9.5, 0.7)
+        for sex in ("Female", "Male"):
+            for year in range(1996, 2021):
+                labels = (
+                    f'"County {county}, XX"\t"{county:05}"\t"{sex}"\t"{sex[0]}"' + f'\t"{year}"' * 2
+                )
+                people = rng.poisson(size, rates.size)
+                deaths = rng.poisson(people * rates)
+                for (age, code), d, n in zip(ages, deaths.tolist(), people.tolist(), strict=True):
+                    shown = (d, f"{1e5 * d / n:.1f}") if d > 9 else ("Suppressed", "Suppressed")
+                    lines.append(f'\t{labels}\t"{age}"\t"{code}"\t{shown[0]}\t{n}\t{shown[1]}')
+                lines.append(f'"Total"\t{labels}\t\t\t{deaths.sum()}\t{people.sum()}\t900.0')
+    return "\r\n".join([*lines, '"---"', '"Show Zero Values: True"', '"Show Suppressed: True"', ""])
+
+
 def peak_bytes(job: Callable[[], object]) -> int:
     tracemalloc.start()
     job()
@@ -48,15 +76,16 @@ def peak_bytes(job: Callable[[], object]) -> int:
     return peak
 
 
-def report_growth(what: str, small: Callable[[], object], large: Callable[[], object]) -> None:
+def report_growth(
+    what: str, small: Callable[[], object], large: Callable[[], object], times: int = 4
+) -> None:
     short, long = seconds(small), seconds(large)
-    report(f"{what}, time", f"{long:.2f} s", f"{short:.2f} s", long / short, "about 4")
+    report(f"{what}, time", f"{long:.2f} s", f"{short:.2f} s", long / short, f"about {times}")
     low, high = peak_bytes(small) / 1e6, peak_bytes(large) / 1e6
-    report(f"{what}, memory", f"{high:.0f} MB", f"{low:.0f} MB", high / low, "about 4")
+    report(f"{what}, memory", f"{high:.0f} MB", f"{low:.0f} MB", high / low, f"about {times}")
 
 
-def main() -> None:
-    rng = np.random.default_rng(0)
+def report_states(rng: np.random.Generator) -> None:
     tables = {
         f"S{i:02}/S{i:02}_{sex}ltper_1x1.csv": state_table(f"S{i:02}", sex, rng)
         for i in range(51)
@@ -77,6 +106,26 @@ def main() -> None:
         for path, count in ((small, 24), (large, 96)):
             pd.concat(list(tables.values())[:count]).to_csv(path, index=False)
         report_growth("one file, 96 tables against 24", partial(read, small), partial(read, large))
+
+
+def report_wonder(rng: np.random.Generator) -> None:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FdensWarning)
+        small, large = Path(folder, "small.txt"), Path(folder, "large.txt")
+        for path, counties in ((small, 100), (large, 1000)):
+            path.write_bytes(wonder_export(counties, rng).encode())
+        ours = seconds(partial(read_counts, large))
+        bare = seconds(partial(pd.read_csv, large, sep="\t", low_memory=False))
+        what = "read a WONDER export of a million rows"
+        report(what, f"{ours:.2f} s", f"pandas.read_csv {bare:.2f} s", ours / bare, "4 or less")
+        jobs = partial(read_counts, small), partial(read_counts, large)
+        report_growth("a million WONDER rows against a tenth", *jobs, times=10)
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    report_states(rng)
+    report_wonder(rng)
 
 
 if __name__ == "__main__":

@@ -215,11 +215,15 @@ def xlsb(rows):
     for i, row in enumerate(rows):
         sheet.append(record(0, struct.pack("<I", i) + bytes(13)))
         for j, value in enumerate(row):
-            kind, body = (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
+            kind, body = (
+                (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
+            )
             sheet.append(record(kind, struct.pack("<2I", j, 0) + body))
     listed = record(156, struct.pack("<2I", 0, 1) + text("rId1") + text("Sheet1"))
     kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-    link = f'<Relationships><Relationship Id="rId1" Type="{kind}/{{}}" Target="{{}}"/></Relationships>'
+    link = (
+        f'<Relationships><Relationship Id="rId1" Type="{kind}/{{}}" Target="{{}}"/></Relationships>'
+    )
     return zipped(
         {
             "_rels/.rels": link.format("officeDocument", "xl/workbook.bin"),

@@ -158,7 +158,9 @@ def test_eurostat_tables_with_two_open_groups(tmp_path):
     at_85 = rows[frame.age == 85].assign(age="Y_GE85", OBS_VALUE=1)
     rows = pd.concat([rows[(frame.age < 85) | (frame.year > 2001)], at_85])
     panel = read(save_eurostat(tmp_path, "tsv", "demo_mlifetable", rows))
-    np.testing.assert_allclose(panel.sel(age=85).stack(n=["state", "sex", "year"]), frame.lx[frame.age == 85])
+    np.testing.assert_allclose(
+        panel.sel(age=85).stack(n=["state", "sex", "year"]), frame.lx[frame.age == 85]
+    )
 
 
 @pytest.mark.parametrize(

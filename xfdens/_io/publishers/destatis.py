@@ -103,9 +103,10 @@ def _value_names(headings: list[list[str]], first: list[str], start: int) -> Ite
     held = dict.fromkeys(("measure", "sex", "period"), "")
     for column in range(start, len(first)):
         for cell in (row[column] for row in headings if column < len(row)):
-            if field := _naming(cell):
-                symbol = re.search(r"\[(\w)\(x\)\]", cell)
-                held[field] = f"{symbol[1]}x" if symbol else cell
+            if symbol := re.search(r"\[(\w)\(x\)\]", cell):
+                held["measure"] = f"{symbol[1]}x"
+            elif field := _naming(cell):
+                held[field] = cell
         is_value = first[column] and (is_number(first[column]) or first[column] in MISSING)
         is_split = held["sex"] and held["period"] and not held["measure"]
         yield " ".join(filter(None, ["value" * bool(is_split), *held.values()])) if is_value else ""
