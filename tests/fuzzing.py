@@ -36,7 +36,7 @@ WONDER = '"Notes"\t"County"\t"County Code"\t"Age Group"\t"Year"\tDeaths\tPopulat
 
 @cache
 def texts():
-    """Tiny files in each layout, by name. Counts and rates have wide groups, and the rest old ages."""
+    """Tiny files in each layout, by name: of a few wide groups, or of the oldest ages alone."""
     with mock.patch("made_up_files.AGES", np.array([0, 1, 20, 40, 60, 80, 100])):
         grouped = _layouts()
     with mock.patch("made_up_files.AGES", np.arange(94, 101)):
@@ -47,7 +47,8 @@ def _layouts():
     north = {"states": ["North"], "years": [2001, 2002]}
     wide = long(sexes=["male"], **north).pivot(index="age", columns="year", values="qx")
     wonder = "".join(
-        f'\t"North"\t"01"\t"{row.age} years"\t"{row.year}"\t{row.deaths:.0f}\t{row.exposure:.0f}\t1\n'
+        f'\t"North"\t"01"\t"{row.age} years"\t"{row.year}"'
+        f"\t{row.deaths:.0f}\t{row.exposure:.0f}\t1\n"
         for row in counts(sexes=["male"], **north).itertuples()
     )
     rates = office.eurostat_rows(table(**north), "qx", "Y_GE100", indic_de="PROBDEATH")

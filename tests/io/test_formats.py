@@ -42,7 +42,7 @@ def test_a_far_stray_cell_is_refused_before_it_takes_memory(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["CB1000000"] = 1
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(FdensError, match="80 million cells.*stray cell"):
+    with pytest.raises(FdensError, match=r"80 million cells.*stray cell"):
         read(tmp_path / "a.xlsx")
 
 

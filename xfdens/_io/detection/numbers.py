@@ -87,15 +87,15 @@ def to_numbers(
                 marked[index] = match[1]
             else:
                 numbers[index], is_whole[index] = float(match[1]), True
-    codes = codes.reshape(cells.shape)
+    grid = codes.reshape(cells.shape)
     point = shown_mark(marked.values()) or _likely_mark(
-        marked, np.where(is_whole, numbers, 0), codes, usual_mark, refusal
+        marked, np.where(is_whole, numbers, 0), grid, usual_mark, refusal
     )
     for index, text in marked.items():
         if not _WITH_DECIMAL[point].fullmatch(text):
             raise refusal(index, f"is not a number in a table whose decimal mark is {point!r}.")
         numbers[index] = float(text.replace(_OTHER_MARK[point], "").replace(",", "."))
-    values: Floats = (numbers / per)[codes]
+    values: Floats = (numbers / per)[grid]
     return values
 
 
@@ -124,8 +124,6 @@ def _likely_mark(
             return usual_mark or ("," if wholes.any() else ".")
         if beside.max() < 1000 and len(either) >= _FEWEST_GROUPED:
             return _OTHER_MARK[mark]
-        if mark == usual_mark == ".":
-            return "."
     raise refusal(
         first,
         f"could have a decimal {'point' if mark == '.' else 'comma'} or a thousands separator. "

@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,8 @@ _FLAGS = string.ascii_letters + " @|"
 
 def _plain_rows(rows: Rows, page: Page) -> Iterator[Sequence[Hashable]]:
     """In TSV, commas pack the labels into the first column, and flags follow the values."""
-    packed, extra = 0, []
+    packed = 0
+    extra: list[str] = []
     for row in rows:
         if packed and any(row):
             labels = [part for cell in row[:packed] for part in plain(cell).split(",")]
@@ -138,8 +140,8 @@ def _amend(table: Table, page: Page) -> Table:
         )
     if "" in measures:
         raise Unusable(
-            f"{page.origin}: nothing says which of Eurostat's datasets this is. Keep its code, such "
-            "as demo_magec or demo_pjan, in the file's name, or say what it holds with measure=.",
+            f"{page.origin}: nothing says which of Eurostat's datasets this is. Keep its code, "
+            "such as demo_magec or demo_pjan, in the file's name, or pass measure=.",
             "no dataset code in the name",
         )
     is_no_age = recoded(frame["age"], lambda age: is_total(age) or is_unknown_age(age))
@@ -154,7 +156,7 @@ def _amend(table: Table, page: Page) -> Table:
 
 def _as_table(frame: pd.DataFrame, table: Table) -> Table:
     lines = frame.pop("line").to_numpy()
-    keys = list(frame)
+    keys: list[Any] = list(frame)
     names = [key if isinstance(key, str) else table.layout.names[key] for key in keys]
     labels = {key: i for i, key in enumerate(keys) if isinstance(key, str) and key != "value"}
     layout = table.layout._replace(

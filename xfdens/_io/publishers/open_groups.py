@@ -19,8 +19,8 @@ def with_one_open_group(frame: pd.DataFrame, page: Page) -> pd.DataFrame:
     if (is_unreadable := pd.isna(ages)).any():
         row = frame.iloc[np.argmax(is_unreadable)]
         raise FdensError(
-            f"{page.origin}, line {row['line']}: cannot read {plain(row['age'])[:40]!r} as the age. "
-            "Write a whole age, or a group such as Y5-9 or Y_GE85."
+            f"{page.origin}, line {row['line']}: cannot read {plain(row['age'])[:40]!r} as the "
+            "age. Write a whole age, or a group such as Y5-9 or Y_GE85."
         )
     start = pd.Series(recoded(ages, lambda age: age.start).astype(int), frame.index)
     is_open = recoded(ages, lambda age: age.is_open).astype(bool)
@@ -49,4 +49,7 @@ def with_one_open_group(frame: pd.DataFrame, page: Page) -> pd.DataFrame:
         oldest["value"] = oldest["value"].mask(oldest["indicator"] == measure, value)
     oldest = pd.concat([frame[is_whole], oldest[oldest.pop("start") == last]])
     younger = frame[~is_open & (start < last) & ~(end < last)]
-    return pd.concat([younger.astype({"age": object}), oldest.assign(age=f"{last}+")])
+    whole: pd.DataFrame = pd.concat(
+        [younger.astype({"age": object}), oldest.assign(age=f"{last}+")]
+    )
+    return whole
