@@ -1,14 +1,12 @@
 """Probabilities, rates and counts that are already labelled arrays."""
 
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xfdens._io.request import Notes
-from xfdens._lifetable.kernels import open_group, plausible, rates
+from xfdens._lifetable.kernels import conversion, open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.ages import parse_age
@@ -21,7 +19,6 @@ from xfdens._panel.blocks import (
     rechunk,
 )
 from xfdens._panel.errors import FdensError, listing, warn
-from xfdens._panel.kernels import Floats, faults
 from xfdens._panel.labels import labelled, names_where
 from xfdens._panel.roles import MORTALITY
 from xfdens._panel.sexes import male_share
@@ -157,7 +154,7 @@ def convert(
         located = rechunk(values, {dim: chunks[dim] for dim in values.dims})
     ages, male = values["age"].to_numpy(), male_share(given[0])
     deaths, open_ex, smoothed = apply_many(
-        _life_tables,
+        conversion.life_tables,
         [
             *((array, MORTALITY.history) for array in given),
             (male, []),
@@ -262,44 +259,3 @@ def _require_same_labels(name: Hashable, deaths: xr.DataArray, exposure: xr.Data
             f"{listing(sorted(ours ^ theirs, key=str))}. To take the common part, use "
             "xarray.align(deaths, exposure, join='inner')."
         )
-
-
-def _life_tables(
-    *arrays: NDArray[Any],
-    measure: str,
-    years: NDArray[Any] | None,
-    ages: NDArray[Any],
-    strict: bool,
-    is_open: bool,
-) -> tuple[Floats, Floats, rates.Mask]:
-    """`arrays` holds the values, the exposure if those are deaths, the male share and labels."""
-    values = np.asarray(arrays[0], dtype=np.float64)
-    exposure = np.asarray(arrays[1], dtype=np.float64) if measure == "deaths" else None
-    male, *labels = arrays[1 + (measure == "deaths") :]
-    bounds = ages.astype(np.float64)
-
-    def faulty(flaws: Iterator[plausible.Flaw]) -> rates.Mask:
-        found = np.zeros(values.shape[:-1], dtype=bool)
-        for flaw in flaws:
-            if strict:
-                *index, year, age = np.argwhere(flaw.cells)[0]
-                place = faults.locate(index, values.shape[:-2], labels)
-                if years is not None:
-                    place = f"year={years[year]}" + f", {place}" * bool(labels)
-                raise FdensError(
-                    f"At age {ages[age]}, for {place}, {flaw.cause}. {flaw.remedy} "
-                    "errors='skip' makes such curves NaN."
-                )
-            found |= flaw.cells.any(axis=-1)
-        return found
-
-    sound = ~faulty(rates.flaws(measure, values, bounds, exposure))
-    male = np.broadcast_to(male[..., None], sound.shape)
-    deaths, smoothed = np.full(values.shape, np.nan), np.zeros_like(sound)
-    deaths[sound], smoothed[sound] = rates.build(
-        measure, values[sound], bounds, male[sound], None if exposure is None else exposure[sound]
-    )
-    deaths[faulty(plausible.flaws(measure, values, deaths, bounds, exposure))] = np.nan
-    with np.errstate(invalid="ignore"):
-        open_ex = rates.open_expectancy(measure, values, deaths, bounds, exposure, is_open=is_open)
-    return deaths, open_ex, smoothed
