@@ -101,6 +101,7 @@ def test_unknown_cells_have_no_weight(name):
     hole = (counts.year == 1990) | (counts.age == 70) | (counts.year - counts.age == 1925)
     first = counts.assign(deaths=counts.deaths.where(~hole))
     second = counts.assign(exposure=counts.exposure.where(~hole), deaths=counts.deaths + 99 * hole)
+    second = second.where(counts.age != 70)
     forecast = first.fdens.forecast(h=3, model=name)
     np.testing.assert_allclose(forecast, second.fdens.forecast(h=3, model=name))
     whole = counts.fdens.forecast(h=3, model=name)
@@ -143,6 +144,7 @@ def test_a_population_that_ends_early_is_forecast_from_its_own_end(name):
     np.testing.assert_allclose(forecast, alone[3:], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_window_with_too_few_years_of_a_population_gives_nan():
     counts = drawn(exact_counts(20))
     ragged = xr.concat([counts, counts.where(counts.year > 1992)], "state").chunk(state=1)

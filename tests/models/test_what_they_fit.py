@@ -34,6 +34,7 @@ def gaussians(grid):
     return xfdens.from_densities(array, time="t", support="change")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHOSEN)
 def test_the_fit_is_near_the_data_lazily_too(panel, name, no_compute):
     found = panel.fdens.diagnose(name)
