@@ -223,6 +223,14 @@ def test_abridged_children_follow_coale_and_demeny():
     np.testing.assert_allclose(ax[:, 1:3], [[1.651 - 0.02816, 2.5], [1.352, 2.5]])
 
 
+@pytest.mark.parametrize("batch", [1, 4, 25])
+def test_life_expectancy_is_the_same_in_any_batches(panel, monkeypatch, batch):
+    dx = regroup(panel[:7], open_age=85)
+    expected = life_expectancy(dx, [0, 65])
+    monkeypatch.setattr(lifetable, "_BATCH", batch)
+    xr.testing.assert_allclose(life_expectancy(dx, [0, 65]), expected, rtol=1e-14)
+
+
 def test_cohort_tables_follow_the_diagonal():
     dx = as_forecast(improving())
     period, found = life_table(dx), life_table(dx, basis="cohort")

@@ -4,13 +4,18 @@
 curves, without their age axis, and so does `open_ex`. A curve that is all NaN gives NaN.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from xfdens._lifetable.kernels import tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors
 from xfdens._panel.kernels import Floats, dot
+
+# Curves worked on at once, so that the many temporaries stay in the processor's cache.
+_BATCH = 12_000
 
 
 def a0_from_m0(m0: Floats, male: Floats | float) -> Floats:
@@ -83,6 +88,30 @@ def period_expectancy(
     starts: Sequence[int],
 ) -> Floats:
     """`ex` at the positions `starts`, with no array the size of the table."""
+    shape = deaths.shape[:-1]
+    male, open_ex = (
+        np.broadcast_to(x, shape) for x in (male, np.nan if open_ex is None else open_ex)
+    )
+    result = np.empty((*shape, len(starts)))
+    for rows in _batches(shape):
+        result[rows] = _expectancy(deaths[rows], male[rows], open_ex[rows], ages, starts)
+    return result
+
+
+def _batches(shape: tuple[int, ...]) -> Iterator[tuple[Any, ...]]:
+    """Indexes that cut curves of this shape into views of about `_BATCH` each."""
+    if math.prod(shape) <= _BATCH:
+        yield (...,)
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= _BATCH)
+    step = _BATCH // math.prod(shape[axis + 1 :])
+    for *index, piece in np.ndindex(*shape[:axis], math.ceil(shape[axis] / step)):
+        yield *index, slice(piece * step, (piece + 1) * step)
+
+
+def _expectancy(
+    deaths: Floats, male: Floats, open_ex: Floats, ages: Floats, starts: Sequence[int]
+) -> Floats:
     young = _young_groups(ages)
     uneven = {ages.size - 1: tail.open_expectancy(deaths, ages, open_ex)}
     if min(starts) < young:
