@@ -17,7 +17,7 @@ from xfdens._panel.record import recorded, stamp
 from xfdens._panel.roles import WINDOW
 from xfdens._uncertainty.kernels import bands, counts, paths, scales
 from xfdens._uncertainty.targets import PLAUSIBLE, bare
-from xfdens._uncertainty.trials import LONGEST_LEAD, Trials, run_trials, whole_trials
+from xfdens._uncertainty.trials import Trials, run_trials, whole_trials
 from xfdens.models._lookup import ModelLike
 from xfdens.models._protocol import Model
 
@@ -137,13 +137,14 @@ def _bounds(
     history, (time, age) = trials.roles.history, trials.roles.history
     future = rechunk(future, {WINDOW: -1}) if is_lazy(future) else future
     h, schedules = future.sizes[time], trials.schedules
-    near, checked = min(h, LONGEST_LEAD), max(int(one.checked.sum()) for one in schedules)
+    checked = max(int(one.checked.sum()) for one in schedules)
     outputs = [(_TRIAL, age), (_CASE, age), [_CASE], [_CASE], [age], [age], []]
     missed, variance, trust, size, white, death_size, stale = apply_many(
         scales.own_scales,
-        [*trials.inputs, (future.isel({time: slice(near)}), (WINDOW, *history))],
+        [*trials.inputs, (future.isel({time: slice(scales.YEARS)}), (WINDOW, *history))],
         [(WINDOW, *dims) for dims in outputs],
-        sizes={_TRIAL: checked, _CASE: near + checked},
+        sizes={_TRIAL: checked, _CASE: scales.YEARS + checked},
+        dtypes=[scales.SINGLE] * len(outputs),
         **trials.options,
     )
     parts = _with_typical([(variance, (_CASE, age)), (trust, [_CASE]), (size, [_CASE])], trials)
@@ -151,7 +152,7 @@ def _bounds(
 
     leads = xr.DataArray([one.leads(h) for one in schedules], dims=(WINDOW, time))
     inputs: list[Input] = [*parts, (white, [age]), (stale, []), (leads, [time])]
-    variance = apply(bands.future_variance, inputs, history, cases=near, noise=noise)
+    variance = apply(bands.future_variance, inputs, history, noise=noise)
     calibrated = xr.DataArray([one.longest_lead for one in schedules], dims=WINDOW)
     if (leads > calibrated).any():
         inputs = [(variance, history), (future, history), trials.past_errors().basis]
@@ -176,10 +177,12 @@ def _bounds(
 def _with_typical(own: list[Input], trials: Trials) -> list[Input]:
     """The arguments of `scales.borrowed`: each population's own, and the typical area's variance."""
     (variance, cases), (trust, _), (size, _) = own
-    profiles = apply(scales.age_profile, [(variance, cases), (size, [_CASE])], cases)
+    inputs: list[Input] = [(variance, cases), (size, [_CASE])]
+    (profiles,) = apply_many(scales.age_profile, inputs, [cases], dtypes=[scales.SINGLE])
     sums = [(profiles, cases), (trust * size, [_CASE]), (trust, [_CASE])]
     inputs = [(trials.over_areas(values), dims) for values, dims in sums]
-    return [*own, (apply(scales.typical_variance, inputs, cases), cases)]
+    (typical,) = apply_many(scales.typical_variance, inputs, [cases], dtypes=[scales.SINGLE])
+    return [*own, (typical, cases)]
 
 
 def _multiple(

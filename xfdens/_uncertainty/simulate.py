@@ -15,15 +15,15 @@ from xfdens._panel.labels import population_keys
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import paths, weights
 from xfdens._uncertainty.targets import PLAUSIBLE, bare
-from xfdens._uncertainty.trials import ORIGIN, Trials, whole_trials
+from xfdens._uncertainty.trials import ORIGIN, PastErrors, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
-_PATH_BYTES = CHUNK_BYTES / 4
+_PATH_BYTES = CHUNK_BYTES / 3
 # One year of one population's paths then takes about a gigabyte.
 MOST_DRAWS = 1_000_000
 # Private names, since any other dim of the panel may label populations.
-_FIGURE, _STRATIFIED = "_figure", "_stratified_lead"
+_PAIR, _ROW, _FIGURE, _STRATIFIED = "_pair", "_row", "_figure", "_stratified_lead"
 
 
 def simulate(
@@ -88,7 +88,7 @@ def simulate(
     # Years are split only if one population alone is too large.
     chunks = {age: -1, time: max(int(2 * CHUNK_BYTES // year_bytes), 1)}
     future = rechunk(job.future, chunks | _chunks(job.future, trials.roles, year_bytes * years))
-    drawn = _paths(future, trials, _mixed_from(job.future, trials, draws, seed), noise, seed)
+    drawn = _paths(future, trials, draws=draws, noise=noise, seed=seed)
     horizon = trials.schedules[0].calibrated_horizon
     return job.finish(drawn, noise=noise, seed=seed, calibrated_horizon=horizon)
 
@@ -104,49 +104,44 @@ def _chunks(future: xr.DataArray, roles: Roles, population_bytes: int) -> dict[s
     return chunks
 
 
-def _stream(trials: Trials, seed: int) -> weights.Stream:
-    (schedule,) = trials.schedules
-    return weights.Stream(seed, schedule.years.size, schedule.longest_lead)
-
-
-def _mixed_from(future: xr.DataArray, trials: Trials, draws: int, seed: int) -> list[Input]:
-    """What `paths.paths` takes from each population's past."""
-    basis, level, size, mean = ((a.squeeze(WINDOW), dims) for a, dims in trials.past_errors())
-    # In larger chunks than the paths, since each task draws the weights anew.
-    chunks = _chunks(future, trials.roles, 8 * weights.FIGURES * max(draws, weights.BLOCK))
-    inputs = [(rechunk(array, chunks), dims) for array, dims in (basis, mean)]
-    dims = [("draw", _FIGURE), (_STRATIFIED, _FIGURE, ORIGIN)]
-    sizes = {"draw": draws, _FIGURE: weights.FIGURES, _STRATIFIED: weights.LEADS}
-    options = {"draws": draws, "stream": _stream(trials, seed), "support": trials.support}
-    nudges = apply_many(weights.nudges, inputs, dims, sizes=sizes, **options)
-    return [basis, level, size, *zip(nudges, dims, strict=True)]
+def _nudges(past: PastErrors, trials: Trials, pairs: int, stream: weights.Stream) -> list[Input]:
+    """What stratifies each population's draws. It is eager while it is small."""
+    inputs, mean = [past.basis, past.mean], past.mean[0]
+    chunks = _chunks(mean, trials.roles, 8 * weights.FIGURES * max(pairs, weights.BLOCK))
+    if any(size < mean.sizes[dim] for dim, size in chunks.items()):
+        inputs = [(rechunk(array, chunks), dims) for array, dims in inputs]
+    dims = [(_PAIR, _FIGURE), (_STRATIFIED, _FIGURE, ORIGIN)]
+    sizes = {_PAIR: pairs, _FIGURE: weights.FIGURES, _STRATIFIED: weights.LEADS}
+    options: dict[str, Any] = {"pairs": pairs, "stream": stream, "support": trials.support}
+    found = apply_many(weights.nudges, inputs, dims, sizes=sizes, **options)
+    return list(zip(found, dims, strict=True))
 
 
 def _paths(
-    future: xr.DataArray, trials: Trials, past: list[Input], noise: bool, seed: int
+    future: xr.DataArray, trials: Trials, *, draws: int, noise: bool, seed: int
 ) -> xr.DataArray:
-    chunks, (time, age) = future.variable.chunksizes, trials.roles.history
-    populations = {dim: chunks[dim] for dim in trials.roles.populations(future)}
-    past = [*past, (population_keys(future, trials.roles), ())]
-    past = [(rechunk(array, populations), dims) for array, dims in past]
-    known = {dim: size for array, _ in past for dim, size in array.sizes.items()}
-    draws, stream = known["draw"], _stream(trials, seed)
+    (schedule,), (time, age) = trials.schedules, trials.roles.history
+    past = PastErrors(*((array.squeeze(WINDOW), dims) for array, dims in trials.past_errors()))
+    pairs, level_rows = -(-draws // 2), past.level[0].sizes[PLAUSIBLE]
+    stream = weights.Stream(seed, schedule.years.size, schedule.longest_lead)
 
-    leads = xr.DataArray(trials.schedules[0].leads(future.sizes[time]), dims=time)
-    leads, sizes = leads.chunk({time: chunks[time]}), {"draw": draws, ORIGIN: stream.origins}
-    mix = apply(
-        weights.weights, [(leads, [])], list(sizes), sizes=sizes, draws=draws, stream=stream
-    )
-    level_dims = ("draw", PLAUSIBLE)
-    level_mix = xr.DataArray(weights.level_weights(draws, known[PLAUSIBLE], seed), dims=level_dims)
-    curves = bare(future)
-    inputs = [(curves, [age]), *past, (mix, list(sizes)), (level_mix, level_dims), (leads, [])]
-    drawn = apply(
-        paths.paths, inputs, ["draw", age], support=trials.support, noise=noise, seed=seed
-    )
-    result = (
-        ordered_like(drawn, curves).assign_coords(curves.coords).assign_coords(draw=range(draws))
-    )
+    curves, chunks = bare(future), future.variable.chunksizes
+    leads = xr.DataArray(schedule.leads(future.sizes[time]), dims=time).chunk({time: chunks[time]})
+    sizes = {_PAIR: pairs, _ROW: stream.origins + level_rows}
+    options: dict[str, Any] = {"pairs": pairs, "level_rows": level_rows, "stream": stream}
+    mix = apply(weights.weights, [(leads, [])], list(sizes), sizes=sizes, **options)
+
+    inputs = [past.basis, past.level, *_nudges(past, trials, pairs, stream)]
+    inputs += [(mix, list(sizes)), (leads, [])]
+    inputs += [past.death_size, (population_keys(future, trials.roles), [])] if noise else []
+    inputs = [(curves, [age])] + [
+        (rechunk(array, {dim: chunks[dim] for dim in array.dims if dim in chunks}), dims)
+        for array, dims in inputs
+    ]
+    options = {"support": trials.support, "draws": draws, "seed": seed}
+    drawn = apply(paths.paths, inputs, ["draw", age], sizes={"draw": draws}, **options)
+    result = ordered_like(drawn, curves).assign_coords(curves.coords)
+    result = result.assign_coords(draw=range(draws))
     if not trials.roles.is_mortality or (open_ex := open_ex_of(future)) is None:
         return result
     inputs = [(drawn, ["draw", age]), (curves, [age]), (open_ex, [])]

@@ -25,7 +25,7 @@ from xfdens.models._protocol import Model
 # Private names, since any other dim of the panel may label populations.
 LEAD, ORIGIN, _FIT = "_lead", "_origin", "_fit"
 
-LONGEST_LEAD = 10
+_LONGEST_LEAD = 10
 _MOST_ORIGINS = 20
 # A lead counts as calibrated if this many origins have reached it.
 _FEWEST_ERRORS = 5
@@ -68,7 +68,9 @@ class Trials:
         return {"schedules": self.schedules, "support": self.support}
 
     def over_areas(self, array: xr.DataArray) -> xr.DataArray:
-        return array.sum(self.roles.areas(self.training.template), skipna=False)
+        """The sum in double precision, so that their order does not show."""
+        areas = self.roles.areas(self.training.template)
+        return array.sum(areas, skipna=False, dtype=np.float64) if areas else array
 
     def past_errors(self) -> PastErrors:
         age, support = self.roles.support, self.support
@@ -105,7 +107,7 @@ def run_trials(model: Model, training: Training, spans: Sequence[Span]) -> Itera
     template, roles = training.template, training.roles
     support = Support.of(template[roles.support].to_numpy(), is_mortality=roles.is_mortality)
     sizes = template.data.chunksize if is_lazy(template) else template.shape
-    fit_bytes = 8 * LONGEST_LEAD * math.prod(sizes) / sizes[template.dims.index(roles.time)]
+    fit_bytes = 8 * _LONGEST_LEAD * math.prod(sizes) / sizes[template.dims.index(roles.time)]
     for group in _groups(training, spans, max(_RUN_BYTES / fit_bytes, 2 * _MOST_ORIGINS)):
         fits = _fits(group)
         schedules = [
@@ -163,7 +165,7 @@ def _refitted(model: Model, training: Training, spans: list[Span]) -> xr.DataArr
     # An assumption about the future, such as a long-term rate, was never a forecast of the past.
     tried = model._for_trials() if hasattr(model, "_for_trials") else model
     try:
-        (curves,) = run([tried], training, spans, LONGEST_LEAD)
+        (curves,) = run([tried], training, spans, _LONGEST_LEAD)
     except FdensError as error:
         first, origin = map(shown, training.times[list(spans[0])])
         raise FdensError(
@@ -190,7 +192,7 @@ def _schedule(steps: NDArray[np.intp], times: NDArray[Any]) -> Schedule:
             f"consecutive years from {shown(times[steps[0]])} to {shown(times[steps[-1]])}. Exclude fewer years."
         )
     longest = 1
-    while longest < LONGEST_LEAD and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:
+    while longest < _LONGEST_LEAD and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:
         longest += 1
     origins, targets = np.nonzero((gaps >= 1) & (gaps <= longest))
     return Schedule(origins, targets, gaps[origins, targets], steps[1:] - steps[-1])

@@ -4,13 +4,15 @@ The multiple is a quantile of errors that were each divided by the scale known a
 origin, so it also covers the scale being out of date. Arrays end in age, or in bin.
 """
 
+import math
 from statistics import NormalDist
 
 import numpy as np
 
+from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import RADIX, Floats
 
-from .scales import LEAST_SCALE, NEXT_TO_NONE, borrowed
+from .scales import LEAST_SCALE, NEXT_TO_NONE, YEARS, borrowed
 from .trials import require_errors
 
 # Scaled errors are counted in bins, since counts add up over chunks and quantiles do not.
@@ -29,21 +31,25 @@ def count_scaled(
     """
     counts, own = np.empty((*errors.shape[:-2], BINS)), slice(-errors.shape[-2], None)
     typical = np.broadcast_to(typical, variance.shape)
-    for index in np.ndindex(errors.shape[:-3]):
+
+    def count(index: tuple[int, ...]) -> None:
         at = (*index, slice(None), own)
         scale = borrowed(variance[at], trust[at], size[at], typical[at])
         # An error counts only if it has a scale. Padding has no trust, and so none.
         scale[(scale <= LEAST_SCALE**2) | (trust[at] == 0)[..., None]] = np.nan
         squares = errors[index] ** 2 / scale
         counts[index] = binned(np.fmax.reduce(squares, axis=-1) if uniform else squares)
+
+    list(in_threads(count, np.ndindex(errors.shape[:-3])))
     return counts
 
 
 def binned(squares: Floats) -> Floats:
     """The counts (window, bin) of the roots of (window, ...), without NaN."""
-    logs = np.log(np.clip(squares, *np.exp(2 * _LOG_EDGES[[0, -1]])).reshape(len(squares), -1))
-    bins = np.minimum((logs / 2 - _LOG_EDGES[0]) / (_LOG_EDGES[1] - _LOG_EDGES[0]), BINS - 1)
-    bins = np.fmin(bins, BINS).astype(np.intp)
+    least, step = 2 * _LOG_EDGES.item(0), 2 * np.diff(_LOG_EDGES).item(0)
+    logs = np.log(np.maximum(squares, math.exp(least))).reshape(len(squares), -1)
+    # NaN goes to one bin more.
+    bins = np.fmin(np.minimum((logs - least) / step, BINS - 1), BINS).astype(np.intp)
     return np.array([np.bincount(row, minlength=BINS + 1)[:-1] for row in bins])
 
 
@@ -78,16 +84,15 @@ def future_variance(
     stale: Floats,
     leads: Floats,
     *,
-    cases: int,
     noise: bool,
 ) -> Floats:
     """The variances (..., year, age) at the leads, from the first cases. Later years repeat.
 
     A population whose curves stop early has had longer to drift from where it was last seen.
     """
-    own = np.minimum(np.arange(leads.shape[-1]), cases - 1)
+    own = np.minimum(np.arange(leads.shape[-1]), YEARS - 1)
     trust, typical = trust[..., own], typical[..., own, :]
-    variance = borrowed(variance[..., own, :], trust, size[..., own], typical)
+    variance = borrowed(variance[..., own, :], trust, size[..., own], typical).astype(np.float64)
     variance[(trust == 0) & ~typical.any(axis=-1)] = np.nan
     signal = np.maximum(variance - white[..., None, :], _LEAST_SIGNAL * variance)
     return (variance if noise else signal) + signal * (stale[..., None] / leads)[..., None]

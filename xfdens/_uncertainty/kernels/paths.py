@@ -24,30 +24,29 @@ def paths(
     forecast: Floats,
     basis: Floats,
     level: Floats,
-    sizes: Floats,
     nudges: Floats,
     directions: Floats,
-    keys: NDArray[np.uint64],
     mix: Floats,
-    level_mix: Floats,
     leads: NDArray[np.intp],
-    *,
+    *noise: NDArray[Any],
     support: Support,
-    noise: bool,
+    draws: int,
     seed: int,
 ) -> Floats:
-    """Curves (..., draw, age), after the populations and years. `keys` seed their noise."""
+    """Curves (..., draw, age), after the populations and years.
+
+    `noise`, if wanted, is the size of a death by age and the keys that seed each population's.
+    """
     require_errors(forecast, basis[..., 0, 0, :])
-    shape = forecast.shape[:-1]
+    shape, origins = forecast.shape[:-1], basis.shape[-2]
     leads = np.broadcast_to(leads, shape)
-    mix = mix + nudges @ _at(directions, leads)
-    shifts = np.empty((forecast.shape[-1], *shape, mix.shape[-2]))
-    by_curve = np.moveaxis(shifts, 0, -2)
-    np.matmul(_at(basis, leads).swapaxes(-1, -2), mix.swapaxes(-1, -2), out=by_curve)
-    by_curve += level.swapaxes(-1, -2) @ level_mix.swapaxes(-1, -2)
-    curves = support.shifted(forecast, shifts)
+    level = np.broadcast_to(level, shape + level.shape[-2:])
+    mix = np.broadcast_to(mix, shape + mix.shape[-2:]).copy()
+    mix[..., :origins] += nudges @ _at(directions, leads)
+    errors = np.concatenate([_at(basis, leads), level], axis=-2)
+    curves = support.mixed(forecast, errors, mix)[..., :draws, :]
     if noise:
-        sizes, keys = np.broadcast_to(sizes, forecast.shape), np.broadcast_to(keys, shape)
+        sizes, keys = np.broadcast_to(noise[0], forecast.shape), np.broadcast_to(noise[1], shape)
         for index in np.ndindex(shape):
             stream = generator(seed, NOISE, leads[index], keys[index])
             curves[index] = _sampled(curves[index], sizes[index], stream)
@@ -80,12 +79,14 @@ def widened(
     )
     for index in np.ndindex(shape):
         far, errors = leads[index] > calibrated[index], basis[index][calibrated[index] - 1]
-        errors = errors[errors.any(axis=-1)].T
+        errors = errors[errors.any(axis=-1)]
         if errors.size and far.any():
-            growth = added_variance(leads[index][far], calibrated[index]) * errors.shape[-1]
-            shifts = np.concatenate([errors, -errors], axis=-1)[:, None] * np.sqrt(growth)[:, None]
-            curves = forecast[index][far]
-            moved = np.sqrt(support.shifted(curves, shifts)) - np.sqrt(curves)[:, None]
+            growth = added_variance(leads[index][far], calibrated[index]) * len(errors)
+            curves, each = (
+                forecast[index][far],
+                np.sqrt(growth)[:, None, None] * np.eye(len(errors)),
+            )
+            moved = np.sqrt(support.mixed(curves, errors, each)) - np.sqrt(curves)[:, None]
             result[index][far] += np.mean(moved**2, axis=1)
     return result
 

@@ -5,11 +5,12 @@ the checked trials, each with the variance that was known at its own origin.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats
 
 from .support import FAR, NEAR, Support
@@ -26,6 +27,10 @@ from .trials import (
 
 Years: TypeAlias = NDArray[np.intp]
 
+# Errors are found in double precision. Single is enough for their sizes, and twice as fast.
+SINGLE: Any = np.float32
+# The future years that have a case. Later ones repeat the last.
+YEARS = 10
 # Errors below this are rounding.
 LEAST_SCALE = 1e-6
 # No count lies between zero and one death, so fewer deaths than this are as good as none.
@@ -68,54 +73,44 @@ def own_scales(
     sampling noise and the size of a death; and the steps since the population's last curve.
     """
     near, (h, ages) = support.smoother(NEAR), future.shape[-2:]
-    spread = (1 - _FAR_AGES) * near + _FAR_AGES * support.smoother(FAR)
+    spread = ((1 - _FAR_AGES) * near + _FAR_AGES * support.smoother(FAR)).astype(SINGLE)
     # The share of white noise that passes for a smooth error.
-    leak = (near**2).sum(axis=0)
+    leak, local = (near**2).sum(axis=0), near.astype(SINGLE)
     every = {id(schedule): _cases(schedule, h) for schedule in schedules}
 
     def step(own: Schedule, history: Floats, curves: Floats, ahead: Floats) -> list[Floats]:
         cases, roots = every[id(own)], np.sqrt(history)
         white, size = white_variance(roots, near), death_size(history, near)
-        centres, errors = np.sqrt(curves, out=curves), roots[:, own.target]
+        centres, seen = np.sqrt(curves, out=curves), roots[:, own.target]
         if not roots.all():
-            none = np.minimum(np.sqrt(NEXT_TO_NONE * size)[:, None], centres)
-            np.copyto(errors, none, where=errors == 0)
-        errors -= centres
-        missed, is_known = errors[:, own.checked], ~np.isnan(errors[..., :1])
-        errors[~is_known[..., 0]] = 0
+            none = np.sqrt(NEXT_TO_NONE * size)[:, None]
+            np.minimum(none, centres, out=seen, where=(roots == 0)[:, own.target])
+        errors = np.subtract(seen, centres, out=seen).astype(SINGLE)
+        missed, is_known = errors[:, own.checked], ~np.isnan(errors[..., 0])
 
         # Only the part of an error that is smooth over age grows with the lead.
-        smooth = np.square(errors @ near)
-        smooth -= (leak * white)[:, None]
-        smooth[~is_known[..., 0]] = 0
-        rough = np.square(errors, out=errors)
-        rough -= smooth
-        variance = np.maximum(cases.mean @ rough @ spread, 0)
-        variance += np.maximum(cases.grown @ smooth @ spread, 0)
-        share = cases.mean @ is_known
-        variance *= ratio(np.ones(1), share)
+        smooth = np.square(product(errors, local)) - (leak * white).astype(SINGLE)[:, None]
+        rough = np.square(errors) - smooth
+        smooth[~is_known] = rough[~is_known] = 0
+        variance = np.maximum(product(product(cases.mean, rough), spread), 0)
+        variance += np.maximum(product(product(cases.grown, smooth), spread), 0)
+        share = cases.mean @ is_known[..., None]
+        variance /= np.where(share > 0, share, 1)
 
         centres = np.concatenate([np.sqrt(ahead[:, cases.future]), centres[:, own.checked]], axis=1)
-        line = _line_weights(cases.offsets, cases.ahead, ~np.isnan(roots[:, None, :, 0]))
-        astray = (line @ np.nan_to_num(roots) - centres) @ near
-        variance += np.square(astray, out=astray) @ (_STRAY_SHARE * spread)
+        is_seen = ~np.isnan(roots[:, None, :, 0])
+        line = _line_weights(cases.offsets, cases.ahead, is_seen[:1] if is_seen.all() else is_seen)
+        astray = product((line @ np.nan_to_num(roots) - centres).astype(SINGLE), local)
+        variance += _STRAY_SHARE * product(np.square(astray), spread)
         # Without a forecast of its own, a case has no scale.
-        trust = np.minimum(share / _ENOUGH, 1) * ~np.isnan(centres[..., :1])
-        variance[trust[..., 0] == 0] = 0
-        return [
-            missed,
-            variance,
-            trust[..., 0],
-            _size(variance),
-            white,
-            size,
-            own.staleness(history),
-        ]
+        trust = np.minimum(share[..., 0] / _ENOUGH, 1) * ~np.isnan(centres[..., 0])
+        variance[trust == 0] = 0
+        return [missed, variance, trust, _size(variance), white, size, own.staleness(history)]
 
     trials = max(int(schedule.checked.sum()) for schedule in schedules)
-    cases = h + trials
+    cases = YEARS + trials
     shapes = [(trials, ages), (cases, ages), (cases,), (cases,), (ages,), (ages,), ()]
-    return each_window(step, schedules, shapes, observed, forecasts, future)
+    return each_window(step, schedules, shapes, observed, forecasts, future, dtype=SINGLE)
 
 
 def age_profile(variance: Floats, size: Floats) -> Floats:
@@ -135,7 +130,7 @@ def borrowed(variance: Floats, trust: Floats, size: Floats, typical: Floats) -> 
 
 def typical_variance(profiles: Floats, sizes: Floats, trust: Floats) -> Floats:
     """The areas' mean profile at their mean size, from sums over the areas."""
-    return age_profile(profiles, _size(profiles)) * ratio(sizes, trust)[..., None]
+    return (age_profile(profiles, _size(profiles)) * ratio(sizes, trust)[..., None]).astype(SINGLE)
 
 
 def _size(variance: Floats) -> Floats:
@@ -145,12 +140,14 @@ def _size(variance: Floats) -> Floats:
 def _cases(schedule: Schedule, h: int) -> _Cases:
     # The years past the calibrated ones repeat the last. A lag can use them all up, and the
     # first year then stands in.
-    future = np.minimum(np.arange(h), max(schedule.calibrated_horizon, 1) - 1)
+    future = np.minimum(np.arange(YEARS), min(max(schedule.calibrated_horizon, 1), h) - 1)
     leads, checked = schedule.leads(h)[future], schedule.checked
     origins = np.append(0 * leads, (schedule.years[schedule.target] - schedule.lead)[checked])
     ahead = np.append(leads, schedule.lead[checked])
     mean, grown = _trial_weights(schedule, origins, np.minimum(ahead, schedule.longest_lead))
-    return _Cases(future, mean, grown, schedule.years - origins[:, None], ahead)
+    return _Cases(
+        future, mean.astype(SINGLE), grown.astype(SINGLE), schedule.years - origins[:, None], ahead
+    )
 
 
 def _trial_weights(schedule: Schedule, origins: Years, leads: Years) -> tuple[Floats, Floats]:

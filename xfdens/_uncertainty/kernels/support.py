@@ -13,6 +13,10 @@ NEAR, FAR = 2.5, 10.0
 _LENGTH = 110.0
 _OUT_OF_REACH = 1e4
 _TINY = 1e-12
+# BLAS keeps a product of this many pairs on its thread. Its own would fight dask's for the cores.
+_PIECE = 100
+# No mass moves by more than this in logs, so that a far tail cannot take a curve over.
+_LARGEST_SHIFT = 5.0
 
 
 class Support(NamedTuple):
@@ -38,7 +42,7 @@ class Support(NamedTuple):
             points[-1] += _OUT_OF_REACH
         matrix = smoother(points, bandwidth)
         # Numbers near underflow slow a product down many times.
-        return np.where(matrix > 1e-30, matrix, 0)
+        return np.where(matrix > _TINY, matrix, 0)
 
     def rates(self, curves: Floats, reference: Floats) -> Floats:
         """What errors are ratios of: masses, or hazards times the reference's survivors.
@@ -68,38 +72,57 @@ class Support(NamedTuple):
         hazards = self.rates(curves, curves) / (RADIX * alive + _TINY)
         return np.asarray(hazards * to_come * (self.points >= start))
 
-    def shifted(self, curves: Floats, shifts: Floats) -> Floats:
-        """The curves (..., point) with the log of each rate shifted, as (..., draw, point).
+    def mixed(self, curves: Floats, errors: Floats, weights: Floats) -> Floats:
+        """The curves (..., point), with `weights @ errors` added to their log rates and taken off.
 
-        `shifts` are (point, ..., draw), so that each step works on long rows. They are used up.
+        Errors are (..., row, point), and weights (..., pair, row). The result is (..., draw,
+        point), with each pair side by side. In memory the points come first, so that each step
+        works on long rows.
         """
-        curves = np.moveaxis(curves, -1, 0)[..., None]
-        (_shift_hazards if self.is_mortality else _shift_masses)(curves, shifts)
-        return np.moveaxis(shifts, 0, -1)
+        shape = (curves.shape[-1], *curves.shape[:-1], weights.shape[-2])
+        result = np.empty((*shape, 2))
+        # The shifts borrow half of each row. A second large array would cost as much as the work.
+        shifts = result.reshape(shape[0], 2, *shape[1:])[:, 0]
+        if self.is_mortality:
+            # A log hazard that moves by 1 moves the odds of death by hazard * (1 + odds).
+            hazards = to_hazards(curves)
+            _product(
+                errors[..., :-1] * (hazards * np.exp(hazards))[..., None, :], weights, shifts[:-1]
+            )
+            _mix_odds(np.expm1(hazards), shifts, result)
+        else:
+            _product(errors, weights, shifts)
+            factors = np.exp(np.clip(shifts, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+            masses = np.moveaxis(curves, -1, 0)[..., None]
+            result[..., 0], result[..., 1] = masses * factors, masses / factors
+            result *= RADIX / result.sum(axis=0)
+        return np.moveaxis(result.reshape(*shape[:-1], -1), 0, -1)
 
 
-def _shift_masses(curves: Floats, shifts: Floats) -> None:
-    # No mass moves by more than a factor of 150, so that a far tail cannot take the curve over.
-    np.exp(np.clip(shifts, -5, 5, out=shifts), out=shifts)
-    shifts *= curves
-    shifts *= RADIX / shifts.sum(axis=0)
-
-
-def _shift_hazards(curves: Floats, shifts: Floats) -> None:
+def _mix_odds(odds: Floats, shifts: Floats, out: Floats) -> None:
     """The inner loop of every path, in place and without the slow exp.
 
-    The odds of death are multiplied by s + sqrt(1 + s²), which is exp(s) for a small s and tames
-    a large one. A log hazard that moves by 1 moves the log odds by hazard / q.
+    With s the shift as a share of the odds of death, those are multiplied by sqrt(1 + s²) ± s.
+    That is exp(±s) for a small s, and tames a large one.
     """
-    hazards = np.moveaxis(to_hazards(np.moveaxis(curves, 0, -1)), -1, 0) + 1e-100
-    odds, gains = np.expm1(hazards), -hazards / np.expm1(-hazards)
-    alive, scratch = shifts[-1], np.empty_like(shifts[-1])
+    squares = np.moveaxis(odds**2, -1, 0)[..., None]
+    alive, scratch = out[-1], np.empty_like(out[-1])
+    shift, root = scratch.reshape(2, *shifts.shape[1:])
     alive[...] = RADIX
-    for deaths, odd, gain in zip(shifts[:-1], odds, gains, strict=True):
-        # With b = odd * gain * s, the new odds are b + sqrt(b² + odd²).
-        deaths *= odd * gain
-        np.square(deaths, out=scratch)
-        scratch += odd * odd
-        deaths += np.sqrt(scratch, out=scratch)
+    for deaths, given, square in zip(out, shifts, squares, strict=False):
+        shift[...] = given
+        np.square(shift, out=root)
+        root += square
+        np.sqrt(root, out=root)
+        np.add(root, shift, out=deaths[..., 0])
+        np.subtract(root, shift, out=deaths[..., 1])
         alive /= np.add(deaths, 1, out=scratch)
         deaths *= alive
+
+
+def _product(errors: Floats, weights: Floats, out: Floats) -> None:
+    """Write `weights @ errors` as (point, ..., pair)."""
+    errors, weights = np.ascontiguousarray(errors.swapaxes(-1, -2)), weights.swapaxes(-1, -2)
+    for first in range(0, out.shape[-1], _PIECE):
+        own = slice(first, first + _PIECE)
+        np.matmul(errors, weights[..., own], out=np.moveaxis(out, 0, -2)[..., own])

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from xfdens._panel.blocks import in_threads
 from xfdens._panel.errors import FdensError
@@ -18,7 +18,7 @@ from xfdens._panel.kernels import Floats
 # walk's 1 and the 2 of a wrong slope.
 GROWTH = 1.4
 # The trials of this many populations fit in a core's cache.
-_BATCH = 4
+_BATCH = 8
 
 
 class Schedule(NamedTuple):
@@ -66,6 +66,7 @@ def each_window(
     observed: Floats,
     forecasts: Floats,
     *extra: Floats,
+    dtype: DTypeLike = np.float64,
 ) -> tuple[Floats, ...]:
     """`step(schedule, history, curves, *extra)` for each window and each few populations.
 
@@ -77,7 +78,7 @@ def each_window(
     observed, forecasts, *others = (
         array.reshape(-1, *array.shape[-3:]) for array in (observed, forecasts, *extra)
     )
-    results = [np.zeros((len(observed), len(schedules), *shape)) for shape in shapes]
+    results = [np.zeros((len(observed), len(schedules), *shape), dtype) for shape in shapes]
 
     def one(job: tuple[int, int]) -> None:
         window, batch = job[0], slice(job[1], job[1] + _BATCH)

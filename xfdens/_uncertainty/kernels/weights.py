@@ -1,6 +1,7 @@
 """The random weights that a draw gives to past errors, and their stratification.
 
-Draws come in blocks, each with streams of its own, so more draws leave the first ones as they are.
+Draws come in pairs with opposite weights, which centres them. Pairs come in blocks, each with
+streams of its own, so more draws leave the first ones as they are.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from xfdens._panel.kernels import Floats
 from .support import Support
 from .trials import GROWTH, ratio
 
-BLOCK = 1000
+BLOCK = 500
 # Twenty years of overlapping errors say little about their own size, so weights are Student's t.
 _DEGREES_OF_FREEDOM = 4
 # Each use of the seed has its own streams.
@@ -38,7 +39,7 @@ class Stream(NamedTuple):
     calibrated: int
 
     def block(self, number: int, leads: NDArray[np.intp]) -> Floats:
-        """Weights (lead, draw, origin): fixed up to the calibrated lead, then a random walk."""
+        """Weights (lead, pair, origin): fixed up to the calibrated lead, then a random walk."""
         shape = (BLOCK, self.origins)
         walk = generator(self.seed, _WEIGHTS, number, 0).standard_normal(shape)
         result = np.empty((leads.size, *shape))
@@ -61,21 +62,24 @@ def added_variance(leads: NDArray[Any], calibrated: int) -> Floats:
     return np.asarray(np.maximum(leads / calibrated, 1) ** GROWTH - 1)
 
 
-def weights(leads: NDArray[np.intp], *, draws: int, stream: Stream) -> Floats:
-    """The weights (lead, draw, origin) that all populations share."""
-    blocks = [stream.block(number, leads) for number in range(-(-draws // BLOCK))]
-    return np.concatenate(blocks, axis=1)[:, :draws]
+def weights(leads: NDArray[np.intp], *, pairs: int, level_rows: int, stream: Stream) -> Floats:
+    """The weights (lead, pair, row) that all populations share.
 
-
-def level_weights(draws: int, rows: int, seed: int) -> Floats:
-    """Normal weights (draw, row) on the errors of today's level, which are the same every year."""
-    return generator(seed, _LEVEL).standard_normal((draws, rows))
+    After the origins' come normal ones for the errors of today's level, the same every year.
+    """
+    result = np.empty((leads.size, pairs, stream.origins + level_rows))
+    for number, first in enumerate(range(0, pairs, BLOCK)):
+        own = result[:, first : first + BLOCK, : stream.origins]
+        own[...] = stream.block(number, leads)[:, : own.shape[1]]
+    level = generator(stream.seed, _LEVEL).standard_normal((pairs, level_rows))
+    result[..., stream.origins :] = level
+    return result
 
 
 def nudges(
-    basis: Floats, mean: Floats, *, draws: int, stream: Stream, support: Support
+    basis: Floats, mean: Floats, *, pairs: int, stream: Stream, support: Support
 ) -> tuple[Floats, Floats]:
-    """Sizes (..., draw, figure) and directions (..., lead, figure, origin) of small moves in weights.
+    """Sizes (..., pair, figure) and directions (..., lead, figure, origin) of small moves in weights.
 
     To first order, a population's figure is a sum of weights, and so Student's t. The moves put
     its values in a block on that law's evenly spaced quantiles, and keep their order. This is a
@@ -94,19 +98,19 @@ def nudges(
     scale = ratio(np.ones(1), np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1))))
     correlation = covariance * scale[..., None, :] * scale[..., None]
 
-    sizes = np.zeros((*basis.shape[:-3], FIGURES, -(-draws // BLOCK) * BLOCK))
+    sizes = np.zeros((*basis.shape[:-3], FIGURES, -(-pairs // BLOCK) * BLOCK))
     for number, own in enumerate(np.split(sizes, sizes.shape[-1] // BLOCK, axis=-1)):
         mix = stream.block(number, _KNOTS).swapaxes(-1, -2).reshape(-1, BLOCK)
         figures = (parts * scale[..., None]) @ mix
         # Later blocks fall between the first one's quantiles, by steps of the golden ratio.
         offset = (0.5 + number * (5**0.5 - 1) / 2) % 1
-        quantiles = stdtrit(_DEGREES_OF_FREEDOM, (np.arange(BLOCK) + offset) / BLOCK)
+        quantiles = stdtrit(_DEGREES_OF_FREEDOM, 0.5 + (np.arange(BLOCK) + offset) / BLOCK / 2)
         for figure in list(range(FIGURES)) * _SWEEPS:
             now = figures[..., figure, :] + (correlation[..., [figure], :] @ own)[..., 0, :]
             wanted = np.empty_like(now)
-            np.put_along_axis(wanted, np.argsort(now, axis=-1), quantiles, axis=-1)
-            own[..., figure, :] += (wanted - now) * (scale[..., [figure]] > 0)
-    return sizes[..., :draws].swapaxes(-1, -2), directions * scale[..., None, :, None]
+            np.put_along_axis(wanted, np.argsort(np.abs(now), axis=-1), quantiles, axis=-1)
+            own[..., figure, :] += (np.copysign(wanted, now) - now) * (scale[..., [figure]] > 0)
+    return sizes[..., :pairs].swapaxes(-1, -2), directions * scale[..., None, :, None]
 
 
 def _effects(mean: Floats, support: Support) -> Floats:
