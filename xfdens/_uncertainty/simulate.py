@@ -10,7 +10,15 @@ from xfdens._forecasting.job import make_job
 from xfdens._forecasting.training import FitErrors
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, apply_many, ordered_like, rechunk
+from xfdens._panel.blocks import (
+    CHUNK_BYTES,
+    Input,
+    apply,
+    apply_many,
+    label_inputs,
+    ordered_like,
+    rechunk,
+)
 from xfdens._panel.labels import population_keys
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import paths, weights
@@ -19,7 +27,7 @@ from xfdens._uncertainty.trials import ORIGIN, PastErrors, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
-_PATH_BYTES = CHUNK_BYTES / 3
+_PATH_BYTES = CHUNK_BYTES / 4
 # One year of one population's paths then takes about a gigabyte.
 MOST_DRAWS = 1_000_000
 # Private names, since any other dim of the panel may label populations.
@@ -132,13 +140,15 @@ def _paths(
     mix = apply(weights.weights, [(leads, [])], list(sizes), sizes=sizes, **options)
 
     inputs = [past.basis, past.level, *_nudges(past, trials, pairs, stream)]
+    inputs += [past.death_size, (population_keys(future, trials.roles), [])]
     inputs += [(mix, list(sizes)), (leads, [])]
-    inputs += [past.death_size, (population_keys(future, trials.roles), [])] if noise else []
     inputs = [(curves, [age])] + [
         (rechunk(array, {dim: chunks[dim] for dim in array.dims if dim in chunks}), dims)
         for array, dims in inputs
     ]
-    options = {"support": trials.support, "draws": draws, "seed": seed}
+    # Labels also pace dask, which would else make every chunk of paths before it reduces one.
+    inputs += label_inputs(curves, trials.roles.history)
+    options = {"support": trials.support, "draws": draws, "noise": noise, "seed": seed}
     drawn = apply(paths.paths, inputs, ["draw", age], sizes={"draw": draws}, **options)
     result = ordered_like(drawn, curves).assign_coords(curves.coords)
     result = result.assign_coords(draw=range(draws))

@@ -26,18 +26,18 @@ def paths(
     level: Floats,
     nudges: Floats,
     directions: Floats,
+    sizes: Floats,
+    keys: NDArray[np.uint64],
     mix: Floats,
     leads: NDArray[np.intp],
-    *noise: NDArray[Any],
+    *labels: NDArray[Any],
     support: Support,
     draws: int,
+    noise: bool,
     seed: int,
 ) -> Floats:
-    """Curves (..., draw, age), after the populations and years.
-
-    `noise`, if wanted, is the size of a death by age and the keys that seed each population's.
-    """
-    require_errors(forecast, basis[..., 0, 0, :])
+    """Curves (..., draw, age), after the populations and years. `keys` seed their noise."""
+    require_errors(forecast, basis[..., 0, 0, :], labels)
     shape, origins = forecast.shape[:-1], basis.shape[-2]
     leads = np.broadcast_to(leads, shape)
     level = np.broadcast_to(level, shape + level.shape[-2:])
@@ -46,7 +46,7 @@ def paths(
     errors = np.concatenate([_at(basis, leads), level], axis=-2)
     curves = support.mixed(forecast, errors, mix)[..., :draws, :]
     if noise:
-        sizes, keys = np.broadcast_to(noise[0], forecast.shape), np.broadcast_to(noise[1], shape)
+        sizes, keys = np.broadcast_to(sizes, forecast.shape), np.broadcast_to(keys, shape)
         for index in np.ndindex(shape):
             stream = generator(seed, NOISE, leads[index], keys[index])
             curves[index] = _sampled(curves[index], sizes[index], stream)

@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from xfdens._panel.blocks import in_threads
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.faults import locate
 
 # The variance of an error in the trend grows as this power of the lead: between a random
 # walk's 1 and the 2 of a wrong slope.
@@ -93,12 +94,14 @@ def each_window(
     return tuple(result.reshape(*populations, *result.shape[1:]) for result in results)
 
 
-def require_errors(forecast: Floats, spread: Floats) -> None:
+def require_errors(forecast: Floats, spread: Floats, labels: Sequence[NDArray[Any]] = ()) -> None:
     """Refuse a forecast whose spread is NaN, since no trial of any area could be scored."""
-    if (np.isnan(spread) & ~np.isnan(forecast)).any():
+    if (lacking := np.isnan(spread[..., 0]) & ~np.isnan(forecast[..., 0])).any():
+        where = locate(np.argwhere(lacking)[0], lacking.shape, labels)
         raise FdensError(
-            "Intervals and paths need trial errors, and no area has two curves close together in "
-            "the later half of the training years. Leave out the last years, if they are empty."
+            f"Intervals and paths need trial errors, and there are none for {where}: no area has "
+            "curves in consecutive years in the later half of the training years. If the last "
+            "years are empty, leave them out."
         )
 
 
