@@ -1,11 +1,15 @@
 """NetCDF and Zarr, and the tidy CSV that xfdens writes."""
 
+import subprocess
+import sys
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from made_up_files import assert_reads_as, counts, long, save
 
-from xfdens import FdensError, FdensWarning, read
+from xfdens import FdensError, FdensWarning, from_densities, read
 from xfdens._functional.clr import clr
 from xfdens._panel.check import check
 from xfdens._panel.record import recorded
@@ -123,3 +127,131 @@ def test_several_stores_combine(tmp_path, panel):
     np.testing.assert_array_equal(
         read(tmp_path, chunks={"state": 2}).chunksizes["state"], (2, 2, 1)
     )
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_a_name_counts_for_more_than_a_record(tmp_path, chunks):
+    stale = dataset(long()).qx.assign_attrs(read(stored(dataset(long()), tmp_path)).attrs)
+    assert_reads_as(read(stored(stale, tmp_path, "b.nc"), chunks=chunks))
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_counts_and_rates_at_old_ages_are_not_taken_for_dx(tmp_path, chunks):
+    old = dataset(counts()).sel(age=slice(60, None))
+    expected = read(stored(old, tmp_path))
+    for names in ({"deaths": "Dx", "exposure": "Ex"}, {"deaths": "dx"}):
+        xr.testing.assert_equal(read(stored(old.rename(names), tmp_path), chunks=chunks), expected)
+    for array, message in (
+        (old.deaths, "no exposures"),
+        (old.deaths.rename("Dx"), "no exposures"),
+        (old.deaths / old.exposure, "measure="),
+    ):
+        with pytest.raises(FdensError, match=message):
+            read(stored(array, tmp_path), chunks=chunks)
+    xr.testing.assert_allclose(read(tmp_path / "a.nc", measure="mx"), expected)
+
+
+@pytest.mark.parametrize("chunks", [None, {"state": 1}])
+@pytest.mark.parametrize(
+    "spoil, message",
+    [
+        (lambda mx: mx * 1000, "per=1000"),
+        (lambda mx: mx.where(mx.state == "North", mx / 1000), "South.*no population"),
+        (lambda mx: mx.where((mx.age != 30) | (mx.state == "North"), 999), "age 30.*South"),
+        (np.log, "negative"),
+        (lambda mx: mx.where(mx.age > 0), "missing"),
+    ],
+)
+def test_a_lazy_store_gets_the_checks_of_an_eager_one(tmp_path, chunks, spoil, message):
+    path = stored(spoil(dataset(long("mx")).mx).rename("mx"), tmp_path)
+    lazy = chunks and read(path, chunks=chunks)
+    with pytest.raises(FdensError, match=message):
+        read(path) if chunks is None else lazy.compute()
+
+
+def test_units_of_rates(tmp_path):
+    rates = 1000 * dataset(long("mx")).mx
+    assert_reads_as(read(stored(rates, tmp_path), per=1000), rtol=2e-3)
+    assert_reads_as(read(stored(rates.assign_attrs(units="per 1000"), tmp_path)), rtol=2e-3)
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_the_default_fill_value_is_missing(tmp_path, chunks):
+    rates = dataset(long("mx")).mx
+    expected = read(stored(rates.where(rates.age < 97), tmp_path))
+    filled = rates.where(rates.age < 97, 9.969209968386869e36)
+    filled.encoding["_FillValue"] = None
+    xr.testing.assert_equal(read(stored(filled, tmp_path), chunks=chunks), expected)
+
+
+def test_labels_in_arrays_of_characters(tmp_path):
+    states = ["Québec", "Ur"]
+    data = dataset(long(states=states)).assign_coords(
+        state=np.array([state.encode().ljust(8) for state in states]), sex=np.array([b"F", b"M"])
+    )
+    data.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    assert_reads_as(read(tmp_path / "a.nc"), states=states)
+    data.assign(name=("state", data.state.values)).drop_vars("state").to_netcdf(tmp_path / "a.nc")
+    assert read(tmp_path / "a.nc").state.values.tolist() == states
+
+
+DAYS = {"units": "days since 2001-01-01"}
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"time": ("time", [1, 2, 3], {"units": "years since 2000-01-01"})},
+        {"time": ("time", [0, 12, 24], {"units": "months since 2001-7"})},
+        {"time": ("time", [180, 540, 900], DAYS | {"calendar": "360_day"})},
+        {"time": [0, 1, 2], "year": ("time", [2001, 2002, 2003])},
+        {"year": ("time", [2001, 2002, 2003])},
+        {
+            "time": ("time", [365, 730, 1095], DAYS | {"bounds": "time_bnds"}),
+            "time_bnds": (("time", "nv"), [[0, 365], [365, 730], [730, 1095]]),
+        },
+    ],
+)
+def test_times(tmp_path, times):
+    data = dataset(long()).drop_vars("year").rename_dims(year="time").assign(times)
+    assert_reads_as(read(stored(data, tmp_path)))
+
+
+def test_codes_for_the_sexes(tmp_path):
+    path = stored(dataset(long()).assign_coords(sex=[2, 1]), tmp_path)
+    assert_reads_as(read(path, sexes={1: "male", 2: "female"}))
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+@pytest.mark.parametrize("lost", [1, 40, 5000])
+def test_a_classic_file_that_was_cut_off(tmp_path, chunks, lost):
+    data = xr.Dataset(coords=dataset(long()).coords).assign(dataset(counts()))
+    data.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC", engine="netcdf4")
+    assert_reads_as(read(tmp_path / "a.nc"), rtol=2e-3)
+    (tmp_path / "b.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:-lost])
+    with pytest.raises(FdensError, match=r"b\.nc: .*cut off"):
+        read(tmp_path / "b.nc", chunks=chunks)
+
+
+@pytest.mark.slow
+def test_a_file_that_the_user_left_open(tmp_path):
+    path = stored(dataset(counts()), tmp_path)
+    script = (
+        "import sys, xarray, xfdens\n"
+        "kept = xarray.open_dataset(sys.argv[1]); kept.exposure.sum()\n"
+        "for chunks in (None, None, {}, {}): xfdens.read(sys.argv[1], chunks=chunks).compute()\n"
+        "kept.deaths.sum()"
+    )
+    assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("chunks", [None, {"firm": 1}])
+def test_other_densities_come_back_as_they_were(tmp_path, chunks):
+    coords = {
+        "month": pd.date_range("2020", periods=6, freq="MS"),
+        "firm": [*"ab"],
+        "x": [-1, 0, 2],
+    }
+    heights = xr.DataArray(np.arange(1.0, 37).reshape(6, 2, 3), coords)
+    panel = from_densities(heights, time="month", support="x")
+    xr.testing.assert_identical(read(stored(panel, tmp_path), chunks=chunks), panel)

@@ -22,13 +22,14 @@ from xfdens._panel.errors import FdensError
 PathLike: TypeAlias = str | os.PathLike[str]
 Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure"]
 Join: TypeAlias = Literal["exact", "inner", "outer"]
+Panel: TypeAlias = xr.DataArray | xr.Dataset
 Chunks: TypeAlias = Mapping[str, int] | Literal["auto"] | None
 
 
 class Loaded(NamedTuple):
     """What a source holds, and every file that was opened to find out."""
 
-    data: xr.DataArray | xr.Dataset
+    data: Panel
     files: list[Path]
 
 
@@ -231,7 +232,9 @@ def load(source: object, request: Request, chunks: Chunks = None) -> Loaded:
         named = {file.short_name for file in files if file.is_named}
         panel = _chunked(assemble(choose(found, request, notes, named), request, notes), chunking)
     notes.report()
-    return Loaded(panel, list(dict.fromkeys(file.path for file in files)))
+    return Loaded(
+        _with_years(panel, request.blank_years), list(dict.fromkeys(file.path for file in files))
+    )
 
 
 def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:
@@ -247,7 +250,15 @@ def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:
         return []
 
 
-def _chunked(panel: xr.DataArray | xr.Dataset, chunks: Any) -> xr.DataArray | xr.Dataset:
+def _with_years(panel: Panel, blank: tuple[int, ...]) -> Panel:
+    """The panel with NaN for those of the `blank` years that it skips."""
+    years = panel["year"].to_numpy().tolist() if "year" in panel.dims else []
+    if skipped := {year for year in blank if years and years[0] < year < years[-1]} - set(years):
+        return panel.reindex(year=sorted({*years, *skipped}), fill_value={"suppressed": False})
+    return panel
+
+
+def _chunked(panel: Panel, chunks: Any) -> Panel:
     try:
         if chunks is None:
             return panel

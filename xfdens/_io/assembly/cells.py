@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xfdens._io.assembly.curves import Source
+from xfdens._io.assembly.curves import OVERRULED, Source
 from xfdens._io.detection import clues
 from xfdens._io.detection.columns import stated_measure
 from xfdens._io.detection.headings import DOUBTFUL, Heading, squashed, understand
@@ -68,6 +68,7 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
         is_pooled=any(year and year.last - year.first == 2 for year in labels["year"].distinct),
         is_doubtful=any(h.rank == DOUBTFUL for h in kinds if h.measure == best[0]),
         yields_as="a projection" if found.is_projection else yields_as,
+        titled=found.measure,
         hides_rows=table.absent == "suppressed",
     )
     extra = helpers([name for name in best if name], present)
@@ -105,8 +106,10 @@ def _measures(
             # The caller may have meant another file in the folder: no rates are as high as these.
             is_high = 2 * np.sum(values > (request.per or column.per)) > np.isfinite(values).sum()
             stated = titled if is_high else stated
+        elif found.measure == "exposure":
+            stated = titled
         if titled and stated != titled:
-            yields_as = f"{request.measure} was asked for"
+            yields_as = OVERRULED
         elif found.measure == "population":
             yields_as = "population counts"
         rank = 0 if request.measure else DOUBTFUL

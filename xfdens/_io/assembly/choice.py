@@ -24,7 +24,7 @@ def choose(found: list[Curves], request: Request, notes: Notes, named: set[str])
     has_exposure = any(curves.measure == "exposure" for curves in found)
     kept = [identified(curves, has_exposure, notes) for curves in found]
     kept = sieve.unless_alone(kept, lambda c: c.source.yields_as in _FUTURE)
-    kept = sieve.unless_alone(kept, lambda c: c.source.yields_as.endswith("asked for"), True)
+    kept = sieve.unless_alone(kept, lambda c: c.source.is_overruled, True)
     if any(c.measure == "exposure" and not c.source.yields_as for c in kept):
         kept = sieve.unless_alone(kept, lambda c: c.source.yields_as == "population counts")
     if any(curves.source.yields_as == "a projection" for curves in kept):
@@ -129,7 +129,7 @@ def _usable(merged: list[Curves], request: Request, notes: Notes, sieve: _Sieve)
     for exposure in exposures:
         if len(lone := exposure[~np.isin(exposure.populations, np.concatenate([[], *paired]))]):
             # Offices give the population of more places than they give deaths for.
-            if len(lone) == len(exposure):
+            if len(lone) == len(exposure) and not any(lone.files & c.files for c in usable):
                 sieve.refuse(lone, _unpaired(lone))
             else:
                 notes.remarks.append(

@@ -11,6 +11,8 @@ from xfdens._io.detection.rows import Ints, Mask
 from xfdens._panel.errors import listing
 from xfdens._panel.kernels import Floats
 
+OVERRULED = "not what measure= asks for"
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -27,10 +29,16 @@ class Source:
     is_pooled: bool = False
     # Whether the measure rests on a title, a file's name or a heading such as LX.
     is_doubtful: bool = False
+    # The measure that the title or the name speaks of.
+    titled: str | None = None
     # Why the curves give way to any others, if they do: "a forecast", say.
     yields_as: str = ""
     # Whether the publisher leaves out the rows that have too few deaths to show.
     hides_rows: bool = False
+
+    @property
+    def is_overruled(self) -> bool:
+        return self.yields_as == OVERRULED
 
 
 @dataclass(frozen=True)

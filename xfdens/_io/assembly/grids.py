@@ -64,8 +64,8 @@ class _Grid:
         self.periods = self.labels.pop("year")
         self.years = self._years()
         ages = cells.labels["age"]
-        self.ages, ranks = np.unique([age.start for age in ages.distinct], return_inverse=True)
-        self.age_of = ranks[ages.codes]
+        self.ages = np.unique([*(age.start for age in ages.distinct), *table.ages])
+        self.age_of = np.searchsorted(self.ages, [age.start for age in ages.distinct])[ages.codes]
         self.shape = self.years.size, self.ages.size
         files.require_size(table.origin, int(np.prod(self.shape)), files.MAX_CELLS, "million cells")
 
@@ -216,9 +216,7 @@ class _Grid:
                 f"{curves.population(curve)} in {curves.years[curve]} at age {curves.ages[age]}. "
                 f"Their deaths are taken as {meaning}, and their exposure as unknown."
             )
-        if table.open_age is not None and table.open_age in curves.ages:
-            return curves.folded(curves.ages[curves.ages <= table.open_age])
-        return curves
+        return curves.folded(curves.ages[curves.ages <= max(table.ages, default=np.inf)])
 
     def _conflict(
         self, position: Any, value: float, line: int, values: Floats, lines: Ints

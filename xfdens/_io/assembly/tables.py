@@ -40,7 +40,11 @@ def is_radix(numbers: Floats, tolerance: float) -> Mask:
 
 def identified(curves: Curves, has_exposure: bool, notes: Notes) -> Curves:
     """The curves under the measure that their shape shows, where their name leaves a doubt."""
-    measure, is_doubtful = curves.measure, curves.source.is_doubtful
+    source, measure, is_doubtful = curves.source, curves.measure, curves.source.is_doubtful
+    if has_exposure and source.titled == "deaths" and source.is_overruled:
+        # Beside exposures, `measure=` cannot have meant a file of deaths.
+        sources = np.full(len(curves), replace(source, yields_as=""))
+        return replace(curves, measure="deaths", sources=sources)
     # People say "deaths" for dx and "rates" for qx, and a probability of surviving may be lx.
     possible = {
         None: ("lx", "dx", "qx"),

@@ -27,7 +27,7 @@ def is_text(cell: str) -> bool:
 
 def settled_headings(header: Header, request: Request) -> list[Heading]:
     """The headings, with the doubtful ones decided by their neighbours and the rows below."""
-    headings = list(header.headings)
+    headings = _without_codes(header)
     if not any(heading.measure in USABLE for heading in headings):
         for row in header.below:
             for i, lower in enumerate(map(understand, row[: len(headings)])):
@@ -48,8 +48,8 @@ def settled_headings(header: Header, request: Request) -> list[Heading]:
         elif heading.measure == "ex" and "dx" in measures and re.match(r"[1-9]\d{2}", cell):
             # No life expectancy has three digits: this is Ex with its letter case lost.
             heading = Heading(measure="exposure") if heading.sex is None else heading
-        elif is_sexless and heading.sex:
-            heading = heading._replace(sex=None, measure=heading.measure or "value")
+        elif is_sexless and heading.measure:
+            heading = heading._replace(sex=None)
         headings[i] = heading
     return [_in_units(header, i, h) for i, h in enumerate(settled(header.names, headings, request))]
 
@@ -83,6 +83,8 @@ def value_columns(
             "ex" if "ex" in present else stated,
             request,
         )
+    if "sex" in roles and values.keys() == totals:
+        values = dict.fromkeys(totals, Heading())
     return {i: heading._replace(measure=None, rank=DOUBTFUL) for i, heading in values.items()}
 
 
@@ -125,6 +127,17 @@ def without_twins(values: dict[int, Heading]) -> dict[int, Heading]:
         else:
             kept |= {column: values[column] for column in best}
     return kept
+
+
+def _without_codes(header: Header) -> list[Heading]:
+    """Among the codes of states, MX is Mexico and TX is Texas."""
+    pairs = list(zip(header.names, header.headings, strict=True))
+    rest = {i: h for i, (_, h) in enumerate(pairs) if not h.role and h != Heading(sex="total")}
+    are_codes = all(re.fullmatch(r"(?!QX)[A-Z]{2,3}|", header.names[i]) for i in rest)
+    unknown = sum(heading == Heading() for i, heading in rest.items() if header.names[i])
+    if not are_codes or 2 * unknown < len(rest) or any(h.role == "state" for _, h in pairs):
+        return list(header.headings)
+    return [Heading() if i in rest and h.rank != NAMED else h for i, (_, h) in enumerate(pairs)]
 
 
 def _names_a_function(name: str, cell: str, heading: Heading) -> bool:

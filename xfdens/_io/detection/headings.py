@@ -69,8 +69,10 @@ _MEASURE_NAMES = {
     r"notes?|remarks?|comments?|footnotes?|flags?|status|sources?|id|index|row|rank|"
     r"(?:sex)?ratio|diff(?:erence)?|gap|change|mean|average|sum",
 }
+# Lower Saxony is no bound.
 _UNCERTAINTY = re.compile(
-    r"(?i)(?<![a-z])(?:s\.?e|s\.?d|m\.?o?e|std|ci|var(?:iance)?|errors?|lower|upper|log|ln)(?![a-z])"
+    r"(?i)(?<![a-z])(?:s\.?e|s\.?d|m\.?o?e|std|ci|variance|errors?|log|ln|bounds?|limits?|"
+    r"(?:lower|upper)(?! (?-i:[A-Z][a-z])))(?![a-z])"
 )
 
 

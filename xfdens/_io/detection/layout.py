@@ -57,8 +57,8 @@ class Table(NamedTuple):
     decimal_mark: str = ""
     # What the deaths of an absent row are, if the publisher leaves rows out on purpose.
     absent: Literal["suppressed", "zero", "unknown"] | None = None
-    # The age from which counts are summed into an open group.
-    open_age: int | None = None
+    # The publisher's age groups, if it says: some may have no row, and older ages join the last.
+    ages: tuple[int, ...] = ()
 
     def where(self, row: Any) -> str:
         return f"{self.origin}, {self.unit} {self.lines[row]}"

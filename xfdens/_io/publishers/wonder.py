@@ -11,9 +11,9 @@ from xfdens._io.detection.headings import Heading
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.numbers import to_numbers
 from xfdens._io.detection.rows import Labels, Mask
-from xfdens._io.publishers.habits import Page, Publisher
+from xfdens._io.publishers.habits import Page, Publisher, of_rows, recoded, with_clues
 from xfdens._io.request import Unusable
-from xfdens._io.words import parse_age, plain
+from xfdens._io.words import Age, parse_age, parse_period, parse_sex, plain
 from xfdens._panel.counts import BELOW
 from xfdens._panel.kernels import Floats
 
@@ -25,7 +25,6 @@ _PLAIN_NAMES = {
     r"gender|sex": "Sex",
     r"year": "Year",
     r"mmwr week": "Week",
-    r"(?:single |multi.)?race(?: \d+)?": "Race",
     r"notes": "Notes",
     r"deaths": "Deaths",
     r"population": "Population",
@@ -35,6 +34,12 @@ _UNKNOWN = ("not applicable", "missing", "unreliable", "not available")
 _UNSTATED = ("not stated", "ns", "not available", "unknown", "not reported")
 # WONDER has no populations for the groups within 85 and over, except in some national tables.
 _OLDEST_COUNTED = 85
+# Where the groups start: by ten years, as in the compressed files, and by five.
+_GROUPINGS = (
+    (0, 1, *range(5, 86, 10)),
+    (0, 1, *range(5, 25, 5), *range(25, 86, 10)),
+    (0, 1, *range(5, 101, 5)),
+)
 
 
 def _plain_header(row: list[str]) -> list[str]:
@@ -63,20 +68,53 @@ def _amend(table: Table, page: Page) -> Table:
     exposure, _ = _counts(table, counts["exposure"])
     cells |= {counts["deaths"]: deaths, counts["exposure"]: exposure, len(layout.names): is_hidden}
     values = {len(layout.names): Heading(measure="suppressed")} | block.values
+    ages = labels[block.labels["age"]].distinct
+    # The code of the group under 1 is 1, beside that of 1-4.
+    if "1" in map(_code, ages) and list(map(parse_age, ages)).count(Age(1)) > 1:
+        column = block.labels["age"]
+        cells[column] = recoded(cells[column], lambda age: "<1" if _code(age) == "1" else age)
+        ages = ["<1" if _code(age) == "1" else age for age in ages]
     is_old = labels[block.labels["age"]].where(_is_within_open_group)
-    return table._replace(
-        layout=layout._replace(
-            names=[*layout.names, "suppressed"],
-            blocks=[block._replace(values=values)],
-            clues=layout.clues._replace(
-                guessed_state=_place(page.footer) or layout.clues.guessed_state
-            ),
-        ),
-        cells={i: column[is_kept] for i, column in cells.items()},
-        lines=table.lines[is_kept],
+    names = [*layout.names, "suppressed"]
+    table = table._replace(
+        layout=layout._replace(names=names, blocks=[block._replace(values=values)]),
+        cells=cells,
         absent=_absent_rows(page.footer, deaths[is_kept], bool(is_hidden.any())),
-        open_age=_OLDEST_COUNTED if np.isnan(exposure[is_kept & is_old]).any() else None,
+        ages=_groups(ages, lacks_old=bool(np.isnan(exposure[is_kept & is_old]).any())),
     )
+    if "Notes" in layout.names and not page.footer:
+        page.notes.remarks.append(f"{table.origin} lacks WONDER's closing notes: is it cut off?")
+    return of_rows(with_clues(table, **_query("\n".join(page.footer))), is_kept)
+
+
+def _code(cell: object) -> str:
+    return plain(cell).removesuffix(".0")
+
+
+def _groups(labels: list[Any], lacks_old: bool) -> tuple[int, ...]:
+    """The starts of the age groups, with those that have no row because every count is hidden."""
+    ages = {age.start: label for label in labels if (age := parse_age(label))}
+    first, last = min(ages, default=0), max(ages, default=0)
+    last = min(last, _OLDEST_COUNTED) if lacks_old else last
+    ends = (re.search(r"\d-(\d+)", plain(label)) for label in ages.values())
+    bounds = {*ages, *(int(end[1]) + 1 for end in ends if end)}
+    are_single = any(age % 5 for age in ages if age > 1)
+    starts = next((own for own in _GROUPINGS if bounds <= set(own)), range(last * are_single))
+    return tuple(sorted(age for age in {*starts, *ages} if first <= age <= last))
+
+
+def _query(footer: str) -> dict[str, Any]:
+    """The place, sex and year that the query was limited to, as in "States: Utah (49)"."""
+    limits = dict(re.findall(r"(?m)^(?:Residence |Occurrence )?([\w/ ]{3,40}): (.+)", footer))
+    place = re.sub(r" \(\d+\)", "", limits.get("States", ""))
+    if "Query Parameters:" in footer and not re.search("Region|Division|Urban", " ".join(limits)):
+        place = place or "United States"
+    found = {
+        "guessed_state": place,
+        "sex": parse_sex(limits.get("Sex", limits.get("Gender"))),
+        "period": parse_period(limits.get("Year/Month", limits.get("Year"))),
+    }
+    return {clue: value for clue, value in found.items() if value}
 
 
 def _is_data(table: Table, labels: dict[int, Labels], page: Page) -> Mask:
@@ -110,15 +148,6 @@ def _is_data(table: Table, labels: dict[int, Labels], page: Page) -> Mask:
     return is_kept
 
 
-def _place(footer: Sequence[str]) -> str | None:
-    """The place that the query was limited to, as in "States: Utah (49)"."""
-    text = "\n".join(footer)
-    if place := re.search(r"(?m)^(?:Residence |Occurrence )?States: (.+)", text):
-        return re.sub(r" \(\d+\)", "", place[1])
-    is_limited = re.search(r"(?m)^[\w ]*(?:Region|Division|Urbanization)s?: ", text)
-    return "United States" if "Query Parameters:" in text and not is_limited else None
-
-
 def _is_among(*words: str) -> Callable[[object], bool]:
     return lambda cell: plain(cell).lower() in words
 
@@ -142,6 +171,7 @@ def _counts(table: Table, column: int) -> tuple[Floats, Floats]:
     numbers = to_numbers(
         distinct[:, None],
         lambda i, _: f"{table.where(np.argmax(codes == i))}, column {table.layout.names[column]!r}",
+        table.decimal_mark,
     )
     return numbers[codes, 0], is_hidden[codes].astype(np.float64)
 
