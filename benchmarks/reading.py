@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._harness import report, seconds
+from benchmarks._wonder import wonder_export
 from xfdens import FdensWarning
 from xfdens._io.reader import read, read_counts
 
@@ -42,33 +43,6 @@ def state_table(state: str, sex: str, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def wonder_export(counties: int, rng: np.random.Generator) -> str:
-    """A made-up export with 1,000 rows a county, among them totals and suppressed counts."""
-    starts = [0, 1, *range(5, 90, 5)]
-    ages = [("< 1 year", "1"), ("1-4 years", "1-4")]
-    ages += [(f"{age}-{age + 4} years", f"{age}-{age + 4}") for age in starts[2:-1]]
-    ages += [("85+ years", "85+")]
-    rates = 5e-4 + 1 / (1 + np.exp(0.1 * (103 - np.array(starts))))
-    rates[-1] = 0.15
-    factors = ("County", "Gender", "Year", "Five-Year Age Groups")
-    names = "\t".join(f'"{name}"\t"{name} Code"' for name in factors)
-    lines = [f'"Notes"\t{names}\tDeaths\tPopulation\tCrude Rate']
-    for county in range(counties):
-        size = rng.lognormal(9.5, 0.7)
-        for sex in ("Female", "Male"):
-            for year in range(1996, 2021):
-                labels = (
-                    f'"County {county}, XX"\t"{county:05}"\t"{sex}"\t"{sex[0]}"' + f'\t"{year}"' * 2
-                )
-                people = rng.poisson(size, rates.size)
-                deaths = rng.poisson(people * rates)
-                for (age, code), d, n in zip(ages, deaths.tolist(), people.tolist(), strict=True):
-                    shown = (d, f"{1e5 * d / n:.1f}") if d > 9 else ("Suppressed", "Suppressed")
-                    lines.append(f'\t{labels}\t"{age}"\t"{code}"\t{shown[0]}\t{n}\t{shown[1]}')
-                lines.append(f'"Total"\t{labels}\t\t\t{deaths.sum()}\t{people.sum()}\t900.0')
-    return "\r\n".join([*lines, '"---"', '"Show Zero Values: True"', '"Show Suppressed: True"', ""])
-
-
 def peak_bytes(job: Callable[[], object]) -> int:
     tracemalloc.start()
     job()
@@ -86,7 +60,8 @@ def report_growth(
     report(f"{what}, memory", f"{high:.0f} MB", f"{low:.0f} MB", high / low, f"about {times}")
 
 
-def report_states(rng: np.random.Generator) -> None:
+def report_states() -> None:
+    rng = np.random.default_rng(0)
     tables = {
         f"S{i:02}/S{i:02}_{sex}ltper_1x1.csv": state_table(f"S{i:02}", sex, rng)
         for i in range(51)
@@ -109,12 +84,12 @@ def report_states(rng: np.random.Generator) -> None:
         report_growth("one file, 96 tables against 24", partial(read, small), partial(read, large))
 
 
-def report_wonder(rng: np.random.Generator) -> None:
+def report_wonder() -> None:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", FdensWarning)
         small, large = Path(folder, "small.txt"), Path(folder, "large.txt")
-        for path, counties in ((small, 100), (large, 1000)):
-            path.write_bytes(wonder_export(counties, rng).encode())
+        for path, counties in ((small, 207), (large, 2070)):
+            path.write_bytes(wonder_export(counties).encode())
         ours = seconds(partial(read_counts, large))
         bare = seconds(partial(pd.read_csv, large, sep="\t", low_memory=False))
         what = "read a WONDER export of a million rows"
@@ -124,9 +99,8 @@ def report_wonder(rng: np.random.Generator) -> None:
 
 
 def main() -> None:
-    rng = np.random.default_rng(0)
-    report_states(rng)
-    report_wonder(rng)
+    report_states()
+    report_wonder()
 
 
 if __name__ == "__main__":

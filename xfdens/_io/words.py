@@ -59,7 +59,8 @@ def parse_state(cell: object) -> str | None:
         return str(int(cell))
     if not plain(cell):
         return None
-    text = unicodedata.normalize("NFC", str(cell))
+    # A code that has been through a column of floats comes back as 1001.0.
+    text = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(cell)))
     return text[1:] if _FORMULA_GUARD.match(text) else text.strip()
 
 

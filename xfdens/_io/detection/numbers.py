@@ -38,12 +38,6 @@ def is_number(cell: object) -> bool:
     return _NUMBER.fullmatch(_bare(cell)) is not None
 
 
-def has_own_unit(cells: NDArray[Any]) -> bool:
-    """Whether the cells are written as 0.367%, so that `to_numbers` has scaled them already."""
-    is_text = cells.dtype.kind not in "iuf"
-    return is_text and any(plain(cell)[-1:] in _PER for cell in cells.ravel()[:1000])
-
-
 def shown_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, from the first number that can be read in one way only."""
     for text in cells:

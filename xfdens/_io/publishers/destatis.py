@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 
 from xfdens._io.detection.headings import understand
-from xfdens._io.detection.numbers import MISSING, is_number
+from xfdens._io.detection.numbers import is_number
 from xfdens._io.publishers.habits import Page, Publisher, Rows
 from xfdens._io.request import Unusable
 from xfdens._io.words import is_total, parse_age, parse_period, parse_sex, plain
@@ -16,13 +16,17 @@ _FLAT_NAMES = {
     "value": "value",
     "value_variable_label": "indicator",
 }
+_GAPS = ("-", ".", "...")
 _SEARCHED_ROWS = 60
 
 
 def _plain_rows(rows: Rows, page: Page) -> Rows:
     rows = list(rows)
     top = [list(map(plain, row)) for row in rows[:_SEARCHED_ROWS]]
-    if any(re.search(r"^Bevölkerung:.*Stichtag", " ".join(row)) for row in top):
+    if any(
+        re.search(r"^(?:Bevölkerung|Population):.*(?:Stichtag|reference date)", " ".join(row))
+        for row in top
+    ):
         raise Unusable(
             f"{page.origin}: these are population counts on 31 December, and not the year's "
             "exposure. Use the average population (Durchschnittliche Bevölkerung).",
@@ -33,8 +37,8 @@ def _plain_rows(rows: Rows, page: Page) -> Rows:
             return [*rows[:i], _flat_header(row, top[i + 1]), *rows[i + 1 :]]
         if any(understand(cell).role == "age" for cell in row[:-1]) and any(map(_naming, row)):
             break
-        ages = [j for j, cell in enumerate(row) if "ähr" in cell or "Jahr" in cell]
-        if i and ages and parse_age(row[ages[0]]) and any(map(is_number, row[ages[0] + 1 :])):
+        ages = [j for j, cell in enumerate(row) if not is_number(cell) and parse_age(cell)]
+        if i and len(ages) == 1 and any(map(is_number, row[ages[0] + 1 :])):
             return _nested(rows, top[:i], row, ages[0])
     return rows
 
@@ -76,13 +80,13 @@ def _nested(
     names += _value_names([above[i] for i in own_rows], first, age + 1)
     yield from (row if i not in own_rows else () for i, row in enumerate(rows[: start - 1]))
     yield names
-    are_counts = any(row[0].startswith("Gestorbene") for row in above if row)
+    are_counts = any(row[0].startswith(("Gestorbene", "Deaths")) for row in above if row)
     for i, row in enumerate(rows[start:], start):
         label = plain(row[0]) if row else ""
         if label.startswith("___"):
             yield from ([note[0]] if note else () for note in rows[i:])
             return
-        if label and not any(map(plain, row[1:])) and _role(label) in blocks:
+        if label and not any(map(plain, row[1 : age + 2])) and _role(label) in blocks:
             blocks[_role(label)] = label
             yield ()
         elif any(map(plain, row)):
@@ -102,18 +106,19 @@ def _value_names(headings: list[list[str]], first: list[str], start: int) -> Ite
     """A heading stands above the first of its columns. Columns of quality flags get no name."""
     held = dict.fromkeys(("measure", "sex", "period"), "")
     for column in range(start, len(first)):
-        for cell in (row[column] for row in headings if column < len(row)):
+        own = [row[column] for row in headings if column < len(row)]
+        for cell in own:
             if symbol := re.search(r"\[(\w)\(x\)\]", cell):
                 held["measure"] = f"{symbol[1]}x"
             elif field := _naming(cell):
                 held[field] = cell
-        is_value = first[column] and (is_number(first[column]) or first[column] in MISSING)
+        is_value = any(own) and (is_number(first[column]) or first[column] in _GAPS)
         is_split = held["sex"] and held["period"] and not held["measure"]
         yield " ".join(filter(None, ["value" * bool(is_split), *held.values()])) if is_value else ""
 
 
 PUBLISHER = Publisher(
-    sign=r"Tabelle: ?\d{5}-|GENESIS|\(Periodensterbetafel\)|(?i:1_(?:variable|merkmal)_label)",
+    sign=r"Tab(?:el)?le: ?\d{5}-|GENESIS|\(Periodensterbetafel\)|(?i:1_(?:variable|merkmal)_label)",
     plain_rows=_plain_rows,
-    state_in_title=r"^[^:]{3,80}: (Deutschland|Früheres Bundesgebiet|Neue Länder)\b",
+    state_in_title=r"^[^:]{3,80}: (Deutschland|Germany|Früheres Bundesgebiet|Neue Länder)\b",
 )

@@ -126,6 +126,10 @@ def _amend(table: Table, page: Page) -> Table:
     if "age" not in layout.blocks[0].labels:
         return table
     frame = _long(table, page)
+    is_no_age = recoded(frame["age"], lambda age: is_total(age) or is_unknown_age(age))
+    # A sum that a user added under the table has no labels.
+    is_sum = (frame.filter(["age", "sex", "state"]) == "").all(axis=1)
+    frame = frame[~is_no_age.astype(bool) & ~is_sum].copy()
     titled = [*page.names[:2], layout.clues.measure]
     fallback = _measure(*titled) or page.request.measure
     indicators = frame.get("indicator", pd.Series("", index=frame.index))
@@ -144,8 +148,7 @@ def _amend(table: Table, page: Page) -> Table:
             "such as demo_magec or demo_pjan, in the file's name, or pass measure=.",
             "no dataset code in the name",
         )
-    is_no_age = recoded(frame["age"], lambda age: is_total(age) or is_unknown_age(age))
-    frame = frame[~is_no_age.astype(bool) & (frame["indicator"] != "other")]
+    frame = frame[frame["indicator"] != "other"]
     if frame.empty:
         raise Unusable(f"{page.origin}: there are no values by age in it.", "no table by age")
     frame = with_one_open_group(frame, page)
