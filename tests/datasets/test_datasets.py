@@ -83,3 +83,13 @@ def test_the_simulated_panel_is_seeded():
     few = datasets.simulated(states=2, years=9)
     np.testing.assert_array_equal(few, datasets.simulated(states=4, years=9)[:, :2])
     assert not few.equals(datasets.simulated(states=2, years=9, seed=1))
+
+
+def test_simulated_counts_have_the_same_rates_at_any_size():
+    few, many = (datasets.simulated_counts(3, years=6, people=people) for people in (1e8, 1e9))
+    np.testing.assert_allclose(few.exposure.sum("age"), 1e8)
+    np.testing.assert_allclose(few.deaths / few.exposure, many.deaths / many.exposure, rtol=0.5)
+    more = datasets.simulated_counts(5, years=6, people=1e8)
+    xr.testing.assert_identical(more.isel(state=slice(3)), few)
+    with pytest.raises(FdensError, match="people must be a number above zero"):
+        datasets.simulated_counts(people=0)
