@@ -66,6 +66,7 @@ def test_rows_that_are_no_part_of_the_table(tmp_path):
     with pytest.warns(FdensWarning, match="Left out 2021.*2020 are provisional.*not stated"):
         xr.testing.assert_equal(read_counts(save(tmp_path, "a.txt", text(noisy))), clean)
     resaved = [
+        save(tmp_path, "a.txt", text(noisy).replace("\n", "\n\n", 5)),
         save(tmp_path, "b.csv", noisy.drop(columns="Notes")),
         save(
             tmp_path,

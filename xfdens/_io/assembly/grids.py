@@ -1,5 +1,6 @@
 """Sort a table's cells into curves. Every cell must be there, and say one thing."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -52,22 +53,24 @@ class _Grid:
         # Rows and columns are numbered apart, which is quicker than numbering every cell.
         keys, firsts = [], []
         for axis, size in enumerate(cells.values.shape):
-            codes = (own.codes.ravel() for own in naming.values() if own.codes.shape[axis] > 1)
-            keys.append(combined(codes, size))
+            varying = (own.codes for own in naming.values() if len(own.distinct) > 1)
+            keys.append(combined((own.ravel() for own in varying if own.shape[axis] > 1), size))
             firsts.append(first_of_each(keys[-1]))
-        self.curve_of = keys[0][:, None] * firsts[1].size + keys[1]
-        corners = np.ix_(*firsts)
+        self.keys = keys[0][:, None] * firsts[1].size, keys[1]
+        row, column = np.divmod(np.arange(firsts[0].size * firsts[1].size), firsts[1].size)
+        corners = firsts[0][row], firsts[1][column]
         self.labels = {
-            role: Labels(self._spread(own.codes)[corners].ravel(), own.distinct)
+            role: Labels(self._spread(own.codes)[corners], own.distinct)
             for role, own in naming.items()
         }
         self.periods = self.labels.pop("year")
         self.years = self._years()
         ages = cells.labels["age"]
-        self.ages = np.unique([*(age.start for age in ages.distinct), *table.ages])
-        self.age_of = np.searchsorted(self.ages, [age.start for age in ages.distinct])[ages.codes]
+        starts = [age.start for age in ages.distinct]
+        self.ages = np.array(sorted({*starts, *table.ages}))
+        self.age_of = np.searchsorted(self.ages, starts)[ages.codes]
         self.shape = self.years.size, self.ages.size
-        files.require_size(table.origin, int(np.prod(self.shape)), files.MAX_CELLS, "million cells")
+        files.require_size(table.origin, math.prod(self.shape), files.MAX_CELLS, "million cells")
 
     def curves(self, measure: str | None, notes: Notes) -> Iterator[Curves]:
         """The curves of one measure, for each set of ages that some population has."""
@@ -134,7 +137,10 @@ class _Grid:
         cells, kinds = self.cells, self.cells.labels["measure"]
         is_own = kinds.where(lambda heading: heading.measure == measure)
         picked: Any = (slice(None), is_own[0]) if len(is_own) == 1 else (is_own[:, 0],)
-        picked = (slice(None),) if is_own.all() else picked
+        if is_own.all():
+            picked = (slice(None),)
+        elif len(is_own) == 1 and is_own.sum() == 1:
+            picked = (slice(None), np.argmax(is_own))
 
         def own(array: Any) -> Any:
             return self._spread(array)[picked].ravel()
@@ -142,9 +148,11 @@ class _Grid:
         given, given_lines = own(cells.values), own(cells.lines)
         if any(heading.per != 1 for heading in kinds.distinct):
             given = given / own(kinds.each(lambda heading: heading.per, float))
-        position = own(self.curve_of) * self.ages.size + own(self.age_of)
+        position = (own(self.keys[0]) + own(self.keys[1])) * self.ages.size + own(self.age_of)
         values, lines = np.full(self.shape, np.nan), np.full(self.shape, -1)
-        values.flat[position[::-1]], lines.flat[position[::-1]] = given[::-1], given_lines[::-1]
+        # Backwards, so that the first of any duplicates stays.
+        values.ravel()[position[::-1]] = given[::-1]
+        lines.ravel()[position[::-1]] = given_lines[::-1]
         if np.count_nonzero(lines >= 0) < position.size:
             conflicts = ~np.isclose(values.flat[position], given, 1e-9, 0, equal_nan=True)
             if conflicts.any() and measure in cells.best:

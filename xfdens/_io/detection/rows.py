@@ -79,13 +79,13 @@ class Labels(NamedTuple):
 
 def combined(codes: Iterable[Ints], size: int) -> Ints:
     """A number for each combination of these codes, counted from 0 as they first appear."""
+    varying = [(own, count) for own in codes if (count := int(own.max()) + 1) > 1]
     keys, bound = np.zeros(size, dtype=np.int64), 1
-    for own in codes:
-        if (count := int(own.max()) + 1) > 1:
-            if bound * count > 2**62:
-                keys, bound = pd.factorize(keys)[0], size
-            keys, bound = keys * count + own, bound * count
-    return pd.factorize(keys)[0] if bound > 1 else keys
+    for own, count in varying:
+        if bound * count > 2**62:
+            keys, bound = pd.factorize(keys)[0], size
+        keys, bound = keys * count + own, bound * count
+    return pd.factorize(keys)[0] if varying else keys
 
 
 def first_of_each(keys: Ints) -> Ints:
@@ -96,12 +96,13 @@ def first_of_each(keys: Ints) -> Ints:
 def row_labels(table: Table, block: Block, request: Request) -> tuple[Any, dict[str, Labels]]:
     """The rows that hold data, as positions or a slice, and their labels by role."""
     cells = {role: Labels.of_cells(table.cells[i]) for role, i in block.labels.items()}
-    is_void = np.zeros(table.lines.size, dtype=bool)
-    if any(map(_has_blanks, cells.values())):
-        is_void = ~cells["age"].where(words.plain) if "age" in cells else ~is_void
+    parsed = {role: _parsed(role, labels, request) for role, labels in cells.items()}
+    if any(None in labels.distinct for labels in parsed.values()):
+        is_void = np.ones(table.lines.size, dtype=bool)
+        is_void = ~cells["age"].where(words.plain) if "age" in cells else is_void
         is_void[is_void] = _has_no_values(table, block, np.flatnonzero(is_void))
         cells = {role: _filled(labels, is_void) for role, labels in cells.items()}
-    parsed = {role: _parsed(role, labels, request) for role, labels in cells.items()}
+        parsed = {role: _parsed(role, labels, request) for role, labels in cells.items()}
     rows: Any = slice(None)
     if lacking := [labels for labels in parsed.values() if None in labels.distinct]:
         unreadable = np.any([labels.where(lambda one: one is None) for labels in lacking], axis=0)
@@ -165,16 +166,12 @@ def _named(cells: Labels) -> Labels:
     return labels.renamed(commonest[key] for key in keys)
 
 
-def _has_blanks(cells: Labels) -> bool:
-    return not all(map(words.plain, cells.distinct))
-
-
 def _filled(cells: Labels, is_void: Mask) -> Labels:
     """Blanks take the label above, if labels head blocks or the same label stands below too.
 
     A row that `is_void` holds no data, although it may hold the label of the rows under it.
     """
-    if not _has_blanks(cells):
+    if all(map(words.plain, cells.distinct)):
         return cells
     codes, is_blank = cells.codes, ~cells.where(words.plain)
     above = codes[np.maximum.accumulate(np.where(is_blank, 0, np.arange(codes.size)))]

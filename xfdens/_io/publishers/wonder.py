@@ -79,7 +79,7 @@ def _amend(table: Table, page: Page) -> Table:
     table = table._replace(
         layout=layout._replace(names=names, blocks=[block._replace(values=values)]),
         cells=cells,
-        absent=_absent_rows(page.footer, deaths[is_kept], bool(is_hidden.any())),
+        absent=_absent_rows(page.footer, deaths[is_kept], bool(np.any(is_hidden > 0))),
         ages=_groups(ages, lacks_old=bool(np.isnan(exposure[is_kept & is_old]).any())),
     )
     if "Notes" in layout.names and not page.footer:
@@ -161,7 +161,7 @@ def _counts(table: Table, column: int) -> tuple[Floats, Floats]:
     """A column's numbers, NaN for the words that stand in for some, and 1 where suppressed."""
     cells = table.cells[column]
     if cells.dtype.kind in "iuf":
-        return cells.astype(np.float64), np.zeros(len(cells))
+        return cells.astype(np.float64), np.full(len(cells), np.nan)
     codes, found = pd.factorize(cells)
     # An empty cell has the code -1, which picks the None.
     distinct = np.array([*found.tolist(), None], dtype=object)
@@ -173,7 +173,7 @@ def _counts(table: Table, column: int) -> tuple[Floats, Floats]:
         lambda i, _: f"{table.where(np.argmax(codes == i))}, column {table.layout.names[column]!r}",
         table.decimal_mark,
     )
-    return numbers[codes, 0], is_hidden[codes].astype(np.float64)
+    return numbers[codes, 0], np.where(is_hidden, 1, np.nan)[codes]
 
 
 def _absent_rows(
