@@ -20,7 +20,7 @@ from .trials import (
 _BANDWIDTH = 3.0
 _TINY = 1e-12
 # This many deaths join both sides of each ratio, which makes zeros harmless.
-_ADDED_DEATHS = 2.0
+_ADDED_DEATHS = 1.0
 # Outside mortality this share of the mean mass does too, or the empty tails would have the largest
 # errors. A normal density falls to it some 3.5 standard deviations out.
 _ADDED_MASS = 0.003

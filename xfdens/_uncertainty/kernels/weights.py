@@ -22,13 +22,13 @@ _SIZES, _WEIGHTS, NOISE, _LEVEL = range(4)
 
 # What is stratified: the mean, or life expectancy, at these leads; and annuities that are bought
 # at these ages in the first year, at this interest. Figures near them gain nearly as much.
-_MEANS = (1, 3, 6, 10, 19, 40)
+_MEANS = (40, 25, 16, 13, *range(10, 0, -1))
 _ANNUITIES, _INTEREST = (50, 80, 65), 0.03
 FIGURES = len(_MEANS) + len(_ANNUITIES)
 # The leads that stand for their neighbours in those figures.
 _KNOTS = np.array([*range(1, 10), *range(10, 41, 3)])
 LEADS = int(_KNOTS[-1])
-_SWEEPS = 3
+_SWEEPS = 2
 
 
 class Stream(NamedTuple):
