@@ -14,8 +14,9 @@ from xfdens._functional.clr import clr, inverse_clr
 from xfdens._functional.fpca import fpca
 from xfdens._io.arrays import from_counts, from_mx, from_qx
 from xfdens._io.densities import from_densities
-from xfdens._io.reader import from_frame, read
+from xfdens._io.reader import from_frame, read, read_counts
 from xfdens._io.samples import from_samples
+from xfdens._io.writing.excel import to_excel
 from xfdens._lifetable.aggregate import aggregate
 from xfdens._lifetable.annuity import annuity
 from xfdens._lifetable.gap import life_expectancy_gap
@@ -70,6 +71,7 @@ __all__ = [
     "life_table",
     "models",
     "read",
+    "read_counts",
     "reconcile",
     "regroup",
     "report",
@@ -78,5 +80,6 @@ __all__ = [
     "simulate",
     "smooth",
     "summary",
+    "to_excel",
     "ungroup",
 ]

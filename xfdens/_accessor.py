@@ -10,6 +10,7 @@ from xfdens import _plot
 from xfdens._evaluation import backtest, compare, coverage, scores
 from xfdens._forecasting import diagnose, forecast, shocks
 from xfdens._functional import anova, clr, fpca
+from xfdens._io.writing import excel
 from xfdens._lifetable import aggregate, annuity, gap, indicators, rates, reconcile, regroup, table
 from xfdens._panel import check, values
 from xfdens._report import _page
@@ -75,6 +76,7 @@ class FdensAccessor(_Bound):
     summary = _method(scores.summary)
     compare = _method(compare.compare)
     coverage = _method(coverage.coverage)
+    to_excel = _method(excel.to_excel)
     report = _method(_page.report)
 
     life_table = _method(table.life_table)

@@ -31,11 +31,17 @@ def test_demo(tmp_path, capsys):
     assert "made-up" in printed
     assert "lee_carter" in printed
     written = {path.name for path in (tmp_path / "new" / "folder").iterdir()}
-    assert {"forecast.nc", "report.html", "rainbow.png", "life_expectancy.png"} <= written
+    assert {
+        "forecast.nc",
+        "counts.csv",
+        "report.html",
+        "rainbow.png",
+        "life_expectancy.png",
+    } <= written
     assert xr.load_dataarray(tmp_path / "new" / "folder" / "forecast.nc").year[0] == 2021
 
 
-@pytest.mark.parametrize("output", ["out.nc", "out.zarr", "out.csv"])
+@pytest.mark.parametrize("output", ["out.nc", "out.zarr", "OUT.ZARR", "out.csv"])
 def test_forecast_in_every_format(panel, source, output, capsys):
     line = (
         f"forecast in.nc --horizon 3 --model fm:components=2 --exclude-years 2019-2020 -o {output}"
@@ -79,7 +85,7 @@ def test_a_backtest_as_csv_has_a_row_for_each_scored_cell(panel, source):
 
 
 def test_convert_keeps_labels_as_text(panel, source, monkeypatch):
-    monkeypatch.setattr(write, "_CSV_ROWS_AT_ONCE", 15_000)
+    monkeypatch.setattr(write.tidy, "_ROWS_AT_ONCE", 15_000)
     labelled = panel.assign_coords(state=["=1+1", "@x", "NA", "01001", "Doña, Ana"])
     labelled.to_netcdf("odd.nc")
     assert run("convert odd.nc -o tidy.csv") == 0
@@ -128,6 +134,15 @@ def test_faulty_populations_stop_the_run_or_are_listed(panel, source, capsys):
         ("forecast in.nc --level high -o out.nc", "--level"),
         ("forecast in.nc --kind uniform -o out.nc", "needs --level"),
         ("forecast in.nc --workers 0 -o out.nc", "--workers"),
+        ("forecast in.nc", "-o, --report or both"),
+        ("forecast in.nc --horizon 2050 -o out.nc", "above the limit"),
+        ("forecast in.nc --long-term-rate 0.01 -o out.nc", "not an option of fm"),
+        ("forecast in.nc --write e0 -o out.nc", "'ex'"),
+        ("forecast in.nc --model naive --total -o out.nc", "needs counts"),
+        ("backtest in.nc --compare", "two models"),
+        ("backtest in.nc --metrics rmse", "'e0_mae'"),
+        ("backtest in.nc --horizon 2 --exclude-years 2019-2020", "left to score"),
+        ("convert in.nc --level 95 -o out.nc", "needs --smooth"),
         ("demo -o in.nc", "as a folder"),
     ],
 )

@@ -1,9 +1,12 @@
 """The `xfdens` command."""
 
+import io
+import os
 import signal
 import sys
 import threading
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +14,7 @@ from typing import Any
 from xfdens._cli import commands, demo
 from xfdens._cli.arguments import parser
 from xfdens._panel.errors import FdensError, FdensWarning
+from xfdens._panel.progress import SWITCH
 
 _COMMANDS = {
     "demo": demo.run,
@@ -23,9 +27,13 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console's code page may lack a letter of a path or a label.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = parser().parse_args(argv)
     try:
-        with _plain_warnings(), _terminate_as_interrupt():
+        with _plain_warnings(), _terminate_as_interrupt(), _quietly(arguments):
             _COMMANDS[arguments.command](arguments)
     except (FdensError, OSError, MemoryError) as error:
         print(f"xfdens: error: {str(error) or 'out of memory'}", file=sys.stderr)
@@ -38,8 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
+    said: set[str] = set()
+
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        print(f"xfdens: warning: {message}", file=sys.stderr)
+        # A command may fit twice, for a forecast and for its paths.
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"xfdens: warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", FdensWarning)
@@ -47,6 +60,18 @@ def _plain_warnings() -> Iterator[None]:
         warnings.filterwarnings("ignore", "The specified chunks separate|Sending large graph")
         warnings.showwarning = show
         yield
+
+
+@contextmanager
+def _quietly(arguments: Namespace) -> Iterator[None]:
+    hides = getattr(arguments, "quiet", False) and SWITCH not in os.environ
+    if hides:
+        os.environ[SWITCH] = "0"
+    try:
+        yield
+    finally:
+        if hides:
+            del os.environ[SWITCH]
 
 
 @contextmanager

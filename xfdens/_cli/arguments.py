@@ -1,22 +1,29 @@
 """The command line's flags."""
 
 import argparse
-import ast
-import re
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-from xfdens._panel.errors import FdensError
-from xfdens.models import Model
-from xfdens.models._lookup import NAMED, resolve
+from xfdens._evaluation.metrics import METRICS
+from xfdens.models._lookup import NAMED
 
+
+class Default(str):
+    """A flag's value when it is not given."""
+
+
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_ERRORS_HELP = "skip leaves faulty populations out"
 _MODEL_HELP = f"{', '.join(NAMED)}; options follow a colon, as in fm:components=6"
 
 
 def parser() -> argparse.ArgumentParser:
     # Abbreviated flags would stop working whenever a new flag shared their start.
     top = argparse.ArgumentParser(
-        prog="xfdens", description="Forecast the age at death.", allow_abbrev=False
+        prog="xfdens",
+        description="Forecast the age at death, or other densities.",
+        allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"xfdens {version('xfdens')}")
     commands = top.add_subparsers(dest="command", required=True)
@@ -28,55 +35,89 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument("-o", "--output", type=Path, default="demo", metavar="DIR", help="a folder")
 
     forecast = command("forecast", "Forecast the years after the data.")
-    _add_files(forecast, output_required=True)
+    _add_files(forecast)
     forecast.add_argument("--model", default="fm", help=f"{_MODEL_HELP} (default: fm)")
     forecast.add_argument("--include-history", action="store_true", help="keep the observed years")
+    forecast.add_argument("--report", type=Path, metavar="HTML", help="write an offline briefing")
     _add_fitting(forecast)
+    _add_tables(forecast)
     _add_running(forecast)
 
     backtest = command("backtest", "Score models on the data's own last years.")
-    _add_files(backtest, output_required=False)
-    backtest.add_argument(
-        "--model", "--models", nargs="+", action="extend", help=f"{_MODEL_HELP} (default: fm)"
-    )
+    _add_files(backtest)
+    backtest.add_argument("--model", "--models", **_SEVERAL, help=f"{_MODEL_HELP} (default: fm)")
     backtest.add_argument("--window", default="rolling", help="rolling, expanding or a length")
-    backtest.add_argument(
-        "--origins", nargs="+", action="extend", metavar="YEAR", help="the last training years"
-    )
+    backtest.add_argument("--origins", **_SEVERAL, metavar="YEAR", help="the last training years")
     backtest.add_argument(
         "--as-published", action="store_true", help="the paper's recipe, which looks ahead"
     )
     backtest.add_argument("--by-horizon", action="store_true", help="print each horizon's scores")
     backtest.add_argument("--report", type=Path, metavar="HTML", help="write an offline explorer")
+    backtest.add_argument(
+        "--metrics", "--metric", **_SEVERAL, help=f"among {', '.join(METRICS)} (default: kld jsd)"
+    )
+    backtest.add_argument(
+        "--compare", nargs="?", const="", metavar="MODEL", help="test against it, or the first"
+    )
     _add_fitting(backtest)
     _add_running(backtest)
 
     convert = command("convert", "Turn life tables, rates or counts into one tidy panel.")
     _add_files(convert, output_required=True)
+    kinds = convert.add_mutually_exclusive_group()
+    kinds.add_argument("--smooth", action="store_true", help="write tables with no noise or holes")
+    kinds.add_argument("--counts", action="store_true", help="write deaths and exposures")
+    convert.add_argument("--level", **_SEVERAL, metavar="PERCENT", help="with --smooth, intervals")
+    convert.add_argument("--errors", choices=["raise", "skip"], default="raise", help=_ERRORS_HELP)
+    _add_tables(convert)
     _add_running(convert)
     return top
 
 
-def _add_files(command: argparse.ArgumentParser, output_required: bool) -> None:
+def _add_files(command: argparse.ArgumentParser, output_required: bool = False) -> None:
     add = command.add_argument
     add("source", nargs="+", type=Path, help="files or folders that xfdens.read takes")
-    add("-o", "--output", type=Path, required=output_required, help="a .nc, .zarr or .csv path")
+    add("-o", "--output", type=Path, required=output_required, help=".nc, .zarr, .csv or .xlsx")
     add = command.add_argument_group("reading").add_argument
     add("--state", action="append", help="select a state, or name one that the file does not")
     add("--sex", action="append", help="select a sex, or name one that the file does not")
     add("--column", action="append", default=[], metavar="ROLE=NAME", help="such as age=Alter")
     add("--measure", help="what the values are where nothing says, such as qx or mx")
-    add("--join", default="exact", help="inner takes the years and ages that all files share")
+    add("--join", default=Default("exact"), help="exact, inner or outer, the default for counts")
     add("--years", metavar="FIRST-LAST", help="use only these years, such as 1970-2019")
+    add("--year", type=int, help="the year of a table that names none")
+    add("--sexes", **_SEVERAL, metavar="CODE=SEX", help="such as 1=male 2=female")
+    add("--per", type=float, help="what rates or probabilities are per, such as 1000")
 
 
 def _add_fitting(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("fitting").add_argument
     add("--horizon", type=int, default=10, metavar="H", help="years ahead (default: 10)")
-    add("--exclude-years", nargs="+", action="extend", metavar="YEAR", help="such as 2020-2021")
-    add("--level", nargs="+", action="extend", metavar="PERCENT", help="add intervals: 80 95")
+    add("--exclude-years", **_SEVERAL, metavar="YEAR", help="such as 2020-2021")
+    add("--level", **_SEVERAL, metavar="PERCENT", help="add intervals: 80 95")
     add("--kind", choices=["pointwise", "uniform"], help="of intervals (default: pointwise)")
-    add("--errors", choices=["raise", "skip"], default="raise", help="for a faulty population")
+    add("--errors", choices=["raise", "skip", "fill"], default="raise", help=_ERRORS_HELP)
+    add("--shock-years", **_SEVERAL, metavar="YEAR", help="years whose excess fades, or auto")
+    add("--shock-half-life", type=float, default=1.0, metavar="YEARS", help="(default: 1)")
+    add("--raw-tables", action="store_true", help="from counts, fit to their raw life tables")
+    add = command.add_argument_group("options of the models that have them").add_argument
+    add("--long-term-rate", **_SEVERAL, metavar="RATE", help="0.015, or 65=0.015 90=0.01")
+    add("--years-to-long-term", type=int, metavar="N", help="when that rate is reached")
+    add("--jump-off", choices=["fitted", "observed"], help="the rates that a forecast starts from")
+    add("--ages", metavar="FIRST-LAST", help="the ages that a count model is fitted to")
+    add("--transform", help="clr, cdf or alpha")
+    add("--alpha", type=float, help="the power of the alpha transform")
+
+
+def _add_tables(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("life tables").add_argument
+    add("--write", **_SEVERAL, metavar="COLUMN", help="such as qx ex, in place of dx")
+    add("--basis", choices=["period", "cohort"], default="period", help="of those columns")
+    add("--total", action="store_true", help="from counts, add all the areas together as one more")
+    add("--ungroup", nargs="?", type=int, const=110, metavar="AGE", help="single ages up to AGE")
+    add("--scale-rates", type=float, metavar="FACTOR", help="multiply every death rate")
+    add("--draws", type=int, default=1000, help="the paths behind their bounds (default: 1000)")
+    add("--seed", type=int, default=0, help="of those paths (default: 0)")
 
 
 def _add_running(command: argparse.ArgumentParser) -> None:
@@ -85,44 +126,3 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     where.add_argument("--workers", type=int, metavar="N", help="start N local processes")
     where.add_argument("--scheduler", metavar="ADDRESS", help="use a running dask cluster")
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
-
-
-def words(values: list[str] | None) -> list[str]:
-    """A flag's values, whether spaces or commas separate them."""
-    return [word for value in values or [] for word in value.split(",") if word]
-
-
-def years(flag: str, values: list[str] | None) -> list[int]:
-    found: list[int] = []
-    for word in words(values):
-        span = re.fullmatch(r"(\d{1,4})(?:[-:](\d{1,4}))?", word)
-        if span is None or int(span[2] or span[1]) < int(span[1]):
-            raise FdensError(f"{flag} takes years such as 2020 or 2020-2021, not {word!r}.")
-        found += range(int(span[1]), int(span[2] or span[1]) + 1)
-    return found
-
-
-def levels(values: list[str] | None) -> list[float]:
-    try:
-        return [int(word) if word.isdigit() else float(word) for word in words(values)]
-    except ValueError:
-        raise FdensError(f"--level takes percentages such as 80 95, not {values}.") from None
-
-
-def model(text: str) -> Model:
-    """The model that `name:option=value:option=value` stands for."""
-    name, *settings = text.split(":")
-    return resolve(name, {key: _value(value) for key, value in pairs("--model", settings).items()})
-
-
-def pairs(flag: str, settings: list[str]) -> dict[str, str]:
-    if malformed := [setting for setting in settings if "=" not in setting]:
-        raise FdensError(f"{flag} takes settings of the form name=value, not {malformed[0]!r}.")
-    return dict(setting.split("=", 1) for setting in settings)
-
-
-def _value(text: str) -> object:
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text

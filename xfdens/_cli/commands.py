@@ -1,91 +1,162 @@
 """The commands that work on a user's files."""
 
+import math
 import sys
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 import xfdens
-from xfdens._cli import arguments
-from xfdens._cli.files import check_outputs, load_panel
-from xfdens._cli.running import cluster, computed
-from xfdens._cli.tables import print_scores
+from xfdens._cli import values
+from xfdens._cli.columns import reshaped, reshapes, tabulated
+from xfdens._cli.files import check_outputs, load_data
+from xfdens._cli.running import cluster, computed, fetched
+from xfdens._cli.tables import print_comparison, print_scores
+from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
+from xfdens._io.request import Wants
 from xfdens._io.writing import write
+from xfdens._panel import option
+from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
-from xfdens._panel.roles import MORTALITY
+from xfdens._panel.record import recorded, roles_of
+from xfdens._panel.times import named_times
+from xfdens._panel.values import densities, heights, stamp_densities
+from xfdens.models._built_in import template_of
 
 _MOST_FAULTS_IN_AN_ERROR = 5
 
 
 def convert(given: Namespace) -> None:
     check_outputs(given)
-    panel = load_panel(given)
+    if (reshapes(given) or given.level) and given.counts:
+        raise FdensError(
+            "--counts writes deaths and exposures, and the other flags are for tables."
+        )
+    if given.level and not given.smooth:
+        raise FdensError("--level gives the uncertainty of smoothed tables, so it needs --smooth.")
     with cluster(given):
-        _save(computed(panel, given), given.output)
+        wants: Wants = (
+            "counts" if given.counts else "either" if given.smooth or given.total else "tables"
+        )
+        data = _checked(load_data(given, wants), given)
+        result: xr.DataArray | xr.Dataset = data
+        if not given.counts:
+            curves = xfdens.smooth(data) if given.smooth else _raw_tables(data, given)
+            paths = xfdens.smooth(data, given.draws, seed=given.seed) if given.level else None
+            paths = None if paths is None else reshaped(paths, data, given)
+            result = tabulated(reshaped(curves, data, given), paths, given)
+        _save(computed(result, given), given)
 
 
 def forecast(given: Namespace) -> None:
     check_outputs(given)
-    options = _fitting_options(given)
-    options |= {"model": arguments.model(given.model), "include_history": given.include_history}
-    panel = load_panel(given)
-    method = xfdens.forecast_interval if "level" in options else xfdens.forecast
-    result = method(panel, **options)
+    if given.output is None and given.report is None:
+        raise FdensError("Say where the forecast goes, with -o, --report or both.")
+    (model,) = values.models([given.model], given)
+    if reshapes(given) and given.kind:
+        raise FdensError("--kind is for the bounds of the forecast as it is, not of life tables.")
     with cluster(given):
-        _report_faults(panel, options)
-        _save(computed(result, given), given.output)
+        data, options = _fitting(given)
+        interval = {name: options.pop(name) for name in ("level", "kind") if name in options}
+        options |= {"model": model, "include_history": given.include_history}
+
+        def paths(**changes: Any) -> Any:
+            drawn = xfdens.simulate(data, draws=given.draws, seed=given.seed, **options | changes)
+            return reshaped(drawn, data, given)
+
+        if given.output is not None:
+            result: xr.DataArray | xr.Dataset
+            if reshapes(given):
+                curves = reshaped(xfdens.forecast(data, **options), data, given)
+                result = tabulated(curves, paths() if interval else None, given)
+            else:
+                method = xfdens.forecast_interval if interval else xfdens.forecast
+                result = method(data, **options, **interval)
+            _save(computed(result, given), given)
+        if given.report is not None:
+            print(f"Wrote {xfdens.report(paths(include_history=True), given.report)}")
 
 
 def backtest(given: Namespace) -> None:
     check_outputs(given)
-    options = _fitting_options(given)
-    models = [arguments.model(text) for text in arguments.words(given.model) or ["fm"]]
-    panel = load_panel(given)
-    result = xfdens.backtest(
-        panel,
-        models=models,
-        window=int(given.window) if given.window.isdigit() else given.window,
-        origins=arguments.years("--origins", given.origins) or None,
-        as_published=given.as_published,
-        **options,
-    )
+    texts, metrics = values.words(given.model) or ["fm"], values.words(given.metrics)
+    models = values.models(texts, given)
+    for metric in metrics:
+        option.choice("--metrics", metric, METRICS)
+    if given.compare is not None and (len(texts) < 2 or given.compare not in ("", *texts)):
+        raise FdensError("--compare needs two models or more, and takes one of them as given.")
     with cluster(given):
-        _report_faults(panel, options)
+        data, options = _fitting(given)
+        result = xfdens.backtest(
+            data,
+            models=models,
+            window=int(given.window) if given.window.isdigit() else given.window,
+            origins=values.times("--origins", given.origins, roles_of(template_of(data))) or None,
+            as_published=given.as_published,
+            **options,
+        )
         result = computed(result, given)
-        print_scores(result, given.by_horizon)
+        # Saved first, so that a metric which this panel lacks does not lose the work.
         if given.output is not None:
-            _save(result, given.output)
+            _save(result, given)
+        print_scores(result, given.by_horizon, metrics or DEFAULT_METRICS)
+        if given.compare is not None:
+            baseline = result["model"].item(texts.index(given.compare or texts[0]))
+            print_comparison(result, baseline, (metrics or DEFAULT_METRICS)[0])
         if given.report is not None:
             print(f"Wrote {xfdens.report(result, given.report)}")
 
 
-def _fitting_options(given: Namespace) -> dict[str, Any]:
-    options = {
-        "h": given.horizon,
-        "exclude_years": arguments.years("--exclude-years", given.exclude_years),
-        "errors": given.errors,
-    }
+def _fitting(given: Namespace) -> tuple[xr.DataArray | xr.Dataset, dict[str, Any]]:
+    """The data, with its faults reported, and the options that every kind of fit takes."""
+    options = {"h": option.horizon(given.horizon), "errors": given.errors}
     if given.level:
-        return options | {"level": arguments.levels(given.level), "kind": given.kind or "pointwise"}
-    if given.kind:
+        options |= {"level": values.levels(given.level), "kind": given.kind or "pointwise"}
+    elif given.kind:
         raise FdensError("--kind says which intervals to make, so it needs --level too.")
-    return options
+    wants_tables = given.raw_tables or getattr(given, "as_published", False)
+    data = load_data(given, "tables" if wants_tables else "either")
+    roles = roles_of(template_of(data))
+    excluded = values.times("--exclude-years", given.exclude_years, roles)
+    is_auto = given.shock_years == ["auto"]
+    options |= {"exclude_years": excluded, "shock_half_life": given.shock_half_life}
+    options["shock_years"] = (
+        "auto" if is_auto else values.times("--shock-years", given.shock_years, roles)
+    )
+    if given.errors != "fill":
+        is_excluded = named_times("--exclude-years", excluded, data[roles.time].to_numpy(), roles)[
+            0
+        ]
+        _report_faults(data.isel({roles.time: ~is_excluded}), given.errors)
+    return data, options
 
 
-def _report_faults(panel: xr.DataArray, options: dict[str, Any]) -> None:
+def _checked(data: xr.DataArray | xr.Dataset, given: Namespace) -> xr.DataArray | xr.Dataset:
+    """A store's values pass through `read` unchecked, so that a fit can skip the faulty ones."""
+    if isinstance(data, xr.Dataset):
+        return checked_counts(data, errors=given.errors, may_be_empty=True)
+    sound = heights(densities(data, errors=given.errors), roles_of(data))
+    return stamp_densities(sound, like=sound, **recorded(data).recipe.fields)
+
+
+def _raw_tables(data: xr.DataArray | xr.Dataset, given: Namespace) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        return data
+    return xfdens.from_counts(data["deaths"], data["exposure"], errors=given.errors)
+
+
+def _report_faults(data: xr.DataArray | xr.Dataset, errors: str) -> None:
     """List what will be skipped, or stop with it before the long part starts."""
-    faults = xfdens.check(panel.drop_sel(year=options["exclude_years"], errors="ignore"))
+    faults, template = xfdens.check(data), template_of(data)
     if faults.empty:
         return
     labels = faults.drop(columns=["cause", "remedy"]).astype(str).agg(" ".join, axis=1)
     lines = [f"  {label}: {cause}" for label, cause in zip(labels, faults["cause"], strict=True)]
-    populations = panel.isel(year=0, age=0).size
-    count = (
-        f"{len(lines)} of {populations} populations ({' by '.join(MORTALITY.populations(panel))})"
-    )
-    if options["errors"] == "skip" and len(lines) < populations:
+    dims = roles_of(template).populations(template)
+    populations = math.prod(template.sizes[dim] for dim in dims)
+    count = f"{len(lines)} of {populations} populations ({' by '.join(dims)})"
+    if errors == "skip" and len(lines) < populations:
         print(f"Skipped {count} as faulty:", *lines, sep="\n", file=sys.stderr)
         return
     advice = " Or add --errors skip to leave them out." if len(lines) < populations else ""
@@ -93,7 +164,8 @@ def _report_faults(panel: xr.DataArray, options: dict[str, Any]) -> None:
     raise FdensError(f"Faulty values in {count}:\n{shown}\n{faults['remedy'].iloc[0]}{advice}")
 
 
-def _save(result: xr.DataArray | xr.Dataset, path: Path) -> None:
-    write(result, path)
+def _save(result: xr.DataArray | xr.Dataset, given: Namespace) -> None:
+    dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    write(fetched(dataset, given), given.output)
     shape = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items())
-    print(f"Wrote {path} ({shape})")
+    print(f"Wrote {given.output} ({shape})")

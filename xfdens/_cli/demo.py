@@ -6,16 +6,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from xfdens import _plot, backtest, forecast, report, simulate
+from xfdens import _plot, backtest, forecast, life_expectancy, report, simulate, smooth
 from xfdens._cli.tables import print_scores
-from xfdens._io.writing import atomic, write
+from xfdens._io.arrays import raw_tables
+from xfdens._io.writing import write
+from xfdens._io.writing.drafts import atomic
+from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
-from xfdens.datasets import simulated
+from xfdens.datasets import simulated, simulated_counts
 from xfdens.models import Naive
 
-_STATES = 12
+_STATES, _PEOPLE = 12, 5000
 _MODELS = ("pooled", "fm", "fmp", "lee_carter", Naive(years=5))
 
 
@@ -30,13 +34,29 @@ def run(given: Namespace) -> None:
     result = backtest(panel, models=_MODELS)
     print_scores(result)
     print()
-    for path in _files(panel, result, folder):
+    counts = simulated_counts(_STATES, people=_PEOPLE)
+    _print_smoothing(counts)
+    for path in _files(panel, counts, result, folder):
         print(f"Wrote {path}")
 
 
-def _files(panel: xr.DataArray, result: xr.Dataset, folder: Path) -> Iterator[Path]:
+def _print_smoothing(counts: xr.Dataset) -> None:
+    tables = {"raw": raw_tables(checked_counts(counts)), "smoothed": smooth(counts)}
+    tables["in ten years"] = forecast(counts, model="pooled")
+    last = {
+        name: life_expectancy(one.isel(year=-1, sex=0)).to_series() for name, one in tables.items()
+    }
+    print(f"Female life expectancy from made-up counts, {_PEOPLE:,} women in each area")
+    print(pd.DataFrame(last).head().to_string(float_format="{:.1f}".format), end="\n\n")
+
+
+def _files(
+    panel: xr.DataArray, counts: xr.Dataset, result: xr.Dataset, folder: Path
+) -> Iterator[Path]:
     write(forecast(panel, model="pooled"), folder / "forecast.nc")
     yield folder / "forecast.nc"
+    write(counts, folder / "counts.csv")
+    yield folder / "counts.csv"
     if not (find_spec("matplotlib") and find_spec("plotly")):
         print("The figures and the report are left out: they need the 'plot' extra.")
         return

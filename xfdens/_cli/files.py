@@ -1,72 +1,116 @@
 """A command's input and output paths."""
 
+import itertools
 import math
 import os
+import warnings
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
 
-from xfdens._cli import arguments
+from xfdens._cli import values
+from xfdens._cli.arguments import Default
+from xfdens._cli.running import is_distributed, workers_see
 from xfdens._io.files import is_store, is_zarr
-from xfdens._io.reader import read
-from xfdens._io.writing import require_format, require_writable
-from xfdens._panel.blocks import rechunk
-from xfdens._panel.errors import FdensError
-from xfdens._panel.roles import MORTALITY
+from xfdens._io.reader import load
+from xfdens._io.request import Request, Wants
+from xfdens._io.writing import require_format
+from xfdens._io.writing.drafts import require_writable
+from xfdens._panel.errors import FdensError, FdensWarning, listing, shown
+from xfdens._panel.record import roles_of
+from xfdens._panel.roles import Roles
+from xfdens._panel.times import named_times
+from xfdens.models._built_in import template_of
 
 _CHUNK_BYTES = 8e6
+# Up to this size a panel is held in memory, where a forecast can warn about its values.
+_EAGER_BYTES = 100e6
 
 
 def check_outputs(given: Namespace) -> None:
     """Refuse outputs that cannot be written, or that would replace input, before any work."""
-    report = getattr(given, "report", None)
     if given.output is not None:
         require_format(given.output)
-    outputs = [path.expanduser().resolve() for path in (given.output, report) if path is not None]
+    outputs = _outputs(given)
     if len(set(outputs)) < len(outputs):
-        raise FdensError(f"--output and --report are both {report}. Give each its own file.")
+        raise FdensError(f"--output and --report are both {given.report}. Give each its own file.")
     for output in outputs:
         require_writable(output)
-        for source in given.source:
-            if _would_replace(output, source.expanduser().resolve()):
-                raise FdensError(
-                    f"Writing {output} would overwrite the input {source}, or a part of it. "
-                    "Choose another path."
-                )
+    _refuse_replacing(given, given.source)
 
 
-def load_panel(given: Namespace) -> xr.DataArray:
-    """The sources as one lazy panel, in chunks of populations that keep every core busy."""
-    columns = arguments.pairs("--column", given.column)
-    options = {name: getattr(given, name) for name in ("measure", "state", "sex", "join")}
-    panel = read(given.source, columns=columns or None, chunks={}, **options)
-    chunks = _chunks(panel, given.workers or os.cpu_count() or 1)
-    if len(given.source) == 1 and _is_one_store(given.source[0]) and not (given.state or given.sex):
+def load_data(given: Namespace, wants: Wants) -> xr.DataArray | xr.Dataset:
+    """The sources as "counts", "tables" or "either". Large ones stay lazy, in chunks of areas."""
+    request = Request.checked(
+        wants,
+        columns=values.pairs("--column", given.column) or None,
+        join=None if isinstance(given.join, Default) else given.join,
+        sexes=values.pairs("--sexes", values.words(given.sexes)) or None,
+        blank_years=_blank_years(given),
+        **{name: getattr(given, name) for name in ("measure", "state", "sex", "year", "per")},
+    )
+    data, opened = load(given.source, request, {})
+    _refuse_replacing(given, opened)
+    roles = roles_of(template_of(data))
+    chunks = _chunks(data, roles, given.workers or os.cpu_count() or 1)
+    is_one_store = len(opened) == 1 and is_store(opened[0])
+    is_large = is_distributed(given) or data.nbytes > _EAGER_BYTES
+    if is_one_store and not (given.state or given.sex):
         # Opening in these chunks lets each task read its own part of the file.
-        on_disk = {columns.get(dim, dim): size for dim, size in chunks.items()}
-        panel = read(given.source, columns=columns or None, chunks=on_disk, **options)
-    panel = rechunk(panel, chunks)
-    if given.years is None:
-        return panel
-    wanted = panel["year"].isin(arguments.years("--years", [given.years]))
+        with warnings.catch_warnings(action="ignore", category=FdensWarning):
+            data = load(given.source, request, chunks).data if is_large else data
+    if not is_large or (is_one_store and not workers_see(opened[0], given)):
+        data = data.compute(scheduler="synchronous")
+    data = _in_years(data, given.years, roles)
+    for array in data.data_vars.values() if isinstance(data, xr.Dataset) else [data]:
+        array.attrs.setdefault("source", listing(path.name for path in given.source))
+    return data.chunk(chunks).assign_coords(data.coords) if is_large else data
+
+
+def _blank_years(given: Namespace) -> list[int]:
+    """The excluded years, which the files need not hold. Dates are for stored panels alone."""
+    words = values.words(getattr(given, "exclude_years", None))
+    with suppress(FdensError):
+        return values.years("--exclude-years", words)
+    return []
+
+
+def _in_years(
+    data: xr.DataArray | xr.Dataset, text: str | None, roles: Roles
+) -> xr.DataArray | xr.Dataset:
+    if text is None:
+        return data
+    times = data[roles.time].to_numpy()
+    wanted = named_times("--years", values.years("--years", [text]), times, roles)[0]
     if not wanted.any():
-        first, last = panel["year"].min().item(), panel["year"].max().item()
-        raise FdensError(f"--years {given.years} leaves nothing: the data has {first} to {last}.")
-    return panel.isel(year=wanted.to_numpy())
+        span = f"{shown(times[0])} to {shown(times[-1])}"
+        raise FdensError(f"--years {text} leaves nothing: the data has {span}.")
+    return data.isel({roles.time: wanted})
 
 
-def _is_one_store(path: Path) -> bool:
-    return is_zarr(path) or (path.is_file() and is_store(path))
-
-
-def _chunks(panel: xr.DataArray, workers: int) -> dict[str, int]:
-    chunks = {str(dim): -1 for dim in panel.dims}
-    if areas := MORTALITY.areas(panel):
-        longest = max(areas, key=panel.sizes.__getitem__)
-        count = workers * math.ceil(panel.nbytes / _CHUNK_BYTES / workers)
-        chunks[longest] = math.ceil(panel.sizes[longest] / count)
+def _chunks(data: xr.DataArray | xr.Dataset, roles: Roles, workers: int) -> dict[str, int]:
+    chunks = {str(dim): -1 for dim in data.dims}
+    if areas := roles.areas(template_of(data)):
+        longest = max(areas, key=data.sizes.__getitem__)
+        count = workers * math.ceil(data.nbytes / _CHUNK_BYTES / workers)
+        chunks[longest] = math.ceil(data.sizes[longest] / count)
     return chunks
+
+
+def _outputs(given: Namespace) -> list[Path]:
+    paths = (given.output, getattr(given, "report", None))
+    return [path.expanduser().resolve() for path in paths if path is not None]
+
+
+def _refuse_replacing(given: Namespace, inputs: list[Path]) -> None:
+    for output, source in itertools.product(_outputs(given), inputs):
+        if _would_replace(output, source.expanduser().resolve()):
+            raise FdensError(
+                f"Writing {output} would overwrite the input {source}, or a part of it. Choose "
+                "another path."
+            )
 
 
 def _would_replace(output: Path, source: Path) -> bool:

@@ -1,16 +1,21 @@
 """Where a command's graph runs, and its progress bar."""
 
+import functools
 import logging
+import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from xfdens._panel import option
-from xfdens._panel.errors import FdensError, missing_extra
+from xfdens._panel.errors import FdensError, listing, missing_extra
 
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 
@@ -20,7 +25,7 @@ _CONNECT_SECONDS = 10
 @contextmanager
 def cluster(given: Namespace) -> Iterator[None]:
     """Send computations to the cluster that the flags ask for; with neither, to threads."""
-    if not _is_distributed(given):
+    if not is_distributed(given):
         yield
         return
     try:
@@ -38,7 +43,7 @@ def cluster(given: Namespace) -> Iterator[None]:
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(local)
-        stack.enter_context(_connect(given.scheduler or local))
+        _require_package(stack.enter_context(_connect(given.scheduler or local)))
         try:
             yield
         except distributed.KilledWorker as error:
@@ -46,16 +51,15 @@ def cluster(given: Namespace) -> Iterator[None]:
 
 
 def computed(result: Result, given: Namespace) -> Result:
-    """The result held in its chunks, so that writing and scoring it compute it once."""
+    """The result held in chunks, so that writing and scoring it compute it once."""
     interval = 0.1 if sys.stderr.isatty() else 0.5
-    held: Any
-    if _is_distributed(given):
+    held: Any = result if result.chunksizes else _in_chunks(result)
+    if is_distributed(given):
+        from distributed import futures_of
         from distributed.diagnostics.progressbar import TextProgressBar
 
-        held = result.persist()
+        held = held.persist()
         if not given.quiet:
-            from distributed import futures_of
-
             with redirect_stdout(sys.stderr):
                 TextProgressBar(futures_of(held), interval=interval)
             print(file=sys.stderr)
@@ -65,11 +69,62 @@ def computed(result: Result, given: Namespace) -> Result:
         with ExitStack() as stack:
             if not given.quiet:
                 stack.enter_context(ProgressBar(dt=interval, out=sys.stderr))
-            held = result.persist()
+            held = held.persist()
     return held  # type: ignore[no-any-return]
 
 
-def _is_distributed(given: Namespace) -> bool:
+def fetched(held: xr.Dataset, given: Namespace) -> xr.Dataset:
+    """The same values, each chunk brought from the workers only when it is written.
+
+    Workers that wrote it themselves might put it on disks that the user never sees.
+    """
+    if not is_distributed(given):
+        return held
+    import dask.array as da
+    from distributed import default_client
+
+    def fetch(block_id: tuple[int, ...], *, name: Hashable) -> Any:
+        return client.compute(held[name].data.blocks[block_id]).result()
+
+    client, result = default_client(), held.copy()
+    for name, variable in result.variables.items():
+        if variable.chunks is not None:
+            meta = np.empty([0] * variable.ndim, variable.dtype)
+            step = functools.partial(fetch, name=name)
+            variable.data = da.map_blocks(
+                step, name=f"fetch-{name}", chunks=variable.chunks, meta=meta
+            )
+    return result
+
+
+def workers_see(path: Path, given: Namespace) -> bool:
+    """Whether every worker finds this file at the same path."""
+    if given.scheduler is None:
+        return True
+    from distributed import default_client
+
+    return all(default_client().run(os.path.exists, str(path.resolve())).values())
+
+
+def _in_chunks(result: Result) -> Any:
+    """An interrupt waits for one chunk to be written."""
+    import dask
+
+    with dask.config.set({"array.chunk-size": "16MB"}):
+        return result.chunk("auto").assign_coords(result.coords)
+
+
+def _require_package(client: Any) -> None:
+    found = client.run(find_spec, "xfdens")
+    found["the scheduler"] = client.run_on_scheduler(find_spec, "xfdens")
+    if lacking := [where for where, spec in found.items() if spec is None]:
+        raise FdensError(
+            f"xfdens is not installed on {listing(lacking, 3)}. The scheduler and every worker "
+            "need it. Install it there, or use --workers."
+        )
+
+
+def is_distributed(given: Namespace) -> bool:
     return given.workers is not None or given.scheduler is not None
 
 

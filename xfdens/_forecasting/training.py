@@ -16,11 +16,11 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.counts import is_counts, labelled_counts, screened_counts
-from xfdens._panel.errors import listing, warn
-from xfdens._panel.labels import fit_labelled, names_where, require_years, retimed
+from xfdens._panel.labels import fit_labelled, require_years, retimed
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import RESERVED, Roles
 from xfdens._panel.values import densities, stamp_densities
+from xfdens._smoothing.fill import name_empty_populations
 from xfdens.models._built_in import Window, Windows, template_of
 
 FitErrors: TypeAlias = Literal["raise", "skip", "fill"]
@@ -76,7 +76,7 @@ class Training:
         else:
             data = densities(data, errors=checks, fitting=True, ragged=fills)
         if fills:
-            _name_empty_populations(template_of(data), roles)
+            name_empty_populations(template_of(data), roles)
         return cls(times, present, data, np.flatnonzero(out.shocks), out.half_life, fills)
 
     def with_shocks(self, shocks: Steps) -> "Training":
@@ -185,8 +185,3 @@ def unbroken_counts(counts: xr.Dataset, years: NDArray[Any]) -> xr.Dataset:
     """The counts at these years, unknown where they had none."""
     spread = counts.reindex(year=years, fill_value={"suppressed": False})
     return spread.chunk(year=-1) if is_lazy(counts["deaths"]) else spread
-
-
-def _name_empty_populations(values: xr.DataArray, roles: Roles) -> None:
-    if not is_lazy(values) and (empty := values.isnull().all(roles.history)).any():
-        warn(f"No data at all, and so NaN in the result: {listing(names_where(empty, roles))}.")

@@ -8,7 +8,7 @@ from string import Template
 
 import xarray as xr
 
-from xfdens._io.writing import atomic
+from xfdens._io.writing.drafts import atomic
 from xfdens._panel.errors import missing_extra
 from xfdens._panel.record import require_result
 from xfdens._report._contents import contents

@@ -143,7 +143,9 @@ def _look_like_rates(values: Floats, totals: Floats, rules: Rules) -> NDArray[np
     """Deaths this small sum to 1 at most, and do not peak in the last closed group of old age."""
     if rules.widths is not None or len(rules.ages) < 3 or rules.ages[-1] < _OLD_AGE:
         return np.zeros(totals.shape, dtype=bool)
-    suspect = np.asarray((totals > 1 + TOTALS_TOLERANCE) & (values[..., -2] < _HIGHEST_RATE))
+    suspect = np.asarray(
+        (totals > 1 + TOTALS_TOLERANCE) & (totals < _HIGHEST_RATE * len(rules.ages))
+    )
     if suspect.any():
         peak = values.max(axis=-1)
         is_qx = (values[..., -1] == 1) & (peak == 1)

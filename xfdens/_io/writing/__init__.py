@@ -1,0 +1,56 @@
+"""Write results whole or not at all, as NetCDF, Zarr, tidy CSV or a workbook."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from xfdens._io.writing.drafts import atomic, held_interrupts
+from xfdens._io.writing.excel import require_fit_for_excel, write_workbook
+from xfdens._io.writing.tidy import to_csv
+from xfdens._panel.errors import FdensError, missing_extra
+
+SUFFIXES = (".nc", ".zarr", ".csv", ".xlsx")
+
+
+def require_format(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise FdensError(f"Cannot tell the format of {path}. End it in {', '.join(SUFFIXES)}.")
+
+
+def write(result: xr.DataArray | xr.Dataset, path: Path) -> None:
+    """Write in the format that the suffix names, a chunk at a time and from this thread alone."""
+    import dask
+    from dask.callbacks import Callback
+
+    require_format(path)
+    dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    suffix = path.suffix.lower()
+    with (
+        atomic(path) as draft,
+        held_interrupts() as checkpoint,
+        dask.config.set(scheduler="synchronous"),
+        Callback(pretask=lambda *_: checkpoint()),
+    ):
+        if suffix == ".xlsx":
+            write_workbook(require_fit_for_excel(dataset).compute(), draft, checkpoint)
+        else:
+            {".nc": _to_netcdf, ".zarr": _to_zarr, ".csv": to_csv}[suffix](dataset, draft)
+
+
+def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    try:
+        dataset.to_netcdf(path, engine="netcdf4")
+    except RuntimeError as error:
+        if "NetCDF" not in str(error):
+            raise
+        raise OSError(f"{error}. Is the disk full?") from error
+
+
+def _to_zarr(dataset: xr.Dataset, path: Path) -> None:
+    try:
+        import zarr  # noqa: F401
+    except ImportError:
+        raise missing_extra("zarr", "cluster", "Writing Zarr") from None
+    even = {dim: max(sizes) for dim, sizes in dataset.unify_chunks().chunksizes.items()}
+    # Format 2 is the one that every Zarr reader opens, text labels included.
+    (dataset.chunk(even) if even else dataset).to_zarr(path, zarr_format=2)
