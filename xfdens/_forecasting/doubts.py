@@ -65,8 +65,8 @@ def warn_of_odd_forecast(future: xr.DataArray, training: Training, model: str) -
         start, end = (float(one.isel(worst, missing_dims="ignore")) for one in (first, ahead))
         warn(
             f"The forecast of {model} runs away for {_names(astray.any(roles.time), training)}: "
-            f"life expectancy goes from {start:.1f} to {end:.1f}. Train on more years, or shorten "
-            f"h.{advice}"
+            f"life expectancy goes from {start:.1f} to {end:.1f}. Shorten h, or train on other "
+            f"years.{advice}"
         )
 
 

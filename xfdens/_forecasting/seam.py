@@ -12,7 +12,7 @@ from xfdens._forecasting.open_group import with_open_group
 from xfdens._forecasting.own_models import built_in, conformed, handed, takes_counts
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
-from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, in_threads, is_lazy, label_inputs
+from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, is_lazy, label_inputs
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.count_faults import is_known
@@ -21,6 +21,7 @@ from xfdens._panel.labels import retimed
 from xfdens._panel.progress import tracked
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import OPEN_EX, WINDOW
+from xfdens._panel.threads import in_threads
 from xfdens.models._built_in import Batched, Window, Windows
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model

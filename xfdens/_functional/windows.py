@@ -27,11 +27,12 @@ from xfdens._functional.kernels.polish import Positions
 from xfdens._functional.kernels.transforms import Transform, windows_of
 from xfdens._functional.polish import polish_steps
 from xfdens._panel import blocks
-from xfdens._panel.blocks import Input, apply, apply_many, in_threads, is_lazy, rechunk
+from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, rechunk
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import label_order
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW
+from xfdens._panel.threads import in_threads
 
 _SWEEP = "_sweep"
 # The tasks among which the polishes of a small panel's windows are divided.

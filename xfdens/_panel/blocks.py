@@ -2,12 +2,9 @@
 
 import functools
 import math
-import multiprocessing
 import operator
-import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -15,11 +12,10 @@ from numpy.typing import DTypeLike
 
 from xfdens._panel.errors import shown
 from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.threads import in_threads as in_threads
 
 # An array, and the dims that the kernel sees whole, as its last axes in this order.
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 CHUNK_BYTES = 64e6
 _PARALLEL_PIECES = 4
@@ -90,26 +86,6 @@ def apply(
 ) -> xr.DataArray:
     """As `apply_many`, for a kernel that returns one array of floats."""
     return apply_many(kernel, inputs, [output], sizes=sizes, **options)[0]
-
-
-def in_threads(step: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map`, on all the cores, unless this is already one of dask's or another pool's workers.
-
-    dask's setting `num_workers` limits the threads. Results come in order, whatever their number.
-    """
-    import dask
-    from dask.system import CPU_COUNT
-
-    items, cores = list(items), dask.config.get("num_workers", None) or CPU_COUNT
-    is_worker = threading.current_thread() is not threading.main_thread()
-    if is_worker or multiprocessing.parent_process() or min(cores, len(items)) < 2:
-        yield from map(step, items)
-        return
-    pool = ThreadPoolExecutor(cores)
-    try:
-        yield from pool.map(step, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:
@@ -208,8 +184,9 @@ def _block_by_block(
     def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
         new = {f"output {axis}": size for axis, size in enumerate(shape)}
         meta = np.empty([0] * (len(loop) + len(new)), dtype)
+        step = functools.partial(_on_blocks, step)
         return da.blockwise(
-            step, (*loop, *new), *inputs, new_axes=new, meta=meta, token=name, concatenate=True
+            step, (*loop, *new), *inputs, new_axes=new, meta=meta, token=name, concatenate=False
         )
 
     if len(output_shapes) == 1:
@@ -219,3 +196,12 @@ def _block_by_block(
         layer(operator.itemgetter(position), shape, dtype, together, tuple(loop))
         for position, (shape, dtype) in enumerate(zip(output_shapes, dtypes, strict=True))
     )
+
+
+def _on_blocks(kernel: Callable[..., Any], *blocks: Any) -> Any:
+    """dask nests a block in one list for each core dim. Its own way out of them is a full copy."""
+    arrays = list(blocks)
+    for position in range(len(arrays)):
+        while isinstance(arrays[position], list):
+            (arrays[position],) = arrays[position]
+    return kernel(*arrays)

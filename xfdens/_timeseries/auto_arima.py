@@ -7,11 +7,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel import option
-from xfdens._panel.blocks import apply_many, by_population, in_threads, label_inputs
+from xfdens._panel.blocks import apply_many, by_population, label_inputs
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels.faults import locate
 from xfdens._panel.labels import refuse_duplicates, with_years
 from xfdens._panel.record import stamp
+from xfdens._panel.threads import in_threads
 from xfdens._timeseries.kernels.arima import MIN_LENGTH, Fits, fit_and_forecast
 
 # In the order of the fields of `Fits`: long name, dtype and new dims.

@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros, take_clr
-from xfdens._panel.blocks import Input, apply, in_threads
+from xfdens._panel.blocks import Input, apply
 from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import retimed
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW, Roles
+from xfdens._panel.threads import in_threads
 from xfdens._panel.values import densities, heights, require_mortality
 from xfdens._smoothing.fill import filled
 from xfdens._smoothing.smooth import smoothed

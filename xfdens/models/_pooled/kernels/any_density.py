@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import RADIX, Floats, dot
 from xfdens._panel.kernels.smoothing import normalised
+from xfdens._panel.threads import in_threads
 
 from .curves import VIEWS, from_views
 from .lines import CANDIDATES, FIRST_ORIGIN, MOST_STEPS, carry_on, log_losses, weights_of

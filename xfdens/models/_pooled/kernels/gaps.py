@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.hazards import to_deaths
-from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.threads import in_threads
 
 from .ages import local_mean, rising_in_old_age, wide
 from .level import Patterns, Variances, periods, sampling_noise, track

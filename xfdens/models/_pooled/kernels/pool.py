@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_hazards
-from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import normalised
+from xfdens._panel.threads import in_threads
 
 from .ages import local_mean, narrow
 from .level import (

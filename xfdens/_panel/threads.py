@@ -1,0 +1,30 @@
+"""Spread work in memory over the cores."""
+
+import multiprocessing
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def in_threads(step: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map`, on all the cores, unless this is already one of dask's or another pool's workers.
+
+    dask's setting `num_workers` limits the threads. Results come in order, whatever their number.
+    """
+    import dask
+    from dask.system import CPU_COUNT
+
+    items, cores = list(items), dask.config.get("num_workers", None) or CPU_COUNT
+    is_worker = threading.current_thread() is not threading.main_thread()
+    if is_worker or multiprocessing.parent_process() or min(cores, len(items)) < 2:
+        yield from map(step, items)
+        return
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield from pool.map(step, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
