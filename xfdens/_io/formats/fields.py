@@ -64,7 +64,7 @@ def checked_lines(
 ) -> NDArray[np.int64]:
     """The line of each row. A row with a field too many or too few would shift its values."""
     first_line, width = 1 + header.lines_before_data, len(header.names)
-    count = 1 + data.count(b"\n")
+    count = 1 + int(np.count_nonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n")))
     files.require_size(origin, width * count, files.MAX_CELLS, "million cells")
     if _is_regular(data, separator, width, count):
         return np.arange(first_line, first_line + count)
@@ -94,7 +94,10 @@ def _is_regular(data: bytes, separator: str, width: int, count: int) -> bool:
         return b'"' not in data and bool(fields == width * count)
     # With all but the separators and quotes deleted, a million lines have only a few shapes.
     mark = separator.encode()
-    shapes = set(data.translate(None, bytes(set(range(256)) - set(b'"\n' + mark))).split(b"\n"))
+    outline = data.translate(None, bytes(range(256)).translate(None, b'"\n' + mark))
+    if outline == ((mark * (width - 1) + b"\n") * count)[:-1]:
+        return True
+    shapes = set(outline.split(b"\n"))
     parts = (shape.split(b'"') for shape in shapes)
     return all(len(p) % 2 and b"".join(p[::2]).count(mark) == width - 1 for p in parts)
 
@@ -152,7 +155,8 @@ def columns(
             keep_default_na=False,
             na_values=missing,
             skip_blank_lines=False,
-            skipinitialspace=True,
+            # Asking for this slows pandas by a quarter, even where there is no space.
+            skipinitialspace=b" " in data,
             low_memory=False,
             **(_EXACT_FLOATS if is_dx else {}),
         )

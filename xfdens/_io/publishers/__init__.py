@@ -1,6 +1,7 @@
 """Each publisher's habits, in a file of its own. The first whose sign a page bears counts."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 from xfdens._io.publishers import (
     australia,
@@ -40,9 +41,11 @@ PUBLISHERS = (
 _ANYONE = Publisher(sign="")
 # Titles and headers are short, and a longer search would let a pattern crawl.
 _SEARCHED_CHARACTERS = 3000
+_SEARCHED_LINES = 12
 
 
 def publisher_of(top: str, names: Sequence[str]) -> Publisher:
     """The publisher of a page that starts with the text `top`. An unknown one has no habits."""
-    searched = "\n".join([*names, top[:_SEARCHED_CHARACTERS]])
+    lines = filter(None, top[:_SEARCHED_CHARACTERS].split("\n"))
+    searched = "\n".join([*names, *islice(lines, _SEARCHED_LINES)])
     return next((publisher for publisher in PUBLISHERS if publisher.recognises(searched)), _ANYONE)
