@@ -14,7 +14,7 @@ from xfdens._cli.files import check_outputs, load_data
 from xfdens._cli.running import cluster, computed, fetched
 from xfdens._cli.tables import print_comparison, print_scores
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
-from xfdens._io.request import Wants
+from xfdens._io.request import Wanted
 from xfdens._io.writing import write
 from xfdens._panel import option
 from xfdens._panel.counts import checked_counts
@@ -36,7 +36,7 @@ def convert(given: Namespace) -> None:
     if given.level and not given.smooth:
         raise FdensError("--level gives the uncertainty of smoothed tables, so it needs --smooth.")
     with cluster(given):
-        wants: Wants = (
+        wants: Wanted = (
             "counts" if given.counts else "either" if given.smooth or given.total else "tables"
         )
         data = _checked(load_data(given, wants), given)

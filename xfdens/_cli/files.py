@@ -15,7 +15,7 @@ from xfdens._cli.arguments import Default
 from xfdens._cli.running import is_distributed, workers_see
 from xfdens._io.files import is_store, is_zarr
 from xfdens._io.reader import load
-from xfdens._io.request import Request, Wants
+from xfdens._io.request import Request, Wanted
 from xfdens._io.writing import require_format
 from xfdens._io.writing.drafts import require_writable
 from xfdens._panel.errors import FdensError, FdensWarning, listing, shown
@@ -41,7 +41,7 @@ def check_outputs(given: Namespace) -> None:
     _refuse_replacing(given, given.source)
 
 
-def load_data(given: Namespace, wants: Wants) -> xr.DataArray | xr.Dataset:
+def load_data(given: Namespace, wants: Wanted) -> xr.DataArray | xr.Dataset:
     """The sources as "counts", "tables" or "either". Large ones stay lazy, in chunks of areas."""
     request = Request.checked(
         wants,
