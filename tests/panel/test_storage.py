@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from results import RESULTS, tiny_panel
+from results import results_of, tiny_panel
 
 from xfdens import FdensError
+from xfdens._panel.record import FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "stored"
+RESULTS = results_of(FORMAT_VERSION)
 
 
 def opened(path, like, **options):
@@ -39,14 +41,18 @@ def test_the_inputs_encoding_is_not_inherited(panel, tmp_path):
     assert given.year.encoding["dtype"] == "int16"
 
 
-@pytest.mark.parametrize("version", [1])
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize(
+    ("version", "name"), [(v, name) for v in range(1, FORMAT_VERSION + 1) for name in results_of(v)]
+)
 def test_stored_files_keep_opening(version, name):
     """Each group of a stored file holds a result, and its `next` group what followed from it."""
     path = STORED / f"format_{version}.nc"
     stored = xr.load_dataset(path, group=name)
-    versions = {json.loads(v.attrs["fdens"])["version"] for v in stored.data_vars.values()}
-    assert versions == {version}
+    # A record has the oldest version that can hold it, and counts need none.
+    versions = {
+        json.loads(v.attrs["fdens"])["version"] for v in stored.values() if name != "counts"
+    }
+    assert versions == (set() if name == "counts" else {2 if name.startswith("other") else 1})
     result = stored if len(stored) > 1 else next(iter(stored.values()))
     following = RESULTS[name][1](result)
     expected = xr.load_dataset(path, group=f"{name}_next")

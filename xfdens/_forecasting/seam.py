@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -118,9 +118,11 @@ def _one_by_one(
     if not models:
         return []
     # A user's model may not be safe in threads, and a graph is built no faster in them.
-    is_eager = not is_lazy(training.template)
-    each = (in_threads if is_eager and all(map(built_in, models)) else map)(forecasts, spans)
-    return [list(own) for own in zip(*tracked(each, len(spans), "Fitting"), strict=True)]
+    if not is_lazy(training.template) and all(map(built_in, models)):
+        each: Iterable[list[xr.DataArray]] = in_threads(forecasts, spans)
+    else:
+        each = tracked(map(forecasts, spans), len(spans))
+    return [list(own) for own in zip(*each, strict=True)]
 
 
 def _forecast(

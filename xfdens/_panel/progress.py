@@ -12,7 +12,7 @@ SWITCH = "XFDENS_PROGRESS"
 _DELAY = 1.0
 
 
-def tracked(items: Iterable[Item], total: int, what: str) -> Iterable[Item]:
+def tracked(items: Iterable[Item], total: int, what: str = "Fitting") -> Iterable[Item]:
     """The items, with a bar while they are worked through, in a terminal or a notebook only."""
     in_notebook = "ipykernel" in sys.modules
     is_watched = in_notebook or (sys.stderr is not None and sys.stderr.isatty())

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from xfdens._panel.progress import tracked
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -13,18 +15,23 @@ Result = TypeVar("Result")
 def in_threads(step: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map`, on all the cores, unless this is already one of dask's or another pool's workers.
 
-    dask's setting `num_workers` limits the threads. Results come in order, whatever their number.
+    dask's setting `num_workers` limits the threads. Results come in order, whatever their number,
+    and long work shows its progress.
     """
     import dask
     from dask.system import CPU_COUNT
 
     items, cores = list(items), dask.config.get("num_workers", None) or CPU_COUNT
-    is_worker = threading.current_thread() is not threading.main_thread()
-    if is_worker or multiprocessing.parent_process() or min(cores, len(items)) < 2:
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or multiprocessing.parent_process()
+    ):
         yield from map(step, items)
-        return
-    pool = ThreadPoolExecutor(cores)
-    try:
-        yield from pool.map(step, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    elif min(cores, len(items)) < 2:
+        yield from tracked(map(step, items), len(items))
+    else:
+        pool = ThreadPoolExecutor(cores)
+        try:
+            yield from tracked(pool.map(step, items), len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
