@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from made_up_files import assert_reads_as, counts, hmd_by_sex, long, save
 
-from xfdens import FdensError, FdensWarning, from_counts, from_frame, read
-from xfdens._io.reader import load, read_counts
+from xfdens import FdensError, FdensWarning, from_counts, from_frame, read, read_counts
+from xfdens._io.reader import load
 from xfdens._io.request import Request
 from xfdens._panel.record import recorded
 
@@ -101,6 +101,15 @@ def test_flags_of_hidden_counts_survive_a_csv(tmp_path):
         xr.testing.assert_allclose(read_counts(source), expected)
     with pytest.raises(FdensError, match=r"line \d+: .* suppressed.*read_counts"):
         read(path)
+
+
+@pytest.mark.parametrize("word, below", [("Suppressed", 10), ("<5", 5), ("<= 5", 6)])
+def test_words_for_hidden_counts(tmp_path, word, below):
+    frame = counts().astype({"deaths": object})
+    frame.loc[7, "deaths"] = word
+    found = read_counts(save(tmp_path, "a.csv", frame))
+    assert (found.suppressed.sum(), found.suppressed[0, 0, 0, 7]) == (1, True)
+    assert found.suppressed.attrs["below"] == below
 
 
 def test_bad_counts_name_the_file_and_the_cell(tmp_path):

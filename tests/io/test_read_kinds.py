@@ -298,6 +298,22 @@ def test_the_open_group_lives_as_long_as_the_source_says(tmp_path, columns):
         np.testing.assert_allclose(panel.open_ex, expected)
 
 
+def test_a_word_among_life_expectancies_matters_only_at_the_open_age(tmp_path):
+    frame = open_at_85().astype({"ex": object})
+    frame.loc[3, "ex"] = "see note"
+    xr.testing.assert_allclose(from_frame(frame), from_frame(open_at_85()))
+    frame.loc[85, "ex"] = "see note"
+    with pytest.raises(FdensError, match="row 85, column 'ex'"):
+        from_frame(frame)
+
+
+@pytest.mark.parametrize("name, factor", [("Deaths (%)", 1e-3), ("Deaths per 100,000", 1)])
+def test_life_table_deaths_that_are_headed_like_rates(name, factor):
+    frame = long("dx")
+    frame[name] = frame.pop("dx") * factor
+    assert_reads_as(from_frame(frame))
+
+
 def test_open_ex_is_attached_only_where_it_is_told_and_matters(tmp_path):
     cut = table().query("age <= 85")
     for frame in (open_at_85()[[*LABELS, "qx"]], table(), cut.drop(columns="ex")):

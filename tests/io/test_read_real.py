@@ -59,7 +59,7 @@ def test_statistics_canada_needs_a_choice_of_region(folder):
     with pytest.raises(FdensError, match="ages do not line up"):
         read(path)
     # Its ex has one decimal, so the figure to match is its Tx at birth over the radix.
-    printed = pd.read_excel(path, "Canada - Females", header=3).Tx[1] / 100_000
+    printed = pd.read_excel(path, "Canada - Females", header=3, engine="openpyxl").Tx[1] / 100_000
     ours = life_expectancy(read(path, state="Canada", sex="female")).sel(year=2017).item()
     assert ours == pytest.approx(printed, abs=0.05)
 

@@ -6,8 +6,7 @@ import pytest
 import xarray as xr
 from made_up_files import save, save_workbook
 
-from xfdens import FdensError, FdensWarning, read
-from xfdens._io.reader import read_counts
+from xfdens import FdensError, FdensWarning, from_frame, read, read_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
@@ -66,6 +65,7 @@ def test_rows_that_are_no_part_of_the_table(tmp_path):
     with pytest.warns(FdensWarning, match="Left out 2021.*2020 are provisional.*not stated"):
         xr.testing.assert_equal(read_counts(save(tmp_path, "a.txt", text(noisy))), clean)
     resaved = [
+        save(tmp_path, "f.csv", noisy.iloc[:, ::-1]),
         save(tmp_path, "a.txt", text(noisy).replace("\n", "\n\n", 5)),
         save(tmp_path, "b.csv", noisy.drop(columns="Notes")),
         save(
@@ -78,6 +78,11 @@ def test_rows_that_are_no_part_of_the_table(tmp_path):
     ]
     for path in resaved:
         xr.testing.assert_equal(read_counts(path, state="Utah"), clean)
+
+
+def test_a_frame_is_read_as_its_file(tmp_path):
+    path = save(tmp_path, "a.txt", text(export(Gender=["Female", "Male"])))
+    xr.testing.assert_equal(from_frame(pd.read_csv(path, sep="\t")), read(path))
 
 
 def test_counties_are_the_states(tmp_path):

@@ -203,7 +203,7 @@ def from_frame(
         per=per,
     )
     notes = Notes()
-    found = table_curves(frame_table(frame, request), request, notes)
+    found = table_curves(frame_table(frame, request, notes), request, notes)
     panel = assemble(choose(found, request, notes, set()), request, notes)
     notes.report()
     return cast(xr.DataArray, panel)

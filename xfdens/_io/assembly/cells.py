@@ -1,5 +1,7 @@
 """Label every value in a table with its measure, population, year and age."""
 
+import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +16,15 @@ from xfdens._io.detection.numbers import to_numbers
 from xfdens._io.detection.rows import Ints, Labels, combined, factor_labels, row_labels
 from xfdens._io.request import COUNTS, LABEL_ROLES, RATES, VALUE_ROLES, Request
 from xfdens._io.words import plain
+from xfdens._lifetable.kernels import open_group
+from xfdens._panel.counts import BELOW
+from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import RESERVED
 
 # The roles that a column's name can give, and the fields of its heading that hold them.
 _FIELDS = {"state": "state", "sex": "sex", "year": "period", "age": "age"}
+_HIDDEN = re.compile(r"(?i)supp(?:ressed)?\.?|(?:<|(?P<equal><=|≤)) ?(?P<limit>[1-9]\d?)")
 _STEPS = {"month": "monthly", "quarter": "quarterly"}
 
 
@@ -26,6 +32,8 @@ class Cells(NamedTuple):
     """A block's values, rows by columns. Each label's codes broadcast against them."""
 
     values: Floats
+    # The limit that each hidden count is under, or 0.
+    limits: Ints
     lines: Ints
     # By role: the headings that say the "measure", the "age", the "year" and the populations' dims.
     labels: dict[str, Labels]
@@ -37,7 +45,7 @@ class Cells(NamedTuple):
 
 def labelled_cells(table: Table, block: Block, request: Request, file: str) -> Cells:
     rows, by_row = row_labels(table, block, request)
-    values = _numbers(table, block, rows)
+    values, limits = _numbers(table, block, rows, by_row.get("age"), request)
     headings, found = list(block.values.values()), table.layout.clues
     indicator = by_row.pop("indicator", None)
     if indicator and not any(heading.measure for heading in headings):
@@ -68,26 +76,54 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
         is_pooled=any(year and year.last - year.first == 2 for year in labels["year"].distinct),
         is_doubtful=any(h.rank == DOUBTFUL for h in kinds if h.measure == best[0]),
         yields_as="a projection" if found.is_projection else yields_as,
+        below=int(limits.max()) or BELOW,
         titled=found.measure,
         hides_rows=table.absent == "suppressed",
     )
     extra = helpers([name for name in best if name], present)
-    return Cells(values, table.lines[rows][:, None], labels, best, extra, source)
+    return Cells(values, limits, table.lines[rows][:, None], labels, best, extra, source)
 
 
-def _numbers(table: Table, block: Block, rows: Any) -> Floats:
+def _numbers(
+    table: Table, block: Block, rows: Any, ages: Labels | None, request: Request
+) -> tuple[Floats, Ints]:
+    """The values, and the limit that each hidden count is under, or 0."""
     columns, names = list(block.values), table.layout.names
+    measures = [heading.measure for heading in block.values.values()]
     cells = [np.asarray(table.cells[column][rows]) for column in columns]
-    for i, heading in enumerate(block.values.values()):
-        if heading.measure == "suppressed" and cells[i].dtype.kind not in "iuf":
+    texts = [i for i, own in enumerate(cells) if own.dtype.kind not in "iuf"]
+    limits = np.zeros((cells[0].size, len(cells)), dtype=np.int64)
+
+    def numbers() -> Floats:
+        def where(row: int, i: int) -> str:
+            line = table.lines[rows][row]
+            return f"{table.origin}, {table.unit} {line}, column {names[columns[i]]!r}"
+
+        return to_numbers(np.stack(cells, axis=1), where, table.decimal_mark)
+
+    for i in texts:
+        if measures[i] == "suppressed":
             cells[i] = Labels.of_cells(cells[i]).where(_is_true).astype(np.float64)
-    return to_numbers(
-        np.stack(cells, axis=1),
-        lambda row, i: (
-            f"{table.origin}, {table.unit} {table.lines[rows][row]}, column {names[columns[i]]!r}"
-        ),
-        table.decimal_mark,
-    )
+    with suppress(FdensError):
+        return numbers(), limits
+    # Only now is it worth looking at each word.
+    for i in texts:
+        if measures[i] in (*COUNTS, None):
+            limits[:, i] = Labels.of_cells(cells[i]).each(_limit, np.int64)
+            cells[i] = np.where(limits[:, i] > 0, "", cells[i])
+        elif ages and measures[i] not in (*best_measures(measures, request), "suppressed"):
+            # A helper counts at the open age alone.
+            starts = ages.each(lambda age: age.start, np.int64)
+            is_last = (starts == starts.max()) | ages.where(lambda age: age.is_open)
+            cells[i] = np.where(is_last & (starts < open_group.EXTRAPOLATED_FROM), cells[i], "")
+    return numbers(), limits
+
+
+def _limit(cell: object) -> int:
+    hidden = _HIDDEN.fullmatch(plain(cell))
+    if hidden is None:
+        return 0
+    return int(hidden["limit"]) + bool(hidden["equal"]) if hidden["limit"] else BELOW
 
 
 def _is_true(cell: object) -> bool:

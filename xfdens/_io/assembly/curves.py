@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._io.detection.rows import Ints, Mask
+from xfdens._panel.counts import BELOW
 from xfdens._panel.errors import listing
 from xfdens._panel.kernels import Floats
 
@@ -35,6 +36,8 @@ class Source:
     yields_as: str = ""
     # Whether the publisher leaves out the rows that have too few deaths to show.
     hides_rows: bool = False
+    # What a suppressed count is under.
+    below: int = BELOW
 
     @property
     def is_overruled(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xfdens._io import files
+from xfdens._io.assembly.ages import age_sets, completed, with_open_group
 from xfdens._io.assembly.cells import Cells, labelled_cells
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection import clues
@@ -30,8 +31,6 @@ from xfdens._panel.kernels import Floats
 
 # Statistical offices pool three years, and publish such a table every year.
 _WINDOW = 3
-# Fewer ages than these could be what is left of a tiny population's rows.
-_FEWEST_GROUPS = 5
 
 
 def table_curves(table: Table, request: Request, notes: Notes, file: str = "") -> list[Curves]:
@@ -89,19 +88,25 @@ class _Grid:
         )
         if measure == "deaths" and self.cells.helpers:
             whole.suppressed[:] = self._matrices("suppressed")[0] > 0
+        if measure == "deaths" and self.cells.limits.any():
+            whole.suppressed[self._matrices(measure, self.cells.limits)[0] > 0] = True
         is_used = (lines >= 0).any(axis=1) & ~self._is_old_territory()
         populations = combined(
             (own.codes for r, own in self.labels.items() if r != "horizon"), len(whole)
         )
-        for rows, has_age in self._age_sets(lines >= 0, is_marked, is_used, populations, measure):
+        takes_holes = self.request.wants != "tables" and self.request.joining(True) == "outer"
+        may_lack = measure in COUNTS and (takes_holes or self.table.absent is not None)
+        is_given = (lines >= 0) | bool(self.table.absent)
+        sets = age_sets(self.ages, is_given, is_marked, is_used, populations, may_lack)
+        for rows, has_age in sets:
             part = whole[rows]
             if not has_age.all():
                 cut = {n: vars(part)[n][:, has_age] for n in ("values", "lines", "suppressed")}
                 part = replace(part, ages=self.ages[has_age], **cut)
-            part = _closed(part, is_marked[rows][:, has_age])
+            part = with_open_group(part, is_marked[rows][:, has_age])
             if measure not in COUNTS and self.cells.helpers and open_group.matters(part.ages):
                 part = replace(part, open_ex=self._open_ex(part, rows))
-            yield self._completed(part, notes)
+            yield completed(part, self.table, may_lack, notes)
 
     def _spread(self, array: Any) -> Any:
         return np.broadcast_to(array, self.cells.values.shape)
@@ -132,8 +137,13 @@ class _Grid:
         keys = combined([self.years, *(own.codes for own in self.labels.values())], is_old.size)
         return is_old & np.isin(keys, keys[~is_old])
 
-    def _matrices(self, measure: str | None) -> tuple[Floats, Ints, Mask]:
-        """One measure's values, their lines, and which ages are marked open, as curves by ages."""
+    def _matrices(
+        self, measure: str | None, other: Ints | None = None
+    ) -> tuple[Floats, Ints, Mask]:
+        """One measure's values, their lines, and which ages are marked open, as curves by ages.
+
+        With `other`, that array's cells stand in for the values.
+        """
         cells, kinds = self.cells, self.cells.labels["measure"]
         is_own = kinds.where(lambda heading: heading.measure == measure)
         picked: Any = (slice(None), is_own[0]) if len(is_own) == 1 else (is_own[:, 0],)
@@ -145,7 +155,7 @@ class _Grid:
         def own(array: Any) -> Any:
             return self._spread(array)[picked].ravel()
 
-        given, given_lines = own(cells.values), own(cells.lines)
+        given, given_lines = own(cells.values if other is None else other), own(cells.lines)
         if any(heading.per != 1 for heading in kinds.distinct):
             given = given / own(kinds.each(lambda heading: heading.per, float))
         position = (own(self.keys[0]) + own(self.keys[1])) * self.ages.size + own(self.age_of)
@@ -162,40 +172,6 @@ class _Grid:
         is_marked.flat[position[own(cells.labels["age"].where(lambda age: age.is_open))]] = True
         return values, lines, is_marked
 
-    def _may_have_holes(self, measure: str | None) -> bool:
-        takes_holes = self.request.wants != "tables" and self.request.joining(True) == "outer"
-        return measure in COUNTS and (takes_holes or self.table.absent is not None)
-
-    def _age_sets(
-        self, is_given: Mask, is_marked: Mask, is_used: Mask, populations: Ints, measure: str | None
-    ) -> Iterator[tuple[Mask, Mask]]:
-        """The curves that share each set of ages, and that set."""
-        if is_given[is_used].all() or self.table.absent:
-            yield is_used, np.ones(self.ages.size, dtype=bool)
-            return
-        has_age = np.zeros((populations.max() + 1, self.ages.size), dtype=bool)
-        curves, ages = np.nonzero(is_given)
-        has_age[populations[curves], ages] = True
-        sets = Labels.of(row.tobytes() for row in has_age)
-        if self._may_have_holes(measure):
-            opens = is_marked.any(axis=0)
-            sets = sets.renamed(
-                self._own_or_all(own, has_age.any(0), opens) for own in sets.distinct
-            )
-        for code, own in enumerate(sets.distinct):
-            if (rows := is_used & (sets.codes[populations] == code)).any():
-                yield rows, np.frombuffer(own, dtype=bool)
-
-    def _own_or_all(self, own: bytes, every: Any, opens: Any) -> bytes:
-        """A population's ages if they are groups of their own, and not the table's with holes."""
-        has_age = np.frombuffer(own, dtype=bool)
-        ages = self.ages[has_age]
-        if ages.size < _FEWEST_GROUPS or ages[0] != self.ages[0]:
-            return every.tobytes()
-        widths, skipped = np.diff(ages), np.diff(np.flatnonzero(has_age)) > 1
-        is_grouped = np.all(np.diff(widths) >= 0) and 2 * skipped.sum() > skipped.size
-        return own if is_grouped or (opens[has_age][-1] and not skipped.any()) else every.tobytes()
-
     def _open_ex(self, curves: Curves, rows: Mask) -> Floats:
         """From what is printed at the last age. Only ex holds if that age is not an open group."""
         names, last = self.cells.helpers, np.searchsorted(self.ages, curves.ages[-1])
@@ -209,22 +185,6 @@ class _Grid:
             (curves.values[:, -1] == 1) if curves.measure == "qx" else (ex > 1) & bool(survivors)
         )
         return open_group.from_printed(np.where(is_open | curves.is_open, ex, np.nan))
-
-    def _completed(self, curves: Curves, notes: Notes) -> Curves:
-        table, is_absent = self.table, curves.lines < 0
-        if is_absent.any() and not self._may_have_holes(curves.measure):
-            raise _incomplete(curves, table)
-        if is_absent.any() and curves.measure == "deaths":
-            meaning = table.absent or "unknown"
-            curves.suppressed[is_absent] = meaning == "suppressed"
-            curves.values[is_absent] = 0 if meaning == "zero" else np.nan
-            curve, age = np.argwhere(is_absent)[0]
-            notes.remarks.append(
-                f"{is_absent.sum():,} rows are absent from {table.origin}, such as "
-                f"{curves.population(curve)} in {curves.years[curve]} at age {curves.ages[age]}. "
-                f"Their deaths are taken as {meaning}, and their exposure as unknown."
-            )
-        return curves.folded(curves.ages[curves.ages <= max(table.ages, default=np.inf)])
 
     def _conflict(
         self, position: Any, value: float, line: int, values: Floats, lines: Ints
@@ -256,41 +216,3 @@ def _middle(period: Period) -> int:
 
 def _number(text: str) -> float:
     return float(text) if is_number(text) and text.replace(".", "", 1).isdecimal() else np.nan
-
-
-def _closed(curves: Curves, is_marked: Mask) -> Curves:
-    """The curves with their open group noted. It must be the last."""
-    if is_marked[:, :-1].any():
-        curve, age = np.argwhere(is_marked[:, :-1])[0]
-        raise FdensError(
-            f"{curves.where(curve, age)}: the open group of {curves.population(curve)} is "
-            f"{curves.ages[age]}+ in {curves.years[curve]}, but its ages go on to "
-            f"{curves.ages[-1]}. Keep one set of ages, or put each set in its own file and pass "
-            "join='inner'."
-        )
-    return replace(curves, is_open=np.full(len(curves), is_marked.any()))
-
-
-def _incomplete(curves: Curves, table: Table) -> FdensError:
-    is_absent = curves.lines < 0
-    curve = np.argmax(is_absent.any(axis=1))
-    is_same = np.all([own == own[curve] for own in curves.labels.values()], axis=0)
-    # Where only a few years have an age, those years are the odd ones.
-    stray = np.flatnonzero(2 * is_absent[is_same].sum(axis=0) > is_same.sum() + 1)
-    if stray.size:
-        curve = np.argmax(is_same & ~is_absent[:, stray[0]])
-        return FdensError(
-            f"{curves.where(curve, stray[0])}: {curves.population(curve)} has age "
-            f"{curves.ages[stray[0]]} in {curves.years[curve]}, which most years are missing. "
-            "Every year needs the same ages."
-        )
-    last_line = curves.lines[curve].max()
-    remedy = "Every year needs the same ages: look for a lost row or a misspelt label."
-    if last_line == table.lines[-1] and is_absent[curve, -1]:
-        remedy = "The file is cut off (truncated): download it again."
-    elif curves.measure in COUNTS:
-        remedy += " xfdens.read_counts takes absent rows as unknown, unless join= is changed."
-    return FdensError(
-        f"{curves.source.origin} {last_line}: {curves.population(curve)} in {curves.years[curve]} "
-        f"is incomplete, with age {listing(curves.ages[is_absent[curve]], 4)} missing. {remedy}"
-    )

@@ -20,11 +20,11 @@ from xfdens._io.detection.rows import Ints
 from xfdens._io.request import Notes, Request
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex
-from xfdens._panel.roles import OPEN_EX
 from xfdens._lifetable.regroup import regroup
-from xfdens._panel.counts import BELOW, checked_counts
+from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled
+from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import stamp_densities
 
 
@@ -111,7 +111,8 @@ def _counts(lineup: Lineup, ages: Ints) -> xr.Dataset:
     # Where a publisher hides rows, a year with none at all had too few deaths at every age.
     is_hidden = _placed(lineup, parts, "suppressed", all(c.source.hides_rows for c in parts))
     if is_hidden.any():
-        counts["suppressed"] = lineup.array(is_hidden, ages).assign_attrs(below=BELOW)
+        below = max(source.below for curves in parts for source in set(curves.sources.tolist()))
+        counts["suppressed"] = lineup.array(is_hidden, ages).assign_attrs(below=below)
     try:
         return checked_counts(counts, may_be_empty=True)
     except FdensError as error:

@@ -67,7 +67,9 @@ def store_curves(path: Path, request: Request, notes: Notes, file: str) -> Itera
         yield Curves.of(rows(panel), source, measure="dx", **given)
         return
     yield Curves.of(rows(panel["exposure"]), source, measure="exposure", **given)
-    given |= {"suppressed": rows(panel["suppressed"])} if "suppressed" in panel else {}
+    if "suppressed" in panel:
+        given["suppressed"] = rows(panel["suppressed"])
+        source = replace(source, below=panel["suppressed"].attrs["below"])
     yield Curves.of(rows(first), source, measure="deaths", **given)
 
 
@@ -103,7 +105,7 @@ def _panel(
         arrays[role] = _populations(with_ages(array), request)
     if is_counts:
         credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
-        return checked_counts(xr.Dataset(arrays, attrs=credits), may_be_empty=True)
+        return checked_counts(xr.Dataset(arrays, attrs=credits).drop_encoding(), may_be_empty=True)
     return life_tables(arrays, request, notes, is_strict=is_strict, is_open=is_open)
 
 
@@ -142,7 +144,7 @@ def _selected(dataset: xr.Dataset, request: Request) -> xr.Dataset:
         if all(sexes) and len(set(sexes)) == len(sexes):
             labels = np.reshape(np.array(sexes), dataset["sex"].shape)
             dataset = dataset.assign_coords(sex=(dataset["sex"].dims, labels))
-        elif request.sex_codes or dataset["sex"].dtype.kind in "iuf":
+        elif request.sex_codes:
             raise FdensError(
                 f"cannot read {listing(dataset['sex'].to_numpy().ravel())} as the sexes. Say what "
                 "the codes mean, as in sexes={'1': 'male', '2': 'female'}."

@@ -50,7 +50,7 @@ def identified(curves: Curves, has_exposure: bool, notes: Notes) -> Curves:
         None: ("lx", "dx", "qx"),
         "deaths": ("dx",) if is_doubtful or not has_exposure else (),
         "mx": ("lx", "dx", "qx") if is_doubtful and len(curves) > 1 else (),
-        "qx": ("lx",),
+        "qx": ("lx",) if is_doubtful else (),
         "px": ("lx",),
     }.get(measure)
     if possible and (apparent := apparent_measure(curves.values)) in possible:

@@ -111,7 +111,8 @@ def understand(name: str) -> Heading:
     spaced = name.replace("_", " ")
     heading = _values(units.without_unit(spaced))
     if heading.measure == "deaths" and units.is_ratio(spaced):
-        heading = heading._replace(measure="mx")
+        # Or they are life-table deaths, per so many births, as their shape will show.
+        return heading._replace(measure="mx", per=units.divisor(spaced, "mx"), rank=DOUBTFUL)
     per = units.divisor(spaced, heading.measure)
     return heading if per == 1 else heading._replace(per=per, rank=SCALED)
 

@@ -189,9 +189,11 @@ def _absent_rows(
 
 
 PUBLISHER = Publisher(
-    sign=r"(?i)^(?=.{0,2000}\bdeaths\b)(?=.{0,2000}\bpopulation\b).{0,2000}(?:"
-    r"\b(year|county|state|gender|sex|race|ages|groups?)\W{1,6}(?:\w{1,12}[\W_]){0,4}\1[ ._]code\b"
-    r"|single.year.ages|(?:five|ten).year.age.groups|\bcrude.rate\b)",
+    # Deaths and a population, with a dim beside its Code twin or a name that only WONDER has.
+    sign=r"(?i)^(?=.{0,2000}\bdeaths\b)(?=.{0,2000}\bpopulation\b)(?:"
+    r"(?=.{0,2000}\b(year|county|state|gender|sex|race|ages|groups?)[ ._]code\b)"
+    r".{0,2000}\b\1\b(?![ ._]code)"
+    r"|.{0,2000}(?:single.year.ages|(?:five|ten).year.age.groups|\bcrude.rate\b))",
     plain_header=_plain_header,
     needs=("Notes",),
     amend=_amend,
