@@ -39,7 +39,8 @@ _UNKNOWN_AGE = re.compile(
     r"(?:age )?(?:unk(?:nown)?|ns|not (?:stated|known|specified|reported)|unstated|unspecified)"
     r"(?: age)?|(?:alter )?unbekannt|ohne angabe|(?:age )?inconnu|no consta|desconocid[ao]"
 )
-_FORMULA_GUARD = re.compile(r"'[=+\-@\t\r]")
+# The apostrophe that keeps a spreadsheet from running a label, or a part of it, as a formula.
+_FORMULA_GUARD = re.compile(r"""(?<![^;\t\r\n])'(?=[\s"']*[=+\-@])|^'(?=[\t\r])""")
 
 
 class Period(NamedTuple):
@@ -61,7 +62,7 @@ def parse_state(cell: object) -> str | None:
         return None
     # A code that has been through a column of floats comes back as 1001.0.
     text = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(cell)))
-    return text[1:] if _FORMULA_GUARD.match(text) else text.strip()
+    return _FORMULA_GUARD.sub("", text if _FORMULA_GUARD.match(text) else text.strip())
 
 
 @lru_cache(maxsize=4096, typed=True)

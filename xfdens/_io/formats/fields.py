@@ -116,9 +116,9 @@ def _ragged(where: str, row: list[str], width: int, is_last: bool) -> FdensError
 
 def decimal_mark(data: bytes, separator: str) -> str:
     """The decimal mark that a file's numbers show, or else that its separator suggests."""
-    sample = data[:_SAMPLED_BYTES].decode(errors="ignore").rpartition("\n")[0]
+    sample = data[:_SAMPLED_BYTES].decode(errors="ignore").replace("\r", " ").rpartition("\n")[0]
     # Line by line, since a quote may be left open.
-    rows = (next(split([line[:_SAMPLED_BYTES]], separator), []) for line in sample.split("\n"))
+    rows = (next(split([line], separator), []) for line in sample.split("\n"))
     shown = shown_mark(cell for row in rows for cell in row)
     return shown or {";": ",", ",": "."}.get(separator, "")
 

@@ -88,8 +88,9 @@ def _long(table: Table, page: Page) -> pd.DataFrame:
     )
     is_given = ~np.isnan(values)
     # Other states' open groups must not decide the ages of those that were asked for.
-    if "state" in labels and set(page.request.states) <= set(labels["state"]):
-        is_given[~np.isin(labels["state"], page.request.states)] &= not page.request.states
+    asked = page.request.states
+    if asked and set(asked) <= set(labels.get("state", ())):
+        is_given[~np.isin(labels["state"], asked)] = False
     rows, at = np.nonzero(is_given)
     frame = pd.DataFrame({name: pd.Categorical(cells)[rows] for name, cells in labels.items()})
     if "year" not in labels:
