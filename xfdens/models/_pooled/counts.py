@@ -1,12 +1,13 @@
 """The pooled forecast from counts, which starts from the smoother's last state."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
-from xfdens._panel.blocks import in_threads
+from xfdens._panel.progress import tracked
 from xfdens._panel.roles import WINDOW
+from xfdens._panel.threads import in_threads
 from xfdens._smoothing.kernels.rounds import Shared
 from xfdens._smoothing.smoother import Smoother
 from xfdens.models._built_in import Windows
@@ -14,18 +15,16 @@ from xfdens.models._built_in import Windows
 from .kernels.from_counts import Outlook, forecast_block, forecast_pool
 from .kernels.trend import LongTerm
 
-if TYPE_CHECKING:
-    from .model import Pooled
-
 # A lazy task takes this many windows. More would hold too many gaps in memory between rounds.
 _WINDOWS_A_TASK = 10
 
 
-def forecast_counts(model: "Pooled", windows: Windows, h: int) -> xr.DataArray:
+def forecast_counts(
+    windows: Windows, long_terms: Sequence[LongTerm | None], h: int
+) -> xr.DataArray:
     """The densities of the `h` years after each window of counts, along `WINDOW`."""
     smoother = Smoother(windows.require_counts("pooled"))
     layout, form = smoother.layout, smoother.form
-    long_terms = [model._long_term(form.ages, lag) for lag in windows.lags]
 
     def batch(chosen: slice) -> xr.Variable:
         slices = windows.slices[chosen]
@@ -36,10 +35,11 @@ def forecast_counts(model: "Pooled", windows: Windows, h: int) -> xr.DataArray:
 
     size = _WINDOWS_A_TASK if layout.is_lazy else 1
     batches = [slice(first, first + size) for first in range(0, len(long_terms), size)]
-    joined = xr.Variable.concat(
-        list((map if layout.is_lazy else in_threads)(batch, batches)), WINDOW
-    )
-    return smoother.labelled(joined)
+    if layout.is_lazy:
+        parts = [batch(chosen) for chosen in batches]
+    else:
+        parts = list(tracked(in_threads(batch, batches), len(batches)))
+    return smoother.labelled(xr.Variable.concat(parts, WINDOW))
 
 
 def _outlooks(

@@ -52,11 +52,11 @@ class Pooled(Batched):
             object.__setattr__(self, "long_term_rate", checked_rates(self.long_term_rate))
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        if windows.counts is not None:
-            return forecast_counts(self, windows, h)
         if not self._is_mortality(windows):
             return forecast_densities(windows.densities, windows.roles, windows.slices, h)
         long_terms = [self._long_term(_ages(windows), lag) for lag in windows.lags]
+        if windows.counts is not None:
+            return forecast_counts(windows, long_terms, h)
         return forecast_tables(windows.densities, windows.roles, windows.slices, long_terms, h)
 
     def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
