@@ -71,7 +71,7 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
 
 
 class Errors:
-    """Draws how far the pool's log rates may be from the truth: its line's error and its layers'."""
+    """Draws how far the pool's log rates may be from the truth, by its line and its layers."""
 
     def __init__(self, pool: Pool, cells: Cells) -> None:
         whole, line = pool.layers[0], pool.line
