@@ -12,8 +12,7 @@ import pandas as pd
 
 from benchmarks._harness import report, seconds
 from benchmarks._wonder import wonder_export
-from xfdens import FdensWarning
-from xfdens._io.reader import read, read_counts
+from xfdens import FdensWarning, read, read_counts
 
 YEARS = np.arange(1959, 2021)
 AGES = np.arange(111)

@@ -22,8 +22,7 @@ import numpy as np
 import office_files as office
 from made_up_files import counts, hmd, hmd_by_sex, long, table
 
-from xfdens import FdensError, read
-from xfdens._io.reader import read_counts
+from xfdens import FdensError, read, read_counts
 
 ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "shift_jis", "utf-7", "cp500")
 TOKENS = (

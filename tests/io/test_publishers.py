@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 from made_up_files import YEARS, assert_reads_as, counts, hmd, long, save, save_workbook, table
 
-from xfdens import FdensError, FdensWarning, read
-from xfdens._io.reader import read_counts
+from xfdens import FdensError, FdensWarning, read, read_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
@@ -27,6 +26,21 @@ def test_destatis(tmp_path, across):
     assert_reads_as(read(save(tmp_path, "a.csv", text, "cp1252")), states=["Deutschland"])
     rows = csv.reader(text.splitlines(keepends=True), delimiter=";")
     assert_reads_as(read(save_workbook(tmp_path / "a.xlsx", {"a": rows})), states=["Deutschland"])
+
+
+def test_destatis_in_english(tmp_path):
+    text = office.destatis().replace("Tabelle", "Table").replace(" Jahre;", " years;")
+    for german, english in {"männlich": "Male", "weiblich": "Female", ",0": ".0"}.items():
+        text = text.replace(german, english)
+    text = text.replace("0,", "0.").replace("Deutschland", "North")
+    assert_reads_as(read(save(tmp_path, "a.csv", text), state="North"), states=["North"])
+
+
+def test_destatis_states_across_are_not_taken_for_one(tmp_path):
+    rows = "".join(f"{age} Jahre;0,1;0,2\n" for age in range(90, 101))
+    text = f"Tabelle: 12621-0004\n;Sterbewahrscheinlichkeit [q(x)];\n;Bayern;Bremen\n2001;;\n{rows}"
+    with pytest.raises(FdensError, match="conflicting"):
+        read(save(tmp_path, "a.csv", text))
 
 
 def test_a_reshaped_table_keeps_its_line_numbers(tmp_path):
@@ -150,6 +164,14 @@ def test_eurostat_open_group_follows_the_last_age_given(tmp_path):
     oldest = frame[frame.age >= 90].groupby(["year", "state", "sex"]).deaths.sum().to_xarray()
     np.testing.assert_allclose(read_counts(tmp_path).deaths.isel(age=-1), oldest)
     assert read_counts(tmp_path, state="North").age[-1] == 100
+
+
+def test_eurostat_with_labels_beside_the_codes_and_a_sum_below(tmp_path):
+    rows = office.eurostat_rows(table(), "qx", "Y_GE100", indic_de="PROBDEATH:Probability of dying")
+    rows = rows.assign(sex=rows.sex.map({"F": "F:Females", "M": "M:Males"}))
+    rows.insert(4, "Age class", "Some years")
+    text = office.eurostat_sdmx(rows, "DEMO_MLIFETABLE") + "Total,,,,,,,,2426424,53.1,\n"
+    assert_reads_as(read(save(tmp_path, "a.csv", text)))
 
 
 def test_eurostat_tables_with_two_open_groups(tmp_path):

@@ -6,6 +6,6 @@ from xfdens._io.publishers.habits import Publisher
 _NAMES = {"tract id": "state", "state2kx": "", "cnty2kx": "", "tract2kx": ""}
 
 PUBLISHER = Publisher(
-    sign=r"(?i)\btract2kx\b",
+    sign=r"(?i)\b(?:state|tract)2kx\b",
     plain_header=lambda row: [_NAMES.get(cell.lower(), cell) for cell in row],
 )
