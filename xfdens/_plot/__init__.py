@@ -3,6 +3,18 @@
 from xfdens._plot._backtest import errors, holdout
 from xfdens._plot._effects import effects
 from xfdens._plot._fan import fan
+from xfdens._plot._heat import improvement, residuals
 from xfdens._plot._history import gini, rainbow
+from xfdens._plot._ranking import ranking
 
-__all__ = ["effects", "errors", "fan", "gini", "holdout", "rainbow"]
+__all__ = [
+    "effects",
+    "errors",
+    "fan",
+    "gini",
+    "holdout",
+    "improvement",
+    "rainbow",
+    "ranking",
+    "residuals",
+]

@@ -12,18 +12,13 @@ import xarray as xr
 from xfdens._functional.fpca import fpca
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
-from xfdens._panel.record import require_result, result_kind
-from xfdens._panel.roles import MORTALITY
-from xfdens._plot._facets import (
-    MOST_PANELS,
-    Drawn,
-    Layout,
-    add_figure_legend,
-    arrange,
-    check_layout,
-    open_panels,
-)
-from xfdens._plot._style import COLOURS, add_legend, counted, label_text, selection, sentence, tidy
+from xfdens._panel.record import recorded, require_result, result_kind, roles_of
+from xfdens._plot._axis import Axis
+from xfdens._plot._facets import MOST_PANELS, Drawn, Layout, arrange, check_layout, open_panels
+from xfdens._plot._render import add_figure_legend, tidy
+from xfdens._plot._style import COLOURS, add_legend, counted, label_text, selection, sentence
+from xfdens._plot._support import support_axis
+from xfdens._plot._time import time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,8 +88,8 @@ def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
     terms = fit[names].assign_coords(term=names[:1] if is_overlaid else names)
     _require_room(layout, terms.sizes["term"])
     _, layout = arrange(terms[["term"]], (), layout)
-    terms = terms.compute()
-    grid, panels = open_panels(terms, layout, share=False)
+    terms, x = terms.compute(), support_axis(fit["grand"], roles_of(fit["grand"]))
+    grid, panels = open_panels(terms, layout)
     artists: list[Any] = []
     for position, name in enumerate(names):
         ax, term = panels[0 if is_overlaid else position][0], terms[name]
@@ -103,11 +98,11 @@ def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
         if chosen in term.coords and chosen not in term.dims:
             title += f": {label_text(term, chosen)}"
         colours = sum(line.get_color() in COLOURS for line in ax.lines) if is_overlaid else 0
-        artists += _bundle(ax, term, "age", first_colour=colours, name_extremes=True)
+        artists += _bundle(ax, term, x, first_colour=colours, name_extremes=True)
         if is_overlaid and term.ndim == 1:
             artists[-1].set(label=title, linestyle="-" if name == "grand" else "--")
         ax.set_title("Effects" if is_overlaid else title, fontsize="medium")
-        tidy(ax, "Age", "" if position and not is_overlaid else "Centred log-ratio")
+        tidy(ax, x, Axis("" if position and not is_overlaid else "Centred log-ratio"))
         add_legend(ax)
     return grid or artists
 
@@ -129,16 +124,18 @@ def _components(found: xr.Dataset, count: int | None, layout: Layout) -> Drawn:
     found = found.isel(component=slice(count or _MOST_COMPONENTS_UNASKED)).compute()
     found = found.isel(component=slice(count or max(1, int(found["n_components"].max()))))
 
-    heading = selection(found)
+    record = recorded(found["basis"])
+    roles, heading = record.roles, selection(found, record.roles)
+    times, support = time_axis(found[roles.time], record), support_axis(found["basis"], roles)
     if found["n_components"].size > len(COLOURS):
         found = _with_signs_aligned(found)
         heading.insert(0, "Components with their signs aligned")
 
-    sexes = found.sizes.get("sex", 0)
+    sexes = found.sizes.get(roles.joint, 0)
     found = found.assign_coords(part=np.arange(max(sexes, 1) + 1))
     layout = replace(layout, row="component", col="part")
     _require_room(layout, found.sizes["component"] * found.sizes["part"])
-    grid, panels = open_panels(found, layout, share=False)
+    grid, panels = open_panels(found, layout)
     if grid is not None:
         for first, *others, _ in grid.axs:
             for ax in others:
@@ -147,15 +144,15 @@ def _components(found: xr.Dataset, count: int | None, layout: Layout) -> Drawn:
     for ax, part in panels:
         column, number = part["part"].item(), part["component"].item()
         if column == max(sexes, 1):
-            artists += _bundle(ax, part["score"], "year")
-            title, labels = f"Scores of component {number}", ("Year", "Score")
+            artists += _bundle(ax, part["score"], times)
+            title, axes = f"Scores of component {number}", (times, Axis("Score"))
         else:
-            basis = part["basis"].isel(sex=column) if sexes else part["basis"]
-            artists += _bundle(ax, basis, "age")
-            title = f"Component {number}" + (f", {label_text(basis, 'sex')}" if sexes else "")
-            labels = ("Age", "" if column else "Loading")
+            basis = part["basis"].isel({roles.joint: column}) if sexes else part["basis"]
+            artists += _bundle(ax, basis, support)
+            title = f"Component {number}" + (f", {label_text(basis, roles.joint)}" if sexes else "")
+            axes = (support, Axis("" if column else "Loading"))
         ax.set_title(title, fontsize="medium")
-        tidy(ax, *labels)
+        tidy(ax, *axes)
     if grid is None:
         add_legend(panels[0][0])
         return artists
@@ -173,40 +170,42 @@ def _with_signs_aligned(found: xr.Dataset) -> xr.Dataset:
     # The majority keep the sign that they have.
     signs *= np.where(signs.sum(axis=1, keepdims=True) < 0, -1, 1)
     flip = xr.Variable(["component", *areas], signs.reshape(basis.shape[: 1 + len(areas)]))
-    return found.assign(basis=found["basis"] * flip, score=found["score"] * flip)
+    flipped = {name: found[name].copy(data=found[name] * flip) for name in ("basis", "score")}
+    return found.assign(flipped)
 
 
 def _bundle(
-    ax: Axes, curves: xr.DataArray, x: str, *, first_colour: int = 0, name_extremes: bool = False
+    ax: Axes, curves: xr.DataArray, x: Axis, *, first_colour: int = 0, name_extremes: bool = False
 ) -> list[Any]:
     """A line for each population: named if they are few, and summed up if they are very many."""
-    dims = MORTALITY.populations(curves)
+    dims = roles_of(curves).populations(curves)
     if not dims:
-        return list(ax.plot(curves[x], curves, color="black", linewidth=1.3))
+        return list(ax.plot(*x.line(curves), color="black", linewidth=1.3))
     shape = [curves.sizes[dim] for dim in dims]
-    table = curves.transpose(*dims, x).to_numpy().reshape(-1, curves.sizes[x])
+    at, values = x.line(curves.transpose(*dims, x.dim))
+    table = values.reshape(at.size, -1).T
     known = np.flatnonzero(~np.isnan(table).all(axis=1))
 
     def named(row: int, colour: int) -> list[Any]:
         one = curves.isel(dict(zip(dims, np.unravel_index(row, shape), strict=True)))
         label = ", ".join(label_text(one, dim) for dim in dims)
         style = {"color": COLOURS[(first_colour + colour) % len(COLOURS)], "linewidth": 1.3}
-        return ax.plot(curves[x], table[row], label=label, **style)  # type: ignore[arg-type]
+        return ax.plot(at, table[row], label=label, **style)
 
     if len(table) <= len(COLOURS):
         return [line for row in known.tolist() for line in named(row, row)]
     if len(table) > _MOST_LINES:
         low, median, high = np.quantile(table[known], [0.05, 0.5, 0.95], axis=0)
         label = f"90% of {counted(curves, dims)}"
-        band = ax.fill_between(curves[x], low, high, color="0.8", linewidth=0, label=label)
-        return [band, *ax.plot(curves[x], median, color="0.2", linewidth=1.3, label="median")]
+        band = ax.fill_between(at, low, high, color="0.8", linewidth=0, label=label)
+        return [band, *ax.plot(at, median, color="0.2", linewidth=1.3, label="median")]
 
     highlighted = []
     if name_extremes and known.size:
         # A clr sums to zero over age, so the effects differ in size, not in level.
         highlighted = known[np.argsort(-np.square(table[known]).sum(axis=1))[:2]].tolist()
     rest = table[np.setdiff1d(known, highlighted)]
-    lines = ax.plot(curves[x], rest.T, color="0.45", alpha=0.4, linewidth=0.6) if rest.size else []
+    lines = ax.plot(at, rest.T, color="0.45", alpha=0.4, linewidth=0.6) if rest.size else []
     if lines:
         lines[0].set_label("others" if highlighted else counted(curves, dims))
     return [*lines, *(line for i, row in enumerate(highlighted) for line in named(row, i))]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -13,7 +13,8 @@ from xarray.plot import FacetGrid
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing
-from xfdens._plot._style import DASHES, add_legend, label_text, pyplot, selection, tidy
+from xfdens._panel.roles import MORTALITY, Roles
+from xfdens._plot._style import DASHES, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,9 @@ Drawn: TypeAlias = FacetGrid[Any] | list[Any]
 
 # Enough for every US state of one sex. More would be slow to draw, and too small to read.
 MOST_PANELS = 60
+# Beyond this many in a row, panels shrink from the first size, in inches, to the second.
 _MOST_IN_A_ROW = 4
+_LARGE, _SMALL = (3.7, 2.8), (2.2, 1.8)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Layout:
     col_wrap: int | None = None
     ax: Axes | Sequence[Axes] | None = None
     figsize: tuple[float, float] | None = None
+    roles: Roles = MORTALITY
+    # The inches of one panel, where the usual ones would not do.
+    panel_size: tuple[float, float] | None = None
     # A dim whose labels share the one axes given, told apart by their dashes.
     dashed: str | None = None
 
@@ -46,6 +52,13 @@ class Layout:
     @property
     def axes(self) -> list[Axes]:
         return [] if self.ax is None else list(np.ravel(np.array(self.ax, dtype=object)))
+
+    def columns(self, data: xr.DataArray | xr.Dataset) -> int:
+        panels = math.prod(data.sizes[dim] for dim in self.facets)
+        return min(self.col_wrap or (data.sizes[self.col] if self.col else 1), panels)
+
+    def is_crowded(self, data: xr.DataArray | xr.Dataset) -> bool:
+        return not self.axes and self.columns(data) > _MOST_IN_A_ROW
 
 
 def arrange(
@@ -76,12 +89,27 @@ def arrange(
         raise _too_many(data, [*layout.facets, *spare], reason)
 
     # Years and horizons read from left to right, and states down the page.
-    spare.sort(key=lambda dim: (dim in ("year", "horizon"), dim == "sex"))
+    spare.sort(key=lambda dim: (dim in (layout.roles.time, "horizon"), dim == layout.roles.joint))
     chosen: dict[str, Any] = dict(zip(reversed(places), reversed(spare), strict=False))
+    may_wrap = layout.row is None and layout.col_wrap is None and not layout.axes
     layout = replace(layout, **chosen)
-    if layout.row is None and layout.col_wrap is None and panels > _MOST_IN_A_ROW:
-        layout = replace(layout, col_wrap=math.ceil(math.sqrt(panels)))
-    return data, layout
+    return data, _page_shaped(
+        layout, [data.sizes[d] for d in layout.facets]
+    ) if may_wrap else layout
+
+
+def _page_shaped(layout: Layout, shape: list[int]) -> Layout:
+    """Wrap a long strip. The panels of the shorter dim, such as the sexes, stay side by side."""
+    panels = math.prod(shape)
+    if len(shape) < 2:
+        is_long = panels > _MOST_IN_A_ROW
+        return replace(layout, col_wrap=math.ceil(math.sqrt(panels))) if is_long else layout
+    rows, columns = shape
+    if columns > max(6, 2 * rows):
+        layout, columns = replace(layout, row=layout.col, col=layout.row), rows
+    elif rows <= max(_MOST_IN_A_ROW, 1.5 * columns):
+        return layout
+    return replace(layout, col_wrap=columns * max(1, round(math.sqrt(panels) / columns)))
 
 
 def check_layout(layout: Layout, free: list[str]) -> None:
@@ -116,114 +144,37 @@ def _too_many(data: Data, dims: list[str], reason: str) -> FdensError:
 
 
 def open_panels(
-    data: Data, layout: Layout, *, share: bool = True
+    data: Data, layout: Layout, *, share: tuple[bool, bool] = (False, False)
 ) -> tuple[FacetGrid[Any] | None, list[tuple[Axes, Data]]]:
-    """The grid, if one is made, and each panel's axes and data, row by row."""
-    shape = [data.sizes[dim] for dim in layout.facets]
-    parts = [data.isel(dict(zip(layout.facets, at, strict=True))) for at in np.ndindex(*shape)]
+    """The grid, if one is made, and each panel's axes and data. They may `share` x and y."""
+    facets = layout.facets
+    shape = [data.sizes[dim] for dim in facets]
+    parts = [data.isel(dict(zip(facets, at, strict=True))) for at in np.ndindex(*shape)]
     if layout.axes:
         return None, list(zip(layout.axes, parts, strict=True))
-    if not layout.facets:
+    if not facets:
         plt = pyplot()
         # The current axes are taken only while empty, so that one plot never spoils another.
         if layout.figsize is not None or not plt.get_fignums() or plt.gca().has_data():
-            plt.figure(figsize=layout.figsize, layout="constrained")
+            plt.figure(figsize=layout.figsize or layout.panel_size, layout="constrained")
         return None, [(plt.gca(), data)]
 
-    columns = min(layout.col_wrap or (data.sizes[layout.col] if layout.col else 1), len(parts))
-    width, height = (3.7, 2.8) if columns <= _MOST_IN_A_ROW else (2.2, 1.8)
-    grid: FacetGrid[Any] = FacetGrid(
-        data,
-        col=layout.col,
-        row=layout.row,
-        col_wrap=layout.col_wrap and columns,
-        sharex=share,
-        sharey=share,
-        figsize=layout.figsize
-        or (width * columns + 0.8, height * math.ceil(len(parts) / columns) + 0.8),
-    )
+    columns = layout.columns(data)
+    width, height = layout.panel_size or (_SMALL if layout.is_crowded(data) else _LARGE)
+    size = (width * columns + 0.8, height * math.ceil(len(parts) / columns) + 0.8)
+    options: dict[str, Any] = {"sharex": share[0], "sharey": share[1]}
+    options |= {"figsize": layout.figsize or size, "col_wrap": layout.col_wrap and columns}
+    grid: FacetGrid[Any]
+    if layout.col_wrap and len(facets) > 1:
+        # xarray wraps one dim only, so the grid is made for a stand-in and then told its labels.
+        grid = FacetGrid(xr.DataArray(coords={"panel": range(len(parts))}), "panel", **options)
+        grid.data = data
+        grid.name_dicts.flat[: len(parts)] = [{d: p[d].values[()] for d in facets} for p in parts]
+    else:
+        grid = FacetGrid(data, col=layout.col, row=layout.row, **options)
     grid.fig.set_layout_engine("constrained")
     # As in xarray's own plots: or else `grid.map` would lay the figure out again, and fail.
     grid._finalized = True
     for ax in grid.axs.flat[len(parts) :]:
         ax.set_visible(False)
     return grid, list(zip(grid.axs.flat, parts, strict=False))
-
-
-def render(
-    data: Data,
-    layout: Layout,
-    draw: Callable[[Axes, Data], list[Any]],
-    *,
-    xlabel: str,
-    ylabel: str,
-    remarks: Sequence[str] = (),
-    title: Callable[[Data, str], str] = label_text,
-) -> Drawn:
-    """Compute the data once, call `draw` on each panel, and add titles, labels and a legend."""
-    data = data.compute()
-    chosen: list[str] = selection(data)
-    heading: str = ", ".join([*chosen, *remarks])
-    heading = heading if chosen else heading[:1].upper() + heading[1:]
-    grid, panels = open_panels(data, layout)
-    artists = []
-    for ax, part in panels:
-        artists += _dashed(ax, part, layout.dashed, draw) if layout.dashed else draw(ax, part)
-        words: list[str] = [title(part, dim) for dim in layout.facets]
-        words = words if grid or not heading else [*words, heading]
-        ax.set_title(", ".join(words), fontsize="medium", wrap=True)
-        tidy(ax, xlabel, ylabel)
-    if grid is None:
-        first = panels[0][0]
-        # Deaths peak on the right, and leave the upper left free.
-        is_peaked = xlabel == "Age" and first.get_yscale() == "linear"
-        add_legend(first, "upper left" if is_peaked else "best")
-        return artists
-    _label_edges(grid, len(panels))
-    add_figure_legend(grid, heading)
-    return grid
-
-
-def _dashed(ax: Axes, data: Data, dim: str, draw: Callable[[Axes, Data], list[Any]]) -> list[Any]:
-    artists = []
-    for position in range(data.sizes[dim]):
-        part = data.isel({dim: position})
-        for line in draw(ax, part):
-            own: list[str] = [] if line.get_label().startswith("_") else [line.get_label()]
-            line.set(linestyle=DASHES[position], label=", ".join([*own, label_text(part, dim)]))
-            artists.append(line)
-    return artists
-
-
-def _label_edges(grid: FacetGrid[Any], count: int) -> None:
-    """Label only the outer panels, counting those above a gap in the last row."""
-    columns = grid.axs.shape[1]
-    for position, ax in enumerate(grid.axs.flat[:count]):
-        if position % columns:
-            ax.set_ylabel("")
-        if position + columns < count:
-            ax.set_xlabel("")
-        else:
-            ax.tick_params(labelbottom=True)
-
-
-def add_figure_legend(grid: FacetGrid[Any], heading: str) -> None:
-    """One heading above all the panels, and one legend below them."""
-    if heading:
-        grid.fig.suptitle(heading, wrap=True)
-    handles = {
-        label: handle
-        for ax in grid.axs.flat
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    if handles:
-        # About ten letters fit in an inch, and a handle takes the room of six.
-        fit = int(10 * grid.fig.get_figwidth() / (6 + max(map(len, handles))))
-        rows = math.ceil(len(handles) / max(fit, 1))
-        grid.figlegend = grid.fig.legend(
-            handles.values(),
-            handles.keys(),
-            loc="outside lower center",
-            ncols=math.ceil(len(handles) / rows),
-            frameon=False,
-        )

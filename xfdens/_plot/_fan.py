@@ -2,30 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xfdens._lifetable.table import life_expectancy
 from xfdens._panel import option
+from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import with_years
-from xfdens._panel.record import recorded, require_result
-from xfdens._plot._facets import Drawn, Layout, arrange, render
-from xfdens._plot._style import COLOURS, DEATHS, sentence
+from xfdens._panel.record import Record, recorded, require_result
+from xfdens._plot._axis import Axis
+from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._quantity import holds_curves, quantiles, quantity, record_of
+from xfdens._plot._render import render
+from xfdens._plot._style import COLOURS, DARK
+from xfdens._plot._support import density_axes, density_label
+from xfdens._plot._time import at_times, time_axis, training_remarks
 from xfdens._uncertainty.intervals import checked_levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from xfdens._forecasting.exclusions import Times
+
 _USUAL_LEVELS = (80, 95)
+
+
+class _Fan(NamedTuple):
+    # `centre`, and `lower` and `upper` by `level`.
+    bands: xr.Dataset
+    layout: Layout
+    record: Record
+    x: Axis
+    y: Axis
+    # What the legend calls the centre, and a band.
+    centre: str = "median"
+    noun: str = "interval"
 
 
 def fan(
     result: xr.Dataset | xr.DataArray,
-    year: Iterable[int] | int | None = None,
+    year: Times | None = None,
     *,
     level: float | Sequence[float] | None = None,
     yscale: Literal["linear", "log"] = "linear",
@@ -41,8 +61,9 @@ def fan(
     ----------
     result
         What `forecast_interval` returned, for a curve; with one age selected, for that age over
-        time. Or the paths from `simulate`, for their life expectancy. Or any quantity with the
-        dims `draw` and `year`. Years of history are drawn as observed.
+        time. Or the paths from `simulate`, for their life expectancy, or for their mean if they are
+        not of the age at death. Or any quantity with the dims `draw` and `year`. Years of history
+        are drawn as observed, and the excluded and shock years among them are hatched.
     year
         The years whose curves to draw. The default for intervals is the last, or all the future
         ones when `year` is a facet. With paths, this draws curves in place of life expectancy.
@@ -66,32 +87,29 @@ def fan(
     layout = Layout(col, row, col_wrap, ax, figsize)
     levels = None if level is None else checked_levels(level).tolist()
     source = _from_intervals if isinstance(result, xr.Dataset) else _from_paths
-    bands, layout = source(result, year, levels, layout)  # type: ignore[arg-type]
-    x, centre, noun = (bands.attrs[key] for key in ("x", "centre", "noun"))
+    bands, layout, record, x, y, centre, noun = source(result, year, levels, layout)  # type: ignore[arg-type]
+    time = record.roles.time
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
         if yscale == "log":
             ax.set_yscale("log")
         history = []
-        if x == "year" and "horizon" in part.coords and (part["horizon"] <= 0).any():
-            past = part.isel(year=(part["horizon"] <= 0).to_numpy())
-            history = ax.plot(past[x], past["centre"], color="black", lw=1.3, label="observed")
+        if x.dim == time and "horizon" in part.coords and (part["horizon"] <= 0).any():
+            past = part["centre"].isel({time: (part["horizon"] <= 0).to_numpy()})
+            history = ax.plot(*x.line(past), color="black", lw=1.3, label="observed")
             # The fan opens from the last observed year.
-            part = part.isel(year=(part["horizon"] >= 0).to_numpy())
-        if part.sizes[x] == 0 or (history and part.sizes[x] == 1):
+            part = part.isel({time: (part["horizon"] >= 0).to_numpy()})
+        size = part.sizes[x.dim]
+        if size == 0 or (history and size == 1):
             return history
-        artists = _shade(ax, part, x, noun)
-        style: dict[str, Any] = {"color": "#003f63", "marker": "o" if part.sizes[x] == 1 else None}
-        return [
-            *artists,
-            *ax.plot(part[x], part["centre"], lw=1.2, label=centre, **style),
-            *history,
-        ]
+        shades = _shade(ax, part, x, noun)
+        style: dict[str, Any] = {"color": DARK, "lw": 1.2, "marker": "o" if size == 1 else None}
+        return [*shades, *ax.plot(*x.line(part["centre"]), label=centre, **style), *history]
 
-    return render(bands, layout, draw, xlabel=sentence(x), ylabel=bands.attrs["quantity"])
+    return render(bands, layout, draw, x, y, remarks=training_remarks(record))
 
 
-def _shade(ax: Axes, part: xr.Dataset, x: str, noun: str) -> list[Any]:
+def _shade(ax: Axes, part: xr.Dataset, x: Axis, noun: str) -> list[Any]:
     from matplotlib.colors import to_rgb
 
     levels = sorted(part["level"].to_numpy().tolist(), reverse=True)
@@ -100,83 +118,80 @@ def _shade(ax: Axes, part: xr.Dataset, x: str, noun: str) -> list[Any]:
         # Tints, not transparency, so that the legend shows the colours that are drawn.
         strength = 0.55 * rank / max(len(levels), 2)
         colour = tuple(1 - strength * (1 - np.array(to_rgb(COLOURS[0]))))
-        edges: list[Any] = [part[x], *(part[name].sel(level=level) for name in ("lower", "upper"))]
-        shade, width = (ax.fill_between, 0) if part.sizes[x] > 1 else (ax.vlines, 12)
-        artists.append(shade(*edges, color=colour, linewidth=width, label=f"{level:g}% {noun}"))
+        (at, lower), (_, upper) = (x.line(part[end].sel(level=level)) for end in ("lower", "upper"))
+        shade, width = (ax.fill_between, 0) if at.size > 1 else (ax.vlines, 12)
+        label = f"{level:g}% {noun}"
+        artists.append(shade(at, lower, upper, color=colour, linewidth=width, label=label))
     return artists
 
 
 def _from_intervals(
-    result: xr.Dataset, year: Iterable[int] | int | None, levels: list[float] | None, layout: Layout
-) -> tuple[xr.Dataset, Layout]:
+    result: xr.Dataset, year: Times | None, levels: list[float] | None, layout: Layout
+) -> _Fan:
+    if is_counts(result):
+        raise FdensError(
+            "plot.fan needs intervals or draws, and this Dataset holds counts. Get them with "
+            ".fdens.smooth(draws=200), .fdens.simulate() or .fdens.forecast_interval()."
+        )
     for variable in ("forecast", "lower", "upper"):
-        record = require_result(result, "forecast_interval", variable, "plot.fan")
-    bands = result[["forecast", "lower", "upper"]].rename(forecast="centre")
+        require_result(result, "forecast_interval", variable, "plot.fan")
+    record = recorded(result["upper"])
+    roles, (time, support) = record.roles, record.roles.history
+    bands = _at_levels(result[["forecast", "lower", "upper"]].rename(forecast="centre"), levels)
+    dim = support if support in bands.dims else time
+    if dim not in bands.dims:
+        raise FdensError(f"A fan runs over '{support}' or '{time}'. Keep one of those dims.")
+    if year is not None:
+        bands = at_times(bands, year, roles)
+    elif dim == support and time in bands.dims:
+        future = np.flatnonzero(bands["horizon"] > 0) if "horizon" in bands.coords else slice(None)
+        bands = bands.isel({time: future if time in layout.facets else [-1]})
+    bands, layout = arrange(bands, (dim, "level"), replace(layout, roles=roles))
+    bands = bands.compute()
+    if dim == support:
+        x, y = density_axes(bands["centre"], roles)
+    else:
+        x, y = time_axis(bands[time], record), Axis(density_label(roles))
+    noun = "uniform band" if record.recipe.interval == "uniform" else "interval"
+    return _Fan(bands, layout, record, x, y, "forecast", noun)
+
+
+def _at_levels(bands: xr.Dataset, levels: list[float] | None) -> xr.Dataset:
     if "level" not in bands.coords:
         raise FdensError("These intervals have lost their level. Select without drop=True.")
     if "level" not in bands.dims:
         bounds = {name: bands[name].expand_dims("level") for name in ("lower", "upper")}
         bands = bands.drop_vars("level").assign(bounds)
-    if levels is not None:
-        bands = _chosen(bands, "level", levels)
-    x = "age" if "age" in bands.dims else "year"
-    if x not in bands.dims:
-        raise FdensError("A fan runs over ages or years. Keep one of those dims.")
-    if year is not None:
-        bands = _chosen(bands, "year", option.years("year", year))
-    elif x == "age" and "year" in bands.dims:
-        future = np.flatnonzero(bands["horizon"] > 0) if "horizon" in bands.coords else slice(None)
-        bands = bands.isel(year=future if "year" in layout.facets else [-1])
-    noun = "uniform band" if record.interval == "uniform" else "interval"
-    bands = bands.assign_attrs(x=x, centre="forecast", noun=noun, quantity=DEATHS)
-    return arrange(bands, (x, "level"), layout)
+    offered = bands["level"].to_numpy().tolist()
+    if set(levels or ()) - set(offered):
+        raise FdensError(
+            f"level must be among this result's ({listing(offered)}), not {listing(levels or ())}."
+        )
+    return bands.sel(level=levels or offered)
 
 
 def _from_paths(
-    paths: xr.DataArray,
-    year: Iterable[int] | int | None,
-    levels: list[float] | None,
-    layout: Layout,
-) -> tuple[xr.Dataset, Layout]:
+    paths: xr.DataArray, year: Times | None, levels: list[float] | None, layout: Layout
+) -> _Fan:
     if not isinstance(paths, xr.DataArray) or "draw" not in paths.dims:
         raise FdensError(
             "plot.fan needs the Dataset that .fdens.forecast_interval() returns, or an array with "
             "a 'draw' dim, such as the paths from .fdens.simulate()."
         )
     paths = with_years(paths)
-    is_density = recorded(paths).kind == "density"
-    holds_curves = is_density and "age" in paths.dims
-    x = "age" if holds_curves and (year is not None or "year" not in paths.dims) else "year"
-    if x not in paths.dims:
-        raise FdensError("A fan runs over years, and this array has no 'year' dim. Keep it.")
-    if year is not None:
-        paths = _chosen(paths, "year", option.years("year", year))
-    if holds_curves and x == "year":
-        paths = life_expectancy(paths)
-    quantity = sentence(str(paths.attrs.get("long_name", paths.name or "")))
-    paths, layout = arrange(paths, (x, "draw"), layout)
-
-    levels = levels or list(_USUAL_LEVELS)
-    tails = xr.DataArray((1 - np.array(levels) / 100) / 2, {"level": levels})
-    draws = paths.compute()
-    shares = {"lower": tails, "upper": 1 - tails}
-    bounds = {
-        name: xr.concat([_quantile(draws, p) for p in share.to_numpy()], tails["level"])
-        for name, share in shares.items()
-    }
-    bands = xr.Dataset({"centre": _quantile(draws, 0.5), **bounds})
-    quantity = DEATHS if x == "age" else quantity
-    return bands.assign_attrs(x=x, centre="median", noun="interval", quantity=quantity), layout
-
-
-def _quantile(draws: xr.DataArray, share: float) -> xr.DataArray:
-    return draws.reduce(np.quantile, "draw", q=share)
-
-
-def _chosen(data: Any, dim: str, wanted: Sequence[float]) -> Any:
-    offered = np.atleast_1d(data[dim]).tolist() if dim in data.coords else []
-    if not wanted or set(wanted) - set(offered):
-        raise FdensError(
-            f"{dim} must be among this result's ({listing(offered, 12)}), not {listing(wanted)}."
-        )
-    return data.sel({dim: list(wanted)}) if dim in data.dims else data
+    record = record_of(paths)
+    roles, (time, support) = record.roles, record.roles.history
+    layout = replace(layout, roles=roles)
+    is_curve = holds_curves(paths, roles) and (year is not None or time not in paths.dims)
+    if not is_curve and time not in paths.dims:
+        raise FdensError(f"A fan runs over time, and this array has no '{time}' dim. Keep it.")
+    paths = paths if year is None else at_times(paths, year, roles)
+    if is_curve:
+        paths, layout = arrange(paths, (support, "draw"), layout)
+        paths = paths.compute()
+        x, y = density_axes(paths, roles)
+    else:
+        paths, label = quantity(paths, roles)
+        paths, layout = arrange(paths, (time, "draw"), layout)
+        x, y = time_axis(paths[time], record), Axis(label)
+    return _Fan(quantiles(paths, levels or _USUAL_LEVELS), layout, record, x, y)

@@ -7,15 +7,20 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfdens._lifetable import indicators
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded
-from xfdens._panel.roles import MORTALITY
-from xfdens._plot._facets import Drawn, Layout, arrange, render
+from xfdens._panel.values import kind_of
+from xfdens._plot._axis import Axis
+from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._render import add_colour_bar, render
 from xfdens._plot._style import COLOURS, counted, pyplot, sentence
+from xfdens._plot._support import density_axes, support_axis
+from xfdens._plot._time import left_out, over_time, time_axis, training_remarks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +32,7 @@ _STATISTICS: dict[str, tuple[Callable[..., Any], str, str]] = {
     "median": (np.nanmedian, COLOURS[2], "--"),
     "minimum": (np.nanmin, COLOURS[0], "-"),
 }
+_LEFT_OUT = {"excluded": ":", "shock": "--"}
 
 
 def rainbow(
@@ -45,8 +51,9 @@ def rainbow(
     Parameters
     ----------
     panel
-        Densities, their clr or an ANOVA's residuals, with dims `year` and `age`. The values are
-        drawn as they are.
+        Densities, their clr or an ANOVA's residuals, with dims `year` and `age`. Deaths are
+        drawn per year of age, so a group is a step as wide as its ages. The excluded years of a
+        forecast's history are dotted, and its shock years are dashed.
     cmap
         A Matplotlib colour map. "viridis_r" is safe for colour-blind readers and in grey.
     yscale
@@ -71,24 +78,33 @@ def rainbow(
     (3, 2)
     """
     option.choice("yscale", yscale, ("linear", "log"))
-    curves = _over_years(labelled(panel), "rainbow")
-    curves, layout = arrange(curves, ("year", "age"), Layout(col, row, col_wrap, ax, figsize))
-    years = curves["year"].to_numpy()
-    scale = _year_colours(years, cmap)
+    curves = over_time(labelled(panel), "rainbow")
+    record = recorded(curves)
+    roles = record.roles
+    curves, layout = arrange(curves, roles.history, Layout(col, row, col_wrap, ax, figsize, roles))
+    times = curves[roles.time].to_numpy()
+    scale, colours = _time_colours(times, cmap)
+    curves = curves.compute()
+    if kind_of(curves) in ("density", "bound"):
+        x, y = density_axes(curves, roles)
+    else:
+        x, y = support_axis(curves, roles), Axis(sentence(curves.attrs.get("long_name", "")))
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
-        lines = ax.plot(part["age"], part.transpose("age", "year"), linewidth=0.7)
-        for line, colour in zip(lines, scale.to_rgba(years), strict=True):
+        lines = ax.plot(*x.line(part), linewidth=0.7)
+        for line, colour, time in zip(lines, colours, times, strict=True):
             line.set_color(tuple(colour))
+            for kind, labels in left_out(record).items():
+                if time in labels:
+                    line.set(linestyle=_LEFT_OUT[kind], linewidth=1.3, zorder=3)
+                    line.set_label(kind if time == min(set(labels) & set(times)) else None)
         ax.margins(x=0.01)
         if yscale == "log":
             ax.set_yscale("log", nonpositive="mask")
         return lines
 
-    is_density = recorded(curves).kind == "density"
-    ylabel = "Life-table deaths" if is_density else sentence(curves.attrs.get("long_name", ""))
-    drawn = render(curves, layout, draw, xlabel="Age", ylabel=ylabel)
-    _add_colour_bar(drawn, scale)
+    drawn = render(curves, layout, draw, x, y, remarks=training_remarks(record))
+    add_colour_bar(drawn, scale, Axis.along(curves[roles.time]))
     return drawn
 
 
@@ -124,17 +140,18 @@ def gini(
     >>> dx.fdens.plot.gini(kind="counts").axs.shape
     (1, 2)
     """
-    values = indicators.gini(_over_years(labelled(panel), "gini"), kind)
-    across = [dim for dim in MORTALITY.populations(values) if dim not in ("sex", col, row)]
-    across = [dim for dim in across if values.sizes[dim] > 1]
+    values = indicators.gini(over_time(labelled(panel), "gini"), kind)
+    record = recorded(values)
+    time = record.roles.time
+    across = [d for d in record.roles.areas(values) if d not in (col, row) and values.sizes[d] > 1]
     layout = Layout(col, row, col_wrap, ax, figsize)
-    values, layout = arrange(values, ("year", *across), layout, may_dash=True)
+    values, layout = arrange(values, (time, *across), layout, may_dash=True)
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
-        years, marker = part["year"], "o" if part.sizes["year"] == 1 else None
+        years, marker = part[time], "o" if part.sizes[time] == 1 else None
         if not across:
             return ax.plot(years, part, color="black", marker=marker)
-        table = part.transpose("year", ...).to_numpy().reshape(years.size, -1)
+        table = part.transpose(time, ...).to_numpy().reshape(years.size, -1)
         is_known = ~np.isnan(table).all(axis=1)
         lines = []
         for name, (statistic, colour, dashes) in _STATISTICS.items():
@@ -146,23 +163,14 @@ def gini(
         return lines
 
     remarks = [f"across {counted(values, across)}"] if across else []
-    ylabel = sentence(values.attrs["long_name"])
-    return render(values, layout, draw, xlabel="Year", ylabel=ylabel, remarks=remarks)
+    x, y = time_axis(values[time], record), Axis(sentence(values.attrs["long_name"]))
+    return render(values, layout, draw, x, y, remarks=remarks + training_remarks(record))
 
 
-def _over_years(curves: xr.DataArray, plot: str) -> xr.DataArray:
-    if "year" not in curves.coords or curves["year"].ndim > 1:
-        raise FdensError(
-            f"plot.{plot} needs a 'year' dim with labels. For a backtest, use plot.holdout, or "
-            "select one origin."
-        )
-    if curves["year"].ndim == 0:
-        return curves.expand_dims("year")
-    # One origin of a backtest has its years along `horizon`.
-    return curves.swap_dims({curves["year"].dims[0]: "year"})
+def _time_colours(times: NDArray[Any], cmap: str | Colormap) -> tuple[Any, Any]:
+    """The scale for a colour bar, and the colour of each time."""
+    from matplotlib.dates import date2num
 
-
-def _year_colours(years: Any, cmap: str | Colormap) -> Any:
     plt = pyplot()
     try:
         colours = plt.get_cmap(cmap)
@@ -170,20 +178,7 @@ def _year_colours(years: Any, cmap: str | Colormap) -> Any:
         raise FdensError(
             f"Unknown cmap={cmap!r}. Name a Matplotlib colour map, such as 'viridis_r'."
         ) from None
-    margin = 0.5 if years.size == 1 else 0
-    return plt.cm.ScalarMappable(plt.Normalize(years[0] - margin, years[-1] + margin), colours)
-
-
-def _add_colour_bar(drawn: Drawn, scale: Any) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    is_grid = not isinstance(drawn, list)
-    axes = list(dict.fromkeys(a.axes for a in drawn) if isinstance(drawn, list) else drawn.axs.flat)
-    ticks = MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    # Beside a tall grid, the bar keeps the height of about two panels.
-    shrink = min(1, 6 / axes[0].figure.get_figheight()) if is_grid else 1
-    bar = axes[0].figure.colorbar(
-        scale, ax=axes, label="Year", ticks=ticks, format="%d", shrink=shrink, aspect=30, pad=0.02
-    )
-    if not isinstance(drawn, list):
-        drawn.cbar = bar
+    at = date2num(times) if times.dtype.kind == "M" else times  # type: ignore[no-untyped-call]
+    margin = 0.5 if at.size == 1 else 0
+    scale = plt.cm.ScalarMappable(plt.Normalize(at[0] - margin, at[-1] + margin), colours)
+    return scale, scale.to_rgba(at)

@@ -1,0 +1,57 @@
+"""One number for each curve, and its quantiles over paths: what a fan and a ranking show."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from xfdens._lifetable.table import life_expectancy
+from xfdens._panel.kernels import RADIX
+from xfdens._panel.record import Record, recorded
+from xfdens._panel.roles import Roles
+from xfdens._panel.values import densities, kind_of
+from xfdens._plot._style import sentence
+from xfdens._plot._support import density_label
+
+_IN_YEARS = ("life_expectancy", "ex", "mean", "median", "mode", "sd", "iqr", "e_dagger")
+
+
+def record_of(array: xr.DataArray) -> Record:
+    """The record. Where a user's arithmetic has dropped it, `horizon` still shows the time dim."""
+    record = recorded(array)
+    if record.roles.time in array.coords or "horizon" not in array.coords:
+        return record
+    time = next((str(dim) for dim in array["horizon"].dims), record.roles.time)
+    unit = "day" if time in array.coords and array[time].dtype.kind == "M" else None
+    return replace(record, roles=replace(record.roles, time=time, unit=unit))  # type: ignore[arg-type]
+
+
+def holds_curves(array: xr.DataArray, roles: Roles) -> bool:
+    return kind_of(array) == "density" and roles.support in array.dims
+
+
+def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
+    """The life expectancy or the mean of curves, or else the array itself; and an axis label."""
+    if holds_curves(array, roles) and not roles.is_mortality:
+        moments = densities(array) * array[roles.support].variable
+        return moments.sum(roles.support, skipna=False) / RADIX, sentence(f"mean {roles.support}")
+    values = life_expectancy(array) if holds_curves(array, roles) else array
+    kind, name = kind_of(values), str(values.name or "")
+    if kind == "density":
+        # Unless one point of the curves was selected, the record has outlived a user's arithmetic.
+        is_point = roles.support in values.coords and name in ("dx", "density")
+        own = "" if name in ("dx", "density") else values.attrs.get("long_name", name)
+        return values, density_label(roles) if is_point else sentence(own)
+    return values, sentence(values.attrs.get("long_name", name)) + " (years)" * (kind in _IN_YEARS)
+
+
+def quantiles(draws: xr.DataArray, levels: Sequence[float]) -> xr.Dataset:
+    """The median over `draw` as `centre`, and the `lower` and `upper` bound at each level."""
+    draws, labels = draws.compute(), xr.DataArray(list(levels), {"level": list(levels)})
+    tails = (1 - labels.to_numpy() / 100) / 2
+    bounds = {
+        name: xr.concat([draws.reduce(np.quantile, "draw", q=share) for share in shares], labels)
+        for name, shares in (("lower", tails), ("upper", 1 - tails))
+    }
+    return xr.Dataset({"centre": draws.reduce(np.quantile, "draw", q=0.5), **bounds})
