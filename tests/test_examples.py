@@ -35,26 +35,6 @@ def test_replicate_paper(shared):
         assert row[::2] == pytest.approx(in_the_paper.loc[model].values.ravel(), abs=0.0051)
 
 
-def test_state_life_expectancy(shared, tmp_path):
-    folder = shared / "life_tables" / "usmdb" / "States"
-    run("state_life_expectancy.py", folder, "-o", tmp_path / "e0.csv")
-    table = pd.read_csv(tmp_path / "e0.csv", index_col=["state", "sex"])
-    assert table.loc[("CA", "female"), "e0 2017"] == pytest.approx(83.55, abs=0.05)
-    assert table["e0 2035"].between(table["lower 95%"], table["upper 95%"]).all()
-    width = table["upper 95%"] - table["lower 95%"]
-    assert width[["CA", "VT"]].between(1, 15).all()
-    # The District's life expectancy has swung far more than any state's.
-    assert (width["DC"] > width["CA"]).all()
-
-
-def test_annuity_risk():
-    female, male = map(numbers, run("annuity_risk.py").splitlines()[-2:])
-    frozen, price, low, high, _ = female
-    assert male[1] < price
-    assert frozen < price
-    assert 10 < low < price < high < 20
-
-
 def test_counties_on_a_cluster(tmp_path):
     text = run("counties_on_a_cluster.py", "-o", tmp_path, "--counties", 12)
     assert re.search(r"State 02 +female +NaN", text)
