@@ -49,6 +49,9 @@ class PlotMethods(_Bound):
     holdout = _method(_plot.holdout)
     errors = _method(_plot.errors)
     fan = _method(_plot.fan)
+    ranking = _method(_plot.ranking)
+    residuals = _method(_plot.residuals)
+    improvement = _method(_plot.improvement)
 
 
 class FdensAccessor(_Bound):

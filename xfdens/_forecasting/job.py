@@ -54,6 +54,7 @@ class Job:
         """Future curves as the user gets them: recorded, and after the history if asked."""
         training = self.training
         recipe |= {"model": model_name(self.model), "origin": training.times[-1]}
+        recipe |= {"first_year": training.times[0], "from_counts": bool(training.counts) or None}
         recipe |= training.left_out
         if self.include_history:
             future = self._after_history(future)
