@@ -1,30 +1,44 @@
-"""How often intervals and paths cover what happened, and the memory that many paths take."""
+"""How often intervals and paths cover what happened, how steady a tail is, and their memory.
+
+Name some of "memory", "clean", "small", "other" and "tails" to run only those.
+"""
 
 import resource
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 import xfdens
-from benchmarks._harness import real_panel, report
+from benchmarks._harness import real_panel, report, shared
 
 MODELS = ("pooled", "fm")
 HORIZON = 10
 LEVELS = (80, 95)
 THREADS = 2
+DRAWS = 400
+SEEDS = 20
+GROUPS = [0, 1, *range(5, 90, 5)]
 
 
-def panels() -> dict[str, xr.DataArray]:
+def show(title: str, rows: dict) -> None:
+    print(f"\n{title}\n{pd.DataFrame.from_dict(rows, orient='index').to_string()}", flush=True)
+
+
+def clean() -> None:
     us = real_panel("us_states")
-    return {
+    panels = {
         "US to 2019": us.sel(year=slice(None, 2019)),
         "Japan": real_panel("japan_prefectures"),
         "8 countries": real_panel("hmd_countries"),
         "US to 2020": us,
     }
+    rows = {(name, m): coverage_row(panel, m) for name, panel in panels.items() for m in MODELS}
+    show(f"Coverage in percent, female / male, over {HORIZON} horizons", rows)
 
 
 def coverage_row(panel: xr.DataArray, model: str) -> dict[str, str]:
@@ -50,7 +64,7 @@ def expectancy_coverage(panel: xr.DataArray, model: str) -> xr.DataArray:
     covered = []
     for step in range(HORIZON):
         window = panel.isel(year=slice(step, step - HORIZON))
-        paths = xfdens.simulate(window, HORIZON - step, model=model, draws=400, noise=True)
+        paths = xfdens.simulate(window, HORIZON - step, model=model, draws=DRAWS, noise=True)
         drawn = xfdens.life_expectancy(paths).compute()
         rank = (drawn < observed.sel(year=drawn["year"])).mean("draw")
         inside = ((tail <= rank) & (rank <= 1 - tail)).mean("state")
@@ -58,17 +72,113 @@ def expectancy_coverage(panel: xr.DataArray, model: str) -> xr.DataArray:
     return xr.concat(covered, "origin", join="outer").mean("origin").mean("horizon")
 
 
-def peak_bytes(of_expectancy: bool) -> tuple[int, int]:
-    """This process's peak memory in reducing the US paths to quantiles, and the paths' size."""
-    paths = xfdens.simulate(real_panel("us_states"), 50, model="pooled", draws=1000)
-    values = xfdens.life_expectancy(paths) if of_expectancy else paths
-    values.quantile([0.025, 0.5, 0.975], "draw").compute(num_workers=THREADS)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, paths.nbytes
+def small() -> None:
+    """The US states of 1980-2019 as the truth, and Poisson deaths among a few people in each."""
+    truth = real_panel("us_states").sel(year=slice(1980, 2019))
+    tiny, town = sampled_counts(truth, 2500), sampled_counts(truth, 5000)
+    grouped = xfdens.regroup(town, groups=GROUPS)
+    is_hidden = (grouped.deaths > 0) & (grouped.deaths < 10)
+    hidden = grouped.assign(deaths=grouped.deaths.where(~is_hidden), suppressed=is_hidden)
+    rank = xr.DataArray(np.arange(truth.sizes["state"]), dims="state")
+    is_late, is_early = rank % 4 == 0, rank % 4 == 1
+    ragged = truth.where(~(is_late & (truth.year < 2005) | is_early & (truth.year > 2006)))
+    rows = {
+        "tables, 2,500 people": small_row(raw_tables(tiny), truth, raw_tables(tiny)),
+        "counts, 5,000 people": small_row(town, truth, raw_tables(town)),
+        "grouped and suppressed": small_row(
+            hidden, xfdens.regroup(truth, groups=GROUPS), raw_tables(grouped)
+        ),
+        "only the last 5 years": small_row(ragged, truth.isel(state=is_late), truth),
+        "without the last 3": small_row(ragged, truth.isel(state=is_early), truth),
+    }
+    show("The pooled model from 2009: 95% intervals for 2010-2019", rows)
 
 
-def main() -> None:
-    # These come first and run in fresh processes, so that each peak is its own.
+def sampled_counts(truth: xr.DataArray, people: int) -> xr.Dataset:
+    table = xfdens.life_table(truth)
+    exposure = table.Lx * np.exp(-0.006 * table.age)
+    exposure = people * exposure / exposure.sum("age")
+    deaths = exposure.copy(data=np.random.default_rng(0).poisson(exposure * table.mx))
+    return xr.Dataset({"deaths": deaths, "exposure": exposure}).drop_attrs()
+
+
+def raw_tables(counts: xr.Dataset) -> xr.DataArray:
+    return xfdens.from_counts(counts.deaths, counts.exposure)
+
+
+def small_row(data, truth: xr.DataArray, observed: xr.DataArray) -> dict[str, str]:
+    """Coverage in the states of `truth`."""
+    options = {"model": "pooled", "errors": "fill"}
+    past, states = data.sel(year=slice(None, 2009)), {"state": truth["state"]}
+    noisy, quiet = (
+        xfdens.forecast_interval(past, level=95, noise=noise, **options).sel(states)
+        for noise in (True, False)
+    )
+    drawn = xfdens.life_expectancy(xfdens.simulate(past, draws=DRAWS, **options)).sel(states)
+    centre = xfdens.life_expectancy(quiet.forecast)
+    row = figure_row(drawn.compute(), centre, xfdens.life_expectancy(truth))
+    return row | {"true dx": percent(quiet, truth), "observed dx": percent(noisy, observed)}
+
+
+def figure_row(drawn: xr.DataArray, centre: xr.DataArray, true: xr.DataArray) -> dict[str, str]:
+    """The paths' 95% range of one figure. Its width is over that of 1.96 RMSE either way."""
+    lower, middle, upper = drawn.quantile([0.025, 0.5, 0.975], "draw")
+    error = np.sqrt(((centre - true) ** 2).mean())
+    return {
+        "covered": f"{100 * ((lower <= true) & (true <= upper)).mean():.1f}",
+        "width": f"{(upper - lower).mean() / (2 * 1.96 * error):.2f}",
+        "median less forecast": f"{(middle - centre).mean():.2f}",
+    }
+
+
+def percent(interval: xr.Dataset, curves: xr.DataArray) -> str:
+    inside = (interval.lower <= curves) & (curves <= interval.upper)
+    by_level = inside.mean([dim for dim in inside.dims if dim != "level"])
+    return " / ".join(f"{100 * share:.1f}" for share in by_level.values)
+
+
+def other() -> None:
+    """Densities that are not of deaths: the last ten steps from the one before them."""
+    rates = xr.load_dataset(shared() / "data" / "hfd_fertility.nc").asfr
+    rates = rates.sel(year=slice(1976, 2019), age=slice(15, 49)).dropna("country")
+    rng, grid = np.random.default_rng(0), np.sinh(np.linspace(-2.2, 2.2, 60))
+    centre = rng.normal(0.015, 0.03, (72, 30, 1)).cumsum(axis=0) - 0.7
+    width = 0.8 * np.exp(rng.normal(0, 0.01, (72, 30, 1)).cumsum(axis=0))
+    labels = {"step": range(72), "market": range(30), "change": grid}
+    normal = xr.DataArray(np.exp(-0.5 * ((grid - centre) / width) ** 2), labels)
+    rows = {}
+    for name, curves, time, support in [
+        ("fertility", rates, "year", "age"),
+        ("drifting normals", normal, "step", "change"),
+    ]:
+        panel = xfdens.from_densities(curves, time=time, support=support)
+        moments = panel[support] * np.gradient(panel[support])
+        past = panel.isel({time: slice(-HORIZON)})
+        for model in MODELS:
+            interval = xfdens.forecast_interval(past, model=model)
+            paths = xfdens.simulate(past, model=model, draws=DRAWS, noise=True).compute()
+            means = ((one * moments).sum(support) for one in (paths, interval.forecast, panel))
+            rows[name, model] = {"heights": percent(interval, panel)} | figure_row(*means)
+    show("Other densities: 80% / 95% intervals for heights, and 95% ones for the mean", rows)
+
+
+def tails() -> None:
+    """The 99.5% stress on an annuity at 65 for US men, at 3%, as a percentage of its price."""
+    usa = real_panel("hmd_countries").sel(state="USA")
+    price = xfdens.annuity(xfdens.forecast(usa, 50, model="pooled"), age=65, rate=0.03)
+    rows = {}
+    for draws in (200, 1000, 10_000):
+        stresses = []
+        for seed in range(SEEDS):
+            paths = xfdens.simulate(usa, 50, model="pooled", draws=draws, seed=seed)
+            values = xfdens.annuity(paths.sel(sex="male"), age=65, rate=0.03).compute()
+            stresses.append(100 * float(values.quantile(0.995) / price.sel(sex="male") - 1))
+        rows[draws] = pd.Series(stresses).agg(["mean", "std", "min", "max"]).round(2)
+    show(f"The stress over {SEEDS} seeds, by the number of draws", rows)
+
+
+def memory() -> None:
+    # These run in fresh processes, so that each peak is its own.
     for what, of_expectancy in (("life expectancy", True), ("deaths by age", False)):
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             peak, whole = process.submit(peak_bytes, of_expectancy).result()
@@ -79,14 +189,26 @@ def main() -> None:
             peak / whole,
             "2 GB",
         )
-    rows = {
-        (name, model): coverage_row(panel, model)
-        for name, panel in panels().items()
-        for model in MODELS
-    }
-    print(f"\nCoverage in percent, female / male, over {HORIZON} horizons")
-    print(pd.DataFrame.from_dict(rows, orient="index").to_string())
+
+
+def peak_bytes(of_expectancy: bool) -> tuple[int, int]:
+    """This process's peak memory in reducing the US paths to quantiles, and the paths' size."""
+    us = real_panel("us_states").sel(year=slice(None, 2019))
+    paths = xfdens.simulate(us, 50, model="pooled", draws=1000)
+    values = xfdens.life_expectancy(paths) if of_expectancy else paths
+    values.quantile([0.025, 0.5, 0.975], "draw").compute(num_workers=THREADS)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, paths.nbytes
+
+
+def main(names: tuple[str, ...] = ()) -> None:
+    with warnings.catch_warnings():
+        # Earthquakes, tiny populations and the pandemic are all here on purpose.
+        warnings.simplefilter("ignore", xfdens.FdensWarning)
+        for part in (memory, clean, small, other, tails):
+            if not names or part.__name__ in names:
+                part()
 
 
 if __name__ == "__main__":
-    main()
+    main(tuple(sys.argv[1:]))

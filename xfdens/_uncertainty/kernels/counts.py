@@ -7,6 +7,7 @@ from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens._panel.kernels import Floats
 
 from .support import Support
+from .trials import ratio
 
 # A smoothed rate is taken to miss the true one by 5%, as a rate from this many deaths does.
 _PRIOR_DEATHS = 400.0
@@ -40,7 +41,11 @@ def level_errors(plausible: Floats, *, support: Support) -> Floats:
 
 
 def known_variance(plausible: Floats, size: Floats, white: Floats, *, noise: bool) -> Floats:
-    """The variance of root deaths that the targets lack: today's level, and the rest of the noise."""
-    level = np.sqrt(plausible).var(axis=-2, ddof=1)
-    # The root of a Poisson count has a variance of a quarter.
-    return np.asarray(level + noise * np.maximum(size / 4 - white, 0))
+    """The variance of root deaths that the targets lack.
+
+    That is today's level, what smoothing misses at single ages, and the rest of the noise.
+    """
+    level, deaths = np.sqrt(plausible).var(axis=-2, ddof=1), plausible.mean(axis=-2)
+    # The root of a count has a quarter of its squared relative error, times the count.
+    missed = deaths / 4 / (_PRIOR_DEATHS + ratio(deaths, size))
+    return np.asarray(level + missed + noise * np.maximum(size / 4 - white, 0))
