@@ -4,13 +4,7 @@ import numpy as np
 import pytest
 
 from xfdens._uncertainty.kernels import bands, scales
-from xfdens._uncertainty.kernels.trials import Schedule
-
-
-@pytest.fixture
-def schedule():
-    origin, target = np.nonzero(np.triu(np.tril(np.ones((20, 20)), 9)))
-    return Schedule(origin, target, target - origin + 1, np.arange(-19, 1))
+from xfdens._uncertainty.kernels.support import Support
 
 
 @pytest.mark.parametrize("rank", [5, 8, 9])
@@ -36,3 +30,58 @@ def test_errors_that_grow_by_the_rule_give_each_lead_its_own_variance(schedule):
     leads = np.arange(1, 11)
     _, grown = scales._trial_weights(schedule, np.zeros_like(leads), leads)
     np.testing.assert_allclose(grown @ schedule.lead**1.4, leads**1.4)
+
+
+def test_the_line_through_a_trend_goes_on_damped(schedule):
+    is_known = schedule.years != -3
+    line = scales._line_weights(schedule.years[None], np.array([2]), is_known)
+    np.testing.assert_allclose(line @ np.where(is_known, 5 + schedule.years, 99), 5 + 0.9 + 0.81)
+
+
+def own_variance(schedule, errors, stray=0.0):
+    """The first years' variances for roots that are always 30, from the trials' errors."""
+    forecasts = np.full((20, 10, 50), 30.0)
+    forecasts[schedule.origin, schedule.lead - 1] += errors
+    options = {"schedules": [schedule], "support": Support.of(np.arange(50), is_mortality=False)}
+    future = np.full((1, 10, 50), (30 + stray) ** 2)
+    found = scales.own_scales(np.full((1, 20, 50), 900.0), forecasts**2, future, **options)
+    return found[1][0, :10, 25]
+
+
+def test_only_smooth_errors_grow_with_the_lead(schedule):
+    smooth = own_variance(schedule, schedule.lead[:, None] ** 0.7)
+    np.testing.assert_allclose(smooth, np.arange(1, 11) ** 1.4, rtol=1e-4)
+    rough = own_variance(schedule, 2 * (-1) ** np.arange(50))
+    np.testing.assert_allclose(rough, 4, rtol=0.02)
+
+
+def test_recent_errors_count_for_more(schedule):
+    old, recent = (own_variance(schedule, (schedule.target == t)[:, None]) for t in (10, 19))
+    assert recent[0] > 3 * old[0] > 0
+
+
+def test_a_forecast_that_strays_from_the_trend_has_wider_bounds(schedule):
+    np.testing.assert_allclose(own_variance(schedule, 0, stray=2), 2, rtol=1e-4)
+
+
+def test_an_area_borrows_half_of_its_profile_and_the_size_that_it_cannot_tell():
+    own, typical = np.array([[0.0, 4.0]]), np.array([[9.0, 9.0]])
+    trusted, unknown = (
+        scales.borrowed(own, np.array([trust]), np.ones(1), typical) for trust in (1.0, 0.0)
+    )
+    np.testing.assert_allclose(trusted, [[0.5, 2.5]])
+    np.testing.assert_allclose(unknown, typical)
+
+
+def test_bounds_are_even_in_roots_and_add_what_is_known():
+    one = np.ones(1)
+    lower, upper = bands.bounds(
+        np.array([[100.0]]), np.array([[2.25]]), one, 2 * one, 4 * one, normal=2 * one, noise=True
+    )
+    np.testing.assert_allclose([lower.item(), upper.item()], [(10 - 5) ** 2, (10 + 5) ** 2])
+
+
+def test_a_band_for_independent_errors_holds_them_all_at_once():
+    errors = np.abs(np.random.default_rng(0).standard_normal((5000, 30))).max(axis=1)
+    inside = errors < bands.normal_multiples(np.array([80]), 30)
+    assert inside.mean() == pytest.approx(0.8, abs=0.02)

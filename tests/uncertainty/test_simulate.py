@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 import xfdens
 from xfdens import FdensError, FdensWarning
@@ -82,7 +83,7 @@ def test_the_size_of_a_death_is_found_among_zeros():
 
 def test_variance_grows_by_the_stated_rule():
     leads = np.array([1, 10, 20, 50])
-    mix = weights.weights(leads, draws=500, stream=weights.Stream(0, 20, 10))
+    mix = weights.weights(leads, pairs=500, level_rows=0, stream=weights.Stream(0, 20, 10))
     variance = mix.var(axis=(1, 2))
     np.testing.assert_allclose(variance / variance[0], [1, 1, 2**1.4, 5**1.4], rtol=0.1)
 
@@ -190,3 +191,67 @@ def test_bad_options_are_refused(panel, option):
 def test_a_short_history_is_refused_at_the_call(panel):
     with pytest.raises(FdensError, match="at least 10"):
         simulate(panel.isel(year=slice(8)).chunk())
+
+
+def test_too_many_draws_are_refused_with_the_limit(panel):
+    with pytest.raises(FdensError, match="limit of 1,000,000"):
+        panel.fdens.simulate(draws=10**9)
+
+
+def test_a_later_block_of_draws_leaves_the_first_as_it_is(panel):
+    lone = panel.isel(state=0, sex=0)
+    xr.testing.assert_allclose(simulate(lone, 2, 1201).isel(draw=slice(7)), simulate(lone, 2, 7))
+
+
+@pytest.mark.slow
+def test_the_tail_of_an_annuity_is_steady_over_seeds(panel):
+    lone = panel.isel(state=0, sex=1)
+    price = lone.fdens.forecast(46, model=MODEL).fdens.annuity(age=65, rate=0.03)
+    values = (simulate(lone, 46, 1000, seed=s).fdens.annuity(age=65, rate=0.03) for s in range(6))
+    stresses = np.array([one.quantile(0.995) / price - 1 for one in values])
+    # Independent draws scatter by 13% of the stress.
+    assert stresses.std(ddof=1) < 0.05 * stresses.mean()
+
+
+def test_a_year_that_dominates_the_errors_is_named(panel, no_compute):
+    odd = (panel.year == 2014) & (panel.state == panel.state[1])
+    undercounted = xr.where(odd, panel.fdens.scale_rates(0.6), panel)
+    for call in (xfdens.simulate, xfdens.forecast_interval):
+        with pytest.warns(FdensWarning, match=r"dominates.*: 2014 \(State 02 female, State 02"):
+            call(undercounted, 2, model=MODEL)
+    simulate(undercounted, exclude_years=2014)
+    with no_compute():
+        simulate(undercounted.chunk())
+
+
+def test_paths_carry_their_own_open_ex_lazily(panel, no_compute):
+    folded = panel.isel(state=[0]).fdens.regroup(open_age=85)
+    with no_compute():
+        paths = simulate(folded, 3, 40)
+    assert paths.open_ex.dims == paths.dims[:-1]
+    forecast, paths = folded.fdens.forecast(3, model=MODEL), paths.compute()
+    np.testing.assert_allclose(paths.open_ex.median("draw"), forecast.open_ex, rtol=0.002)
+    survival = paths.isel(age=-1) / paths.sel(age=slice(70, None)).sum("age")
+    assert (xr.corr(paths.open_ex, survival, "draw") > 0.9).all()
+    interval = folded.fdens.forecast_interval(3, model=MODEL, include_history=True)
+    np.testing.assert_allclose(interval.forecast.open_ex.sel(year=forecast.year), forecast.open_ex)
+
+
+@pytest.mark.parametrize(
+    "options", [{"shock_years": 2020, "shock_half_life": 3}, {"long_term_rate": 0.04}]
+)
+def test_paths_and_intervals_centre_on_the_forecast_that_was_asked_for(panel, options):
+    panel = panel.isel(state=[0, 1], year=slice(-16, None))
+    options |= {"model": "pooled"}
+    forecast = panel.fdens.forecast(25, **options)
+    np.testing.assert_allclose(panel.fdens.forecast_interval(25, **options).forecast, forecast)
+    infants = simulate(panel, 25, 2, **options).isel(age=0)
+    np.testing.assert_allclose(np.sqrt(infants.prod("draw")), forecast.isel(age=0), rtol=0.01)
+
+
+def test_each_chunk_of_paths_is_reduced_before_many_more_are_made(panel):
+    order = []
+    with Callback(pretask=lambda key, *_: order.append(key[0].startswith("paths"))):
+        simulate(panel, 12, 1000).fdens.life_expectancy().compute(scheduler="sync")
+    assert sum(order) == 5
+    assert np.diff(np.flatnonzero(order)).min() > 3

@@ -175,7 +175,7 @@ def _bounds(
 
 
 def _with_typical(own: list[Input], trials: Trials) -> list[Input]:
-    """The arguments of `scales.borrowed`: each population's own, and the typical area's variance."""
+    """The arguments of `scales.borrowed`: each population's own, and the typical variance."""
     (variance, cases), (trust, _), (size, _) = own
     inputs: list[Input] = [(variance, cases), (size, [_CASE])]
     (profiles,) = apply_many(scales.age_profile, inputs, [cases], dtypes=[scales.SINGLE])

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
@@ -27,7 +26,7 @@ from xfdens._uncertainty.trials import ORIGIN, PastErrors, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
-_PATH_BYTES = CHUNK_BYTES / 4
+_PATH_BYTES = CHUNK_BYTES / 3
 # One year of one population's paths then takes about a gigabyte.
 MOST_DRAWS = 1_000_000
 # Private names, since any other dim of the panel may label populations.

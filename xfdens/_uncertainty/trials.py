@@ -189,7 +189,8 @@ def _schedule(steps: NDArray[np.intp], times: NDArray[Any]) -> Schedule:
     if not (gaps == 1).any():
         raise FdensError(
             f"Intervals and paths need errors one year ahead, and exclude_years leaves no two "
-            f"consecutive years from {shown(times[steps[0]])} to {shown(times[steps[-1]])}. Exclude fewer years."
+            f"consecutive years from {shown(times[steps[0]])} to {shown(times[steps[-1]])}. "
+            "Exclude fewer years."
         )
     longest = 1
     while longest < _LONGEST_LEAD and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:

@@ -9,8 +9,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from xfdens._panel.blocks import in_threads
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.threads import in_threads
 
 from .scales import LEAST_SCALE, NEXT_TO_NONE, YEARS, borrowed
 from .trials import require_errors

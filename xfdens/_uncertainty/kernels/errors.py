@@ -19,14 +19,12 @@ from .trials import (
 
 _BANDWIDTH = 3.0
 _TINY = 1e-12
-# This many deaths join both sides of each ratio, which makes zeros harmless.
-_ADDED_DEATHS = 1.0
-# Outside mortality this share of the mean mass does too, or the empty tails would have the largest
-# errors. A normal density falls to it some 3.5 standard deviations out.
+# Outside mortality this share of the mean mass joins both sides of each ratio, or the empty tails
+# would have the largest errors. A normal density falls to it some 3.5 standard deviations out.
 _ADDED_MASS = 0.003
-# A line through n points errs by 1 / sqrt(n) of their noise in its middle, and twice that at its end.
+# At its end, a line through noisy points errs by twice as much as their mean does.
 _LEVEL_ERROR = 2.0
-# The variance of the errors is smoothed over leads that are within about this of each other in logs.
+# The variance of the errors is smoothed over leads within about this of each other, in logs.
 _LEAD_BANDWIDTH = 0.7
 # A population's own errors outweigh the other areas' once it has this many.
 _PRIOR_ERRORS = 5
@@ -51,7 +49,8 @@ def past_errors(
         size, mean = death_size(history, near), known_mean(history)
         # Ages that saw no death, or whose rates were smoothed, hide their noise.
         deaths = np.maximum(size, np.median(size, axis=-1, keepdims=True))[:, None]
-        added = _ADDED_DEATHS * deaths * smoother.diagonal() + floor
+        # One death on both sides of each ratio makes zeros harmless.
+        added = deaths * smoother.diagonal() + floor
         rates = support.rates(history, mean[:, None])
         typical = known_mean(rates)[:, None]
         seen, noise = _without_noise(

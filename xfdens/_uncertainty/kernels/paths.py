@@ -13,7 +13,7 @@ from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.kernels.hazards import to_hazards
 from xfdens._panel.kernels import Floats, close
 
-from .support import Support
+from .support import Support, weighted
 from .trials import require_errors
 from .weights import NOISE, added_variance, generator
 
@@ -40,11 +40,9 @@ def paths(
     require_errors(forecast, basis[..., 0, 0, :], labels)
     shape, origins = forecast.shape[:-1], basis.shape[-2]
     leads = np.broadcast_to(leads, shape)
-    level = np.broadcast_to(level, shape + level.shape[-2:])
-    mix = np.broadcast_to(mix, shape + mix.shape[-2:]).copy()
-    mix[..., :origins] += nudges @ _at(directions, leads)
-    errors = np.concatenate([_at(basis, leads), level], axis=-2)
-    curves = support.mixed(forecast, errors, mix)[..., :draws, :]
+    level = weighted(level, mix.reshape(-1, *mix.shape[-2:])[0, :, origins:])
+    mix = mix[..., :origins] + nudges @ _at(directions, leads)
+    curves = support.mixed(forecast, _at(basis, leads), mix, level)[..., :draws, :]
     if noise:
         sizes, keys = np.broadcast_to(sizes, forecast.shape), np.broadcast_to(keys, shape)
         for index in np.ndindex(shape):
@@ -86,7 +84,9 @@ def widened(
                 forecast[index][far],
                 np.sqrt(growth)[:, None, None] * np.eye(len(errors)),
             )
-            moved = np.sqrt(support.mixed(curves, errors, each)) - np.sqrt(curves)[:, None]
+            moved = (
+                np.sqrt(support.mixed(curves, errors, each, np.zeros(1))) - np.sqrt(curves)[:, None]
+            )
             result[index][far] += np.mean(moved**2, axis=1)
     return result
 

@@ -72,47 +72,44 @@ class Support(NamedTuple):
         hazards = self.rates(curves, curves) / (RADIX * alive + _TINY)
         return np.asarray(hazards * to_come * (self.points >= start))
 
-    def mixed(self, curves: Floats, errors: Floats, weights: Floats) -> Floats:
-        """The curves (..., point), with `weights @ errors` added to their log rates and taken off.
+    def mixed(self, curves: Floats, errors: Floats, weights: Floats, level: Floats) -> Floats:
+        """The curves (..., point), with log rates moved by ±(`weights @ errors + level`).
 
-        Errors are (..., row, point), and weights (..., pair, row). The result is (..., draw,
-        point), with each pair side by side. In memory the points come first, so that each step
-        works on long rows.
+        Errors are (..., row, point), weights (..., pair, row) and the level (..., point, pair).
+        The result is (..., draw, point), with each pair side by side. In memory the points come
+        first, so that each step works on long rows.
         """
         shape = (curves.shape[-1], *curves.shape[:-1], weights.shape[-2])
         result = np.empty((*shape, 2))
         # The shifts borrow half of each row. A second large array would cost as much as the work.
         shifts = result.reshape(shape[0], 2, *shape[1:])[:, 0]
+        weighted(errors, weights, np.moveaxis(shifts, 0, -2))
+        level = np.moveaxis(np.broadcast_to(level, np.moveaxis(shifts, 0, -2).shape), -2, 0)
         if self.is_mortality:
-            # A log hazard that moves by 1 moves the odds of death by hazard * (1 + odds).
-            hazards = to_hazards(curves)
-            _product(
-                errors[..., :-1] * (hazards * np.exp(hazards))[..., None, :], weights, shifts[:-1]
-            )
-            _mix_odds(np.expm1(hazards), shifts, result)
+            _mix_hazards(np.moveaxis(to_hazards(curves), -1, 0)[..., None], shifts, level, result)
         else:
-            _product(errors, weights, shifts)
-            factors = np.exp(np.clip(shifts, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+            factors = np.exp(np.clip(shifts + level, -_LARGEST_SHIFT, _LARGEST_SHIFT))
             masses = np.moveaxis(curves, -1, 0)[..., None]
             result[..., 0], result[..., 1] = masses * factors, masses / factors
             result *= RADIX / result.sum(axis=0)
         return np.moveaxis(result.reshape(*shape[:-1], -1), 0, -1)
 
 
-def _mix_odds(odds: Floats, shifts: Floats, out: Floats) -> None:
+def _mix_hazards(hazards: Floats, shifts: Floats, level: Floats, out: Floats) -> None:
     """The inner loop of every path, in place and without the slow exp.
 
-    With s the shift as a share of the odds of death, those are multiplied by sqrt(1 + s²) ± s.
-    That is exp(±s) for a small s, and tames a large one.
+    A log hazard that moves by 1 moves the log odds of death by hazard / q. With s that move, the
+    odds are multiplied by sqrt(1 + s²) ± s, which is exp(±s) for a small s and tames a large one.
     """
-    squares = np.moveaxis(odds**2, -1, 0)[..., None]
+    gains, squares = hazards * np.exp(hazards), np.expm1(hazards) ** 2
     alive, scratch = out[-1], np.empty_like(out[-1])
     shift, root = scratch.reshape(2, *shifts.shape[1:])
     alive[...] = RADIX
-    for deaths, given, square in zip(out, shifts, squares, strict=False):
-        shift[...] = given
+    for age, deaths in enumerate(out[:-1]):
+        np.add(shifts[age], level[age], out=shift)
+        shift *= gains[age]
         np.square(shift, out=root)
-        root += square
+        root += squares[age]
         np.sqrt(root, out=root)
         np.add(root, shift, out=deaths[..., 0])
         np.subtract(root, shift, out=deaths[..., 1])
@@ -120,9 +117,12 @@ def _mix_odds(odds: Floats, shifts: Floats, out: Floats) -> None:
         deaths *= alive
 
 
-def _product(errors: Floats, weights: Floats, out: Floats) -> None:
-    """Write `weights @ errors` as (point, ..., pair)."""
+def weighted(errors: Floats, weights: Floats, out: Floats | None = None) -> Floats:
+    """`weights @ errors` as (..., point, pair)."""
     errors, weights = np.ascontiguousarray(errors.swapaxes(-1, -2)), weights.swapaxes(-1, -2)
+    if out is None:
+        out = np.empty((*errors.shape[:-1], weights.shape[-1]))
     for first in range(0, out.shape[-1], _PIECE):
         own = slice(first, first + _PIECE)
-        np.matmul(errors, weights[..., own], out=np.moveaxis(out, 0, -2)[..., own])
+        np.matmul(errors, weights[..., own], out=out[..., own])
+    return out

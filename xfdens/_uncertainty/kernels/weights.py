@@ -16,6 +16,7 @@ from .trials import GROWTH, ratio
 
 BLOCK = 500
 # Twenty years of overlapping errors say little about their own size, so weights are Student's t.
+# `t_quantiles` depends on this number.
 _DEGREES_OF_FREEDOM = 4
 # Each use of the seed has its own streams.
 _SIZES, _WEIGHTS, NOISE, _LEVEL = range(4)
@@ -79,14 +80,12 @@ def weights(leads: NDArray[np.intp], *, pairs: int, level_rows: int, stream: Str
 def nudges(
     basis: Floats, mean: Floats, *, pairs: int, stream: Stream, support: Support
 ) -> tuple[Floats, Floats]:
-    """Sizes (..., pair, figure) and directions (..., lead, figure, origin) of small moves in weights.
+    """Small moves in weights: sizes (..., pair, figure), directions (..., lead, figure, origin).
 
     To first order, a population's figure is a sum of weights, and so Student's t. The moves put
     its values in a block on that law's evenly spaced quantiles, and keep their order. This is a
     Latin hypercube for dependent variables (Packham and Schmidt 2010).
     """
-    from scipy.special import stdtrit
-
     at_knots = np.nan_to_num(basis)[..., np.minimum(_KNOTS, basis.shape[-3]) - 1, :, :]
     parts = _effects(mean, support) @ at_knots.swapaxes(-1, -2)
     shared = np.minimum(np.arange(1, LEADS + 1)[:, None], _KNOTS)
@@ -104,13 +103,19 @@ def nudges(
         figures = (parts * scale[..., None]) @ mix
         # Later blocks fall between the first one's quantiles, by steps of the golden ratio.
         offset = (0.5 + number * (5**0.5 - 1) / 2) % 1
-        quantiles = stdtrit(_DEGREES_OF_FREEDOM, 0.5 + (np.arange(BLOCK) + offset) / BLOCK / 2)
+        quantiles = t_quantiles(0.5 + (np.arange(BLOCK) + offset) / BLOCK / 2)
         for figure in list(range(FIGURES)) * _SWEEPS:
             now = figures[..., figure, :] + (correlation[..., [figure], :] @ own)[..., 0, :]
             wanted = np.empty_like(now)
             np.put_along_axis(wanted, np.argsort(np.abs(now), axis=-1), quantiles, axis=-1)
             own[..., figure, :] += (np.copysign(wanted, now) - now) * (scale[..., [figure]] > 0)
     return sizes[..., :pairs].swapaxes(-1, -2), directions * scale[..., None, :, None]
+
+
+def t_quantiles(shares: Floats) -> Floats:
+    """Student's quantiles above the median, in the closed form for four degrees of freedom."""
+    root = np.sqrt(4 * shares * (1 - shares))
+    return np.asarray(2 * np.sqrt(np.cos(np.arccos(root) / 3) / root - 1))
 
 
 def _effects(mean: Floats, support: Support) -> Floats:
