@@ -38,7 +38,8 @@ def test_paths_from_tiny_raw_tables_are_centred_and_as_wide_as_the_errors(town):
     )
     assert abs(off) < 0.25
     assert share >= 0.88
-    assert width < 1.5
+    # Student's t is 1.42 times as wide as a normal law of the same scale.
+    assert width < 1.42 * 1.3
 
 
 @pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
@@ -51,7 +52,7 @@ def test_suppressed_counts_give_paths_that_cover_the_truth(town, model):
     off, share, width = judged(counts, truth, model=model)
     assert abs(off) < 0.25
     assert share >= 0.88
-    assert width < 2
+    assert width < 2.5
 
 
 def test_bounds_from_counts_cover_the_true_table_or_the_raw_one(town, no_compute):

@@ -114,11 +114,14 @@ def dominant_year(
         noise = dot(mean * deviations, death_size(history, near)) / RADIX
         errors = dot(history[:, targets] - curves[:, own.lead == 1], points) / RADIX
         squares, n = np.nan_to_num(errors**2), (~np.isnan(errors)).sum(axis=-1, keepdims=True)
-        others = ratio(squares.sum(axis=-1, keepdims=True) - squares, n - 1)
+        # An odd year spoils the forecast that starts from it too, so the next error is left out.
+        following = np.pad(squares[:, 1:], [(0, 0), (0, 1)])
+        others = ratio(squares.sum(axis=-1, keepdims=True) - squares - following, n - 2)
         found = np.zeros(history.shape[:-1])
         found[:, targets] = (
             (squares > _DOMINANT_RATIO**2 * np.maximum(others, noise[:, None]))
             & (squares > _DOMINANT_SHIFT**2 * dot(mean, deviations)[:, None])
+            & (2 * squares > following)
             & (n > 2 * _PRIOR_ERRORS)
         )
         return [found]
