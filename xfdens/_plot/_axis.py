@@ -93,7 +93,7 @@ def _whole_ticks(open_age: float | None) -> Any:
         def tick_values(self, vmin: float, vmax: float) -> Any:
             ticks = np.asarray(super().tick_values(vmin, vmax))
             assert open_age is not None
-            return np.append(ticks[ticks < open_age - 0.7 * np.diff(ticks).min()], open_age)
+            return np.append(ticks[ticks < open_age - 0.11 * (vmax - vmin)], open_age)
 
     kind = MaxNLocator if open_age is None else UpToOpenAge
     return kind("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)

@@ -103,7 +103,7 @@ def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
             artists[-1].set(label=title, linestyle="-" if name == "grand" else "--")
         ax.set_title("Effects" if is_overlaid else title, fontsize="medium")
         tidy(ax, x, Axis("" if position and not is_overlaid else "Centred log-ratio"))
-        add_legend(ax)
+        add_legend(ax, "below" if grid else "best")
     return grid or artists
 
 

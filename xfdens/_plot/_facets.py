@@ -167,7 +167,7 @@ def open_panels(
     grid: FacetGrid[Any]
     if layout.col_wrap and len(facets) > 1:
         # xarray wraps one dim only, so the grid is made for a stand-in and then told its labels.
-        grid = FacetGrid(xr.DataArray(coords={"panel": range(len(parts))}), "panel", **options)
+        grid = FacetGrid(xr.DataArray(range(len(parts)), dims="panel"), "panel", **options)
         grid.data = data
         grid.name_dicts.flat[: len(parts)] = [{d: p[d].values[()] for d in facets} for p in parts]
     else:

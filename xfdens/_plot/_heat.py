@@ -20,8 +20,8 @@ from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Layout, arrange
 from xfdens._plot._render import add_colour_bar, render
 from xfdens._plot._style import plain, pyplot, sentence
-from xfdens._plot._support import support_axis
-from xfdens._plot._time import over_time, time_axis, training_remarks
+from xfdens._plot._support import is_open_ended, support_axis
+from xfdens._plot._time import left_out_remarks, over_time, time_axis, training_remarks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +67,9 @@ def residuals(
     )
     label = sentence(cells.attrs.get("long_name", "residual"))
     remarks = [f"residuals of {plain(recipe.options.get('model', 'the model'))}"]
-    return _heat_map(cells, layout, "RdBu_r", label, remarks)
+    remarks += left_out_remarks(recorded(cells))
+    is_open = "fitted" in found and is_open_ended(found["fitted"].compute(), layout.roles)
+    return _heat_map(cells, layout, "RdBu_r", label, remarks, is_open)
 
 
 def improvement(
@@ -108,7 +110,9 @@ def improvement(
     if option.whole("window", window) % 2 == 0:
         raise FdensError(f"window must be odd, to have a middle year: {window + 1}, not {window}.")
     falls = labelled(panel)
-    falls = falls if recorded(falls).kind == "improvement" else rates.improvement(falls)
+    # The last age of a life table is open. That of a result may be where `.sel` has cut it.
+    is_table = recorded(falls).kind != "improvement"
+    falls = rates.improvement(falls) if is_table else falls
     falls, layout = _arranged(falls, "improvement", Layout(col, row, col_wrap, ax, figsize))
     values, remarks = falls.to_numpy(), training_remarks(recorded(falls))
     if window > 1:
@@ -116,7 +120,7 @@ def improvement(
         values = _smoothed(values, window, (-2, -1) if is_single else (-2,))
         remarks.append(f"smoothed over {window} years" + f" and {window} ages" * is_single)
     label = "Fall in the death rate (% a year)"
-    return _heat_map(falls.copy(data=100 * values), layout, "RdBu", label, remarks)
+    return _heat_map(falls.copy(data=100 * values), layout, "RdBu", label, remarks, is_table)
 
 
 def _smoothed(falls: Floats, window: int, axes: tuple[int, ...]) -> Floats:
@@ -143,7 +147,7 @@ def _arranged(cells: xr.DataArray, plot: str, layout: Layout) -> tuple[xr.DataAr
 
 
 def _heat_map(
-    cells: xr.DataArray, layout: Layout, cmap: str, label: str, remarks: list[str]
+    cells: xr.DataArray, layout: Layout, cmap: str, label: str, remarks: list[str], is_open: bool
 ) -> Drawn:
     """Colours centred on zero, on one scale for all the panels."""
     plt, roles = pyplot(), layout.roles
@@ -152,6 +156,7 @@ def _heat_map(
     limit = (np.quantile(sizes, _SPANNED) or sizes.max()) if sizes.size else 0
     scale = plt.cm.ScalarMappable(plt.Normalize(-limit or -1, limit or 1), cmap)
     x, y = time_axis(cells[roles.time], recorded(cells)), support_axis(cells, roles)
+    y = replace(y, open_age=cells[roles.support].item(-1)) if is_open else y
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
         ax.set_facecolor("0.85")

@@ -10,7 +10,7 @@ from xfdens._lifetable.table import life_expectancy
 from xfdens._panel.kernels import RADIX
 from xfdens._panel.record import Record, recorded
 from xfdens._panel.roles import Roles
-from xfdens._panel.values import densities, kind_of
+from xfdens._panel.values import densities, density_title, kind_of
 from xfdens._plot._style import sentence
 from xfdens._plot._support import density_label
 
@@ -38,12 +38,15 @@ def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
         return moments.sum(roles.support, skipna=False) / RADIX, sentence(f"mean {roles.support}")
     values = life_expectancy(array) if holds_curves(array, roles) else array
     kind, name = kind_of(values), str(values.name or "")
-    if kind == "density":
-        # Unless one point of the curves was selected, the record has outlived a user's arithmetic.
+    label = values.attrs.get("long_name", name)
+    if label.endswith(density_title(roles)):
+        # One point of the curves was selected, or else their title has outlived some arithmetic.
         is_point = roles.support in values.coords and name in ("dx", "density")
-        own = "" if name in ("dx", "density") else values.attrs.get("long_name", name)
-        return values, density_label(roles) if is_point else sentence(own)
-    return values, sentence(values.attrs.get("long_name", name)) + " (years)" * (kind in _IN_YEARS)
+        label = density_label(roles) if is_point else "" if name in ("dx", "density") else name
+    if kind == "life_expectancy" and roles.support in values.coords.keys() - values.dims:
+        label += f" at {values[roles.support].item() or 'birth'}"
+        values = values.drop_vars(roles.support)
+    return values, sentence(label) + " (years)" * (kind in _IN_YEARS)
 
 
 def quantiles(draws: xr.DataArray, levels: Sequence[float]) -> xr.Dataset:

@@ -93,7 +93,8 @@ def ranking(
             f"({listing(values.dims)}). Keep several areas, and do not facet by them."
         )
     (area,) = areas
-    values, layout = arrange(values, (area, "draw"), layout)
+    values, layout = arrange(values.assign_coords({area: values[area]}), (area, "draw"), layout)
+    values = values.compute()
     has_draws, is_named = "draw" in values.dims, values.sizes[area] <= _MOST_NAMED
     ranked = (
         quantiles(values, levels).squeeze("level")
@@ -101,11 +102,10 @@ def ranking(
         else values.to_dataset(name="centre")
     )
     height = max(2.2, 1 + _ROW_HEIGHT * values.sizes[area]) if is_named else 5
-    layout = replace(layout, panel_size=(4.6, height))
+    layout = replace(layout, panel_size=(5, height))
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
         known = int(part["centre"].count())
-        part = part.assign_coords({area: part[area]})
         part = part.isel({area: np.argsort(-part["centre"].to_numpy(), kind="stable")[:known]})
         ranks, artists = 1 + np.arange(known), []
         if has_draws:
@@ -120,6 +120,8 @@ def ranking(
         return [*artists, *dots]
 
     remarks = ["smoothed"] * is_counts(panel) + training_remarks(record)
+    if unknown := int(ranked["centre"].isnull().sum()):
+        remarks.append(f"{unknown:,} left out for want of a value")
     y = Axis("") if is_named else Axis(f"Rank among {counted(values, areas)}", dtype_kind="i")
     return render(ranked, layout, draw, Axis(label), y, remarks=remarks, share_y=False)
 

@@ -88,13 +88,17 @@ def _label_edges(grid: FacetGrid[Any], count: int, is_crowded: bool) -> None:
     """Label only the outer panels, counting those above a gap in the last row."""
     columns, letters = grid.axs.shape[1], _LETTERS_SMALL if is_crowded else _LETTERS_LARGE
     for position, ax in enumerate(grid.axs.flat[:count]):
-        ax.set_ylabel("" if position % columns else textwrap.fill(ax.get_ylabel(), letters))
+        ax.set_ylabel("" if position % columns else _wrapped(ax.get_ylabel(), letters))
         if is_crowded:
-            ax.set_title(textwrap.fill(ax.get_title(), letters), fontsize="medium")
+            ax.set_title(_wrapped(ax.get_title(), letters), fontsize="medium")
         if position + columns < count:
             ax.set_xlabel("")
         else:
             ax.tick_params(labelbottom=True)
+
+
+def _wrapped(text: str, letters: int) -> str:
+    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
 
 
 def add_figure_legend(grid: FacetGrid[Any], heading: str) -> None:

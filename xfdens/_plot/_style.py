@@ -67,7 +67,10 @@ def counted(data: xr.DataArray | xr.Dataset, dims: Sequence[str]) -> str:
     return " × ".join(f"{data.sizes[dim]:,} {plural(dim)}" for dim in dims)
 
 
-def add_legend(ax: Axes, loc: Literal["best", "upper left"] = "best") -> None:
-    """A legend inside the axes, if anything there has a label."""
+def add_legend(ax: Axes, loc: Literal["best", "upper left", "below"] = "best") -> None:
+    """A legend of one axes, if anything there has a label."""
+    place: dict[str, Any] = {"loc": loc}
+    if loc == "below":
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=loc, frameon=False, fontsize="small")
+        ax.legend(frameon=False, fontsize="small", **place)

@@ -1,10 +1,12 @@
 """The axis of the curves' support: a grid, single ages, or age groups of any width."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.kernels import tail
-from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import OPEN_EX, Roles
 from xfdens._plot._axis import Axis
 
@@ -31,34 +33,44 @@ def density_axes(curves: xr.DataArray, roles: Roles) -> tuple[Axis, Axis]:
     x = support_axis(curves, roles)
     if not roles.is_mortality or curves.sizes[roles.support] < 2:
         return x, Axis(density_label(roles))
-    ages = curves[roles.support].to_numpy()
-    table = curves.transpose(..., roles.support).to_numpy().reshape(-1, ages.size)
-    table = table[np.isfinite(table).all(axis=1)]
-    usual = table.mean(axis=0) if table.size else np.zeros(ages.size)
-    label = "Share of deaths" if np.isclose(usual.sum(), 1) else density_label(roles)
-    assert x.edges is not None
-    edges, first_step, bands = x.edges.astype(float), x.first_step, ()
-    lives = _open_life(curves, usual, ages)
-    if lives is not None and ages[-1] < _OLDEST:
-        edges[-1] = ages[-1] + max(2 * lives, 1)
-        first_step = ages.size - 1 if first_step is None else first_step
-        bands = (("open", *edges[-2:]),)
-    fields = {"edges": edges, "first_step": first_step, "bands": bands, "holds_deaths": True}
-    x = Axis.along(curves[roles.support], open_age=None if lives is None else ages[-1], **fields)
-    return x, Axis(label if first_step is None else f"{label}, per year of age")
+    ages, usual = curves[roles.support].to_numpy(), _mean_curve(curves, roles)
+    x = replace(x, holds_deaths=True, open_age=ages[-1] if is_open_ended(curves, roles) else None)
+    if x.open_age is not None and x.open_age < _OLDEST:
+        told = float(curves[OPEN_EX].mean()) if OPEN_EX in curves.coords else np.nan
+        lives = tail.open_expectancy(usual, ages.astype(float)) if np.isnan(told) else told
+        edges = np.append(ages, ages[-1] + max(2 * float(lives), 1))
+        first_step = ages.size - 1 if x.first_step is None else x.first_step
+        x = replace(x, edges=edges, first_step=first_step, bands=(("open", *edges[-2:]),))
+    if radix := _radix(usual):
+        label = "Share of deaths" if radix == 1 else f"Deaths per {radix:,.0f}"
+    else:
+        is_raw = curves.name in ("deaths", "exposure")
+        label = str(curves.name).capitalize() if is_raw else density_label(roles)
+    return x, Axis(label if x.first_step is None else f"{label}\nper year of age")
 
 
 def density_label(roles: Roles) -> str:
     return "Deaths per 100,000" if roles.is_mortality else f"Density (per unit of {roles.support})"
 
 
-def _open_life(curves: xr.DataArray, usual: Floats, ages: Floats) -> float | None:
-    """How long the open group lives in the `usual` curve, or None if `.sel` has cut it off."""
-    if OPEN_EX in curves.coords and np.isfinite(curves[OPEN_EX]).any():
-        is_open = curves[OPEN_EX].attrs.get("open_age", ages[-1]) == ages[-1]
-        return float(curves[OPEN_EX].mean()) if is_open else None
-    is_whole = np.isclose(usual.sum(), [1, RADIX], rtol=1e-3).any()
+def is_open_ended(curves: xr.DataArray, roles: Roles) -> bool:
+    """Whether the last age of these densities is an open group, which `.sel` may have cut off."""
+    if not roles.is_mortality or curves.sizes[roles.support] < 2:
+        return False
+    if OPEN_EX in curves.coords and "open_age" in curves[OPEN_EX].attrs:
+        return bool(curves[OPEN_EX].attrs["open_age"] == curves[roles.support].item(-1))
+    usual = _mean_curve(curves, roles)
     # No closed group of old age holds twice the deaths of the one before it.
-    if not (is_whole or usual[-1] > 2 * usual[-2]):
-        return None
-    return float(tail.open_expectancy(usual[None], ages.astype(np.float64))[0])
+    return bool(_radix(usual) or usual[-1] > 2 * usual[-2])
+
+
+def _radix(curve: Floats) -> float | None:
+    """The power of ten that a whole table sums to, give or take its rounding."""
+    powers = 10.0 ** np.arange(8)
+    return next(iter(powers[np.isclose(curve.sum(), powers, rtol=5e-4)].tolist()), None)
+
+
+def _mean_curve(curves: xr.DataArray, roles: Roles) -> Floats:
+    table = curves.transpose(..., roles.support).to_numpy().reshape(-1, curves.sizes[roles.support])
+    table = table[np.isfinite(table).all(axis=1)]
+    return np.asarray(table.sum(axis=0, dtype=float) / max(len(table), 1))

@@ -52,8 +52,8 @@ def training_remarks(record: Record) -> list[str]:
 
 def left_out_remarks(record: Record) -> list[str]:
     found = left_out(record)
-    words = {"excluded": "excluded", "shock": "as shocks" if found["shock"][1:] else "as a shock"}
-    return [f"{_runs(found[kind], record.roles)} {words[kind]}" for kind in found if found[kind]]
+    words = {"excluded": "excluding", "shock": "shocks in" if found["shock"][1:] else "a shock in"}
+    return [f"{words[kind]} {_runs(found[kind], record.roles)}" for kind in found if found[kind]]
 
 
 def _runs(labels: list[Any], roles: Roles) -> str:
