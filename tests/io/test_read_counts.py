@@ -143,6 +143,11 @@ def test_an_outer_join_leaves_what_is_lacking_as_nan(tmp_path):
         xr.testing.assert_allclose(panel, expected)
         assert recorded(panel).missing == "unobserved"
         assert_reads_as(read(source, join="inner"), years=[2002, 2003])
+    broken = frame.assign(qx=frame.qx.mask(frame.index == 7, -1))
+    dataset(broken).to_netcdf(tmp_path / "a.nc")
+    for source in (save(tmp_path, "a.csv", broken), tmp_path / "a.nc"):
+        with pytest.raises(FdensError, match="qx is negative"):
+            read(source, join="outer")
     assert recorded(from_frame(long(), join="outer")).missing is None
 
 

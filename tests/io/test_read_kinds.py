@@ -50,6 +50,7 @@ def test_states_across_whose_names_look_like_other_things(tmp_path, states):
         ("year", 2003, "2003 (model)"),
         ("year", 2001, "first"),
         ("year", 2002, ""),
+        ("year", 2003, "03"),
         ("sex", "male", "mael"),
         ("age", 100, "oldest"),
         ("age", 0, "babies"),
@@ -73,6 +74,17 @@ def test_a_first_or_last_row_with_an_odd_age_is_refused(tmp_path, row, label):
     frame.loc[row, "age"] = label
     with pytest.raises(FdensError, match=f"line {row + 2}: cannot read '{label}' as the age"):
         read(save(tmp_path, "2001.csv", frame))
+
+
+def test_a_last_row_with_a_marked_value_is_not_taken_for_a_note(tmp_path):
+    text = long(years=[2001], **WOMEN)[["age", "qx"]][:85].to_csv(index=False)
+    with pytest.raises(FdensError, match="line 87, column 'qx'"):
+        read(save(tmp_path, "2001.csv", text + "85+,1.0 (closed)"))
+
+
+def test_ages_across_beside_their_total_and_the_unknown(tmp_path):
+    frame = wide("age", "dx").assign(**{"Not stated": 3, "All ages": 100_000})
+    assert_reads_as(read(save(tmp_path, "dx.csv", frame)))
 
 
 def test_notes_under_two_columns_are_no_rows(tmp_path):

@@ -45,7 +45,7 @@ REFUSED = {
     "line 10: 6 fields under a header of 5": CSV.replace("female,8,0.", "female,8,0,", 1),
     "line 12: 7 fields under a header of 8": hmd().replace("2001       8 ", "2001 ", 1),
     "line 10: conflicting duplicates.* line 9": with_cell(long(), "age", 7),
-    r"conflicting duplicates.*columns={'group': 'band'}": long()
+    r"conflicting duplicates.*columns={'band': 'band'}": long()
     .assign(state=lambda frame: frame.state.factorize()[0])
     .rename(columns={"state": "band"}),
     "line 10: cannot read 'about 8' as the age": with_cell(long(), "age", "about 8"),

@@ -12,7 +12,7 @@ from xfdens._io.detection.columns import stated_measure
 from xfdens._io.detection.headings import DOUBTFUL, Heading, squashed, understand
 from xfdens._io.detection.layout import Block, Table
 from xfdens._io.detection.measures import best_measures, helpers, unusable_measure
-from xfdens._io.detection.numbers import to_numbers
+from xfdens._io.detection.numbers import is_number, to_numbers
 from xfdens._io.detection.rows import Ints, Labels, combined, factor_labels, row_labels
 from xfdens._io.request import COUNTS, LABEL_ROLES, RATES, VALUE_ROLES, Request
 from xfdens._io.words import plain
@@ -41,6 +41,8 @@ class Cells(NamedTuple):
     best: tuple[str | None, ...]
     helpers: tuple[str, ...]
     source: Source
+    # The name of a column of codes that tells rows with the same labels apart.
+    telling: str | None
 
 
 def labelled_cells(table: Table, block: Block, request: Request, file: str) -> Cells:
@@ -58,7 +60,7 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
         if any(own) or role not in by_row:
             by_row.pop(role, None)
             by_column[role] = Labels.of(label or getattr(found, field, None) for label in own)
-    by_row = _with_factors(by_row, table, rows)
+    by_row, telling = _with_factors(by_row, table, rows)
     labels = {role: Labels(codes[:, None], names) for role, (codes, names) in by_row.items()}
     labels |= {role: Labels(codes[None], names) for role, (codes, names) in by_column.items()}
     kinds, yields_as = _measures(labels["measure"].distinct, headings[0], values, table, request)
@@ -81,7 +83,7 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
         hides_rows=table.absent == "suppressed",
     )
     extra = helpers([name for name in best if name], present)
-    return Cells(values, limits, table.lines[rows][:, None], labels, best, extra, source)
+    return Cells(values, limits, table.lines[rows][:, None], labels, best, extra, source, telling)
 
 
 def _numbers(
@@ -159,26 +161,35 @@ def _measures(
     return settled, yields_as
 
 
-def _with_factors(by_row: dict[str, Labels], table: Table, rows: Any) -> dict[str, Labels]:
-    """The labels, with the columns of text that the rows need in order to be unique."""
+def _with_factors(
+    by_row: dict[str, Labels], table: Table, rows: Any
+) -> tuple[dict[str, Labels], str | None]:
+    """The labels, with the columns of text that the rows need in order to be unique.
+
+    Also the name of a column of numbers that they need, which only the caller can make a dim.
+    """
     if not table.layout.factors or not by_row:
-        return by_row
+        return by_row, None
     size = next(iter(by_row.values())).codes.size
     keys = combined((labels.codes for labels in by_row.values()), size)
     if keys.max() + 1 == size:
-        return by_row
+        return by_row, None
     spare = {column: factor_labels(table, column, rows) for column in table.layout.factors}
     # A column with blanks is one of remarks, and one that never repeats numbers the rows.
     spare = {i: f for i, f in spare.items() if None not in f.distinct and len(f.distinct) < size}
+    codes = {i for i, factor in spare.items() if all(map(is_number, factor.distinct))}
     by_row = dict(by_row)
     while spare:
         finer = {column: combined([keys, f.codes], size) for column, f in spare.items()}
-        column = max(finer, key=lambda i: (finer[i].max(), -len(spare[i].distinct), -i))
-        if finer[column].max() == keys.max():
+        gains = {i: gain for i, own in finer.items() if (gain := own.max() - keys.max())}
+        if not gains:
             break
+        column = max(gains, key=lambda i: (i not in codes, gains[i], -len(spare[i].distinct), -i))
+        if column in codes:
+            return by_row, table.layout.names[column]
         keys = finer[column]
         by_row |= _as_dim(table.layout.names[column], spare.pop(column), by_row, table)
-    return by_row
+    return by_row, None
 
 
 def _as_dim(

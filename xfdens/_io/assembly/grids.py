@@ -26,7 +26,7 @@ from xfdens._io.detection.rows import (
 from xfdens._io.request import COUNTS, Notes, Request, Unusable
 from xfdens._io.words import Period
 from xfdens._lifetable.kernels import open_group
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 
 # Statistical offices pool three years, and publish such a table every year.
@@ -191,22 +191,21 @@ class _Grid:
     ) -> FdensError:
         table, layout = self.table, self.table.layout
         where = f"{table.origin}, {table.unit} {line}"
-        used = layout.label_columns - set(layout.spare) | layout.value_columns
-        unread = [name for i, name in enumerate(layout.names) if name and i not in used]
-        if any(understand(name).role == "cohort" for name in unread):
+        if any(understand(name).role == "cohort" for name in layout.names):
             return clues.lexis_refusal(where)
-        unread = [name for name in unread if understand(name).measure is None]
         curve, age = divmod(position, self.ages.size)
         names = (own.at(curve) for role, own in self.labels.items() if role != "horizon")
         population = " ".join(filter(None, names)) or "the table"
-        hint = unread and (
-            f" If another column ({listing(unread)}) tells them apart, make it a dim, as in "
-            f"columns={{'group': {unread[0]!r}}}, or name it as the state."
-        )
+        remedy = "Keep one, or add a column that tells them apart."
+        if name := self.cells.telling:
+            dim = "state" if understand(name).role == "state" else name.lower()
+            remedy = (
+                f"Another column ({name}) tells them apart: pass columns={{{dim!r}: {name!r}}}."
+            )
         return FdensError(
             f"{where}: conflicting duplicates. For {population} in "
             f"{self.years[curve]} at age {self.ages[age]} it gives {value:g}, and {table.unit} "
-            f"{lines[curve, age]} gives {values[curve, age]:g}. Keep one.{hint or ''}"
+            f"{lines[curve, age]} gives {values[curve, age]:g}. {remedy}"
         )
 
 

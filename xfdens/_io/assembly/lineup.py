@@ -118,7 +118,7 @@ def _without_empty(
     """Publishers print a year that they have no data for, such as one of war, as all dots."""
     masks = [~(np.isnan(c.values) & ~c.suppressed).all(axis=1) for c in chosen]
     masks = [
-        mask if c.exposure is None else mask & ~np.isnan(c.exposure).all(axis=1)
+        mask if c.exposure is None else mask & (c.exposure > 0).any(axis=1)
         for c, mask in zip(chosen, masks, strict=True)
     ]
     years = np.concatenate([c.years[mask] for c, mask in zip(chosen, masks, strict=True)])

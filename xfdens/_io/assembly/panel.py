@@ -11,6 +11,7 @@ from xfdens._io.arrays import convert
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.lineup import Lineup, common_ages, lined_up
 from xfdens._io.assembly.tables import (
+    refuse_suppressed,
     require_plausible,
     require_sound,
     rescaled,
@@ -30,6 +31,9 @@ from xfdens._panel.values import stamp_densities
 
 def assemble(chosen: list[Curves], request: Request, notes: Notes) -> xr.DataArray | xr.Dataset:
     is_counts = request.wants != "tables" and all(c.measure == "deaths" for c in chosen)
+    # Hidden rows also make years differ, and are the cause to name.
+    for curves in chosen if request.joining(is_counts) == "exact" and not is_counts else ():
+        refuse_suppressed(curves)
     lineup = lined_up(chosen, request, notes, is_counts)
     ages = common_ages(lineup.chosen, request.joining(is_counts), notes)
     if is_counts:
@@ -84,7 +88,7 @@ def _life_tables(curves: Curves, lineup: Lineup, notes: Notes) -> xr.DataArray:
         tables = convert(measure, tables, notes, *exposure, strict=False, is_open=is_open)
         deaths = tables.to_numpy()[lineup.places(curves)]
         require_plausible(curves[np.isnan(deaths[:, 0])])
-        if measure != "qx" and not is_open and deaths[:, -1].any():
+        if measure != "qx" and not is_open and deaths[:, -1].any() and OPEN_EX not in tables.coords:
             notes.closed_at.add(int(curves.ages[-1]))
     if open_group.matters(curves.ages) and not np.isnan(curves.open_ex).all():
         printed = _placed(lineup, [curves], "open_ex")

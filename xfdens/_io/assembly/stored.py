@@ -183,7 +183,7 @@ def _years_to_keep(
         if "suppressed" in arrays:
             found = found | (arrays["suppressed"].isel(where) > 0)
         if "exposure" in arrays:
-            found = found & unfilled(arrays["exposure"].isel(where)).notnull()
+            found = found & (unfilled(arrays["exposure"].isel(where)) > 0)
         return found.any("age")
 
     is_kept = np.ones(years.size, dtype=bool)

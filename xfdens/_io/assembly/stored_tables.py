@@ -41,7 +41,7 @@ def life_tables(
         panel = convert(measure, array, notes, *exposure, strict=is_strict, is_open=is_open)
     # What xfdens wrote comes back as it was, even a forecast that ran away.
     if measure != "dx" or ATTRIBUTE not in array.attrs:
-        panel = _possible(panel, measure, array, *exposure)
+        panel = _possible(panel, measure, request.join == "outer", array, *exposure)
     panel = _with_printed_open_ex(panel, measure, arrays)
     is_outer = request.join == "outer" and not recorded(panel).missing
     if is_outer and (is_lazy(panel) or panel.isnull().any()):
@@ -86,8 +86,13 @@ def _is_broken(ages: NDArray[Any], values: Floats, exposure: Floats | None = Non
     return np.asarray(((values < 0) | np.isinf(values) | (is_young & ~is_known)).any(axis=-1))
 
 
-def _possible(panel: xr.DataArray, measure: str, *given: xr.DataArray) -> xr.DataArray:
-    """The panel, which refuses when it is computed if some values are impossible."""
+def _possible(
+    panel: xr.DataArray, measure: str, is_outer: bool, *given: xr.DataArray
+) -> xr.DataArray:
+    """The panel, which refuses when it is computed if some values are impossible.
+
+    In an outer join NaN means unobserved, so a broken curve cannot pass as NaN either.
+    """
     if is_lazy(panel):
         given = tuple(rechunk(array, panel.variable.chunksizes) for array in given)
     inputs = [(array.reset_coords(drop=True), ["age"]) for array in (panel, *given)]
@@ -98,17 +103,21 @@ def _possible(panel: xr.DataArray, measure: str, *given: xr.DataArray) -> xr.Dat
         ["age"],
         measure=measure,
         ages=ages,
+        is_outer=is_outer,
     )
     return panel.copy(deep=False, data=checked.transpose(*panel.dims).data)
 
 
 def _refuse_impossible(
-    deaths: Floats, values: Floats, *rest: NDArray[Any], measure: str, ages: Floats
+    deaths: Floats, values: Floats, *rest: NDArray[Any], measure: str, ages: Floats, is_outer: bool
 ) -> Floats:
     """`rest` holds the exposure, if the values are deaths, and then the labels."""
     given = [np.asarray(a, dtype=np.float64) for a in (values, *rest[: measure == "deaths"])]
     if measure == "dx":
         doubted = np.all(deaths >= 0, axis=-1) & np.isfinite(deaths).all(axis=-1) & deaths.any(-1)
+    elif is_outer:
+        has_data = ~np.isnan(given[0]) & (measure != "deaths" or given[-1] > 0)
+        doubted = np.isnan(deaths[..., 0]) & has_data.any(axis=-1)
     else:
         doubted = np.isnan(deaths[..., 0]) & ~_is_broken(ages, *given)
     if doubted.any():

@@ -59,9 +59,7 @@ def identified(curves: Curves, has_exposure: bool, notes: Notes) -> Curves:
     return replace(curves, measure="qx", values=1 - curves.values) if measure == "px" else curves
 
 
-def require_sound(curves: Curves) -> None:
-    measure = curves.measure or ""
-    _refuse_stump(curves)
+def refuse_suppressed(curves: Curves) -> None:
     if curves.suppressed[:, (curves.ages < rates.OLD_AGE) & (curves.ages < curves.ages[-1])].any():
         curve, age = np.argwhere(curves.suppressed)[0]
         raise FdensError(
@@ -69,6 +67,12 @@ def require_sound(curves: Curves) -> None:
             f"{curves.years[curve]} at age {curves.ages[age]} are suppressed, and a life table "
             "needs every age. Use xfdens.read_counts, and .fdens.smooth() on its result."
         )
+
+
+def require_sound(curves: Curves) -> None:
+    measure = curves.measure or ""
+    _refuse_stump(curves)
+    refuse_suppressed(curves)
     _refuse(curves, rates.flaws(measure, curves.values, curves.ages.astype(float), curves.exposure))
     starts = curves.values[:, 0]
     odd = np.flatnonzero(~is_radix(starts, 1e-9))

@@ -11,7 +11,7 @@ from xfdens._io.detection.headings import DOUBTFUL, NAMED, Heading, understand
 from xfdens._io.detection.measures import USABLE, best_measures, helpers, settled, unusable_measure
 from xfdens._io.detection.numbers import MISSING, is_number
 from xfdens._io.request import COUNTS, Request
-from xfdens._io.words import parse_period, parse_sex
+from xfdens._io.words import is_total, parse_period, parse_sex
 from xfdens._panel.errors import FdensError, listing
 
 
@@ -162,6 +162,7 @@ def _unnamed_columns(
     """One column of numbers under any name, or one for each state."""
     cells = first_cells(header)
     columns = [i for i, h in rest.items() if h == Heading() and header.names[i]]
+    columns = [i for i in columns if not is_total(header.names[i])]
     numeric = [i for i in columns if is_number(cells[i])]
     columns = [i for i in columns if not is_text(cells[i])]
     if has_states:

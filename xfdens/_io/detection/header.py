@@ -17,6 +17,7 @@ Row: TypeAlias = Sequence[Hashable]
 _SEARCHED_ROWS = 5000
 _FEWEST_ACROSS = 3
 _MOST_COLUMNS = 20_000
+_MARKED_NUMBER = re.compile(r"\d+[.,]\d+ ?[^\d\s.,]")
 _NOTE = re.compile(r"(?i)[©#*]|(?:sources?|notes?|quelle|stand|fuente|notas?|champ)\b|[^:]+:(?!\d)")
 
 
@@ -48,7 +49,7 @@ class Header(NamedTuple):
         age = self.cell(row, "age")
         if parse_age(age):
             missing = sum(plain(cell) in MISSING for cell in filled)
-            return len(filled) == 1 or numeric + missing > is_number(age)
+            return len(filled) == 1 or numeric + missing > is_number(age) or self._has_values(row)
         return (numeric > 1 and 2 * numeric > len(filled)) or self._has_values(row)
 
     def _has_values(self, row: Row) -> bool:
@@ -58,7 +59,8 @@ class Header(NamedTuple):
         known = [cell for heading, cell in others if heading != Heading()]
         values = [cell for cell in known or [cell for _, cell in others] if cell not in MISSING]
         is_note = _NOTE.match(next(filter(None, cells), "")) or any(cells[len(self.names) :])
-        return bool(values) and all(map(is_number, values)) and not is_note
+        are_numbers = all(is_number(cell) or _MARKED_NUMBER.match(cell) for cell in values)
+        return bool(values) and are_numbers and not is_note
 
 
 def find_header(rows: Iterable[Row], request: Request) -> Header | None:

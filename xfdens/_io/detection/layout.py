@@ -11,6 +11,7 @@ from xfdens._io.detection import clues, columns
 from xfdens._io.detection.header import Header
 from xfdens._io.detection.headings import NAMED, Heading, squashed
 from xfdens._io.request import COUNTS, Request, Unusable
+from xfdens._io.words import is_total, is_unknown_age
 from xfdens._panel.errors import listing
 
 
@@ -26,7 +27,7 @@ class Layout(NamedTuple):
     # Tables side by side have a block each.
     blocks: list[Block]
     clues: clues.Clues
-    # Columns of text, which the rows may need in order to be unique.
+    # Columns of text or codes, which the rows may need in order to be unique.
     factors: tuple[int, ...] = ()
     # Columns that stand among the values under a name that says nothing. They must hold no number.
     strays: tuple[int, ...] = ()
@@ -154,10 +155,13 @@ def _spare_columns(
         if i in labels or i in values:
             continue
         # "NA" is missing among numbers, and a label among words.
-        if name and (columns.is_text(cell) or cell == "NA") and heading.role in (None, "state"):
+        is_code = cell.isdecimal() and (heading.role or heading == Heading())
+        is_label = is_code or columns.is_text(cell) or cell == "NA"
+        if name and is_label and heading.role in (None, "state"):
             factors.append(i)
         # Where the values have a name, such as qx_1990, only a column with that name can be one.
         is_alike = any(squashed(name).startswith(measure or "") for measure in measures)
-        if is_wide and is_alike and heading == Heading() and i > start:
+        is_known = heading.role or heading.measure or is_total(name) or is_unknown_age(name)
+        if is_wide and is_alike and not is_known and heading.sex != "total" and i > start:
             strays.append(i)
     return tuple(factors), tuple(strays)
