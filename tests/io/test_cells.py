@@ -15,7 +15,7 @@ AGES = {
     Age(1): "1-4|1 – 4 yrs.|Y1-4|1 bis unter 5 Jahre|1 à 4 ans|De 1 a 4 años|1-Jährige|1²|"
     "Ages 1 to 4|01-04|4-Jan|01. Apr|2024-01-04|[1.0, 5.0)|1 [note 3]",
     Age(85, True): "85+|Over 85|85+ (open)|85 (open)|85+ (last group)|85 and over*|85 yrs +|>=85|"
-    "85 years and older|85 or more years|Y_GE85|85 Jahre und mehr|85 und älter|über 85|85-|"
+    "85 years and older|85 or more years|Y_GE85|85 Jahre und mehr|85 und älter|über 85|85-|85-Inf|"
     "85 ans ou plus|85 y más años|Más de 85 años|AGE85PLUS|[85,Inf)|85+ years|Aged 85 & over",
 }
 

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import tarfile
 import zipfile
 
 import office_files as office
@@ -88,10 +89,12 @@ LARGE = b"0" * 3_000_000
         (gzip.compress(CSV.encode())[:-20], "cut off"),
         (office.zipped({"a.csv": CSV})[:-20], "cut off"),
         (office.zipped({"a.csv": CSV}, zipfile.ZIP_BZIP2), "unusual method"),
+        (office.zipped({}), "empty zip"),
+        (gzip.compress(tarfile.TarInfo("a.csv").tobuf()), "tar archive"),
         (office.zipped({"a.nc": b"CDF\1"}), "NetCDF inside an archive"),
         (office.zipped({"a.csv": CSV.replace(",8,", ",x,")}), r"a.zip.a.csv, line 10"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_archives_that_are_refused(tmp_path, monkeypatch, data, message):
     monkeypatch.setattr(files, "MAX_TEXT_BYTES", 1_000_000)

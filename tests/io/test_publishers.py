@@ -1,6 +1,8 @@
 """Statistical offices' layouts, filled with made-up tables."""
 
 import csv
+import re
+from itertools import product
 
 import numpy as np
 import office_files as office
@@ -73,6 +75,18 @@ def test_insee_sheets_that_stop_at_different_ages(tmp_path):
 
 def test_ine_gives_risks_per_thousand(tmp_path):
     assert_reads_as(read(save(tmp_path, "a.csv", office.ine(), "cp1252")))
+
+
+def test_ine_with_open_groups_that_differ(tmp_path):
+    text = office.ine().replace("100 años", "100 y más años")
+    text = re.sub(r"(?m)^(South;\w+;(?:9\d|100) .*;).*", r"\1", text)
+    for labels in product(["Hombres", "Mujeres"], YEARS):
+        text += "\nSouth;{};90 y más años;Riesgo de muerte;{};1000".format(*labels)
+        text += "\nNorth;{};90 y más años;Riesgo de muerte;{};".format(*labels)
+    path = save(tmp_path, "a.csv", text)
+    survivors = table().query("age == 90").set_index(["year", "state", "sex"]).lx.to_xarray()
+    np.testing.assert_allclose(read(path).isel(age=-1), survivors)
+    assert_reads_as(read(path, state="North"), states=["North"])
 
 
 def test_abs(tmp_path):

@@ -14,8 +14,8 @@ _NUMBER = r"\d{1,3}"
 _TO = r"[ _]?(?:-|to|_|bis|a|through)[ _]?(?:under |unter |less than |moins de |< ?)?"
 _FROM = r">=?|≥|_ge|over|above|older than|uber|ab|plus de|mas de|mayores de"
 _ONWARD = (
-    r"\+|-|plus|over|open(?:[ -]ended)?|(?:and|or|&|und|oder|u\.|et|ou|y|o)[ _]?"
-    r"(?:over|older|above|more|up|mehr|alter|daruber|plus|mas|\+)"
+    r"\+|-(?: ?(?:inf|ω))?|plus|over|open(?:[ -]ended)?|(?:and|or|&|und|oder|u\.|et|ou|y|o)[ _]?"
+    r"(?:over|older|above|more|up(?:wards?)?|mehr|alter|daruber|plus|mas|\+)"
 )
 _BELOW = r"<|&lt;|_?lt|under|below|less than|unter|moins d[e']|menos de|menor(?:es)? de"
 

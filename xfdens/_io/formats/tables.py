@@ -7,8 +7,10 @@ from xfdens._io.formats.workbook import OLD_EXCEL, read_workbook
 from xfdens._io.publishers.habits import Page
 from xfdens._io.request import Notes, Request, Unusable
 
+_TAR_MARK_AT = 257
 _OTHER_FORMATS = {
     (b"%PDF",): "a PDF. Download the table as text, CSV or a workbook",
+    (b"PK\x05\x06",): "an empty zip archive",
     files.NETCDF: "NetCDF inside an archive. Unpack it first",
     (packed.GZIP, b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"): "packed. Unpack it first",
 }
@@ -20,6 +22,8 @@ def read_tables(file: files.File, request: Request, notes: Notes) -> list[Table]
     for signatures, what in _OTHER_FORMATS.items():
         if data.startswith(signatures):
             raise Unusable(f"{file.path}: this file is {what}.", "another format")
+    if data.startswith(b"ustar", _TAR_MARK_AT):
+        raise Unusable(f"{file.path}: this is a tar archive. Unpack it first.", "another format")
     if data.startswith((packed.ZIP, OLD_EXCEL)):
         return read_workbook(data, page)
     return [read_text(data, page)]

@@ -33,7 +33,8 @@ def read_text(data: bytes, page: Page) -> Table:
     try:
         table = text_table(text, page)
     except Unusable as refusal:
-        raise Unusable(f"{refusal} {unknown_encoding('Also')}", refusal.reason) from None
+        message = str(refusal).replace(repr(UNKNOWN)[1:-1], "?").replace(UNKNOWN, "?")
+        raise Unusable(f"{message} {unknown_encoding('Also')}", refusal.reason) from None
     _refuse_unknown_labels(table)
     return table
 

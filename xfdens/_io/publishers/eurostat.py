@@ -3,17 +3,13 @@
 import re
 import string
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from xfdens._io.detection import clues
-from xfdens._io.detection.headings import Heading
-from xfdens._io.detection.layout import Block, Table
-from xfdens._io.detection.numbers import to_numbers
-from xfdens._io.publishers.habits import Page, Publisher, Rows, recoded
-from xfdens._io.publishers.open_groups import with_one_open_group
+from xfdens._io.detection.layout import Table
+from xfdens._io.publishers.habits import Page, Publisher, Rows, recoded, with_clues
+from xfdens._io.publishers.open_groups import as_table, long_frame, with_one_open_group
 from xfdens._io.request import Unusable
 from xfdens._io.words import is_total, is_unknown_age, parse_period, plain
 from xfdens._panel.errors import FdensError
@@ -74,30 +70,6 @@ def _measure(*texts: object) -> str | None:
     return next(found, None)
 
 
-def _long(table: Table, page: Page) -> pd.DataFrame:
-    """A row for each value that is given, with its line. Other dims go by their positions."""
-    layout = table.layout
-    block = layout.blocks[0]
-    roles = {column: role for role, column in block.labels.items()}
-    labels = {roles.get(i, i): recoded(table.cells[i], _code) for i in sorted(layout.label_columns)}
-    columns = list(block.values)
-    values = to_numbers(
-        np.stack([np.asarray(table.cells[i]) for i in columns], axis=1),
-        lambda row, i: f"{table.where(row)}, column {layout.names[columns[i]]!r}",
-        table.decimal_mark,
-    )
-    is_given = ~np.isnan(values)
-    # Other states' open groups must not decide the ages of those that were asked for.
-    asked = page.request.states
-    if asked and set(asked) <= set(labels.get("state", ())):
-        is_given[~np.isin(labels["state"], asked)] = False
-    rows, at = np.nonzero(is_given)
-    frame = pd.DataFrame({name: pd.Categorical(cells)[rows] for name, cells in labels.items()})
-    if "year" not in labels:
-        frame["year"] = np.array([layout.names[i] for i in columns], dtype=object)[at]
-    return frame.assign(value=values[rows, at], line=table.lines[rows])
-
-
 def _year(cell: object, origin: str) -> int:
     period = parse_period(plain(cell))
     if period is None and re.search(r"W\d\d", plain(cell)):
@@ -126,7 +98,7 @@ def _amend(table: Table, page: Page) -> Table:
     layout = table.layout
     if "age" not in layout.blocks[0].labels:
         return table
-    frame = _long(table, page)
+    frame = long_frame(table, page, _code)
     is_no_age = recoded(frame["age"], lambda age: is_total(age) or is_unknown_age(age))
     # A sum that a user added under the table has no labels.
     is_sum = (frame.filter(["age", "sex", "state"]) == "").all(axis=1)
@@ -155,23 +127,7 @@ def _amend(table: Table, page: Page) -> Table:
     frame = with_one_open_group(frame, page)
     if measures == {"exposure"}:
         frame = _as_exposures(frame, page)
-    return _as_table(frame.sort_values("line", kind="stable"), table)
-
-
-def _as_table(frame: pd.DataFrame, table: Table) -> Table:
-    lines = frame.pop("line").to_numpy()
-    keys: list[Any] = list(frame)
-    names = [key if isinstance(key, str) else table.layout.names[key] for key in keys]
-    labels = {key: i for i, key in enumerate(keys) if isinstance(key, str) and key != "value"}
-    layout = table.layout._replace(
-        names=names,
-        blocks=[Block(labels, {keys.index("value"): Heading()})],
-        clues=table.layout.clues._replace(is_projection="projection" in names),
-        factors=tuple(i for i, key in enumerate(keys) if not isinstance(key, str)),
-        strays=(),
-    )
-    cells = {i: frame[key].to_numpy() for i, key in enumerate(keys)}
-    return table._replace(layout=layout, cells=cells, lines=lines)
+    return with_clues(as_table(frame, table), is_projection="projection" in layout.names)
 
 
 BULK_TSV = Publisher(sign=r"(?i)\bage\b.*\\time", plain_rows=_plain_rows, amend=_amend)

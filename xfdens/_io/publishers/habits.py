@@ -74,4 +74,5 @@ def of_rows(table: Table, kept: NDArray[np.bool_]) -> Table:
 def recoded(cells: Any, recode: Callable[[Any], object]) -> NDArray[np.object_]:
     """A new value for each cell, worked out once for each distinct one."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return np.fromiter(map(recode, distinct), object, len(distinct)).take(codes)
+    new: NDArray[np.object_] = np.fromiter(map(recode, distinct), object, len(distinct))[codes]
+    return new
