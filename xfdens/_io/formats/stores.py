@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends.locks import HDF5_LOCK, NETCDFC_LOCK, combine_locks
+from xarray.backends.locks import NETCDFC_LOCK
 from xarray.core import indexing
 
 from xfdens._panel.errors import FdensError, missing_extra
 
-# The C libraries are not thread-safe, and xarray may be writing with them.
-_LOCK = combine_locks([NETCDFC_LOCK, HDF5_LOCK])
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError, IndexError, AttributeError)
 _SINCE = re.compile(r"(?i)\s*(?:common_)?(year|month)s? since (\d{1,4})(?:-(\d\d?))?")
 
@@ -89,7 +87,8 @@ def _mapped(path: Path) -> Iterator[Any]:
     """
     import netCDF4
 
-    with _LOCK, path.open("rb") as stream:
+    # The C library is not thread-safe, and xarray holds this lock too whenever it uses it.
+    with NETCDFC_LOCK, path.open("rb") as stream:
         memory = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
         with netCDF4.Dataset("mapped.nc", memory=memory) as file:
             file.set_auto_maskandscale(False)
