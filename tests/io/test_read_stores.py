@@ -233,6 +233,16 @@ def test_a_classic_file_that_was_cut_off(tmp_path, chunks, lost):
         read(tmp_path / "b.nc", chunks=chunks)
 
 
+def test_a_classic_file_that_is_mostly_header(tmp_path):
+    coords = {"year": [2000], "age": [0, 1, 2]}
+    data = xr.Dataset({"qx": (list(coords), [[0.1, 0.5, 1.0]])}, coords, {"note": "x" * 2000})
+    data.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC", engine="netcdf4")
+    np.testing.assert_allclose(read(tmp_path / "a.nc").squeeze(), [10_000, 45_000, 45_000])
+    (tmp_path / "b.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:-2])
+    with pytest.raises(FdensError, match="cut off"):
+        read(tmp_path / "b.nc")
+
+
 @pytest.mark.slow
 def test_a_file_that_the_user_left_open(tmp_path):
     path = stored(dataset(counts()), tmp_path)

@@ -24,7 +24,7 @@ _MEASURES = (
     ("qx", r"probabili\w+|sterbewahrscheinlichkeit(?:en)?|quotients?"),
     ("mx", r"rates?|sterbe(?:raten?|ziffern?)|taux|tasas?"),
     ("exposure", r"exposures?"),
-    ("ex", r"life expectanc(?:y|ies)|mlexpec|e0|lebenserwartung|esp[ée]ran[cz][ea] de vi(?:e|da)"),
+    ("ex", r"life expectanc(?:y|ies)|e0|lebenserwartung|esp[ée]ran[cz][ea] de vi(?:e|da)"),
     ("deaths", r"deaths|sterbefälle|gestorbene|décès|defunciones"),
     # A count on one day, which is not the year's exposure.
     ("census", r"population size|population on|january population"),

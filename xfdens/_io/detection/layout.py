@@ -69,7 +69,7 @@ def find_layout(
     header: Header, request: Request, origin: str, names: Sequence[str], unit: str = "line"
 ) -> Layout:
     """The layout of a table. `names` are those of its sheet, file and folders."""
-    title = [_sentence(row) for row in header.above if any(row)][:20]
+    title = [sentence(row) for row in header.above if any(row)][:20]
     first_line = next((i for i, row in enumerate(header.above, 1) if any(row)), 1)
     found = clues.gather(title, names, origin, f"{origin}, {unit} {first_line}")
     where = f"{origin}, {unit} {len(header.above) + 1}" if names else origin
@@ -102,7 +102,7 @@ def find_layout(
     )
 
 
-def _sentence(cells: list[str]) -> str:
+def sentence(cells: list[str]) -> str:
     """A title that was split into cells. If it still has its commas, it was split at spaces."""
     separator = " " if any(cell.endswith(",") for cell in cells) else ", "
     return separator.join(filter(None, cells))

@@ -9,7 +9,7 @@ from xfdens._io import files
 from xfdens._io.detection.clues import sex_in_title
 from xfdens._io.detection.header import Header, Row, find_header
 from xfdens._io.detection.headings import squashed
-from xfdens._io.detection.layout import Layout, Table, find_layout
+from xfdens._io.detection.layout import Layout, Table, find_layout, sentence
 from xfdens._io.publishers.habits import Page, Publisher, Rows
 from xfdens._io.request import Request
 from xfdens._io.words import plain
@@ -94,6 +94,4 @@ def table_of_rows(
 
 
 def _sentence(cells: Sequence[str]) -> str:
-    """A title that was split into cells. If it still has its commas, it was split at spaces."""
-    separator = " " if any(cell.endswith(",") for cell in cells) else ", "
-    return separator.join(filter(None, cells))[:500].strip(" ,;#")
+    return sentence(list(cells))[:500].strip(" ,;#")

@@ -17,6 +17,7 @@ from xarray.core import indexing
 from xfdens._panel.errors import FdensError, missing_extra
 
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError, IndexError, AttributeError)
+_HEADER_BLOCK = 16_384
 _SINCE = re.compile(r"(?i)\s*(?:common_)?(year|month)s? since (\d{1,4})(?:-(\d\d?))?")
 
 
@@ -79,7 +80,7 @@ class _OnDisk(xr.backends.BackendArray):
 
 
 @contextmanager
-def _mapped(path: Path) -> Iterator[Any]:
+def _mapped(path: Path, padding: bytes = b"\0") -> Iterator[Any]:
     """The file, opened from a map of its bytes and not by its name.
 
     By name, HDF5 shares its state with any handle that the user has left open, and closing ours
@@ -90,15 +91,29 @@ def _mapped(path: Path) -> Iterator[Any]:
     # The C library is not thread-safe, and xarray holds this lock too whenever it uses it.
     with NETCDFC_LOCK, path.open("rb") as stream:
         memory = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-        with netCDF4.Dataset("mapped.nc", memory=memory) as file:
+        try:
+            file = netCDF4.Dataset("mapped.nc", memory=memory)
+        except PermissionError:
+            # A NetCDF-3 header is read in blocks, which pass the end of a file with few values.
+            file = netCDF4.Dataset("mapped.nc", memory=memory[:] + padding * _HEADER_BLOCK)
+        with file:
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
             yield file
 
 
+def _last_values(path: Path, padding: bytes) -> list[bytes]:
+    """What goes first when a NetCDF-3 file is cut off. NetCDF-4 notices that by itself."""
+    with _mapped(path, padding) as file:
+        arrays = file.variables.values() if file.data_model.startswith("NETCDF3") else ()
+        return [np.asarray(array[(-1,) * array.ndim]).tobytes() for array in arrays if array.size]
+
+
 def _raw_netcdf(path: Path) -> xr.Dataset:
     import netCDF4
 
+    if _last_values(path, b"\0") != _last_values(path, b"\1"):
+        raise ValueError("its last values lie past its end")
     variables = {}
     with _mapped(path) as file:
         found, attrs = xr.backends.NetCDF4DataStore(file, lock=False).load()
@@ -106,9 +121,6 @@ def _raw_netcdf(path: Path) -> xr.Dataset:
             if variable.ndim < 2 or variable.dtype.kind not in "iuf" or not variable.size:
                 variables[name] = variable.load()
                 continue
-            # Its last value is the first to go if the file is cut off.
-            if file.data_model.startswith("NETCDF3"):
-                file[name][(-1,) * variable.ndim]
             data = indexing.LazilyIndexedArray(_OnDisk(path, name, variable))
             variables[name] = xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
             is_marked = variable.attrs.keys() & {"_FillValue", "missing_value"}
