@@ -224,3 +224,22 @@ def test_names_hold_the_fields_that_differ():
     assert model_name(M7(ages=[55, 89])) == "m7"
     named = "poisson_lee_carter(ages=(55, 89), jump_off=observed)"
     assert model_name(PoissonLeeCarter(ages=(55, 89), jump_off="observed")) == named
+
+
+@pytest.mark.parametrize("starts", [range(86), [0, 1, *range(5, 90, 5)]])
+@pytest.mark.parametrize("model", [CBD, M7, APC])
+def test_an_open_group_in_the_range_is_not_taken_for_one_age(model, starts):
+    counts = grouped(exact_counts(), starts)
+    closed = counts.fdens.forecast(5, model=model(ages=(55, 84)))
+    for ages in ((55, 85), (55, 100)):
+        np.testing.assert_allclose(counts.fdens.forecast(5, model=model(ages=ages)), closed)
+
+
+def test_the_last_age_of_cut_counts_is_fitted():
+    found = exact_counts().sel(age=slice(55, 85)).fdens.diagnose("cbd", ages=(55, 85))
+    assert found.residual.notnull().all()
+
+
+def test_a_range_without_old_ages_warns():
+    with pytest.warns(FdensWarning, match="fitted up to age 64.*extrapolated"):
+        exact_counts().fdens.forecast(1, model="cbd", ages=(45, 64))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xfdens._functional.clr import Zeros, check_zeros, without_zeros
 from xfdens._functional.kernels.logratio import inverse_clr, replace_zeros
+from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many, label_inputs
 from xfdens._panel.errors import FdensError
@@ -75,20 +76,16 @@ class MaxEntropy(Batched):
 
 
 def _moments(history: Floats, ages: Floats, count: int) -> Floats:
-    widths = _widths(ages)
+    widths = group_widths(ages)
     ages_at_death = np.where((ages == 0) & (widths == 1), _INFANT_AGE_AT_DEATH, ages + widths / 2)
     return moments_of(np.round(history), ages_at_death, count)
 
 
 def _log_densities(moments: Floats, ages: Floats) -> Floats:
-    widths = _widths(ages)
+    widths = group_widths(ages)
     points = ages + widths / 2 - widths.min() / 2
     logs = max_entropy_logs(moments.reshape(-1, moments.shape[-1]), points, widths)
     return logs.reshape(*moments.shape[:-1], ages.size)
-
-
-def _widths(ages: Floats) -> Floats:
-    return np.append(np.diff(ages), ages[-1] - ages[-2])
 
 
 def _described(history: Floats, *, ages: Floats, count: int, zeros: Zeros) -> tuple[Floats, Floats]:

@@ -8,6 +8,11 @@ from xfdens._panel.kernels import RADIX, Floats
 MAX_HAZARD = 5.0
 
 
+def group_widths(ages: Floats) -> Floats:
+    """The years in each age group, with the open one taken for as wide as the one before it."""
+    return np.append(np.diff(ages), ages[-1] - ages[-2])
+
+
 def survivors(deaths: Floats) -> Floats:
     """The number alive at the start of each age group."""
     return np.cumsum(deaths[..., ::-1], axis=-1)[..., ::-1]

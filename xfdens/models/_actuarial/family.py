@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, label_inputs
 from xfdens._panel.counts import BELOW, count_inputs
@@ -18,6 +19,9 @@ from xfdens.models._actuarial.kernels.populations import STATISTICS, describe, f
 from xfdens.models._actuarial.kernels.projection import Setting
 from xfdens.models._built_in import Batched, Window, Windows
 from xfdens.models._jump_off import JumpOff, check_jump_off
+
+# Kannisto's logistic is a law of the ages from about 80 on.
+_YOUNGEST_SOUND_TOP = 79
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +94,7 @@ class CountModel(Batched):
         ages = counts["age"].to_numpy().astype(np.float64)
         lowest, highest = self.ages or (ages[0], ages[-1])
         chosen = (lowest <= ages) & (ages <= highest)
-        # The open group's deaths are at no one age, so it counts only if it was asked for.
+        # A range that runs past the last age does not hold all of the open group.
         chosen[-1] = ages[-1] == highest
         if chosen.sum() < self._predictor.fewest_ages:
             raise FdensError(
@@ -98,7 +102,13 @@ class CountModel(Batched):
                 f"groups, and ages={self.ages} covers {chosen.sum()} of the counts' "
                 f"({listing(counts['age'].to_numpy(), 4)}, up to {ages[-1]:g}). Give a wider range."
             )
-        middles = ages + np.diff(ages, append=2 * ages[-1] - ages[-2]) / 2
+        if highest < min(_YOUNGEST_SOUND_TOP, ages[-2]):
+            warn(
+                f"{type(self).__name__} is fitted up to age {highest}, and all older ages are "
+                "extrapolated from there by a law of old-age mortality. Life expectancies can be "
+                "off by many years. Let ages run to 89, or use the fitted ages only."
+            )
+        middles = ages + group_widths(ages) / 2
         below = counts["suppressed"].attrs["below"] if "suppressed" in counts else BELOW
         setting = Setting(self._predictor, middles, chosen, self.ages is None, below, MIN_YEARS)
         inputs = [*count_inputs(counts)[0], (male_share(counts["deaths"]), [])]

@@ -18,7 +18,8 @@ class PoissonLeeCarter(CountModel):
     ----------
     ages
         The first and the last age to fit, or None for all. Younger ages keep their recent ratio
-        to the first, and older ones follow Kannisto's logistic.
+        to the first, and older ones follow Kannisto's logistic. The other count models leave out
+        an open group even if it is in the range, since its deaths are at no one age.
     jump_off
         "fitted" continues the model's own rates. "observed" applies their changes to the last
         year's observed rates.

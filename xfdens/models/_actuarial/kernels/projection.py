@@ -22,6 +22,9 @@ _RECENT_YEARS = 5
 _KANNISTO_SPAN = 10
 # The Human Mortality Database stops trusting raw rates at this age, or under this many deaths.
 _THIN_AGE, _THIN_DEATHS = 95, 100
+# One year of age holds about as many people as the one before it, or fewer. An open group holds
+# six times as many at 85, and about twice as many at 100.
+_OPEN_GROUP_SIZE = 1.5
 
 
 class Setting(NamedTuple):
@@ -53,7 +56,7 @@ def project(
     known = is_known(deaths, exposure, hidden)
     exposure, hidden = np.where(known, exposure, 0), hidden & known
     deaths = np.where(known & ~hidden, deaths, 0)
-    weighted = _weighted(known, deaths, setting)
+    weighted = _weighted(known, deaths, exposure, setting)
     ages, years = np.asarray(weighted.any(axis=0)), np.flatnonzero(weighted.any(axis=1))
     if ages.sum() < predictor.fewest_ages or years.size < 2:
         return None
@@ -77,9 +80,12 @@ def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> F
     return np.asarray(projection.rates * np.where(ratios > 0, ratios, 1 / (1 + expected)))
 
 
-def _weighted(known: Mask, deaths: Floats, setting: Setting) -> Mask:
+def _weighted(known: Mask, deaths: Floats, exposure: Floats, setting: Setting) -> Mask:
     """The known cells at the chosen ages, less those of cohorts, years and ages seen too little."""
     cells = known & setting.chosen
+    # An open group's deaths are at no one age or cohort. Only a loading of its own can fit them.
+    if setting.predictor.loadings is not None and _ends_open(exposure, setting.middles):
+        cells[:, -1] = False
     if cells.any(axis=1).sum() < setting.fewest_years:
         return np.zeros_like(cells)
     if setting.may_thin:
@@ -92,6 +98,12 @@ def _weighted(known: Mask, deaths: Floats, setting: Setting) -> Mask:
     cells &= cells.sum(axis=0) > 1
     cells &= cells.sum(axis=1, keepdims=True) > setting.predictor.n_indexes
     return cells
+
+
+def _ends_open(exposure: Floats, middles: Floats) -> bool:
+    """Whether the last age holds all older people too, unlike in counts that were cut at an age."""
+    before, last = exposure[:, -2:].sum(axis=0)
+    return bool(middles[-1] - middles[-2] > 1 or last > _OPEN_GROUP_SIZE * before)
 
 
 def _continued(found: Fit, years: NDArray[np.intp], length: int, middles: Floats) -> Floats:
