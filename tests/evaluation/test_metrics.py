@@ -191,3 +191,23 @@ def test_the_deviance_is_over_the_known_counts():
     means = last.exposure * one.forecast.fdens.life_table().mx
     expected = 2 * (poisson.logpmf(last.deaths, last.deaths) - poisson.logpmf(last.deaths, means))
     assert summary(one, metrics="deviance").deviance.item() == pytest.approx(expected.sum())
+
+
+def steady_counts():
+    """Ten equal years of a large population that grows by 3% a year, open at 85."""
+    age = xr.DataArray(np.arange(111), {"age": np.arange(111)})
+    rates = 1 / (1 + np.exp(-0.11 * (age - 102)))
+    exposure = 1e6 * np.exp(-(rates + 0.03).cumsum("age"))
+    counts = xr.Dataset({"deaths": rates * exposure, "exposure": exposure})
+    return counts.fdens.regroup(open_age=85).expand_dims(year=range(2010, 2020))
+
+
+def test_a_perfect_forecast_has_no_deviance_in_a_growing_open_group():
+    result = steady_counts().fdens.backtest(h=1, models="poisson_lee_carter")
+    assert summary(result, metrics="deviance").deviance.item() < 0.1
+
+
+def test_a_backtest_whose_old_ages_were_cut_does_not_use_their_open_ex():
+    result = steady_counts().fdens.backtest(h=1, models="poisson_lee_carter")
+    with pytest.warns(FdensWarning, match="open_ex is for an open group from age 85"):
+        summary(result.sel(age=slice(None, 70)), metrics="e0_mae")

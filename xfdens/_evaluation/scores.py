@@ -11,6 +11,8 @@ from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.matching import matched
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._evaluation.tables import score_table, with_last_trained
+from xfdens._lifetable.kernels.hazards import group_widths
+from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
@@ -161,19 +163,21 @@ def _scored(
     options: dict[str, Any],
 ) -> xr.DataArray:
     (kernel, long_name, needs), age = METRICS[metric], roles_of(forecast).support
-    extras = [_needed(name, metric, forecast, result) for name in needs]
+    extras = [_needed(name, metric, forecast, observed, result) for name in needs]
     values = apply(kernel, [(forecast, [age]), (observed, [age]), *extras], [], **options)
     values = ordered_like(values, forecast).assign_coords(forecast.isel({age: 0}, drop=True).coords)
     values = values.drop_vars([OPEN_EX, OBSERVED_OPEN_EX], errors="ignore")
     return stamp(values, "divergence", name=metric, long_name=long_name, like=forecast, **options)
 
 
-def _needed(name: str, metric: str, forecast: xr.DataArray, result: xr.Dataset) -> Input:
+def _needed(
+    name: str, metric: str, forecast: xr.DataArray, observed: xr.DataArray, result: xr.Dataset
+) -> Input:
     """What a metric takes besides the two curves, from a backtest."""
     roles = roles_of(forecast)
     grid = forecast[roles.support].to_numpy().astype(np.float64)
     if name == "points" and roles.is_mortality:
-        grid = grid + np.diff(grid, append=2 * grid[-1] - grid[-2]) / 2
+        grid = grid + group_widths(grid) / 2
     if name != "points":
         require_mortality(roles, f"The metric '{metric}'")
     if name in ("points", "ages"):
@@ -181,7 +185,7 @@ def _needed(name: str, metric: str, forecast: xr.DataArray, result: xr.Dataset) 
     if name == "male":
         return male_share(forecast), []
     if name in (OPEN_EX, OBSERVED_OPEN_EX):
-        return xr.DataArray(result[name].variable if name in result.coords else np.nan), []
+        return open_ex_input(forecast if name == OPEN_EX else observed)
     if name not in result:
         raise FdensError(
             f"The metric '{metric}' needs a backtest of counts, and this one has no '{name}'. "

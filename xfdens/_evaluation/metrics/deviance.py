@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xfdens._lifetable.kernels.lifetable import columns
+from xfdens._lifetable.kernels.rates import expected_deaths
 from xfdens._panel.kernels import Floats
 
 # A forecast rate of zero would make one death infinitely unlikely.
@@ -20,7 +20,7 @@ def poisson(
 ) -> Floats:
     """`2 sum(d log(d / e) - (d - e))` for `e` expected deaths, over the ages with known counts."""
     is_known = (exposure > 0) & ~np.isnan(deaths)
-    rates = np.maximum(columns(forecast, male, open_ex, ages=ages)[0], _LEAST_RATE)
-    expected = rates * np.where(is_known, exposure, 1)
+    expected = expected_deaths(forecast, male, open_ex, exposure, ages=ages)
+    expected = np.maximum(expected, _LEAST_RATE * exposure)
     terms = deaths * np.log(np.where(deaths > 0, deaths, 1) / expected) - deaths + expected
     return np.where(is_known.any(axis=-1), 2 * np.where(is_known, terms, 0).sum(axis=-1), np.nan)

@@ -72,6 +72,23 @@ def open_expectancy(
     return open_group.from_counts(values, exposure, deaths, ages, is_open=is_open)
 
 
+def expected_deaths(
+    deaths: Floats, male: Floats, open_ex: Floats, exposure: Floats, *, ages: Floats
+) -> Floats:
+    """The deaths that a table expects of this exposure. It is NaN where there is none.
+
+    A real open group is younger than the table's, so this undoes what `from_counts` allowed for it.
+    """
+    rates = lifetable.columns(deaths, male, open_ex, ages=ages)[0]
+    share = np.ones(())
+    # The share depends on the real group's 1 / m, which each pass makes ten times as exact.
+    for _ in range(3):
+        share = open_group.stationary_share(1 / (rates[..., -1] * share), exposure, deaths, ages)
+    expected = np.where(exposure > 0, rates * exposure, np.nan)
+    expected[..., -1] *= np.where(np.isnan(open_ex), 1, share)
+    return expected
+
+
 def _checks(
     measure: str, values: Floats, ages: Floats, exposure: Floats | None
 ) -> Iterator[tuple[Mask, str, str]]:
