@@ -6,7 +6,15 @@ import pytest
 import xarray as xr
 from made_up_files import assert_reads_as, counts, long, table
 
-from xfdens import FdensError, FdensWarning, from_counts, from_frame, from_mx, from_qx
+from xfdens import (
+    FdensError,
+    FdensWarning,
+    from_counts,
+    from_densities,
+    from_frame,
+    from_mx,
+    from_qx,
+)
 from xfdens._io.arrays import raw_tables
 from xfdens._lifetable.table import life_expectancy, life_table
 from xfdens._panel.counts import checked_counts
@@ -205,3 +213,14 @@ def test_faulty_frames():
     ):
         with pytest.raises(FdensError, match=message):
             from_frame(frame)
+
+
+def test_probabilities_given_as_rates_warn(panel):
+    with pytest.warns(FdensWarning, match="named 'qx'.*from_qx"):
+        from_mx(life_table(panel).qx)
+
+
+def test_other_densities_are_not_rates(panel):
+    other = from_densities(panel, time="year", support="age")
+    with pytest.raises(FdensError, match="from_mx needs a life table"):
+        from_mx(other)

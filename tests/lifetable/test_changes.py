@@ -7,6 +7,7 @@ from laws import ABRIDGED_TO_85, as_backtest, constant, curve, gompertz, improvi
 
 from xfdens import (
     FdensError,
+    FdensWarning,
     improvement,
     life_expectancy,
     life_expectancy_gap,
@@ -15,6 +16,8 @@ from xfdens import (
     scale_rates,
 )
 from xfdens._panel.record import recorded, result_kind
+
+open_group_as_one = pytest.mark.filterwarnings("ignore:The open group from age 85")
 
 
 @pytest.mark.parametrize("groups", [range(111), ABRIDGED_TO_85])
@@ -66,6 +69,7 @@ def test_improvement_needs_consecutive_years(panel):
             improvement(part)
 
 
+@open_group_as_one
 @pytest.mark.parametrize("groups", [range(86), ABRIDGED_TO_85])
 def test_every_rate_is_scaled(panel, groups):
     dx = regroup(panel, groups=groups)
@@ -76,6 +80,7 @@ def test_every_rate_is_scaled(panel, groups):
         np.testing.assert_allclose(life_table(scale_rates(dx, one)).mx, expected, rtol=1e-8)
 
 
+@open_group_as_one
 def test_scenarios_pass_to_the_result():
     dx = regroup(curve(constant(0.02)), open_age=85)
     found = scale_rates(dx, xr.DataArray([1.0, 2.0], coords={"scenario": ["base", "double"]}))
@@ -106,3 +111,21 @@ def test_results_keep_the_record_of_their_forecast(panel):
         assert recorded(result).recipe.fields.items() >= (made | {"rates_times": 0.8}).items()
     assert made["exclude_years"] == [2010]
     assert result_kind(table) is None
+
+
+def test_a_factor_that_looks_like_a_percentage_warns(panel):
+    with pytest.warns(FdensWarning, match=r"If 80% was meant, write 0\.8"):
+        scale_rates(panel, 80)
+
+
+def test_a_stress_on_an_open_group_warns_and_its_remedy_is_right(panel):
+    folded, wanted = regroup(panel, open_age=85), life_expectancy(scale_rates(panel, 0.8))
+    with pytest.warns(FdensWarning, match="open group from age 85.*ungroup"):
+        assert (life_expectancy(scale_rates(folded, 0.8)) > wanted).all()
+    found = life_expectancy(scale_rates(folded.fdens.ungroup(), 0.8))
+    np.testing.assert_allclose(found, wanted, atol=0.05)
+
+
+def test_a_negative_percentage_warns_as_a_rate(panel):
+    with pytest.warns(FdensWarning, match=r"If -0\.5% was meant, write -0\.005"):
+        panel.fdens.annuity(65, term=5, rate=-0.5)

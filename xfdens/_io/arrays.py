@@ -20,9 +20,10 @@ from xfdens._panel.blocks import (
 )
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import labelled, names_where
+from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY
 from xfdens._panel.sexes import male_share
-from xfdens._panel.values import Errors, stamp_densities, with_time
+from xfdens._panel.values import Errors, require_mortality, stamp_densities, with_time
 
 
 def from_qx(qx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
@@ -186,6 +187,8 @@ def _reported(
 ) -> xr.DataArray:
     option.choice("errors", errors, ("raise", "skip"))
     notes, given = Notes(), _matched(measure, values, *exposure)
+    require_mortality(roles_of(values), f"from_{'counts' if exposure else measure}")
+    _warn_of_probabilities(measure, given[0])
     is_open = any(age and age.is_open for age in map(parse_age, values["age"].values.tolist()))
     values, *others = _without_empty_years(given[0], given[1], notes) if exposure else given
     result = convert(measure, values, notes, *others, strict=errors == "raise", is_open=is_open)
@@ -204,6 +207,16 @@ def _reported(
             "To forecast this panel, use errors='fill'."
         )
     return stamp_densities(result, like=result, missing="unobserved")
+
+
+def _warn_of_probabilities(measure: str, values: xr.DataArray) -> None:
+    """A name outlives arithmetic, so it counts only where the last value bears it out."""
+    is_named = measure == "mx" and values.name == "qx" and not is_lazy(values)
+    if is_named and (values.isel(age=-1) == 1).all():
+        warn(
+            "The array is named 'qx' and ends in 1, as probabilities of death do, and is taken "
+            "here for death rates. Use xfdens.from_qx, or if these are rates, .rename('mx')."
+        )
 
 
 def _without_empty_years(

@@ -101,17 +101,17 @@ def cohort_dim(array: xr.DataArray, purpose: str) -> str:
             f"{purpose} needs single ages, and the panel's are {listing(ages, 4)}. "
             "Split the groups with .fdens.ungroup() first."
         )
-    return time_dim(array, purpose)
+    held = f".expand_dims(year=range(first, first + {ages.size}))"
+    return time_dim(array, purpose, f"a forecast, or hold one year's mortality fixed with {held}")
 
 
-def time_dim(array: xr.DataArray, purpose: str) -> str:
+def time_dim(array: xr.DataArray, purpose: str, wanted: str = "two or more years") -> str:
     """The dim of consecutive years: `year`, or `horizon` in the forecasts of a backtest."""
     dim = next((dim for dim in ("year", "horizon") if dim in array.indexes), None)
     if dim is None:
         raise FdensError(
-            f"{purpose} runs through the years, and the array has no labelled 'year' "
-            "dim. Pass a forecast, or hold one year's mortality fixed with "
-            f".expand_dims(year=range(first, first + {array.sizes['age']}))."
+            f"{purpose} runs through the years, and the array has no labelled 'year' dim. "
+            f"Pass {wanted}."
         )
     steps = array[dim].to_numpy()
     if (gaps := np.flatnonzero(np.diff(steps) != 1)).size:

@@ -10,16 +10,17 @@ from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import select_like
 
-# No pension is valued at a yearly rate above this, while 0.5 and 1 are common percentages.
-_HIGHEST_USUAL_RATE = 0.3
+# No pension is valued at a yearly rate outside these, while -0.25, 0.5 and 1 are usual percentages.
+_USUAL_RATES = (-0.1, 0.3)
 
 
-def warn_of_percent(name: str, highest: float) -> None:
+def warn_of_percent(name: str, *rates: float) -> None:
     """Warn of a yearly rate that is allowed, but was more likely meant as a percentage."""
-    if _HIGHEST_USUAL_RATE < highest <= 1:
+    rate = max(rates, key=abs)
+    if -1 < rate <= 1 and not _USUAL_RATES[0] < rate <= _USUAL_RATES[1]:
         warn(
-            f"{name}={highest:g} is taken as {highest:.0%} a year. If {highest:g}% was meant, "
-            f"write {highest / 100:g}."
+            f"{name}={rate:g} is taken as {rate:.0%} a year. If {rate:g}% was meant, "
+            f"write {rate / 100:g}."
         )
 
 
@@ -33,7 +34,7 @@ def spot_rates(rate: object, array: xr.DataArray, first: int, last: int) -> xr.D
             "For example: xr.DataArray([0.02, 0.04], coords={'maturity': [1, 50]})."
         )
     if rate.size and not is_lazy(rate):
-        warn_of_percent("rate", float(rate.max()))
+        warn_of_percent("rate", float(rate.min()), float(rate.max()))
     for dim in set(rate.dims) - {"maturity"}:
         if dim in ("year", "horizon", "age") or dim == "dim_0":
             raise FdensError(

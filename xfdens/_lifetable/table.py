@@ -138,7 +138,7 @@ def _cohorts(array: xr.DataArray, ages: Floats) -> xr.DataArray:
             "origin first."
         )
     hint = " For tables from a later age, such as 65, use .fdens.regroup(first_age=65) first."
-    born = _complete(array, dim, 0, hint)["year"].to_numpy() - int(ages[0])
+    born = _complete(array, dim, 0, hint if ages[0] < 65 else "")["year"].to_numpy() - int(ages[0])
     deaths, _, open_ex = table_inputs(array, dim)
     tables, lives = apply_many(
         cohort.tables,
