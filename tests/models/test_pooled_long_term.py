@@ -92,3 +92,28 @@ def test_every_country_reaches_the_rate(countries):
     rates = xfdens.life_table(forecast)["mx"].sel(age=65)
     found = (1 - rates / rates.shift(year=1)).isel(year=slice(-15, None))
     xr.testing.assert_allclose(found, xr.full_like(found, 0.015), rtol=0, atol=5e-4)
+
+
+def test_rates_may_be_a_labelled_array():
+    rates = xr.DataArray([0.02, 0.01], coords={"age": [60, 90]})
+    assert Pooled(long_term_rate=rates) == Pooled(long_term_rate={60: 0.02, 90: 0.01})
+
+
+def test_years_without_a_rate_warn():
+    with pytest.warns(xfdens.FdensWarning, match="no effect without a long_term_rate"):
+        Pooled(years_to_long_term=5)
+
+
+@pytest.mark.parametrize("shape", ["reversed", "lazy", "one"])
+def test_the_diagnosis_of_counts_shows_the_trend_that_is_forecast(shape):
+    counts = simulated_counts(1, years=15, people=50_000).isel(state=0, sex=[1, 0])
+    counts = {"reversed": counts, "lazy": counts.chunk(), "one": counts.isel(sex=0)}[shape]
+    # With a rate that is reached at once, the pace is known.
+    found = counts.fdens.diagnose("pooled", long_term_rate=0.02, years_to_long_term=1)
+    np.testing.assert_allclose(found.pace.sel(age=65), np.log(0.98))
+    found = counts.fdens.diagnose("pooled").compute()
+    np.testing.assert_allclose(found.fitted, counts.fdens.smooth())
+    assert found.weight.sum() == pytest.approx(1)
+    if shape != "one":
+        in_order = counts.sortby("sex").fdens.diagnose("pooled").pace
+        xr.testing.assert_allclose(found.pace.sortby("sex"), in_order.compute())

@@ -102,3 +102,11 @@ def test_metrics_of_other_densities_use_the_widths(returns):
     xr.testing.assert_allclose(result.forecast.fdens.kld(returns), result.fdens.kld())
     with pytest.raises(FdensError, match="'e0_mae' needs a life table"):
         result.fdens.summary(metrics="e0_mae")
+
+
+@pytest.mark.parametrize("model", ["pooled", "two_stage_fpca"])
+def test_the_users_dims_keep_names_that_a_diagnosis_also_uses(panel, model):
+    named = panel.rename(state="factor", sex="view", age="band")
+    found = xfdens.from_densities(named, time="year", support="band").fdens.diagnose(model)
+    assert found.fitted.dims == named.dims
+    assert {"band_", "factor_"} & set(found.dims)

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from xfdens._functional.kernels import components, covariance
 from xfdens._panel.kernels import Floats
-from xfdens._timeseries.engines import extrapolate
-from xfdens._timeseries.kernels import arima
+from xfdens._timeseries.engines import chosen_orders, extrapolate
 
 
 def forecast(
@@ -32,11 +31,9 @@ def arima_orders(
 ) -> tuple[Floats, ...]:
     """The p, d, q and constant behind `forecast`, for `count` components; NaN for one not used."""
     used, _, score = _chosen(centre, *spectrum, rule=rule)
-    series = score[used]
-    fits = arima.fit_and_forecast(covariance.signs(series) * series, 1)
-    orders = np.full((4, *used.shape[:-1], count), np.nan)
-    orders[..., : used.shape[-1]][:, used] = fits.p, fits.d, fits.q, fits.constant
-    return tuple(orders)
+    series = np.zeros((*used.shape[:-1], count, score.shape[-1]))
+    series[..., : used.shape[-1], :] = covariance.signs(score) * score
+    return chosen_orders(series)
 
 
 def _chosen(

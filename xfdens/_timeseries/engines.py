@@ -42,6 +42,14 @@ def extrapolate(series: Floats, h: int, engine: str = "arima") -> Floats:
     return forecast
 
 
+def chosen_orders(series: Floats) -> tuple[Floats, ...]:
+    """The p, d, q and constant of the engine "arima". A series of zeros or with a NaN gets NaN."""
+    orders = np.full((4, *series.shape[:-1]), np.nan)
+    if (is_used := np.isfinite(series).all(axis=-1) & series.any(axis=-1)).any():
+        orders[:, is_used] = arima.fit_and_forecast(series[is_used], 1)[:4]
+    return tuple(orders)
+
+
 def _arima(rows: Floats, h: int) -> Floats:
     return arima.fit_and_forecast(rows, h, in_threads).forecast
 

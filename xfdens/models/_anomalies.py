@@ -10,7 +10,7 @@ from xfdens._functional.kernels.logratio import inverse_clr
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.kernels import Floats, close
-from xfdens._timeseries.engines import ENGINES, Engine
+from xfdens._timeseries.engines import ENGINES, Engine, chosen_orders
 from xfdens._timeseries.kernels import arima
 from xfdens.models._built_in import Window
 
@@ -51,7 +51,7 @@ def arima_orders(series: xr.DataArray, time: str, engine: Engine) -> dict[str, x
     if engine != "arima" or series.sizes[time] < arima.MIN_LENGTH:
         return {}
     names = ("p", "d", "q", "constant")
-    return dict(zip(names, apply_many(_orders, [(series, [time])], [[]] * 4), strict=True))
+    return dict(zip(names, apply_many(chosen_orders, [(series, [time])], [[]] * 4), strict=True))
 
 
 def _split(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
@@ -73,10 +73,3 @@ def _densities(curves: Floats, mean: Floats, *, roots: Floats, is_clr: bool) -> 
     if is_clr:
         return inverse_clr(curves, widths=roots**2)
     return close(np.maximum(curves, 0) * roots**2)
-
-
-def _orders(series: Floats) -> tuple[Floats, ...]:
-    orders = np.full((4, *series.shape[:-1]), np.nan)
-    if (is_used := np.isfinite(series).all(axis=-1) & series.any(axis=-1)).any():
-        orders[:, is_used] = arima.fit_and_forecast(series[is_used], 1)[:4]
-    return tuple(orders)

@@ -80,8 +80,9 @@ class TwoStageFPCA(BuiltIn):
 
     def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
         fit, (time, age) = self._fit(window), window.roles.history
-        factors = fit.factors.rename({"_factor": "factor"})
-        numbers = {dim: 1 + np.arange(factors.sizes[dim]) for dim in ("component", "factor")}
+        factor = "factor" + "_" * ("factor" in window.template.coords)
+        factors = fit.factors.rename({"_factor": factor})
+        numbers = {dim: 1 + np.arange(factors.sizes[dim]) for dim in ("component", factor)}
         return {
             "fitted": self._densities(fit.factors, fit, window),
             "basis": fit.basis / xr.Variable(age, root_widths(window)),

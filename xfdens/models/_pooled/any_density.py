@@ -52,18 +52,18 @@ def diagnose_densities(panel: xr.DataArray, roles: Roles) -> dict[str, xr.DataAr
     steps, sizes = panel.sizes[roles.time], {roles.support: panel.sizes[roles.support]}
     fit = _Fit(panel, roles, [slice(0, steps)])
     fitted = apply(fit_curves, fit.inputs, (*fit.apart, *roles.history), sizes=sizes, **fit.options)
-    of_views = apply(
-        view_weights, fit.inputs, (*fit.apart, "view"), sizes={"view": len(VIEWS)}, **fit.options
-    )
     labels = {"view": VIEWS, "band": BANDS, "memory": MEMORIES, "own_share": OWN_SHARES}
-    coords = {dim: list(each) for dim, each in {**labels, "damping": DAMPINGS}.items()}
-    sizes = {dim: len(each) for dim, each in coords.items()}
+    labels |= {"damping": DAMPINGS}
+    # The user's own dims, such as an income band, keep their names.
+    coords = {dim + "_" * (dim in panel.coords): list(each) for dim, each in labels.items()}
+    view, sizes = next(iter(coords)), {dim: len(each) for dim, each in coords.items()}
+    of_views = apply(view_weights, fit.inputs, (*fit.apart, view), sizes=sizes, **fit.options)
     inputs = [(fit.losses.squeeze(WINDOW), [_CANDIDATE])]
     weight = apply(_slope_weights, inputs, list(coords), sizes=sizes, steps=steps)
     return {
         "fitted": fitted.assign_coords({roles.support: panel[roles.support]}),
         "weight": weight.assign_coords(coords),
-        "view_weight": of_views.assign_coords(view=coords["view"]),
+        "view_weight": of_views.assign_coords({view: coords[view]}),
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
@@ -25,7 +26,7 @@ def checked_rates(rates: Any) -> float | Pairs:
     if option.is_number(rates):
         return _checked_rate(rates, "long_term_rate")
     try:
-        by_age = dict(rates)
+        by_age = dict(rates.to_series() if isinstance(rates, xr.DataArray) else rates)
     except (TypeError, ValueError):
         by_age = {}
     if not by_age or not all(option.is_number(age) and age >= 0 for age in by_age):

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xfdens._panel import option
-from xfdens._panel.errors import FdensError
+from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.kernels import Floats
 from xfdens.models._built_in import Batched, Window, Windows
 
 from .any_density import diagnose_densities, forecast_densities
 from .counts import forecast_counts
+from .counts_diagnosis import diagnose_counts
 from .kernels.trend import LongTerm
 from .long_term import Rates, checked_rates, long_term_pace
 from .mortality import diagnose_tables, forecast_tables
@@ -50,6 +51,8 @@ class Pooled(Batched):
         option.whole("years_to_long_term", self.years_to_long_term, most=option.MOST_STEPS)
         if self.long_term_rate is not None:
             object.__setattr__(self, "long_term_rate", checked_rates(self.long_term_rate))
+        elif self.years_to_long_term != Pooled.years_to_long_term:
+            warn("years_to_long_term has no effect without a long_term_rate, such as 0.015.")
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         if not self._is_mortality(windows):
@@ -63,11 +66,13 @@ class Pooled(Batched):
         if not self._is_mortality(window):
             return diagnose_densities(window.densities, window.roles)
         long_term = self._long_term(_ages(window), window.lag)
+        if window.counts is not None:
+            return {"fitted": window.densities} | diagnose_counts(window.counts, long_term)
         return diagnose_tables(window.densities, window.roles, long_term)
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.
-        return replace(self, long_term_rate=None)
+        return replace(self, long_term_rate=None, years_to_long_term=Pooled.years_to_long_term)
 
     def _long_term(self, ages: Floats, lag: int = 0) -> LongTerm | None:
         """For a window that ends `lag` years before its origin."""

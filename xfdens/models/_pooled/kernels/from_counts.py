@@ -12,7 +12,7 @@ from xfdens._smoothing.kernels.ages import Cells
 from xfdens._smoothing.kernels.poisson import Counts, slopes
 
 from .ages import rising_in_old_age
-from .trend import LongTerm, carried_drift, fit_trend
+from .trend import LongTerm, Trend, carried_drift, described, fit_trend
 
 _SHARE_YEARS = 10
 _SMALLEST_SHARE = 1e-7
@@ -43,9 +43,8 @@ def forecast_pool(
         today = today + _lasting(layer.counts, baseline, layer.gap, layer.spread, cells)
         baseline = layer.log_rates
     change = np.zeros((h, form.male.size, form.ages.size))
-    present = np.flatnonzero(_by_sex(pool.layers[0].counts.exposure, form).any(axis=(1, 2)))
-    if present.size:
-        trend = fit_trend(*_history(pool.layers[0], present, form), form.ages, h, long_term)
+    present, trend = _trend(pool.layers[0], form, h, long_term)
+    if trend is not None:
         change[:, present, :-1] = trend.change.swapaxes(0, 1)
     drifts = sum(_drift(group.gap, cells) for group in pool.layers[1:])
     return Outlook(shared, today, change.reshape(h, -1) + carried * drifts, carried)
@@ -72,13 +71,30 @@ def forecast_block(
     return result[:, :, 1:]
 
 
+def chosen_trend(
+    shared: rounds.Shared, form: tables.Form, long_term: LongTerm | None
+) -> tuple[Floats, ...]:
+    """The `described` trend of one window's pool."""
+    return described(*_trend(shared.pool.layers[0], form, 1, long_term), form.ages)
+
+
+def _trend(
+    whole: gaps.Layer, form: tables.Form, h: int, long_term: LongTerm | None
+) -> tuple[NDArray[np.bool_], Trend | None]:
+    """Which sexes have any data, and their trend."""
+    present = np.asarray(_by_sex(whole.counts.exposure, form).any(axis=(1, 2)))
+    if not present.any():
+        return present, None
+    return present, fit_trend(*_history(whole, present, form), form.ages, h, long_term)
+
+
 def _by_sex(values: Floats, form: tables.Form) -> Floats:
     """The pool's values (1, year, cell) as (sex, year, closed age)."""
     return values.reshape(-1, form.male.size, form.ages.size)[..., :-1].swapaxes(0, 1)
 
 
 def _history(
-    whole: gaps.Layer, present: NDArray[np.intp], form: tables.Form
+    whole: gaps.Layer, present: NDArray[np.bool_], form: tables.Form
 ) -> tuple[Floats, Floats, Floats]:
     """The log rates, shares of deaths and noise from which `fit_trend` learns.
 

@@ -22,7 +22,7 @@ from .level import (
     sampling_noise,
     track,
 )
-from .trend import DAMPINGS, MEMORIES, LongTerm, fit_trend
+from .trend import LongTerm, described, fit_trend
 
 _POOL = Variances(prior=1.0, step=1e-3, shock=1e-4)
 
@@ -100,21 +100,14 @@ def forecast_pools(
 
 
 def chosen_trend(total: Floats, *, ages: Floats, long_term: LongTerm | None) -> tuple[Floats, ...]:
-    """The candidates' weights, next year's paces, and the final pace. The open age is NaN."""
-    present = total.any(axis=(-2, -1))
-    weights = np.full((len(MEMORIES), len(DAMPINGS)), np.nan)
-    first, lasting = np.full((*present.shape, ages.size), np.nan), np.full(ages.size, np.nan)
+    """The `described` trend of the pools, from their sums of deaths."""
+    present, trend = np.asarray(total.any(axis=(-2, -1))), None
     if present.any():
         pool = normalised(total[present], axis=-1)
         noise = sampling_noise(pool)
         logs = _logs(pool, known_hazards(pool), noise)
         trend = fit_trend(logs, _shares(pool), noise, ages, 1, long_term)
-        weights, first[..., :-1][present], lasting[:-1] = (
-            trend.weights,
-            trend.change[:, 0],
-            trend.lasting,
-        )
-    return weights, first, lasting
+    return described(present, trend, ages)
 
 
 def known_hazards(deaths: Floats) -> Floats:

@@ -104,6 +104,16 @@ def fit_trend(
     return Trend(slope[:, -1], np.cumsum(pace, axis=1), weights, lasting)
 
 
+def described(present: NDArray[np.bool_], trend: Trend | None, ages: Floats) -> tuple[Floats, ...]:
+    """The weights, next year's paces, and the final pace. The open age and absent pools are NaN."""
+    weights = np.full((len(MEMORIES), len(DAMPINGS)), np.nan)
+    first, lasting = np.full((*present.shape, ages.size), np.nan), np.full(ages.size, np.nan)
+    if trend is not None:
+        weights, lasting[:-1] = trend.weights, trend.lasting
+        first[..., :-1][present] = trend.change[:, 0]
+    return weights, first, lasting
+
+
 def carried_drift(h: int, long_term: LongTerm | None = None) -> Floats:
     """How many times its yearly drift a population's gap has moved by each year ahead."""
     kept = _DRIFT_KEPT * _DRIFT_DAMPING ** np.arange(1, h + 1)

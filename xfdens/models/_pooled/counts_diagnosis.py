@@ -1,0 +1,36 @@
+"""The trend that the pooled model chooses when it is given counts."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfdens._smoothing.smoother import Smoother
+
+from .kernels.from_counts import chosen_trend
+from .kernels.trend import DAMPINGS, MEMORIES, LongTerm
+
+
+def diagnose_counts(counts: xr.Dataset, long_term: LongTerm | None) -> dict[str, xr.DataArray]:
+    """The candidates' weights, next year's pace for each sex, and the final pace."""
+    smoother = Smoother(counts)
+    layout, form = smoother.layout, smoother.form
+    found = layout.task(chosen_trend, smoother.fit([slice(None)])[1][0], form, long_term)
+
+    def part(position: int, **sizes: int) -> xr.DataArray:
+        values: Any = found[position]
+        if layout.is_lazy:
+            import dask.array as da
+
+            values = da.from_delayed(values, tuple(sizes.values()), float)
+        return xr.DataArray(values, dims=list(sizes))
+
+    weight = part(0, memory=len(MEMORIES), damping=len(DAMPINGS))
+    pace = part(1, sex=layout.sexes, age=form.ages.size)
+    # The layout has the sexes in the order of their labels.
+    order = np.argsort(layout.order.get("sex", np.arange(layout.sexes)))
+    return {
+        "weight": weight.assign_coords(memory=list(MEMORIES), damping=list(DAMPINGS)),
+        "pace": pace.isel(sex=order if "sex" in counts.dims else 0),
+        "long_run_pace": part(2, age=form.ages.size),
+    }
