@@ -37,16 +37,15 @@ class Axis:
     bands: tuple[tuple[str, Any, Any], ...] = ()
 
     @classmethod
-    def along(cls, labels: xr.DataArray, **fields: Any) -> Axis:
+    def along(cls, labels: xr.DataArray) -> Axis:
         """The axis of a coordinate, whose cells meet halfway between its labels."""
         points, dim = labels.to_numpy(), str(labels.name)
         lone = np.timedelta64(24, "h") if points.dtype.kind == "M" else 1
         halves = (np.diff(points) if points.size > 1 else np.array([lone])) / 2
-        edges = np.append(
-            points[0] - halves[0], points + np.append(halves, halves[-1])[: len(points)]
+        edges = np.concatenate(
+            [points[:1] - halves[0], points[:-1] + halves, points[-1:] + halves[-1]]
         )
-        own = {"label": sentence(dim), "dim": dim, "dtype_kind": points.dtype.kind, "edges": edges}
-        return cls(**own | fields)
+        return cls(sentence(dim), dim, points.dtype.kind, edges)
 
     def line(self, values: xr.DataArray) -> tuple[NDArray[Any], NDArray[Any]]:
         """The x and y of a line through the values. Any other dim of theirs comes second."""
@@ -68,16 +67,11 @@ class Axis:
 
     def dress(self, axis: Any) -> None:
         """Give one of Matplotlib's axes this label, these ticks and these bands."""
-        from matplotlib import dates, ticker
-
         axis.set_label_text(self.label)
         if self.dtype_kind == "M":
-            ticks = dates.AutoDateLocator(minticks=3, maxticks=7)
-            axis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))
+            _tick_dates(axis)
         elif self.dtype_kind in "iu":
-            axis.set_major_locator(_whole_ticks(self.open_age))
-            write = lambda at, _: f"{at:.10g}" + "+" * bool(at == self.open_age)  # noqa: E731
-            axis.set_major_formatter(ticker.FuncFormatter(write))
+            _tick_whole_numbers(axis, self.open_age)
         named = set()
         for style, start, end in self.bands:
             again = {"label": None} if style in named else {}
@@ -85,15 +79,24 @@ class Axis:
             named.add(style)
 
 
-def _whole_ticks(open_age: float | None) -> Any:
-    """Ticks at whole numbers. The last is at the open age, with room for its plus sign."""
+def _tick_dates(axis: Any) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    ticks = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    axis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+
+
+def _tick_whole_numbers(axis: Any, open_age: float | None) -> None:
+    """The last tick is at the open age, if there is one, with room for its plus sign."""
     from matplotlib.ticker import MaxNLocator
 
     class UpToOpenAge(MaxNLocator):
         def tick_values(self, vmin: float, vmax: float) -> Any:
-            ticks = np.asarray(super().tick_values(vmin, vmax))
             assert open_age is not None
+            ticks = np.asarray(super().tick_values(vmin, vmax))
             return np.append(ticks[ticks < open_age - 0.11 * (vmax - vmin)], open_age)
 
     kind = MaxNLocator if open_age is None else UpToOpenAge
-    return kind("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    axis.set_major_locator(kind("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    if open_age is not None:
+        axis.set_major_formatter(lambda age, _: f"{age:g}+" if age == open_age else f"{age:g}")

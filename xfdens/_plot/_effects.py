@@ -189,8 +189,8 @@ def _bundle(
     def named(row: int, colour: int) -> list[Any]:
         one = curves.isel(dict(zip(dims, np.unravel_index(row, shape), strict=True)))
         label = ", ".join(label_text(one, dim) for dim in dims)
-        style = {"color": COLOURS[(first_colour + colour) % len(COLOURS)], "linewidth": 1.3}
-        return ax.plot(at, table[row], label=label, **style)
+        own = COLOURS[(first_colour + colour) % len(COLOURS)]
+        return ax.plot(at, table[row], label=label, color=own, linewidth=1.3)
 
     if len(table) <= len(COLOURS):
         return [line for row in known.tolist() for line in named(row, row)]

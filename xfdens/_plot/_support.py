@@ -16,12 +16,13 @@ _OLDEST = 110
 
 def support_axis(curves: xr.DataArray, roles: Roles) -> Axis:
     """For curves that are not deaths. The open group is as wide as the group before it."""
+    axis = Axis.along(curves[roles.support])
     if not roles.is_mortality or curves.sizes[roles.support] < 2:
-        return Axis.along(curves[roles.support])
+        return axis
     ages = curves[roles.support].to_numpy()
     edges = np.append(ages, 2 * ages[-1] - ages[-2])
     is_grouped = bool((np.diff(ages) != 1).any())
-    return Axis.along(curves[roles.support], edges=edges, first_step=0 if is_grouped else None)
+    return replace(axis, edges=edges, first_step=0 if is_grouped else None)
 
 
 def density_axes(curves: xr.DataArray, roles: Roles) -> tuple[Axis, Axis]:
@@ -40,7 +41,7 @@ def density_axes(curves: xr.DataArray, roles: Roles) -> tuple[Axis, Axis]:
         lives = tail.open_expectancy(usual, ages.astype(float)) if np.isnan(told) else told
         edges = np.append(ages, ages[-1] + max(2 * float(lives), 1))
         first_step = ages.size - 1 if x.first_step is None else x.first_step
-        x = replace(x, edges=edges, first_step=first_step, bands=(("open", *edges[-2:]),))
+        x = replace(x, edges=edges, first_step=first_step, bands=(("open", ages[-1], edges[-1]),))
     if radix := _radix(usual):
         label = "Share of deaths" if radix == 1 else f"Deaths per {radix:,.0f}"
     else:
