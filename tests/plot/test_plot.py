@@ -2,7 +2,6 @@
 
 import sys
 
-import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -14,22 +13,8 @@ import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens._plot import effects, errors, fan, gini, holdout, rainbow
 
-matplotlib.use("Agg")
-
 MODELS = ["lee_carter", "naive"]
 ONE = {"state": "State 02", "sex": "male"}
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    plt.close("all")
-    yield
-    plt.close("all")
-
-
-@pytest.fixture(scope="module")
-def dx():
-    return xfdens.datasets.simulated(states=3, years=30)
 
 
 @pytest.fixture(scope="module")

@@ -189,10 +189,11 @@ def _areas(result: xr.Dataset, layout: Layout) -> list[str]:
 def _averaged(curves: xr.Dataset, areas: list[str]) -> xr.Dataset:
     """The mean over the areas that were observed, with the `open_ex` of the observations."""
     curves = curves.drop_vars(OPEN_EX, errors="ignore")
-    lives = [OPEN_EX] if OBSERVED_OPEN_EX in curves.coords else []
-    curves = curves.rename(dict.fromkeys([OBSERVED_OPEN_EX] * len(lives), OPEN_EX))
+    if OBSERVED_OPEN_EX in curves.coords:
+        curves = curves.rename({OBSERVED_OPEN_EX: OPEN_EX})
     if not areas:
         return curves
+    lives = [OPEN_EX] if OPEN_EX in curves.coords else []
     curves["forecast"] = curves["forecast"].where(curves["observed"].notnull().variable)
     return curves.reset_coords(lives).mean(areas, keep_attrs=True).set_coords(lives)
 

@@ -12,11 +12,10 @@ import xarray as xr
 from xfdens._panel import option
 from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import with_years
 from xfdens._panel.record import Record, recorded, require_result
 from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Layout, arrange
-from xfdens._plot._quantity import holds_curves, quantiles, quantity, record_of
+from xfdens._plot._quantity import holds_curves, quantiles, quantity, with_record
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK
 from xfdens._plot._support import density_axes, density_label
@@ -178,8 +177,7 @@ def _from_paths(
             "plot.fan needs the Dataset that .fdens.forecast_interval() returns, or an array with "
             "a 'draw' dim, such as the paths from .fdens.simulate()."
         )
-    paths = with_years(paths)
-    record = record_of(paths)
+    paths, record = with_record(paths)
     roles, (time, support) = record.roles, record.roles.history
     layout = replace(layout, roles=roles)
     is_curve = holds_curves(paths, roles) and (year is not None or time not in paths.dims)

@@ -15,7 +15,7 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, require_result
-from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.roles import MORTALITY
 from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Layout, arrange
 from xfdens._plot._render import add_colour_bar, render
@@ -62,13 +62,16 @@ def residuals(
     (1, 2)
     """
     recipe = require_result(found, "diagnose", "residual", "plot.residuals")
-    cells, layout = _arranged(
-        found["residual"], "residuals", Layout(col, row, col_wrap, ax, figsize)
-    )
+    record = recorded(found["residual"])
+    layout = Layout(col, row, col_wrap, ax, figsize, record.roles)
+    found = found[[name for name in ("residual", "fitted") if name in found]]
+    found, layout = arrange(found, record.roles.history, layout)
+    found = found.compute()
+    cells = over_time(labelled(found["residual"]), "residuals")
     label = sentence(cells.attrs.get("long_name", "residual"))
-    remarks = [f"residuals of {plain(recipe.options.get('model', 'the model'))}"]
-    remarks += left_out_remarks(recorded(cells))
-    is_open = "fitted" in found and is_open_ended(found["fitted"].compute(), layout.roles)
+    model = plain(recipe.options.get("model", "the model"))
+    remarks = [f"residuals of {model}", *left_out_remarks(record)]
+    is_open = "fitted" in found and is_open_ended(found["fitted"], record.roles)
     return _heat_map(cells, layout, "RdBu_r", label, remarks, is_open)
 
 
@@ -112,8 +115,9 @@ def improvement(
     falls = labelled(panel)
     # The last age of a life table is open. That of a result may be where `.sel` has cut it.
     is_table = recorded(falls).kind != "improvement"
-    falls = rates.improvement(falls) if is_table else falls
-    falls, layout = _arranged(falls, "improvement", Layout(col, row, col_wrap, ax, figsize))
+    falls = over_time(rates.improvement(falls) if is_table else falls, "improvement")
+    falls, layout = arrange(falls, MORTALITY.history, Layout(col, row, col_wrap, ax, figsize))
+    falls = falls.transpose(..., *MORTALITY.history).compute()
     values, remarks = falls.to_numpy(), training_remarks(recorded(falls))
     if window > 1:
         is_single = support_axis(falls, layout.roles).first_step is None
@@ -138,14 +142,6 @@ def _smoothed(falls: Floats, window: int, axes: tuple[int, ...]) -> Floats:
         return np.where(is_shown, -np.expm1(total / known), np.nan)
 
 
-def _arranged(cells: xr.DataArray, plot: str, layout: Layout) -> tuple[xr.DataArray, Layout]:
-    """The cells in memory, with time and the support last."""
-    roles = recorded(cells).roles
-    cells = over_time(labelled(cells.drop_vars(OPEN_EX, errors="ignore")), plot)
-    cells, layout = arrange(cells, roles.history, replace(layout, roles=roles))
-    return cells.transpose(..., *roles.history).compute(), layout
-
-
 def _heat_map(
     cells: xr.DataArray, layout: Layout, cmap: str, label: str, remarks: list[str], is_open: bool
 ) -> Drawn:
@@ -161,7 +157,8 @@ def _heat_map(
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
         ax.set_facecolor("0.85")
         colours = {"norm": scale.norm, "cmap": cmap, "rasterized": True}
-        return [ax.pcolormesh(x.edges, y.edges, part.to_numpy().T, **colours)]  # type: ignore[arg-type]
+        table = part.transpose(y.dim, x.dim).to_numpy()
+        return [ax.pcolormesh(x.edges, y.edges, table, **colours)]  # type: ignore[arg-type]
 
     drawn = render(cells, layout, draw, x, y, remarks=remarks)
     add_colour_bar(drawn, scale, Axis(label), extend="both")

@@ -91,7 +91,7 @@ def rainbow(
         x, y = support_axis(curves, roles), Axis(sentence(curves.attrs.get("long_name", "")))
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
-        lines = ax.plot(*x.line(part), linewidth=0.7)
+        lines = ax.plot(*x.line(part), linewidth=0.7 if times.size > len(COLOURS) else 1.2)
         for line, colour, time in zip(lines, colours, times, strict=True):
             line.set_color(tuple(colour))
             for kind, labels in left_out(record).items():

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xfdens._lifetable.table import life_expectancy
 from xfdens._panel.kernels import RADIX
+from xfdens._panel.labels import with_years
 from xfdens._panel.record import Record, recorded
 from xfdens._panel.roles import Roles
 from xfdens._panel.values import densities, density_title, kind_of
@@ -17,14 +18,15 @@ from xfdens._plot._support import density_label
 _IN_YEARS = ("life_expectancy", "ex", "mean", "median", "mode", "sd", "iqr", "e_dagger")
 
 
-def record_of(array: xr.DataArray) -> Record:
-    """The record. Where a user's arithmetic has dropped it, `horizon` still shows the time dim."""
+def with_record(array: xr.DataArray) -> tuple[xr.DataArray, Record]:
+    """The array and its record. If arithmetic has dropped that, `horizon` shows the time dim."""
     record = recorded(array)
-    if record.roles.time in array.coords or "horizon" not in array.coords:
-        return record
-    time = next((str(dim) for dim in array["horizon"].dims), record.roles.time)
-    unit = "day" if time in array.coords and array[time].dtype.kind == "M" else None
-    return replace(record, roles=replace(record.roles, time=time, unit=unit))  # type: ignore[arg-type]
+    if record.roles.time not in array.coords and "horizon" in array.coords:
+        time = next(map(str, array["horizon"].dims), record.roles.time)
+        has_dates = time in array.coords and array[time].dtype.kind == "M"
+        roles = replace(record.roles, time=time, unit="day" if has_dates else None)
+        return array, replace(record, roles=roles)
+    return with_years(array) if record.roles.is_mortality else array, record
 
 
 def holds_curves(array: xr.DataArray, roles: Roles) -> bool:

@@ -11,11 +11,11 @@ import xarray as xr
 
 from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import as_array, with_years
+from xfdens._panel.labels import as_array
 from xfdens._panel.record import result_kind
 from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Layout, arrange
-from xfdens._plot._quantity import quantiles, quantity, record_of
+from xfdens._plot._quantity import quantiles, quantity, with_record
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK, counted, label_text
 from xfdens._plot._time import at_times, training_remarks
@@ -76,8 +76,7 @@ def ranking(
     levels = checked_levels(level).tolist()
     if len(levels) > 1:
         raise FdensError(f"A ranking shows one interval. Give one level, not {listing(levels)}.")
-    array = with_years(_ranked_input(panel))
-    record = record_of(array)
+    array, record = with_record(_ranked_input(panel))
     roles = record.roles
     if year is not None:
         array = at_times(array, year, roles)
