@@ -106,6 +106,14 @@ def test_years_left_out_are_marked_and_the_title_names_the_last_one_trained_on(d
     assert [lines[year].get_linestyle() for year in (2018, 2019, 2020)] == ["-", ":", "--"]
 
 
+def test_holdout_averages_the_same_areas_on_both_sides(dx):
+    result = dx.sel(sex="male").fdens.backtest(h=1, models="naive")
+    result["observed"].loc[{"state": "State 01"}] = np.nan
+    dots, line = plot.holdout(result)
+    assert_allclose(line.get_ydata(), dx.sel(sex="male", year=2019)[1:].mean("state"))
+    assert "mean of those observed among 3 states" in dots.axes.get_title()
+
+
 def test_a_backtest_names_the_last_year_trained_on(dx):
     result = dx.sel(ONE).fdens.backtest(h=2, models="naive", shock_years=[2018, 2019])
     for source in (result, result.sel(origin=2018)):

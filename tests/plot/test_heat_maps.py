@@ -35,6 +35,15 @@ def test_residuals_are_drawn_on_one_scale_around_zero(dx):
     assert "+" not in last_tick(cut.axes.yaxis)
 
 
+def test_ages_without_a_fit_are_cropped_and_wild_cells_do_not_set_the_scale(dx):
+    found = dx.sel(ONE).fdens.diagnose("lee_carter")
+    sizes = xr.where(found["age"] < 60, 9.0, 0.1).where((found["age"] >= 55) & (found["age"] < 90))
+    found["residual"].values[:] = sizes
+    (mesh,) = residuals(found)
+    assert mesh.axes.get_ylim() == (55, 90)
+    assert mesh.get_clim() == (-0.4, 0.4)
+
+
 def test_improvement_is_in_percent_from_a_panel_or_from_its_result(dx):
     one = dx.sel(ONE)
     for source in (one, one.chunk(), one.fdens.improvement()):

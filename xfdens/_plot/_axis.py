@@ -94,7 +94,8 @@ def _tick_whole_numbers(axis: Any, open_age: float | None) -> None:
         def tick_values(self, vmin: float, vmax: float) -> Any:
             assert open_age is not None
             ticks = np.asarray(super().tick_values(vmin, vmax))
-            return np.append(ticks[ticks < open_age - 0.11 * (vmax - vmin)], open_age)
+            clear = ticks[ticks < open_age - 0.11 * (vmax - vmin)]
+            return ticks if vmax < open_age else np.append(clear, open_age)
 
     kind = MaxNLocator if open_age is None else UpToOpenAge
     axis.set_major_locator(kind("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

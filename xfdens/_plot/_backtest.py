@@ -162,7 +162,8 @@ def holdout(
         return f"{shown(time)} (horizon {part['horizon'].item()}{shock})"
 
     remarks = [] if "horizon" in curves.dims else [title(curves, "horizon")]
-    remarks += [*_remarks(result, areas, record), _trained(result, origin)]
+    is_partial = bool(areas) and bool((curves["share_observed"] < 1).any())
+    remarks += [*_remarks(result, areas, record, is_partial), _trained(result, origin)]
     return render(curves, layout, draw, x, y, remarks=remarks, title=title)
 
 
@@ -194,12 +195,16 @@ def _averaged(curves: xr.Dataset, areas: list[str]) -> xr.Dataset:
     if not areas:
         return curves
     lives = [OPEN_EX] if OPEN_EX in curves.coords else []
-    curves["forecast"] = curves["forecast"].where(curves["observed"].notnull().variable)
+    curves["share_observed"] = curves["observed"].notnull().variable
+    curves["forecast"] = curves["forecast"].where(curves["share_observed"].variable)
     return curves.reset_coords(lives).mean(areas, keep_attrs=True).set_coords(lives)
 
 
-def _remarks(result: xr.Dataset, areas: list[str], record: Record) -> list[str]:
-    remarks = [f"mean of {counted(result, areas)}"] if areas else []
+def _remarks(
+    result: xr.Dataset, areas: list[str], record: Record, is_partial: bool = False
+) -> list[str]:
+    among = "those observed among " * is_partial
+    remarks = [f"mean of {among}{counted(result, areas)}"] if areas else []
     if record.recipe.as_published:
         remarks.append("as published (look-ahead)")
     return remarks + left_out_remarks(record)

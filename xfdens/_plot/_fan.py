@@ -62,7 +62,7 @@ def fan(
         What `forecast_interval` returned, for a curve; with one age selected, for that age over
         time. Or the paths from `simulate`, for their life expectancy, or for their mean if they are
         not of the age at death. Or any quantity with the dims `draw` and `year`. Years of history
-        are drawn as observed, and the excluded and shock years among them are hatched.
+        are drawn as a black line, and the excluded and shock years among them are hatched.
     year
         The years whose curves to draw. The default for intervals is the last, or all the future
         ones when `year` is a facet. With paths, this draws curves in place of life expectancy.
@@ -87,7 +87,8 @@ def fan(
     levels = None if level is None else checked_levels(level).tolist()
     source = _from_intervals if isinstance(result, xr.Dataset) else _from_paths
     bands, layout, record, x, y, centre, noun = source(result, year, levels, layout)  # type: ignore[arg-type]
-    time = record.roles.time
+    # The history of counts is smoothed, and the record of such a forecast allows for holes.
+    time, past_name = record.roles.time, "past" if record.missing == "unobserved" else "observed"
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
         if yscale == "log":
@@ -95,7 +96,7 @@ def fan(
         history = []
         if x.dim == time and "horizon" in part.coords and (part["horizon"] <= 0).any():
             past = part["centre"].isel({time: (part["horizon"] <= 0).to_numpy()})
-            history = ax.plot(*x.line(past), color="black", lw=1.3, label="observed")
+            history = ax.plot(*x.line(past), color="black", lw=1.3, label=past_name)
             # The fan opens from the last observed year.
             part = part.isel({time: (part["horizon"] >= 0).to_numpy()})
         size = part.sizes[x.dim]

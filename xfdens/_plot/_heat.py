@@ -26,8 +26,10 @@ from xfdens._plot._time import left_out_remarks, over_time, time_axis, training_
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The share of the cells that the colours span, so that a few wild ones do not bleach the rest.
-_SPANNED = 0.97
+# The colours span this share of the cells, or this many median sizes if that is less. Otherwise
+# the noise of a small population's young ages would bleach all the rest.
+_SPANNED, _MOST_MEDIANS = 0.97, 4
+_ROUNDING = 1e-9
 
 
 def residuals(
@@ -148,14 +150,18 @@ def _heat_map(
     """Colours centred on zero, on one scale for all the panels."""
     plt, roles = pyplot(), layout.roles
     sizes = np.abs(cells.to_numpy())
-    sizes = sizes[np.isfinite(sizes)]
-    limit = (np.quantile(sizes, _SPANNED) or sizes.max()) if sizes.size else 0
-    scale = plt.cm.ScalarMappable(plt.Normalize(-limit or -1, limit or 1), cmap)
+    sizes = sizes[np.isfinite(sizes) & (sizes > _ROUNDING)]
+    limit = min(np.quantile(sizes, _SPANNED), _MOST_MEDIANS * np.median(sizes)) if sizes.size else 1
+    scale = plt.cm.ScalarMappable(plt.Normalize(-limit, limit), cmap)
     x, y = time_axis(cells[roles.time], recorded(cells)), support_axis(cells, roles)
     y = replace(y, open_age=cells[roles.support].item(-1)) if is_open else y
+    assert y.edges is not None
+    # The actuaries' models are fitted to some ages only.
+    rows = np.flatnonzero(cells.notnull().any([dim for dim in cells.dims if dim != y.dim]))
+    ends = y.edges[[rows[0], rows[-1] + 1] if rows.size else [0, -1]]
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
-        ax.set_facecolor("0.85")
+        ax.set(facecolor="0.85", ylim=ends)
         colours = {"norm": scale.norm, "cmap": cmap, "rasterized": True}
         table = part.transpose(y.dim, x.dim).to_numpy()
         return [ax.pcolormesh(x.edges, y.edges, table, **colours)]  # type: ignore[arg-type]

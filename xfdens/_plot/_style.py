@@ -73,4 +73,4 @@ def add_legend(ax: Axes, loc: Literal["best", "upper left", "below"] = "best") -
     if loc == "below":
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small", **place)
+        ax.legend(edgecolor="none", fontsize="small", **place)
