@@ -41,3 +41,21 @@ def test_a_users_model_shows_what_it_offers(panel):
     expected = np.log(panel / panel.mean("year")).sel(age=80)
     np.testing.assert_allclose(found.residual, expected, atol=1e-12)
     assert found.years == 30
+
+
+def test_a_perfect_fit_to_grouped_counts_leaves_no_residual():
+    counts = xfdens.datasets.simulated_counts(1, years=5, people=10_000_000).isel(year=[-1] * 8)
+    counts = counts.assign_coords(year=range(2013, 2021)).fdens.regroup(
+        groups=[0, 1, *range(5, 90, 5)]
+    )
+    found = counts.fdens.diagnose("naive")
+    assert abs(found.residual).max() < 2
+    assert "open_ex" in counts.fdens.diagnose("cbd").fitted.coords
+
+
+def test_a_support_may_be_named_as_one_of_the_results(panel):
+    scores = xfdens.from_densities(
+        panel[..., 60:].rename(age="score"), time="year", support="score"
+    )
+    for found in (scores.fdens.diagnose(engine="drift"), scores.fdens.fpca()):
+        assert "component" in found["score_"].dims

@@ -10,13 +10,15 @@ from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
 from xfdens._forecasting.own_models import built_in, conformed, handed
 from xfdens._forecasting.training import FitErrors
-from xfdens._lifetable.kernels.hazards import to_hazards
-from xfdens._lifetable.open_ex import open_ex_input
-from xfdens._panel.blocks import apply, ordered_like
+from xfdens._lifetable.curves import table_inputs
+from xfdens._lifetable.kernels import open_group
+from xfdens._lifetable.kernels.rates import expected_deaths
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
+from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.labels import retimed
-from xfdens._panel.record import recorded, stamp
+from xfdens._panel.record import free_name, recorded, stamp
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import density_title, heights
 from xfdens.models._built_in import Window
@@ -64,8 +66,10 @@ def diagnose(
     times = window.template[roles.time].to_numpy()
     fitted = apply(close, [(parts["fitted"], [roles.support])], [roles.support])
     fitted = retimed(fitted.variable, window.template, roles.time, **{roles.time: times})
-    if OPEN_EX in parts["fitted"].coords:
-        fitted = fitted.assign_coords({OPEN_EX: parts["fitted"].coords.variables[OPEN_EX]})
+    if roles.is_mortality and open_group.matters(fitted["age"].to_numpy()):
+        # A model that is not fitted to the open group leaves it as it was observed.
+        known = parts["fitted"] if OPEN_EX in parts["fitted"].coords else window.densities
+        fitted = with_open_ex(fitted, open_ex_of(known))
     residual = parts["residual"] if "residual" in parts else _residual(fitted, window)
     is_fitted = xr.Variable(roles.time, np.isin(times, training.times[training.steps]))
     chosen = {name: part for name, part in parts.items() if name not in ("fitted", "residual")}
@@ -80,6 +84,7 @@ def diagnose(
         kind, title = "diagnose", part.attrs.get("long_name", name.replace("_", " "))
         if name == "fitted":
             kind, title = "density", f"fitted {density_title(roles)}"
+        name = free_name(name, like)
         labels |= part.coords.variables
         part = xr.DataArray(part.variable)
         part = stamp(
@@ -114,12 +119,9 @@ def _residual(fitted: xr.DataArray, window: Window) -> xr.DataArray:
         title = "log of observed over fitted"
         residual = apply(_log_ratio, [(window.template, curve), (fitted, curve)], curve)
     else:
-        title, ages = "deviance residual", fitted["age"].to_numpy()
-        inputs = [
-            *((window.counts[name], curve) for name in ("deaths", "exposure")),
-            (fitted, curve),
-        ]
-        residual = apply(_deviance_residual, [*inputs, open_ex_input(fitted)], curve, ages=ages)
+        title, ages = "deviance residual", fitted["age"].to_numpy().astype(np.float64)
+        inputs: list[Input] = [(window.counts[name], curve) for name in ("deaths", "exposure")]
+        residual = apply(_deviance_residual, [*inputs, *table_inputs(fitted)], curve, ages=ages)
     return residual.assign_attrs(long_name=title)
 
 
@@ -129,12 +131,9 @@ def _log_ratio(observed: Floats, fitted: Floats) -> Floats:
     return np.where(np.isfinite(logs), logs, np.nan)
 
 
-def _deviance_residual(
-    deaths: Floats, exposure: Floats, fitted: Floats, open_ex: Floats, *, ages: Floats
-) -> Floats:
+def _deviance_residual(deaths: Floats, exposure: Floats, *table: Floats, ages: Floats) -> Floats:
     from scipy.special import kl_div
 
-    rates = np.empty(fitted.shape)
-    rates[..., :-1], rates[..., -1] = to_hazards(fitted) / np.diff(ages), 1 / open_ex
-    expected = np.where(exposure > 0, exposure * rates, np.nan)
+    fitted, male, open_ex = table
+    expected = expected_deaths(fitted, male, open_ex, exposure, ages=ages)
     return np.asarray(np.sign(deaths - expected) * np.sqrt(2 * np.abs(kl_div(deaths, expected))))

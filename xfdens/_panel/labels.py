@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError, listing, shown
-from xfdens._panel.record import roles_of
+from xfdens._panel.record import result_kind, roles_of
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, RESERVED, Roles
 from xfdens._panel.sexes import sex_of
 
@@ -94,6 +94,11 @@ def as_array(obj: object) -> xr.DataArray:
         raise FdensError(
             "This Dataset holds counts, and the method needs densities. Get them with "
             ".fdens.smooth(), or as raw tables with xfdens.from_counts(deaths, exposure)."
+        )
+    if result_kind(obj) == "fpca":
+        raise FdensError(
+            "These are components, and the method needs densities or their ANOVA. To forecast, use "
+            "fit.fdens.forecast(components=...), which finds the components itself."
         )
     if "dx" in obj.data_vars:
         return obj["dx"]

@@ -133,9 +133,14 @@ def stamp_result(
     for name, part in parts.items():
         part, title = ordered_like(part, like), name.replace("_", " ")
         part = stamp(part, kind, name=name, long_name=title, like=like, result=kind, **recipe)
-        variables[name] = part.variable
+        variables[free_name(name, like)] = part.variable
     # Bare variables share one set of labels, which saves aligning them with each other.
     return xr.Dataset(variables, coords=_without_encoding(like).coords)
+
+
+def free_name(name: str, like: xr.DataArray) -> str:
+    """A variable's name, with an underscore after it if one of the panel's dims is named so."""
+    return name + "_" * (name in like.coords or name in like.dims)
 
 
 def require_result(dataset: object, kind: str, variable: str, method: str) -> Recipe:

@@ -19,6 +19,7 @@ from xfdens._panel.roles import OPEN_EX
 
 # Excel's limits.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_576, 16_384, 31
+_PLAIN_WORDS = {"origin": "last year of data", "first_year": "first year of data"}
 
 
 def to_excel(result: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -> Path:
@@ -137,6 +138,7 @@ def _about(dataset: xr.Dataset) -> Iterator[list[Any]]:
     scalars = {name: c.to_numpy()[()] for name, c in dataset.coords.items() if not c.ndim}
     recipe = {key: value for one in arrays for key, value in recorded(one).recipe.fields.items()}
     for key, value in ({"source": "not recorded"} | credits | recipe | scalars).items():
+        key = _PLAIN_WORDS.get(str(key), key)
         yield [str(key), listing(value, len(value)) if isinstance(value, list) else shown(value)]
     for array in arrays:
         yield [str(array.name), str(array.attrs.get("long_name", ""))]
