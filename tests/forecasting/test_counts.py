@@ -86,6 +86,12 @@ CELL = {"year": 2010, "state": "State 02", "sex": "male", "age": 40}
         ("exposure", CELL, 0, "Deaths with an exposure of zero in year 2010 at age 40"),
         ("deaths", {"state": "State 02", "sex": "male"}, np.nan, "No data at all"),
         ("exposure", {"state": "State 02", "sex": "male"}, 2.5, "More deaths than person-years"),
+        (
+            "exposure",
+            {"state": "State 02", "sex": "male"},
+            1e7,
+            "Fewer deaths than any population has had",
+        ),
     ],
 )
 def test_bad_counts_are_named_listed_or_skipped(counts, name, cell, value, message):

@@ -14,6 +14,8 @@ Mask = NDArray[np.bool_]
 # Below this age no population has had as many deaths as person-years, over all ages and years.
 _OLD_AGE = 90
 _COUNTED_AGE = 80
+# From 60 on, no population has had a tenth of this rate, which is that of the healthiest at 70.
+_OLD_RATE = 0.01
 # Fewer deaths than this can outnumber the person-years of a hamlet by chance.
 _ENOUGH_DEATHS = 20
 
@@ -94,3 +96,8 @@ def _checks(
     died, lived = (a.sum(axis=(-2, -1), where=counted, keepdims=True) for a in (deaths, exposure))
     remedy = "Exposures must be person-years, not thousands. Check that the two are not swapped."
     yield died > lived + _ENOUGH_DEATHS, Fault("More deaths than person-years", remedy)
+    old = known & (np.array(rules.ages) >= 60) & ~hidden.any(axis=(-2, -1), keepdims=True)
+    died, lived = (a.sum(axis=(-2, -1), where=old, keepdims=True) for a in (deaths, exposure))
+    remedy = "Deaths must count single people, not thousands, and be those of all causes."
+    is_low = 10 * (died + _ENOUGH_DEATHS) < _OLD_RATE * lived
+    yield is_low, Fault("Fewer deaths than any population has had", remedy)
