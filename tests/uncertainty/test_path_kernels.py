@@ -161,3 +161,14 @@ def test_counts_add_the_variances_of_the_level_of_single_ages_and_of_the_noise()
     tables = to_deaths(HAZARDS * np.exp([[-0.1], [0.0], [0.1]]))
     level = counts.level_errors(tables, support=AGES)
     np.testing.assert_allclose(np.linalg.norm(level[:, :-1], axis=0), 0.1)
+
+
+def test_each_year_takes_the_errors_of_its_own_lead_or_else_the_last():
+    by_lead = np.arange(1.0, 4)[:, None, None]
+    assert paths._at(by_lead, np.array([1, 2, 3, 9])).ravel().tolist() == [1, 2, 3, 3]
+
+
+def test_sampling_noise_keeps_the_mean_of_few_deaths():
+    curves = np.broadcast_to([20.0, 99_980.0], (20_000, 2))
+    noisy = paths._sampled(curves, np.array([20.0, 0.0]), np.random.default_rng(0))[:, 0]
+    np.testing.assert_allclose([noisy.mean(), noisy.std()], 20, rtol=0.04)

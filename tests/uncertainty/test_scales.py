@@ -85,3 +85,44 @@ def test_a_band_for_independent_errors_holds_them_all_at_once():
     errors = np.abs(np.random.default_rng(0).standard_normal((5000, 30))).max(axis=1)
     inside = errors < bands.normal_multiples(np.array([80]), 30)
     assert inside.mean() == pytest.approx(0.8, abs=0.02)
+
+
+def test_errors_at_like_leads_count_for_more(schedule):
+    (weights,), _ = scales._trial_weights(schedule, np.array([0]), np.array([2]))
+    by_lead = weights[schedule.target == 19][::-1]
+    assert by_lead.argmax() == 1
+    assert by_lead[0] == pytest.approx(by_lead[3])
+
+
+def test_white_noise_does_not_grow_with_the_lead(schedule):
+    roots = 30 + np.random.default_rng(0).standard_normal((30, 1, 20, 50))
+    options = {"schedules": [schedule], "support": Support.of(np.arange(50), is_mortality=False)}
+    level = np.full((30, 20, 10, 50), 900.0)
+    variance = scales.own_scales(roots**2, level, level[:, :1], **options)[1][:, 0, :10]
+    np.testing.assert_allclose(variance.mean(axis=(0, 2))[[0, 9]], 1.12, atol=0.17)
+
+
+def test_only_the_later_origins_are_checked_and_a_lag_lengthens_the_leads(schedule):
+    assert schedule.origin[schedule.checked].min() == 10
+    assert schedule._replace(lag=2).leads(2).tolist() == [3, 4]
+
+
+def test_without_noise_the_variance_loses_the_white_part_down_to_a_tenth():
+    variance, one = np.full((10, 2), 4.0), np.ones(10)
+    parts = variance, one, 4 * one, variance, np.array([1.0, 9.0]), np.array(0.0), np.array([1])
+    np.testing.assert_allclose(bands.future_variance(*parts, noise=False), [[3, 0.4]])
+
+
+def test_a_band_counts_the_largest_error_of_each_curve():
+    variance, one = np.ones((1, 1, 3)), np.ones((1, 1))
+    errors = np.array([[[1.0, -5.0, 2.0]]])
+    counts = bands.count_scaled(errors, variance, one, one, variance, uniform=True)
+    assert bands.multiples(counts, levels=np.array([50])).item() == pytest.approx(5, rel=0.014)
+
+
+def test_a_lower_bound_of_next_to_no_deaths_is_zero():
+    one, forecast = np.ones(1), np.array([[9.0, 16.0]])
+    lower, _ = bands.bounds(
+        forecast, 0 * forecast + 1, 20 * one, one, 0 * one, normal=one, noise=True
+    )
+    np.testing.assert_allclose(lower.ravel(), [0, 9])

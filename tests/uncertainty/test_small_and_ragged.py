@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import xfdens
 from xfdens import FdensError, FdensWarning

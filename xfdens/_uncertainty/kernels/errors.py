@@ -29,8 +29,8 @@ _LEAD_BANDWIDTH = 0.7
 # A population's own errors outweigh the other areas' once it has this many.
 _PRIOR_ERRORS = 5
 # A year dominates if its error is this many times both the other years' and the sampling noise,
-# and moves the mean by this share of the standard deviation: about 1.5 years of life expectancy.
-_DOMINANT_RATIO, _DOMINANT_SHIFT = 4.5, 0.1
+# and moves the mean by this share of the standard deviation: about two years of life expectancy.
+_DOMINANT_RATIO, _DOMINANT_SHIFT = 4.5, 0.15
 
 
 def past_errors(
@@ -49,8 +49,8 @@ def past_errors(
         size, mean = death_size(history, near), known_mean(history)
         # Ages that saw no death, or whose rates were smoothed, hide their noise.
         deaths = np.maximum(size, np.median(size, axis=-1, keepdims=True))[:, None]
-        # One death on both sides of each ratio makes zeros harmless.
-        added = deaths * smoother.diagonal() + floor
+        # Two deaths on both sides of each ratio make zeros harmless.
+        added = 2 * deaths * smoother.diagonal() + floor
         rates = support.rates(history, mean[:, None])
         typical = known_mean(rates)[:, None]
         seen, noise = _without_noise(

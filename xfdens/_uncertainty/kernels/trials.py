@@ -57,7 +57,8 @@ class Schedule(NamedTuple):
     def staleness(self, history: Floats) -> Floats:
         """For how many steps each population has had no curve, by the last observed year."""
         is_known = ~np.isnan(history[..., 0])
-        return -np.where(is_known, self.years, self.years[0] - 1).max(axis=-1).astype(np.float64)
+        last = np.where(is_known, self.years, self.years[0] - 1).max(axis=-1)
+        return np.asarray(-last, dtype=np.float64)
 
 
 def each_window(
@@ -88,7 +89,7 @@ def each_window(
         curves = forecasts[batch, own.first_fit + own.origin, own.lead - 1]
         parts = step(own, history, curves, *(other[batch, window] for other in others))
         for result, part in zip(results, parts, strict=True):
-            result[(batch, window, *map(slice, part.shape[1:]))] = part
+            result[batch, window][tuple(map(slice, part.shape))] = part
 
     list(in_threads(one, itertools.product(range(len(schedules)), range(0, len(observed), _BATCH))))
     return tuple(result.reshape(*populations, *result.shape[1:]) for result in results)
@@ -147,7 +148,7 @@ def death_size(observed: Floats, near: Floats) -> Floats:
     mean = known_mean(observed)
     variance = white_variance(observed / np.sqrt(np.where(mean > 0, mean, 1))[..., None, :], near)
     # An age at which nobody died says nothing about the size of a death.
-    informative = smoothed(1.0 * (mean > 0), near)
+    informative = smoothed((mean > 0).astype(np.float64), near)
     return np.asarray(variance / np.where(informative > 0.01, informative, np.inf))
 
 
