@@ -1,10 +1,11 @@
 """Figures on Matplotlib, faceted as xarray's own are."""
 
-from xfdens._plot._backtest import errors, holdout
 from xfdens._plot._effects import effects
+from xfdens._plot._errors import errors
 from xfdens._plot._fan import fan
 from xfdens._plot._heat import improvement, residuals
 from xfdens._plot._history import gini, rainbow
+from xfdens._plot._holdout import holdout
 from xfdens._plot._ranking import ranking
 
 __all__ = [
