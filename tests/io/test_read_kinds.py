@@ -62,9 +62,13 @@ def test_a_column_of_numbers_under_an_odd_heading_is_refused(tmp_path, across, o
         read(save(tmp_path, "qx.csv", frame))
 
 
-def test_an_odd_heading_among_named_measures_is_refused(tmp_path):
-    frame = wide("sex").rename(columns={"female": "qx_female", "male": "qx_mael"})
-    with pytest.raises(FdensError, match="column 'qx_mael' holds numbers"):
+@pytest.mark.parametrize(
+    "known, odd",
+    [("qx_female", "qx_mael"), ("Female qx", "Mael qx"), ("Total death rate", "Ohio death rate")],
+)
+def test_an_odd_heading_among_named_measures_is_refused(tmp_path, known, odd):
+    frame = wide("sex").rename(columns={"female": known, "male": odd})
+    with pytest.raises(FdensError, match=f"column '{odd}' holds numbers"):
         read(save(tmp_path, "a.csv", frame))
 
 

@@ -63,47 +63,50 @@ def variables(
     dataset: xr.Dataset, request: Request, notes: Notes
 ) -> dict[str, tuple[Hashable, float]]:
     """By measure, the best first: the name of its variable, and what to divide the values by."""
-    names = [name for name, array in dataset.items() if "age" in array.dims]
-    named = {name: role for role, name in request.columns.items() if role in VALUE_ROLES}
-    headings = [
-        Heading(measure=named[str(name)], rank=NAMED) if name in named else understand(str(name))
-        for name in names
-    ]
-    found: dict[str | None, tuple[Hashable, Heading]] = {}
-    pairs = zip(names, settled(list(map(str, names)), headings, request), strict=True)
-    for name, heading in sorted(pairs, key=lambda pair: pair[1].rank):
-        if name != "Lx" or heading.rank == NAMED or len(names) > 1:
-            is_first = heading.measure not in found or found[heading.measure][1].rank < heading.rank
-            if not is_first and heading.measure in (*RATES, *COUNTS):
-                raise FdensError(
-                    f"both {found[heading.measure][0]!r} and {name!r} hold {heading.measure}. Name "
-                    f"one, as in columns={{{heading.measure!r}: {name!r}}}."
-                )
-            found.setdefault(heading.measure, (name, heading))
+    found = _by_measure(dataset, request)
     # Stored densities are not rounded, so they come first here.
-    is_dx = "dx" in found and not (request.measure or named or request.wants == "counts")
-    best = ("dx",) if is_dx else best_measures(found, request)
-    if not best and len(names) == 1 and found and not found.keys() & {"ex", "other"}:
+    is_asked = request.measure or request.wants == "counts" or set(request.columns) & {*VALUE_ROLES}
+    best = ("dx",) if "dx" in found and not is_asked else best_measures(found, request)
+    if request.wants == "counts" and best != COUNTS:
+        raise unusable_measure(f"among {listing(dataset.data_vars)}", None, request)
+    is_lone = sum("age" in array.dims for array in dataset.values()) == 1
+    if is_lone and not best and not found.keys() & {"ex", "Lx"}:
         best = (request.measure or "",)
-        found = {best[0]: (names[0], Heading())}
-    if best and request.wants != "counts" and not (request.measure and best != ("deaths",)):
-        name, heading = found[best[0]]
-        if best in (("",), ("deaths",)) or (heading.rank == DOUBTFUL and best[0] not in RATES):
-            apparent = _apparent(dataset[name], notes)
-            if apparent or best != COUNTS:
-                best = (apparent,) if apparent else _refuse_unknown(name, best[0])
-                found[best[0]] = name, Heading()
-    if not best or (set(best) < set(COUNTS)) or (request.wants == "counts" and best != COUNTS):
-        if request.wants == "counts":
-            raise unusable_measure(f"among {listing(dataset.data_vars)}", None, request)
+        found = {best[0]: next(iter(found.values()))}
+    if not best or best == ("exposure",):
         raise Unusable(
             f"found no dx, qx, mx, lx, or deaths and exposure with an 'age' dim among "
             f"{listing(dataset.data_vars) or 'its variables'}. Name one, as in columns={{'dx': "
             "'forecast'}, or open the whole file with xarray.open_dataset.",
             "no qx, mx, lx, dx or deaths",
         )
+    name, heading = found[best[0]]
+    is_doubtful = heading.rank == DOUBTFUL and best[0] not in RATES and not is_asked
+    if best in (("",), ("deaths",)) or is_doubtful:
+        if apparent := _apparent(dataset[name], notes):
+            best, found[apparent] = (apparent,), (name, Heading())
+        elif best != COUNTS:
+            raise _unknown(name, best[0])
     extra = () if "open_ex" in dataset.coords and best != COUNTS else helpers(best, found)
     return {m: _with_unit(dataset, *found[m], m, request) for m in dict.fromkeys((*best, *extra))}
+
+
+def _by_measure(dataset: xr.Dataset, request: Request) -> dict[str | None, tuple[str, Heading]]:
+    named = {name: role for role, name in request.columns.items() if role in VALUE_ROLES}
+    names = [str(name) for name, array in dataset.items() if "age" in array.dims]
+    # Unlike a spreadsheet's, a store's names keep their case.
+    named = {"Lx": "Lx"} | named
+    headings = [Heading(None, named[n], rank=NAMED) if n in named else understand(n) for n in names]
+    found: dict[str | None, tuple[str, Heading]] = {}
+    pairs = zip(names, settled(names, headings, request), strict=True)
+    for name, heading in sorted(pairs, key=lambda pair: pair[1].rank):
+        first, rival = found.setdefault(heading.measure, (name, heading))
+        if first != name and rival.rank == heading.rank and heading.measure in (*RATES, *COUNTS):
+            raise FdensError(
+                f"both {first!r} and {name!r} hold {heading.measure}. Name one, as in "
+                f"columns={{{heading.measure!r}: {name!r}}}."
+            )
+    return found
 
 
 def unfilled(array: xr.DataArray) -> xr.DataArray:
@@ -141,15 +144,15 @@ def _apparent(array: xr.DataArray, notes: Notes) -> str | None:
     return apparent
 
 
-def _refuse_unknown(name: Hashable, measure: str) -> tuple[str]:
+def _unknown(name: Hashable, measure: str) -> Unusable:
     if measure in ("deaths", "dx"):
-        raise Unusable(
+        return Unusable(
             f"{name!r} holds deaths with no exposures, and they do not sum to a radix. Add the "
             "exposures. If they are life-table deaths, name them with "
             f"columns={{'dx': {name!r}}}.",
             "deaths without exposures",
         )
-    raise Unusable(
+    return Unusable(
         f"nothing says what {name!r} holds. Totals over age are not a radix, as those of "
         "life-table deaths are. Say which it is with measure='qx', 'mx', 'lx' or 'dx'.",
         "no qx, mx, lx, dx or deaths",

@@ -1,5 +1,6 @@
 """Decide which columns label a table's rows, and which hold the values to read."""
 
+import re
 from bisect import bisect
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfdens._io.detection import clues, columns
 from xfdens._io.detection.header import Header
-from xfdens._io.detection.headings import NAMED, Heading, squashed
+from xfdens._io.detection.headings import NAMED, Heading, understand
 from xfdens._io.request import COUNTS, Request, Unusable
 from xfdens._io.words import is_total, is_unknown_age
 from xfdens._panel.errors import listing
@@ -160,8 +161,15 @@ def _spare_columns(
         if name and is_label and heading.role in (None, "state"):
             factors.append(i)
         # Where the values have a name, such as qx_1990, only a column with that name can be one.
-        is_alike = any(squashed(name).startswith(measure or "") for measure in measures)
+        is_alike = None in measures or (is_wide and not measures.isdisjoint(_measures_in(name)))
         is_known = heading.role or heading.measure or is_total(name) or is_unknown_age(name)
         if is_wide and is_alike and not is_known and heading.sex != "total" and i > start:
             strays.append(i)
     return tuple(factors), tuple(strays)
+
+
+def _measures_in(name: str) -> set[str]:
+    """What a name would hold without its first or its last words, as "Ohio rate" would."""
+    words = re.split(r"[\s_.]+", name[:200])[:8]
+    parts = (part for i in range(1, len(words)) for part in (words[:i], words[i:]))
+    return {measure for part in parts if (measure := understand(" ".join(part)).measure)}
