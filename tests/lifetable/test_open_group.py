@@ -1,5 +1,7 @@
 """The coordinate `open_ex`: where it comes from, and everything that must use it."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,7 +11,9 @@ import xfdens
 from xfdens import FdensError, FdensWarning, from_counts, from_mx, from_qx, life_expectancy, regroup
 from xfdens._lifetable.kernels import open_group
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Smoothed|Kept|Closed):xfdens.FdensWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(Smoothed|Kept|Closed|The open group from):xfdens.FdensWarning"
+)
 
 USES = {
     "life_table": lambda dx: dx.fdens.life_table().ex.sel(age=65),
@@ -195,3 +199,17 @@ def test_other_densities_are_refused(panel):
     for name in ("life_table", "life_expectancy", "indicators", "gini", "annuity", "regroup"):
         with pytest.raises(FdensError, match=f"{name} needs a life table"):
             getattr(other.fdens, name)()
+
+
+def test_wide_groups_that_were_cut_off_warn(panel):
+    groups = [0, 1, *range(5, 100, 5)]
+    table = regroup(panel, groups=groups).fdens.life_table()
+    rates, younger = table.mx, table.drop_vars("open_ex").sel(age=slice(75))
+    with pytest.warns(FdensWarning, match="from 75, is taken as open"):
+        from_counts(younger.dx, younger.Lx)
+    with pytest.warns(FdensWarning, match="from 75, is taken as open.*drop_vars"):
+        cut = from_mx(rates.sel(age=slice(75)))
+    assert abs(life_expectancy(cut.drop_vars("open_ex")) - life_expectancy(panel)).mean() < 1
+    with warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", "The last age group")
+        from_mx(regroup(panel, groups=groups, open_age=75).fdens.life_table().mx)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xfdens._io.request import Notes
 from xfdens._lifetable.kernels import conversion, open_group
-from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
+from xfdens._lifetable.open_ex import open_ex_of, warn_of_cut_groups, with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.ages import parse_age
 from xfdens._panel.blocks import (
@@ -144,10 +144,10 @@ def convert(
 
     `is_open` is whether the source labels its last age as an open group.
     """
-    values, *given = _matched(measure, values, *exposure)
+    values, *others = _matched(measure, values, *exposure)
     inherited = open_ex_of(values) if measure in ("qx", "lx") else None
     values = without_open_ex(values)
-    given = [with_time(array, MORTALITY) for array in (values, *given)]
+    given = [with_time(array, MORTALITY) for array in (values, *others)]
     located = values
     if (lazy := next(filter(is_lazy, given), None)) is not None:
         chunks = by_population(lazy, MORTALITY.history).variable.chunksizes
@@ -179,7 +179,10 @@ def convert(
         if measure == "qx" and (values.isel(age=-1) < 1).any():
             notes.closed_at.add(ages[-1].item())
     deaths = ordered_like(deaths, values).assign_coords(values.coords)
-    return stamp_densities(with_open_ex(deaths, open_ex if is_told else inherited), like=values)
+    deaths = with_open_ex(deaths, open_ex if is_told else inherited)
+    if is_told and not is_open:
+        warn_of_cut_groups(deaths, *([values, *others] if others else []))
+    return stamp_densities(deaths, like=values)
 
 
 def _reported(

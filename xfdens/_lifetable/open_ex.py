@@ -3,9 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from xfdens._lifetable.kernels import open_group
 from xfdens._panel.blocks import Input, is_lazy
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.roles import OPEN_EX
+
+# The rate of so many deaths is known to a tenth.
+_TELLING_DEATHS = 100
 
 
 def with_open_ex(array: xr.DataArray, values: xr.DataArray | xr.Variable | None) -> xr.DataArray:
@@ -50,3 +54,24 @@ def open_ex_input(array: xr.DataArray, *core: str) -> Input:
     values = open_ex_of(array)
     values = xr.DataArray(np.nan) if values is None else values
     return values.expand_dims({d: array.sizes[d] for d in core if d not in values.dims}), core
+
+
+def warn_of_cut_groups(tables: xr.DataArray, *counts: xr.DataArray) -> None:
+    """Warn if wide groups were cut off at some age, so that the last is wrongly taken as open.
+
+    `counts` are the deaths and the exposure, if the tables were made of those.
+    """
+    ages = tables["age"].to_numpy().astype(np.float64)
+    if is_lazy(tables) or ages[-1] - ages[-2] == 1 or (open_ex := open_ex_of(tables)) is None:
+        return
+    rate = 1 / open_ex.variable
+    if counts:
+        died, at_risk = (array.variable.isel(age=-1) for array in counts)
+        rate = (died / at_risk).where(died >= _TELLING_DEATHS)
+    deaths = tables.variable.transpose(*rate.dims, "age").to_numpy()
+    if open_group.seems_cut(rate.to_numpy(), deaths, ages):
+        warn(
+            f"The last age group, from {ages[-1]:g}, is taken as open, and its death rate is as "
+            "low as a closed group's. If older ages were left out, life expectancy is too high by "
+            "years. Include them, or have them extrapolated with .drop_vars('open_ex')."
+        )

@@ -28,6 +28,9 @@ _LARGEST_CHANGE = 10.0
 # Years of epidemics and mild winters move a large country's open_ex by up to about this share.
 _REAL_SWING = 0.02
 _RECENT_YEARS = 15
+# A wide group's rate is near an open one's. One curve shows that it is closed only by falling
+# short of the extrapolation by the first factor, and a whole panel by the second in most curves.
+_GROSS_SHORTFALL, _SHORTFALL = 2.0, 1.35
 
 
 def matters(ages: NDArray[np.number]) -> bool:
@@ -85,6 +88,13 @@ def from_counts(
     else:
         is_closed = _continues_closed_groups(1 / crude, deaths, ages)
     return np.where(is_closed & (exposure[..., -2] > _PRIOR_DEATHS), np.nan, found)
+
+
+def seems_cut(rate: Floats, deaths: Floats, ages: Floats) -> bool:
+    """Whether the last group's `rate` is that of a closed group in most curves that have one."""
+    is_told = np.isfinite(rate + deaths[..., -1])
+    is_closed = _continues_closed_groups(rate[is_told], deaths[is_told], ages, _SHORTFALL)
+    return bool(2 * is_closed.sum() > is_told.sum())
 
 
 def stationary_share(crude: Floats, exposure: Floats, deaths: Floats, ages: Floats) -> Floats:
@@ -182,13 +192,15 @@ def _shrunk(guess: Floats, died: Floats, at_risk: Floats) -> Floats:
     return (at_risk + _PRIOR_DEATHS * guess) / (died + _PRIOR_DEATHS)
 
 
-def _continues_closed_groups(rate: Floats, deaths: Floats, ages: Floats) -> NDArray[np.bool_]:
+def _continues_closed_groups(
+    rate: Floats, deaths: Floats, ages: Floats, shortfall: float = _GROSS_SHORTFALL
+) -> NDArray[np.bool_]:
     """Whether the last rate is that of one more closed group, as in a table that was cut off.
 
     An open group's rate is well above that, since it holds all the older people too.
     """
     rates, width = tail.rates(deaths, ages), max(round(ages[-1] - ages[-2]), 1)
     if_closed, if_open = rates[..., :width].mean(axis=-1), 1 / tail.expectancy(rates)
-    # A wide group's rate is so near an open one's that only a gross shortfall tells them apart.
-    limit = np.sqrt(if_closed * if_open) if width == 1 else np.minimum(1.2 * if_closed, if_open / 2)
+    limit = np.minimum(1.2 * if_closed, if_open / shortfall)
+    limit = np.sqrt(if_closed * if_open) if width == 1 else limit
     return np.asarray((rate < limit) & (if_open > 1.1 * if_closed))
