@@ -27,7 +27,8 @@ def selected(found: list[Curves], request: Request, notes: Notes) -> list[Curves
         if odd := set(curves.labels) ^ set(dims):
             raise FdensError(
                 f"Only one of {found[0].where()} and {curves.where()} is divided by "
-                f"{listing(odd)}. Give both that column and name it in columns=, or read them apart."
+                f"{listing(odd)}. Give both that column and name it in columns=, or read them "
+                "apart."
             )
     columns = (np.concatenate([curves.labels[dim] for curves in found]) for dim in dims)
     ends = np.cumsum([len(curves) for curves in found])
