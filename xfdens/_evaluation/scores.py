@@ -28,6 +28,9 @@ def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = Non
 
     Exact zeros count as 1e-5 deaths in 100,000.
 
+    `KL(p, q)` is `sum(p * log(p / q))`, with both curves closed to sum to 1. This is the form that
+    gives the tables of Jiménez-Varón, Sun and Shang.
+
     Parameters
     ----------
     forecast
@@ -55,6 +58,9 @@ def jsd(
     midpoint: Literal["geometric", "arithmetic"] = "geometric",
 ) -> xr.DataArray:
     """The Jensen-Shannon divergence: the mean of each curve's KL divergence from a midpoint.
+
+    That is `(KL(p, m) + KL(q, m)) / 2`, with `KL` as in `kld`. The midpoint `m` is `sqrt(p * q)`,
+    closed, as in Jiménez-Varón, Sun and Shang, or else `(p + q) / 2`.
 
     Parameters
     ----------

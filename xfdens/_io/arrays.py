@@ -29,6 +29,8 @@ from xfdens._panel.values import Errors, require_mortality, stamp_densities, wit
 def from_qx(qx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
     """Life-table deaths from probabilities of death.
 
+    `dx = lx * qx`, where `lx` is 100,000 times the product of `1 - qx` over the younger groups.
+
     Parameters
     ----------
     qx
@@ -54,6 +56,10 @@ def from_qx(qx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
 
 def from_mx(mx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
     """Life-table deaths from central death rates.
+
+    For single ages, `qx = mx / (1 + (1 - ax) * mx)`, with `ax` as in `life_table`. Ages 1-4 follow
+    Coale and Demeny, and other wide groups Reed and Merrell. The deaths then follow as in
+    `from_qx`.
 
     Parameters
     ----------

@@ -26,6 +26,8 @@ def aggregate(
 ) -> xr.DataArray:
     """Take populations together, weighting their hazards at each age by the people there.
 
+    The hazard `-log(1 - qx)` of the whole is `sum(people * hazard) / sum(people)` over its members.
+
     Parameters
     ----------
     panel

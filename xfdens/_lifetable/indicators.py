@@ -24,6 +24,11 @@ _INDICATORS = {
 def gini(panel: xr.DataArray, kind: Literal["lifetable", "counts"] = "lifetable") -> xr.DataArray:
     """The Gini coefficient of each curve.
 
+    With `d` the shares of deaths and `x` the mean age at death in each group, the life-table
+    coefficient is `sum(d[i] * d[j] * abs(x[i] - x[j])) / (2 * e)` over all pairs, where `e` is the
+    life expectancy at the first age. That of the n counts, which Jiménez-Varón, Sun and Shang plot,
+    is `sum((2 * i - n - 1) * d[i]) / n`, with `d` sorted and i from 1.
+
     Parameters
     ----------
     panel
@@ -54,6 +59,11 @@ def gini(panel: xr.DataArray, kind: Literal["lifetable", "counts"] = "lifetable"
 
 def indicators(panel: xr.DataArray) -> xr.Dataset:
     """Summaries of the age at death, with the open group spread over single years of age.
+
+    With `d` the shares of deaths and `x` the mean age at death in each group, `mean` is
+    `sum(d * x)` and `sd` is `sqrt(sum(d * (x - mean) ** 2))`. The `median` and the `iqr` come from
+    the ages at which survival falls to 3/4, 1/2 and 1/4. `drewnowski` is `1 - gini`, and
+    `e_dagger`, the life expectancy lost at death, is `sum(d * e(x))`.
 
     Parameters
     ----------

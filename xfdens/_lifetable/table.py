@@ -39,6 +39,11 @@ _COLUMNS = {
 def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period") -> xr.Dataset:
     """The life table of each curve, or of each cohort, at radix 100,000.
 
+    `lx` is the sum of `dx` from x on, and `qx = dx / lx`. In a group n years wide,
+    `Lx = n * (lx - dx) + ax * dx` and `mx = dx / Lx`. `Tx` is the sum of `Lx` from x on, and
+    `ex = Tx / lx`. `ax` is `n / 2`, except at age 0 (Andreev and Kingkade 2015), at ages 1-4 of an
+    abridged table (Coale and Demeny), and in the open group.
+
     Parameters
     ----------
     panel
@@ -81,6 +86,9 @@ def life_expectancy(
     panel: xr.DataArray, age: Ages | None = None, *, basis: Literal["period", "cohort"] = "period"
 ) -> xr.DataArray:
     """The years that remain, on average, to those who reach an age.
+
+    That is `Tx / lx` in the notation of `life_table`: the years lived from that age on, over the
+    number who reach it.
 
     Parameters
     ----------

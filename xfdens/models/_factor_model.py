@@ -45,6 +45,9 @@ class FactorModel(BuiltIn):
     This is the model of Tavakoli, Nisol and Hallin (2023). The factors and each state's
     remainder are both forecast.
 
+    On nine cubic B-splines, a state's curve is `mean + factors[t] @ loadings + remainder[t]`. The
+    factors are the leading eigenvectors of the year by year Gram matrix, summed over the states.
+
     Parameters
     ----------
     transform

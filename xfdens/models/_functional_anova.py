@@ -33,6 +33,10 @@ class FunctionalAnova(Batched):
 
     This is the model of Jiménez-Varón, Sun and Shang: "fm" with means, "fmp" with medians.
 
+    The forecast is `inverse_clr(grand + state_effect + sex_effect + centre + scores @ basis)`, with
+    the effects of `xfdens.anova`, the basis of `xfdens.fpca`, and each series of scores forecast on
+    its own.
+
     Parameters
     ----------
     method

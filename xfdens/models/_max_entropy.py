@@ -28,6 +28,10 @@ class MaxEntropy(Batched):
     This is the model of Pascariu, Lenart and Canudas-Romo (2019). Far ahead, the moments can
     reach values that no density has; that is an error.
 
+    The log of each moment's size is a random walk with drift. With `P[h]` the density of greatest
+    entropy that has the moments of step h, the forecast is the last curve times `P[h + 1] / P[1]`,
+    closed.
+
     Parameters
     ----------
     moments

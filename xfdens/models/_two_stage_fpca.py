@@ -41,6 +41,9 @@ class TwoStageFPCA(BuiltIn):
 
     This is the model of Gao, Shang and Yang (2019).
 
+    A state's curve is `mean + scores[t] @ basis`, with a basis of its own. Across the states, each
+    component's scores are `factors[t] @ loadings`, and the factors are forecast.
+
     Parameters
     ----------
     transform

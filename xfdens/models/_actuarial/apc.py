@@ -17,7 +17,7 @@ def _loadings(z: Floats) -> list[Floats]:
 
 @dataclass(frozen=True, kw_only=True)
 class APC(CountModel):
-    """`log m = a[x] + k[t] + g[t - x]`, with Poisson deaths (Currie 2006).
+    """`log m = a[x] + k[t] + g[t - x]`, with Poisson deaths (Cairns and others 2009).
 
     It takes counts. `k` is a random walk with drift. The cohort effect `g` has no linear trend
     over the fitted cohorts, and continues as an ARIMA(1,1,0) with drift.

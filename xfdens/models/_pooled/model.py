@@ -28,6 +28,11 @@ class Pooled(Batched):
     replacing, and each level of a third factor, such as race, keeps its own gap. Mortality's trend
     is in log hazards, and after ten years fades into a long-run pace that the sexes share.
 
+    For mortality, a population's log hazard h years ahead is
+    `level + sum(pace[j] + 0.5 * 0.9 ** j * drift) + gap`, summed over j from 1 to h. The level and
+    the pace are the pool's, and the gap and its drift are the population's own. The method is this
+    package's, and the manual's page on it gives every term.
+
     Parameters
     ----------
     long_term_rate
