@@ -1,5 +1,7 @@
 """Test whether each model of a backtest really differs from a baseline."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,8 +11,9 @@ from xfdens._evaluation.metrics.diebold_mariano import diebold_mariano
 from xfdens._evaluation.scores import score
 from xfdens._evaluation.tables import distinct_origins, require_scored, with_rows
 from xfdens._panel import option
-from xfdens._panel.errors import FdensError
+from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.record import require_result, roles_of
+from xfdens._panel.roles import Roles
 
 
 def compare(
@@ -60,8 +63,17 @@ def compare(
         )
     baseline = labels[0] if baseline is None else baseline
     option.choice("baseline", baseline, labels)
-    roles = roles_of(result["forecast"])
-    losses, rows, areas = with_rows(score(metric, result).to_dataset(name="loss"), roles)
+    if metric == "e0_bias":
+        warn(
+            "e0_bias is a signed error, so this tests whether the biases differ, and not which "
+            "model is better. For that, use metric='e0_mae'."
+        )
+    return tested(score(metric, result), baseline, roles_of(result["forecast"]))
+
+
+def tested(scores: xr.DataArray, baseline: Hashable, roles: Roles) -> pd.DataFrame:
+    """The table of `compare`, from one metric's score of each curve."""
+    losses, rows, areas = with_rows(scores.to_dataset(name="loss"), roles)
     # Only the populations that both models forecast are compared.
     gaps = losses["loss"].drop_sel(model=baseline) - losses["loss"].sel(model=baseline, drop=True)
     gaps = gaps.mean(areas).compute()

@@ -42,6 +42,12 @@ def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
             "coverage needs intervals, and this backtest has none. Give it a level: "
             "dx.fdens.backtest(level=(80, 95))."
         )
+    scores = interval_quality(result)
+    return score_table(scores, roles_of(result["observed"]), by_horizon, keep=["level"])
+
+
+def interval_quality(result: xr.Dataset) -> xr.Dataset:
+    """The columns of `coverage` for each curve and level, lazy if the backtest is."""
     roles = roles_of(result["observed"])
     curve, level = [roles.support], xr.DataArray(result["level"].variable.to_base_variable())
     arrays = [with_last_trained(result["lower"]), result["upper"], result["observed"]]
@@ -53,5 +59,4 @@ def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
     )
     gap = covered - level / 100
     scores = {"coverage": covered, "gap": gap, "width": width, "interval_score": score}
-    table = xr.Dataset({name: s.variable for name, s in scores.items()}, gap.coords)
-    return score_table(table, roles, by_horizon, keep=["level"])
+    return xr.Dataset({name: s.variable for name, s in scores.items()}, gap.coords)
