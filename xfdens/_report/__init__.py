@@ -1,1 +1,1 @@
-"""A backtest as one HTML file that works offline."""
+"""One HTML file that works offline: an explorer of a backtest, or a briefing on a forecast."""

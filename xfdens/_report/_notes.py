@@ -1,78 +1,92 @@
-"""The page's prose: how the backtest was run, and what the page leaves out."""
+"""The explorer's prose: how the backtest was run, and what the page leaves out."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from xfdens._panel.errors import listing
 from xfdens._panel.labels import names_where
-from xfdens._panel.record import CREDITS, recorded
-from xfdens._panel.roles import MORTALITY
+from xfdens._panel.record import recorded, roles_of
+from xfdens._report._words import counted, credits_of, selection, span, step_noun
 
 
 def describe(
     result: xr.Dataset,
-    scores: xr.DataArray,
+    has_forecast: xr.DataArray,
+    n_scored: Mapping[str, int],
     *,
     n_listed: int,
     n_drawn: int,
-    drawn_origins: list[int],
+    n_origins: int,
+    n_drawn_origins: int,
 ) -> dict[str, Any]:
-    """The line under the title, the notes on what is left out, and the credit for the data."""
+    """The title, the line under it, the notes on what is left out, and the credit for the data."""
     forecast = result["forecast"]
+    roles = roles_of(forecast)
+    notes = _unscored(forecast, has_forecast, n_scored)
+    if n_drawn_origins < n_origins:
+        notes.append(
+            f"To keep this file small, the curves of {n_origins - n_drawn_origins} of the "
+            f"{n_origins} origins are left out. Their scores still count."
+        )
+    subject = "mortality" if roles.is_mortality else f"the density of {roles.support}"
     return {
+        "title": f"Backtest of forecasts of {subject}",
         "setting": " · ".join(_setting(forecast)),
-        "notes": [
-            *_unscored(forecast, scores),
-            *_left_out(result, scores, n_listed, n_drawn, drawn_origins),
-        ],
-        "credits": [
-            f"{k.capitalize()}: {forecast.attrs[k]}" for k in CREDITS if k in forecast.attrs
-        ],
+        "notes": notes + _areas_left_out(forecast, n_listed, n_drawn),
+        "credits": credits_of(forecast),
     }
 
 
 def _setting(forecast: xr.DataArray) -> list[str]:
-    populations = math.prod(forecast.sizes[dim] for dim in MORTALITY.populations(forecast))
-    window = recorded(forecast).recipe.window
+    roles, window = roles_of(forecast), recorded(forecast).recipe.window
+    populations = math.prod(forecast.sizes[dim] for dim in roles.populations(forecast))
+    origins, noun = forecast["origin"].to_numpy(), step_noun(roles)
     return [
-        *(f"{name} {label.values}" for name, label in forecast.coords.items() if not label.ndim),
-        _counted(forecast.sizes["model"], "model"),
-        _counted(populations, "population"),
-        _span("origin", forecast["origin"].to_numpy().tolist()),
-        _span("horizon", forecast["horizon"].to_numpy().tolist()),
-        f"{window} window" if isinstance(window, str) else f"{window}-year window",
+        *selection(forecast),
+        counted(forecast.sizes["model"], "model"),
+        counted(populations, "population"),
+        f"origin{'s' * (origins.size > 1)} {span(origins, roles)}",
+        f"up to {counted(int(forecast['horizon'].max()), noun)} ahead",
+        f"{window} window" if isinstance(window, str) else f"{window}-{noun} window",
     ]
 
 
-def _unscored(forecast: xr.DataArray, scores: xr.DataArray) -> list[str]:
-    notes = []
-    if excluded := recorded(forecast).recipe.exclude_years:
-        notes.append(f"Excluded years, neither trained on nor scored: {listing(excluded, 20)}.")
-    skipped = scores.isnull().all(["model", "origin", "horizon"])
-    skipped = skipped.assign_coords({dim: forecast[dim].variable for dim in skipped.dims})
-    if names := names_where(skipped, MORTALITY):
+def _unscored(
+    forecast: xr.DataArray, has_forecast: xr.DataArray, n_scored: Mapping[str, int]
+) -> list[str]:
+    roles, recipe, notes = roles_of(forecast), recorded(forecast).recipe, []
+    noun = step_noun(roles)
+    if excluded := recipe.exclude_years:
+        notes.append(f"Excluded {noun}s, neither trained on nor scored: {listing(excluded, 20)}.")
+    if shocks := recipe.shock_years:
+        notes.append(
+            f"Shock {noun}s, scored but left out of the fit: {listing(shocks, 20)}. A forecast "
+            "that starts in a shock lets it fade, with a half-life of "
+            f"{counted(recipe.options['shock_half_life'], noun)}."
+        )
+    skipped = ~has_forecast.assign_coords({d: forecast[d].variable for d in has_forecast.dims})
+    if names := names_where(skipped, roles):
         notes.append(
             f"Skipped as faulty, and left out of every mean: {listing(names)}. "
             ".fdens.check() on the panel says why."
         )
+    if holes := n_scored.get("deviance", 0) and 1 - n_scored.get("kld", 0) / n_scored["deviance"]:
+        notes.append(
+            f"Of the observed life tables, {max(holes, 0.01):.0%} have a hole, where a count is "
+            "hidden or unknown or an age has no people. Only the deviance scores those, from "
+            "their known counts, and it tends to be larger for large populations. Every other "
+            "figure rests on the whole tables alone."
+        )
     return notes
 
 
-def _left_out(
-    result: xr.Dataset, scores: xr.DataArray, n_listed: int, n_drawn: int, drawn_origins: list[int]
-) -> list[str]:
-    areas = MORTALITY.areas(scores)
-    total = math.prod(scores.sizes[dim] for dim in areas)
+def _areas_left_out(forecast: xr.DataArray, n_listed: int, n_drawn: int) -> list[str]:
+    areas, notes = roles_of(forecast).areas(forecast), []
+    total = math.prod(forecast.sizes[dim] for dim in areas)
     noun = f"{areas[0]}s" if areas in (["state"], ["region"]) else f"labels of {' × '.join(areas)}"
-    is_scored = scores.notnull().any([dim for dim in scores.dims if dim != "origin"])
-    notes = []
-    if len(drawn_origins) < is_scored.sum():
-        notes.append(
-            f"To keep this file small, the curves of {int(is_scored.sum()) - len(drawn_origins)} "
-            f"of the {int(is_scored.sum())} origins are left out. Their scores still count."
-        )
     if n_drawn < total:
         notes.append(
             f"Curves are kept for {n_drawn:,} of the {total:,} {noun}, evenly spaced, "
@@ -82,20 +96,7 @@ def _left_out(
     if n_listed < total:
         notes.append(
             f"Scores are listed for {n_listed:,} of the {total:,} {noun}: those with "
-            "curves, and those with the largest KLD. The rest are left out of the menu, the heat "
-            "map and the download, but count under “All”."
+            "curves, and those with the largest errors. The rest are left out of the menu, the "
+            "heat map and the download, but count under “All”."
         )
-    if "lower" in result:
-        notes.append("The intervals are left out. .fdens.coverage() scores them.")
     return notes
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _span(noun: str, labels: list[int]) -> str:
-    if len(labels) == 1:
-        return f"{noun} {labels[0]}"
-    is_run = labels[-1] - labels[0] + 1 == len(labels)
-    return f"{noun}s {labels[0]}–{labels[-1]}" if is_run else f"{noun}s {listing(labels)}"
