@@ -102,6 +102,9 @@ def own_scales(
         line = _line_weights(cases.offsets, cases.ahead, is_seen[:1] if is_seen.all() else is_seen)
         astray = product((line @ np.nan_to_num(roots) - centres).astype(SINGLE), local)
         variance += _STRAY_SHARE * product(np.square(astray), spread)
+        # The first cases were in the order of their leads, so that a lag moves no rounding.
+        years = np.minimum(np.arange(YEARS) + own.lag, YEARS - 1)
+        variance[:, :YEARS], share[:, :YEARS] = variance[:, years], share[:, years]
         # Without a forecast of its own, a case has no scale.
         trust = np.minimum(share[..., 0] / _ENOUGH, 1) * ~np.isnan(centres[..., 0])
         variance[trust == 0] = 0
@@ -140,7 +143,8 @@ def _size(variance: Floats) -> Floats:
 def _cases(schedule: Schedule, h: int) -> _Cases:
     # The years past the calibrated ones repeat the last. A lag can use them all up, and the
     # first year then stands in.
-    future = np.minimum(np.arange(YEARS), min(max(schedule.calibrated_horizon, 1), h) - 1)
+    last = min(max(schedule.calibrated_horizon, 1), h) - 1
+    future = np.clip(np.arange(YEARS) - schedule.lag, 0, last)
     leads, checked = schedule.leads(h)[future], schedule.checked
     origins = np.append(0 * leads, (schedule.years[schedule.target] - schedule.lead)[checked])
     ahead = np.append(leads, schedule.lead[checked])
