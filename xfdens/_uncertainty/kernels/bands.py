@@ -33,7 +33,7 @@ def count_scaled(
     typical = np.broadcast_to(typical, variance.shape)
 
     def count(index: tuple[int, ...]) -> None:
-        at = (*index, slice(None), own)
+        at: tuple[int | slice, ...] = (*index, slice(None), own)
         scale = borrowed(variance[at], trust[at], size[at], typical[at])
         # An error counts only if it has a scale. Padding has no trust, and so none.
         scale[(scale <= LEAST_SCALE**2) | (trust[at] == 0)[..., None]] = np.nan

@@ -79,7 +79,7 @@ def widened(
         far, errors = leads[index] > calibrated[index], basis[index][calibrated[index] - 1]
         errors = errors[errors.any(axis=-1)]
         if errors.size and far.any():
-            growth = added_variance(leads[index][far], calibrated[index]) * len(errors)
+            growth = added_variance(leads[index][far], int(calibrated[index])) * len(errors)
             curves, each = (
                 forecast[index][far],
                 np.sqrt(growth)[:, None, None] * np.eye(len(errors)),
@@ -94,7 +94,7 @@ def widened(
 def _at(by_lead: Floats, leads: NDArray[Any]) -> Floats:
     """From (..., lead, row, column), each curve's own lead, or else the last one."""
     every = np.broadcast_to(by_lead, leads.shape + by_lead.shape[-3:])
-    return every[(*np.indices(leads.shape), np.minimum(leads, by_lead.shape[-3]) - 1)]
+    return np.asarray(every[(*np.indices(leads.shape), np.minimum(leads, by_lead.shape[-3]) - 1)])
 
 
 def _sampled(curves: Floats, sizes: Floats, stream: np.random.Generator) -> Floats:
