@@ -187,6 +187,7 @@ def test_open_groups_are_weighted_by_their_people():
 
 
 @pytest.mark.parametrize("groups", [range(111), ABRIDGED_TO_85])
+@pytest.mark.filterwarnings("ignore:The open group from")
 def test_reconciled_populations_add_up_to_the_total(panel, people, groups, no_compute):
     dx = regroup(panel, groups=groups)
     total = scale_rates(dx.isel(state=[0]), 0.9).isel(sex=[1, 0])

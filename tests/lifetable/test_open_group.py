@@ -70,6 +70,7 @@ def test_noisy_deaths_are_not_extrapolated_for_millions_of_years():
     assert life_expectancy(dx, 110) < 2
 
 
+@pytest.mark.filterwarnings("ignore:The last age group")
 def test_few_deaths_draw_the_open_group_toward_the_usual():
     table = curve(gompertz, ABRIDGED_TO_85).fdens.life_table()
     found = []
