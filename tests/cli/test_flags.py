@@ -129,3 +129,10 @@ def test_a_stored_panel_of_other_densities(tmp_path, monkeypatch, capsys):
     np.testing.assert_allclose(table.density, panel[-2])
     run("backtest in.nc --model naive --horizon 2 --origins 2021Q1 --metrics wasserstein")
     assert "wasserstein" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_one_command_goes_from_counts_to_a_briefing(counts, tmp_path):
+    run("forecast counts.csv --model pooled --draws 20 --report briefing.html")
+    page = (tmp_path / "briefing.html").read_text(encoding="utf-8")
+    assert all(word in page for word in ("State 03", "counts.csv", "smoothed"))

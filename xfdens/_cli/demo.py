@@ -70,6 +70,10 @@ def _files(
         yield folder / f"{name}.png"
     report(result, folder / "report.html")
     yield folder / "report.html"
+    paths = simulate(
+        counts.isel(year=slice(-20, None)), draws=200, model="pooled", include_history=True
+    )
+    yield report(paths, folder / "briefing.html")
 
 
 def _figures(panel: xr.DataArray, result: xr.Dataset) -> Iterator[tuple[str, Any]]:

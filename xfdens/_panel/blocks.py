@@ -12,7 +12,6 @@ from numpy.typing import DTypeLike
 
 from xfdens._panel.errors import shown
 from xfdens._panel.roles import OPEN_EX
-from xfdens._panel.threads import in_threads as in_threads
 
 # An array, and the dims that the kernel sees whole, as its last axes in this order.
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
