@@ -9,7 +9,7 @@ from xfdens._io import files
 from xfdens._io.detection.clues import sex_in_title
 from xfdens._io.detection.header import Header, Row, find_header
 from xfdens._io.detection.headings import squashed
-from xfdens._io.detection.layout import Layout, Table, find_layout, sentence, sentence
+from xfdens._io.detection.layout import Layout, Table, find_layout, sentence
 from xfdens._io.publishers.habits import Page, Publisher, Rows
 from xfdens._io.request import Request
 from xfdens._io.words import plain
@@ -37,7 +37,7 @@ def plain_header(rows: Iterable[Row], publisher: Publisher, request: Request) ->
 def plain_layout(header: Header, publisher: Publisher, page: Page, unit: str) -> Layout:
     """The layout, with the state that the title names. The state's words are no other clue."""
     state, above = None, list(header.above)
-    for i, line in enumerate(map(_line, above[:40] if publisher.state_in_title else [])):
+    for i, line in enumerate(map(_sentence, above[:40] if publisher.state_in_title else [])):
         match = re.search(publisher.state_in_title or "", line)
         if match and not sex_in_title(match[1]):
             state = state or match[1]
@@ -63,7 +63,7 @@ def amended(
 ) -> Table:
     if publisher.amend is None:
         return table
-    title = list(filter(None, map(_line, header.above)))
+    title = list(filter(None, map(_sentence, header.above)))
     return publisher.amend(table, page._replace(title=title, footer=list(filter(None, footer))))
 
 
@@ -89,9 +89,9 @@ def table_of_rows(
         i: np.array([row[i] if i < len(row) else None for row in body], dtype=object) for i in used
     }
     table = Table(layout, cells, page.origin, unit, np.array(lines[start:stop]), decimal_mark=mark)
-    footer = (_line(list(map(plain, row))) for row in rows[stop:])
+    footer = (_sentence(list(map(plain, row))) for row in rows[stop:])
     return amended(table, publisher, page, header, footer)
 
 
-def _line(cells: list[str]) -> str:
-    return sentence(cells)[:500].strip(" ,;#")
+def _sentence(cells: Sequence[str]) -> str:
+    return sentence(list(cells))[:500].strip(" ,;#")
