@@ -243,3 +243,14 @@ def test_the_last_age_of_cut_counts_is_fitted():
 def test_a_range_without_old_ages_warns():
     with pytest.warns(FdensWarning, match="fitted up to age 64.*extrapolated"):
         exact_counts().fdens.forecast(1, model="cbd", ages=(45, 64))
+
+
+def test_a_hidden_count_is_one_or_more_where_zeros_are_shown():
+    counts = drawn(exact_counts(people=500).expand_dims(state=list("abcdef")))
+    is_hidden = (counts.deaths > 0) & (counts.deaths < 10)
+    hidden = counts.assign(deaths=counts.deaths.where(~is_hidden), suppressed=is_hidden)
+    found, wanted = (
+        one.fdens.forecast(1, model="plat").fdens.life_expectancy() for one in (hidden, counts)
+    )
+    # Taking the hidden counts for 0 to 9 makes life more than a year too long.
+    assert abs((found - wanted).mean()) < 0.5

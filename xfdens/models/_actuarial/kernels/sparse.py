@@ -27,12 +27,14 @@ def rough_rates(
     """
     near_ages = neighbours(middles, _BANDWIDTH, np.ones(middles.size))
     near_years = neighbours(np.arange(float(len(deaths))), _BANDWIDTH, np.ones(len(deaths)))
+    # A source that shows its zeros hides only the counts from 1 up.
+    bounds = int(((deaths == 0) & (exposure > 0) & ~hidden).any()), below - 1
     typical = _typical_rates(middles)
     rates = typical * _ratio(deaths.sum(), (exposure * typical)[~hidden].sum())
     for _ in range(_PASSES_IF_HIDDEN if hidden.any() else 1):
         if hidden.any():
             # The score of a hidden count is its conditional mean less its expectation.
-            score = slopes(Counts(deaths, exposure, hidden, (0, below - 1)), np.log(rates))[0]
+            score = slopes(Counts(deaths, exposure, hidden, bounds), np.log(rates))[0]
             deaths = np.where(hidden, exposure * rates + score, deaths)
         by_age, by_year = deaths.sum(axis=0), deaths.sum(axis=1)
         shape = typical * _ratio(by_age.sum(), (exposure @ typical).sum())
