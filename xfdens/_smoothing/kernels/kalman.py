@@ -29,6 +29,7 @@ class Gains(NamedTuple):
     before: Floats
     discount: Floats
     precision: Floats
+    gain: Floats
 
 
 class Path(NamedTuple):
@@ -46,33 +47,32 @@ def gains(information: Floats, variances: Floats, scales: Floats) -> Gains:
     Each walk has them times its own scale. `scales` ends in two axes of length one.
     """
     start, move, shock = (scales * each for each in variances)
-    before, discount, precision = (np.empty_like(information) for _ in range(3))
+    before, discount, precision, gain = (np.empty_like(information) for _ in range(4))
     variance, identity = start, np.eye(start.shape[-1])
     for step in range(information.shape[-3]):
         seen = information[..., step, :, :]
         before[..., step, :, :] = variance
         discount[..., step, :, :] = inverse = np.linalg.inv(identity + seen @ (variance + shock))
-        precision[..., step, :, :] = weight = inverse @ seen
-        variance = _symmetric(variance - variance @ weight @ variance) + move
-    return Gains(information, variances, scales, before, discount, precision)
+        weight = np.matmul(inverse, seen, out=precision[..., step, :, :])
+        taken = np.matmul(variance, weight, out=gain[..., step, :, :])
+        variance = _symmetric(variance - taken @ variance) + move
+    return Gains(information, variances, scales, before, discount, precision, gain)
 
 
 def path(filtered: Gains, pull: Floats) -> Path:
     """The most likely path, given all steps' data. `pull` may have further leading axes."""
-    level, move, shock = (np.empty_like(pull) for _ in range(3))
-    steps = [
-        [each[..., step, :, :] for each in (filtered.information, *filtered[3:])]
-        for step in range(pull.shape[-2])
-    ]
-    mean = np.zeros_like(pull[..., 0, :])
-    for step, (information, before, discount, _) in enumerate(steps):
-        level[..., step, :] = mean
-        shock[..., step, :] = times(discount, pull[..., step, :] - times(information, mean))
-        mean = mean + times(before, shock[..., step, :])
-    later = np.zeros_like(mean)
-    for step, (_, before, _, precision) in reversed(list(enumerate(steps))):
-        shock[..., step, :] -= times(precision, times(before, later))
-        move[..., step, :] = later = later + shock[..., step, :]
+    # Only what rests on the step before is left in the loops, where each call costs most.
+    news, steps = times(filtered.discount, pull), pull.shape[-2]
+    level, pushes = np.zeros_like(pull), times(filtered.before, news)
+    for step in range(steps - 1):
+        mean, gain = level[..., step, :], filtered.gain[..., step, :, :]
+        level[..., step + 1, :] = mean + pushes[..., step, :] - times(gain, mean)
+    shock = news - times(filtered.precision, level)
+    move = shock.copy()
+    for step in reversed(range(steps - 1)):
+        later, gain = move[..., step + 1, :], filtered.gain[..., step, :, :]
+        shock[..., step, :] -= times(gain.swapaxes(-1, -2), later)
+        move[..., step, :] = later + shock[..., step, :]
     level += times(filtered.before, move)
     return Path(level, level + filtered.scales * shock @ filtered.variances[2], move, shock)
 
@@ -88,8 +88,7 @@ def evidence(filtered: Gains, found: Path) -> tuple[Floats, Floats]:
     later = np.zeros_like(expected[0])
     for step in reversed(range(found.move.shape[-2])):
         expected[1] += later
-        precision = filtered.precision[..., step, :, :]
-        gain = filtered.before[..., step, :, :] @ precision
+        precision, gain = filtered.precision[..., step, :, :], filtered.gain[..., step, :, :]
         crossed = later @ gain
         of_shock = precision + gain.swapaxes(-1, -2) @ crossed
         expected[2] += of_shock
