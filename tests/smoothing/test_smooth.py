@@ -162,6 +162,33 @@ def test_an_area_with_no_data_is_named_and_never_invented(counts):
     assert_same(smoothed, raw(counts).drop_sel(state="State 03").fdens.smooth())
 
 
+@pytest.mark.parametrize("source", [lambda counts: counts, raw], ids=["counts", "tables"])
+def test_a_group_that_one_area_lacks_can_be_skipped(counts, source):
+    both = xr.concat([counts, counts.roll(year=1)], pd.Index(["a", "b"], name="race"))
+    is_there = (both.race == "a") | (both.state != "State 03")
+    with pytest.warns(FdensWarning, match="State 03"):
+        years = e0(source(both).where(is_there).fdens.smooth(errors="skip"))
+    assert (years.notnull() == is_there).all()
+    assert abs(years - e0(source(both).fdens.smooth())).mean() < 0.2
+
+
+def test_counts_that_are_all_hidden_leave_the_usual_gap_between_the_sexes_and_wide_intervals():
+    counts = hidden(grouped(200, 30), least=0)
+    assert counts.suppressed.all()
+    years = e0(counts.fdens.smooth())
+    assert 3 < (years.sel(sex="female") - years.sel(sex="male")).mean() < 8
+    errors = error(counts.fdens.smooth(40), states=30).compute()
+    assert (abs(errors.mean("draw")) < 2 * errors.std("draw")).mean() > 0.88
+
+
+def test_draws_allow_for_a_steady_drift_beyond_the_data():
+    counts = grouped(1e6, 8, 24)
+    counts = counts.where((counts.state != "State 01") | (counts.year <= 2008))
+    variance = e0(counts.fdens.smooth(150).sel(state="State 01")).var("draw").mean("sex").compute()
+    # A random walk alone would give a ratio of under 3.
+    assert variance.sel(year=2020) > 4 * variance.sel(year=2012)
+
+
 def test_each_tables_own_noise_is_learnt():
     is_small = grouped().state < "State 04"
     tables = raw(grouped().where(is_small, grouped(EVERYONE)))

@@ -10,14 +10,18 @@ from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY, RESERVED
-from xfdens._panel.values import densities, require_mortality, stamp_densities, with_time
+from xfdens._panel.values import Errors, densities, require_mortality, stamp_densities, with_time
 
 from .fill import name_empty_populations
 from .smoother import Smoother
 
 
 def smooth(
-    panel: xr.Dataset | xr.DataArray, draws: int | None = None, *, seed: int = 0
+    panel: xr.Dataset | xr.DataArray,
+    draws: int | None = None,
+    *,
+    seed: int = 0,
+    errors: Errors = "raise",
 ) -> xr.DataArray:
     """The life tables that underlie counts or noisy tables, with no noise and no holes.
 
@@ -40,6 +44,9 @@ def smooth(
         How many plausible panels to return along `draw`, lazily, in place of the most likely one.
     seed
         The same seed gives the same draws, in any order and chunking of the panel.
+    errors
+        `"skip"` makes a faulty population NaN in place of raising, such as a race that one county
+        has no counts for.
 
     Returns
     -------
@@ -58,12 +65,13 @@ def smooth(
     """
     count = None if draws is None else option.whole("draws", draws)
     seed = option.whole("seed", seed, minimum=0)
+    option.choice("errors", errors, ("raise", "skip"))
     data: xr.Dataset | xr.DataArray
     if is_counts(panel):
-        data = checked_counts(panel)
+        data = checked_counts(panel, errors=errors)
     else:
         require_mortality(roles_of(as_array(panel)), "smooth")
-        data = densities(panel, fitting=True, ragged=True)
+        data = densities(panel, errors=errors, fitting=True, ragged=True)
     template = data["deaths"] if isinstance(data, xr.Dataset) else data
     if reserved := [dim for dim in RESERVED if dim in template.dims]:
         raise FdensError(
@@ -73,7 +81,7 @@ def smooth(
     if template.sizes["age"] < 2:
         raise FdensError("Smoothing needs two or more ages; the panel has one.")
 
-    if isinstance(data, xr.DataArray):
+    if isinstance(data, xr.DataArray) and errors == "raise":
         name_empty_populations(with_time(data, MORTALITY), MORTALITY)
 
     smoother = Smoother(_every_year(data))
@@ -83,7 +91,10 @@ def smooth(
     elif result.sizes["year"] > template.sizes["year"]:
         result = result.sel(year=template["year"].to_numpy())
     result = result.assign_coords(without_open_ex(template).coords)
-    return stamp_densities(result, like=template, seed=None if count is None else seed)
+    missing = "skipped" if errors == "skip" else None
+    return stamp_densities(
+        result, like=template, missing=missing, seed=None if count is None else seed
+    )
 
 
 def smoothed(counts: xr.Dataset) -> xr.DataArray:

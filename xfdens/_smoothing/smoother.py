@@ -21,6 +21,8 @@ from .layout import Layout, delayed, opaque
 
 # After the first pool, each round takes one step for the gaps, the variances and the pool.
 _ROUNDS = 3
+# A fit that only measures errors does with fewer. They give intervals of the same width, to 1%.
+_ROUGH_ROUNDS = 1
 # What a hidden count tells depends on the pool, so that is fitted this often before any gap.
 _POOLS_IF_HIDDEN = 3
 # One task adds up the sums of this many blocks.
@@ -39,7 +41,7 @@ class Smoother:
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(layout.order, missing_dims="ignore").to_numpy()
         self.form = tables.Form(ages, np.resize(male, layout.sexes), isinstance(data, xr.Dataset))
-        self.cells = layout.task(cells, tuple(ages.tolist()), layout.sexes)
+        self.cells = layout.task(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))
         self._has_open_ex, self._first_pools = open_group.matters(ages), 1
         if isinstance(data, xr.Dataset):
             flags = data.variables.get("suppressed")
@@ -53,12 +55,13 @@ class Smoother:
             last = None if open_ex is None else open_ex.variable.set_dims({**data.sizes, "age": 1})
             self.blocks = self._blocks(tables.from_tables, (data.variable, last), ages)
 
-    def fit(self, windows: Sequence[slice]) -> tuple[list[Any], Any]:
+    def fit(self, windows: Sequence[slice], *, roughly: bool = False) -> tuple[list[Any], Any]:
         """For each block its `rounds.Fit` of each window, and each window's `rounds.Shared`."""
+        steps = _ROUGH_ROUNDS if roughly else _ROUNDS
         layout, nothing = self.layout, [None] * len(windows)
         fits: list[Any] = [nothing] * layout.count
         shared: Any = nothing
-        for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * _ROUNDS:
+        for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * steps:
             fits = self.each(kernel, windows, fits, shared)
             sums = [layout.task(_sums, fit) for fit in fits]
             while len(sums) > _FAN_IN:

@@ -14,6 +14,8 @@ _STRETCH = 6.0
 _ALL_AGES = 0.5
 _CORRELATION_YEARS = 30.0
 _BETWEEN_SEXES = 0.8
+# Men die at about 1.6 times the rate of women, until that gap fades like any other.
+_MALE_EXCESS = 0.5
 # Relative gaps between populations close in old age. These ages keep these shares of a gap.
 _FADING = ((65.0, 110.0), (1.0, 0.15))
 # Time grows with the cube of the patterns. What they miss in a large population is its scatter.
@@ -38,12 +40,14 @@ class Cells(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def cells(ages: tuple[float, ...], sexes: int) -> Cells:
-    """The priors for groups that start at these ages, of which the last is open."""
+def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
+    """The priors for groups that start at these ages, and sexes with these shares of men."""
+    sexes = len(male)
     rates, middles = _typical_groups(np.array(ages))
     places = middles + _STRETCH * np.log(middles)
     apart = np.abs(np.subtract.outer(places, places))
-    fading = np.outer(*[np.interp(middles, *_FADING)] * 2)
+    kept = np.interp(middles, *_FADING)
+    fading = np.outer(kept, kept)
     gaps = fading * (_ALL_AGES + np.exp(-apart / _CORRELATION_YEARS))
     between = _BETWEEN_SEXES + (1 - _BETWEEN_SEXES) * np.eye(sexes)
 
@@ -55,7 +59,7 @@ def cells(ages: tuple[float, ...], sexes: int) -> Cells:
     fine = fading * (1 + apart / _STRETCH) * np.exp(-apart / _STRETCH)
     near = neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))
     return Cells(
-        np.tile(np.log(rates), sexes),
+        (np.log(rates) + _MALE_EXCESS * np.outer(np.subtract(male, 0.5), kept)).ravel(),
         np.stack([np.kron(between, each) for each in (broad, fine, np.eye(len(ages)))]),
         patterns,
         (patterns[:, None] * patterns).reshape(-1, patterns.shape[1]),

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
@@ -17,6 +18,9 @@ from .poisson import Counts, share_taken, slopes
 
 # Scatter is drawn toward zero as if its variance were known to be under about this.
 _USUAL_SCATTER = 0.01
+# Real gaps also drift steadily, which adds up beyond the data. With this share of a move's variance
+# for that, intervals cover 95% five years on, in simulated panels of the US, Japan and 8 countries.
+_STEADY = 0.3
 # Keeps the variances positive definite where there is nothing to explain.
 _SMALLEST_VARIANCE = 1e-10
 
@@ -136,6 +140,8 @@ class Errors:
         self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
         jitter = 1e-6 * np.eye(len(cells.patterns))
         self._noise = np.asarray(np.linalg.cholesky(self._gains.information + jitter), np.float64)
+        beyond = _years_beyond(information.any(axis=-1, keepdims=True))
+        self._drifted = beyond * np.sqrt(_STEADY * gap.scale)
 
     def draw(
         self, inherited: Floats, rngs: Sequence[np.random.Generator], years: slice = slice(None)
@@ -150,9 +156,18 @@ class Errors:
         truth: Floats = np.sqrt(self._gains.scales) * (steps.cumsum(axis=-2) + shocks @ shock)
         pull = kalman.times(self._gains.information, truth) + kalman.times(self._noise, noise)
         pull += (self._weights * inherited) @ patterns.T
-        missed = (truth - kalman.path(self._gains, pull).signal)[..., years, :] @ patterns
-        errors: Floats = kept * (missed + inherited[..., years, :])
+        drift = np.stack([rng.standard_normal(moves[0, ..., :1, :].shape) for rng in rngs]) @ move
+        missed = truth - kalman.path(self._gains, pull).signal + self._drifted * drift
+        errors: Floats = kept * (missed[..., years, :] @ patterns + inherited[..., years, :])
         return errors + self._scatter[..., years, :] * own
+
+
+def _years_beyond(has_data: NDArray[np.bool_]) -> Floats:
+    """How far each year lies before the first one with data, or after the last."""
+    before = ~np.logical_or.accumulate(has_data, axis=-2)
+    after = ~np.logical_or.accumulate(has_data[..., ::-1, :], axis=-2)[..., ::-1, :]
+    years = np.cumsum(before[..., ::-1, :], axis=-2)[..., ::-1, :] + np.cumsum(after, axis=-2)
+    return np.asarray(years, np.float64)
 
 
 def _gains(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Gains:

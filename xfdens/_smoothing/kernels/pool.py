@@ -73,8 +73,11 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
 class Errors:
     """Draws how far the pool's log rates may be from the truth, by its line and its layers."""
 
-    def __init__(self, pool: Pool, cells: Cells) -> None:
-        whole, line = pool.layers[0], pool.line
+    def __init__(self, pool: Pool, by_group: Floats, cells: Cells) -> None:
+        """`by_group` is the information that the counts hold: (group, year, cell)."""
+        told = (by_group.sum(axis=0, keepdims=True), by_group)
+        layers = [a._replace(information=b) for a, b in zip(pool.layers, told, strict=False)]
+        whole, line = layers[0], pool.line
         information, self._years = whole.information[0], _years(whole.counts)
         prior = np.tensordot(line.sizes, cells.departures, axes=1)
         weights = information.sum(axis=0)
@@ -82,7 +85,7 @@ class Errors:
         self._middle = np.linalg.cholesky(middle + 1e-10 * np.eye(weights.size)).T
         slope = np.linalg.inv(_curvature(information, self._years, cells))
         self._slope = np.linalg.cholesky(slope).T @ cells.patterns
-        self._layers = [(gaps.Errors(layer, cells), len(layer.log_rates)) for layer in pool.layers]
+        self._layers = [(gaps.Errors(layer, cells), len(layer.log_rates)) for layer in layers]
 
     def draw(self, rng: np.random.Generator) -> Floats:
         middle, slope = (rng.standard_normal(len(r)) @ r for r in (self._middle, self._slope))

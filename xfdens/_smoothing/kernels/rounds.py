@@ -39,12 +39,14 @@ class Block(NamedTuple):
 class Sums(NamedTuple):
     """Sums over areas.
 
-    The pool is fitted to `deaths` and `exposure`. `areas` counts those with data in each group, and
-    `zeros` the counts shown as zero. The rest needs gaps: see `_moves` and `gaps.Evidence`.
+    The pool is fitted to `deaths` and `exposure`, which hold this much `information`. `areas`
+    counts those with data in each group, and `zeros` the counts shown as zero. The rest needs gaps:
+    see `_moves` and `gaps.Evidence`.
     """
 
     deaths: Floats
     exposure: Floats
+    information: Floats
     areas: Floats
     zeros: int
     moves: Floats = _NOTHING
@@ -64,6 +66,8 @@ class Shared(NamedTuple):
     """What all areas share. `shift` is the part of their last gaps that has moved into the pool."""
 
     pool: Pool
+    # By (group, year, cell), and without the weight that hidden counts are lent.
+    information: Floats
     spread: gaps.Spread
     shift: Floats
     shows_zeros: bool
@@ -133,7 +137,7 @@ def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
         shift = np.cumsum(sums.moves / np.where(sums.movers > 0, sums.movers, 1), axis=-2)
     totals = Counts(sums.deaths, sums.exposure * np.exp(-shift @ cells.patterns))
     pool = fit_pool(totals, last and last.pool, cells)
-    return Shared(pool, spread, shift, bool(sums.zeros))
+    return Shared(pool, sums.information, spread, shift, bool(sums.zeros))
 
 
 def _exposure(block: Block) -> Floats:
@@ -153,16 +157,16 @@ def _exposure(block: Block) -> Floats:
 
 def _totals(
     counts: Counts, baseline: Floats, score: Floats, information: Floats
-) -> tuple[Floats, Floats]:
-    """The deaths of all areas, and their exposures scaled by each one's gap to the baseline.
+) -> tuple[Floats, Floats, Floats]:
+    """All areas' deaths, their exposures scaled by their gaps to the baseline, and information.
 
     A hidden count enters as the plain count that has the same score and information.
     """
+    expected = told = information.sum(axis=0)
     if counts.hidden is not None:
         least = _HIDDEN_WEIGHT * counts.hidden * counts.exposure * np.exp(baseline)
-        information = np.maximum(information, least)
-    expected = information.sum(axis=0)
-    return np.maximum(expected + score.sum(axis=0), 0), expected * np.exp(-baseline)
+        expected = np.maximum(information, least).sum(axis=0)
+    return np.maximum(expected + score.sum(axis=0), 0), expected * np.exp(-baseline), told
 
 
 def _moves(level: Floats, deaths: Floats) -> tuple[Floats, Floats]:

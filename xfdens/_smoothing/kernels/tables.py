@@ -78,7 +78,7 @@ def drawn(
 ) -> Floats:
     """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
     layer = _fitted(block, fit, shared, cells)
-    pooled, own = pool.Errors(shared.pool, cells), gaps.Errors(layer, cells)
+    pooled, own = pool.Errors(shared.pool, shared.information, cells), gaps.Errors(layer, cells)
     tables = []
     for seed in seeds:
         rngs = [np.random.default_rng([*seed, key]) for key in keys]

@@ -20,7 +20,7 @@ _WINDOWS_A_TASK = 10
 
 
 def forecast_counts(
-    windows: Windows, long_terms: Sequence[LongTerm | None], h: int
+    windows: Windows, long_terms: Sequence[LongTerm | None], h: int, *, roughly: bool = False
 ) -> xr.DataArray:
     """The densities of the `h` years after each window of counts, along `WINDOW`."""
     smoother = Smoother(windows.require_counts("pooled"))
@@ -28,7 +28,7 @@ def forecast_counts(
 
     def batch(chosen: slice) -> xr.Variable:
         slices = windows.slices[chosen]
-        fits, shared = smoother.fit(slices)
+        fits, shared = smoother.fit(slices, roughly=roughly)
         outlooks = layout.task(_outlooks, shared, long_terms[chosen], smoother.cells, form, h)
         parts = smoother.each(forecast_block, slices, fits, outlooks, form)
         return layout.joined(parts, {WINDOW: len(slices)}, h)
