@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from contextlib import contextmanager
 
 import pandas as pd
@@ -10,22 +11,32 @@ DESKTOP = {"viewport": {"width": 1280, "height": 800}}
 PHONE = {"viewport": {"width": 320, "height": 640}, "has_touch": True, "is_mobile": True}
 
 
-@contextmanager
-def opened(browser, path, device=DESKTOP):
-    """The page. It must log nothing, raise no dialog and ask for nothing but itself."""
-    context = browser.new_context(offline=True, **device)
-    page, noise = context.new_page(), []
+# Windows that no test is using, by browser and device. Opening one is slower than most tests.
+_idle = defaultdict(list)
+
+
+def _new_window(browser, device):
+    page, noise = browser.new_context(offline=True, **device).new_page(), []
     page.set_default_timeout(60_000)
     page.on("console", lambda message: noise.append(message.text))
     page.on("pageerror", lambda error: noise.append(str(error)))
     page.on("dialog", lambda dialog: (noise.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or noise.append(r.url))
+    return page, noise
+
+
+@contextmanager
+def opened(browser, path, device=DESKTOP):
+    """The page. It must log nothing, raise no dialog and ask for nothing but itself."""
+    idle = _idle[browser, str(device)]
+    page, noise = idle.pop() if idle else _new_window(browser, device)
+    page.emulate_media(media="screen")
+    page.set_viewport_size(device["viewport"])
     page.goto(path.as_uri())
-    try:
-        yield page
-    finally:
-        context.close()
-    assert noise == []
+    yield page
+    assert not noise, noise
+    page.goto("about:blank")
+    idle.append((page, noise))
 
 
 def embedded(path):

@@ -81,7 +81,7 @@ def test_it_shows_the_quantiles_of_life_expectancy_and_what_was_assumed(browser,
             "“pooled",
             "neither used nor drawn: 2010",
             "outside the trend: 2020",
-            "in each 2 years",
+            "it halves in 2 years",
             "From 20 years after the data ends",
             "1.5% up to age 85",
             "100 simulated futures",
@@ -130,7 +130,7 @@ def test_thousands_of_areas_with_a_third_factor_stay_small_and_can_be_found(brow
     few = xfdens.datasets.simulated(states=20, years=10).fdens.regroup(groups=range(0, 90, 10))
     names = [f"County {number}" for number in range(3143)]
     counties = few.isel(state=np.arange(3143) % 20).assign_coords(state=names)
-    races = [counties, counties.fdens.scale_rates(1.2)]
+    races = [counties, counties.roll(state=1)]
     panel = xr.concat(races, pd.Index(["A", "B"], name="race"))
     forecast = panel.fdens.forecast(h=5, model="naive", include_history=True)
     path = report(forecast, tmp_path / "r.html")

@@ -296,7 +296,8 @@ def test_counts_show_groups_bounds_holes_and_shocks(browser, backtests, paths):
         for side in ("lower", "upper"):
             reach = abs(np.sqrt(one[side]) - np.sqrt(one.forecast)).max().item()
             drawn = np.sqrt(curves(page, side) * widths)
-            np.testing.assert_allclose(drawn, np.sqrt(one[side]), atol=0.002 * reach)
+            rounding = 1e-5 * np.sqrt(one.forecast.max().item()) + 0.002 * reach
+            np.testing.assert_allclose(drawn, np.sqrt(one[side]), atol=rounding)
 
         choose(page, state="State 02", horizon=3, scale="Forecast − observed")
         assert "has a hole" in page.inner_text("#curves-note")

@@ -13,7 +13,9 @@ from xfdens._uncertainty.kernels.bands import interval_scores
 def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
     """The coverage, width and score of each model's intervals in a backtest. Computed at once.
 
-    As in `summary`, states and origins are averaged within each horizon first.
+    As in `summary`, states and origins are averaged within each horizon first. At the level
+    `1 - a`, the interval score is `upper - lower`, plus `2 / a` times the distance by which the
+    observed value lies outside the bounds.
 
     Parameters
     ----------

@@ -123,7 +123,7 @@ def _left_out(recipe: Recipe, roles: Roles) -> str:
         sentences.append(f"Treated as a passing shock, outside the trend: {listing(shocks, 20)}.")
         half_life = counted(recipe.options["shock_half_life"], noun)
         sentences.append(
-            f"The data ends in a shock, and half of what is left of it fades in each {half_life}."
+            f"The data ends in a shock, which is assumed to fade: it halves in {half_life}."
             if recipe.origin in shocks
             else f"The data ends after the shock, so its half-life of {half_life} plays no part."
         )

@@ -57,11 +57,10 @@ class Sample:
         early = self.result.drop_vars(list(self.result.coords)).isel(origin=slice(n_origins))
         early = early.rename(origin="drawn_origin")
         is_whole = early["observed"].notnull().all(self.roles.support)
-        # Means are over the areas that were observed, or the curves could not be compared.
-        is_counted = is_whole | ~is_whole.any(areas)
         parts = {}
         for name in ("forecast", "observed", *self._bounds):
-            mean = early[name].where(is_counted).mean(areas) if areas else early[name]
+            # Over the areas that were observed, if any was, so that the means can be compared.
+            mean = early[name].where(is_whole).mean(areas).fillna(early[name].mean(areas))
             parts[f"mean_{name}"] = mean.variable
             parts[name] = early[name].isel(picks).rename({d: f"drawn_{d}" for d in areas}).variable
         return parts

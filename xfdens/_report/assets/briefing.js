@@ -121,7 +121,7 @@ function buildRanking(view, rows, search) {
     lastPast && { title: lastPast, kind: "minor", of: ({ before }) => number(before) },
     { title: futureTimes[view.time], of: ({ value }) => number(value), sort: chosen("order") ? "ascending" : "descending" },
     lastPast && { title: "Change", kind: "minor", of: change },
-    hasInterval && { title: `${data.levels[outer]}% interval`, of: ({ lower, upper }) => `${number(lower)} to ${number(upper)}` },
+    hasInterval && { title: `${data.levels[outer]}% interval`, of: ({ lower, upper }) => [lower, upper].map(number).join(lower < 0 ? " to " : "–") },
     { title: "", kind: "minor picture", of: whiskerOf(rows) },
   ], shown);
   byId("more").hidden = shown.length === found.length;

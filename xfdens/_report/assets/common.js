@@ -30,7 +30,10 @@ function unpack({ type, shape, base64 }) {
   };
 }
 
-/** Columns are {title, of(row, i), kind}. Kind "name" heads its row, and "minor" needs a wide screen. */
+/**
+ * Columns are {title, of(row, i), kind}. The kind "name" heads its row, "minor" needs a wide screen,
+ * and "spare" finds no room on paper.
+ */
 function drawTable(id, columns, rows) {
   const shown = columns.filter(Boolean);
   const head = ({ title, kind = "", sort }) =>

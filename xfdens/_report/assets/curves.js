@@ -105,7 +105,7 @@ function drawCurves(view) {
     return bandTraces(model, x, bound(lowerCurve), bound(upperCurve), line);
   });
 
-  const unit = widths ? "Deaths per 100,000, a year of age" : "Density";
+  const unit = widths ? "Deaths per year of age, in 100,000" : "Density";
   const scale = view.scale === "log" ? { type: "log", dtick: 1 } : { type: "linear", rangemode: "tozero" };
   const yaxis = axis(isDifference ? "Forecast − observed" : unit, { ...scale, tickformat: ",~g", hoverformat: ",.4~r" });
   const legend = [...modelLegend(view.models), hasDots && ["observed", `3px dotted ${INK}`]];

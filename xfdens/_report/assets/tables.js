@@ -15,13 +15,13 @@ function drawRanking(view) {
   const coverageColumn = (values, level) => ({
     title: `Inside ${data.levels[level]}% bounds`,
     of: (row) => percent(lookUp(values)(row)),
-    kind: level === view.level ? "" : "minor",
+    kind: level === view.level ? "" : "minor spare",
   });
   drawTable("ranking", [
     { title: "Rank", kind: "rank", of: (_, i) => (sizes[i] === null ? "–" : sizes.indexOf(sizes[i]) + 1) },
     { title: "Model", kind: "name", of: (row) => data.models[row.model] },
     ...metrics.map(scoreColumn),
-    { title: "Above best", kind: coverages.length ? "minor" : "", of: (_, i) => (sizes[0] > 0 && sizes[i] > sizes[0] ? `+${percent(sizes[i] / sizes[0] - 1)}` : "–") },
+    !metric.isSigned && { title: "Above best", kind: coverages.length ? "minor spare" : "", of: (_, i) => (sizes[0] > 0 && sizes[i] > sizes[0] ? `+${percent(sizes[i] / sizes[0] - 1)}` : "–") },
     ...coverages.map(coverageColumn),
     { title: "Origins", kind: "minor", of: lookUp(metric.origins) },
   ], rows);
