@@ -8,6 +8,7 @@ from dask.callbacks import Callback
 import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens._uncertainty.kernels import weights
+from xfdens._uncertainty.kernels.paths import Mixture
 from xfdens._uncertainty.kernels.support import NEAR, Support
 from xfdens._uncertainty.kernels.trials import death_size
 
@@ -249,9 +250,23 @@ def test_paths_and_intervals_centre_on_the_forecast_that_was_asked_for(panel, op
     np.testing.assert_allclose(np.sqrt(infants.prod("draw")), forecast.isel(age=0), rtol=0.01)
 
 
-def test_each_chunk_of_paths_is_reduced_before_many_more_are_made(panel):
-    order = []
-    with Callback(pretask=lambda key, *_: order.append(key[0].startswith("paths"))):
-        simulate(panel, 12, 1000).fdens.life_expectancy().compute(scheduler="sync")
-    assert sum(order) == 5
-    assert np.diff(np.flatnonzero(order)).min() > 3
+@pytest.mark.parametrize("noise", [False, True])
+@pytest.mark.parametrize("open_age", [None, 90])
+def test_each_chunk_of_paths_is_reduced_before_many_more_are_made(panel, noise, open_age):
+    panel = panel.fdens.regroup(open_age=open_age) if open_age else panel
+    paths = simulate(panel.chunk(state=1, sex=1), 2, 1000, noise=noise)
+    size, held = np.prod(paths.data.chunksize), []
+
+    def count(key, result, graph, state, worker):
+        held.append(
+            sum(
+                isinstance(one, Mixture) or getattr(one, "size", 0) == size
+                for one in state["cache"].values()
+            )
+        )
+
+    for reduced in (paths.fdens.life_expectancy(), paths.max("draw")):
+        with Callback(posttask=count):
+            reduced.compute(scheduler="sync")
+    assert paths.data.npartitions >= 5
+    assert max(held) <= 2

@@ -16,13 +16,15 @@ from xfdens._lifetable.curves import (
     table_ages,
     table_inputs,
 )
-from xfdens._lifetable.kernels import cohort, lifetable
-from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
+from xfdens._lifetable.deferred import sources_of
+from xfdens._lifetable.kernels import cohort, lifetable, streamed
+from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.values import require_densities
 
 _ORDER = ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
 _COLUMNS = {
@@ -118,15 +120,24 @@ def life_expectancy(
     array = checked_tables(panel, "life_expectancy")
     age = array["age"].item(0) if age is None else age
     starts = age_positions(array, age)
-    result = _period(array, starts) if basis == "period" else _cohort(array, starts)
+    if basis == "period":
+        result = _period(array, starts, sources_of(require_densities(panel)))
+    else:
+        result = _cohort(array, starts)
     result, title = at_ages(result, array, starts, age), f"{basis} life expectancy"
     return stamp_output(result, array, "life_expectancy", title, basis=basis)
 
 
-def _period(array: xr.DataArray, starts: list[int]) -> xr.DataArray:
+def _period(array: xr.DataArray, starts: list[int], sources: xr.DataArray | None) -> xr.DataArray:
     inputs, sizes = table_inputs(array), {"age": len(starts)}
     options = {"ages": table_ages(array), "starts": starts}
-    return apply(lifetable.period_expectancy, inputs, ["age"], sizes=sizes, **options)
+    (deaths, _), (male, _), _ = inputs
+    draw = str(array.dims[0])
+    if sources is None or draw in male.dims:
+        return apply(lifetable.period_expectancy, inputs, ["age"], sizes=sizes, **options)
+    inputs = [(sources, []), (male, []), open_ex_input(array, draw)]
+    result = apply(streamed.period_expectancy, inputs, [draw, "age"], sizes=sizes, **options)
+    return result.assign_coords(deaths.isel(age=0, drop=True).coords)
 
 
 def _cohort(array: xr.DataArray, starts: list[int]) -> xr.DataArray:

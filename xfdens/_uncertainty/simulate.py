@@ -7,6 +7,7 @@ import xarray as xr
 from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
 from xfdens._forecasting.training import FitErrors
+from xfdens._lifetable.deferred import deferred
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import (
@@ -138,21 +139,29 @@ def _paths(
     options: dict[str, Any] = {"pairs": pairs, "level_rows": level_rows, "stream": stream}
     mix = apply(weights.weights, [(leads, [])], list(sizes), sizes=sizes, **options)
 
-    inputs = [past.basis, past.level, *_nudges(past, trials, pairs, stream)]
-    inputs += [past.death_size, (population_keys(future, trials.roles), [])]
-    inputs += [(mix, list(sizes)), (leads, [])]
-    inputs = [(curves, [age])] + [
-        (rechunk(array, {dim: chunks[dim] for dim in array.dims if dim in chunks}), dims)
-        for array, dims in inputs
-    ]
+    def chunked(*inputs: Input) -> list[Input]:
+        return [
+            (rechunk(array, {dim: chunks[dim] for dim in array.dims if dim in chunks}), dims)
+            for array, dims in inputs
+        ]
+
+    moves = [past.basis, past.level, *_nudges(past, trials, pairs, stream), (mix, list(sizes))]
+    inputs = [(curves, [age]), *chunked(*moves), (leads, [])]
     # Labels also pace dask, which would else make every chunk of paths before it reduces one.
     inputs += label_inputs(curves, trials.roles.history)
-    options = {"support": trials.support, "draws": draws, "noise": noise, "seed": seed}
-    drawn = apply(paths.paths, inputs, ["draw", age], sizes={"draw": draws}, **options)
-    result = ordered_like(drawn, curves).assign_coords(curves.coords)
-    result = result.assign_coords(draw=range(draws))
+    options = {"support": trials.support, "draws": draws}
+    (mixtures,) = apply_many(paths.mixture, inputs, [[]], dtypes=[object], **options)
+    result = deferred(mixtures, curves, age, draws)
+    drawn: Input = (mixtures, [])
+    if noise:
+        keys = population_keys(future, trials.roles)
+        inputs = [(result, ["draw", age]), *chunked(past.death_size, (keys, [])), (leads, [])]
+        drawn = (apply(paths.noisy, inputs, ["draw", age], seed=seed), ["draw", age])
+        result = ordered_like(drawn[0], curves)
+    result = result.assign_coords(curves.coords).assign_coords(draw=range(draws))
     if not trials.roles.is_mortality or (open_ex := open_ex_of(future)) is None:
         return result
-    inputs = [(drawn, ["draw", age]), (curves, [age]), (open_ex, [])]
-    open_ex = apply(paths.open_expectancy, inputs, ["draw"], ages=trials.support.points)
+    inputs, sizes = [drawn, (curves, [age]), (open_ex, [])], {"draw": draws}
+    options = {"ages": trials.support.points}
+    open_ex = apply(paths.open_expectancy, inputs, ["draw"], sizes=sizes, **options)
     return with_open_ex(result, open_ex)

@@ -94,7 +94,8 @@ def period_expectancy(
     )
     result = np.empty((*shape, len(starts)))
     for rows in _batches(shape):
-        result[rows] = _expectancy(deaths[rows], male[rows], open_ex[rows], ages, starts)
+        ax = {ages.size - 1: tail.open_expectancy(deaths[rows], ages, open_ex[rows])}
+        result[rows] = expectancy(deaths[rows], male[rows], ax, ages, starts)
     return result
 
 
@@ -109,15 +110,15 @@ def _batches(shape: tuple[int, ...]) -> Iterator[tuple[Any, ...]]:
         yield *index, slice(piece * step, (piece + 1) * step)
 
 
-def _expectancy(
-    deaths: Floats, male: Floats, open_ex: Floats, ages: Floats, starts: Sequence[int]
+def expectancy(
+    deaths: Floats, male: Floats, uneven: dict[int, Floats], ages: Floats, starts: Sequence[int]
 ) -> Floats:
+    """`ex` at `starts`, given the `ax` of the open group and of any `uneven` one past childhood."""
     young = _young_groups(ages)
-    uneven = {ages.size - 1: tail.open_expectancy(deaths, ages, open_ex)}
     if min(starts) < young:
         total = dot(deaths, np.ones(ages.size))
         ax = ax_from_q0(deaths[..., 0] / total, ages[: young + 1], male)
-        uneven |= {group: ax[..., group] for group in range(young)}
+        uneven = uneven | {group: ax[..., group] for group in range(young)}
     halves = np.append(np.diff(ages) / 2, 0)
     result = np.empty((*deaths.shape[:-1], len(starts)))
     for column, start in enumerate(starts):

@@ -57,6 +57,21 @@ def open_expectancy(deaths: Floats, ages: Floats, open_ex: Floats | None = None)
     return result
 
 
+def merged_expectancy(deaths: Floats, ages: Floats, open_ex: Floats) -> Floats | None:
+    """As `open_expectancy`, if groups before `first_fitted` were merged. None if they are needed."""
+    if _is_told(open_ex) and not np.isnan(open_ex).any():
+        return open_ex
+    life = expectancy(extrapolated(deaths, ages))
+    if _is_doubtful(life, deaths, ages).any():
+        return None
+    return np.where(np.isnan(open_ex), life, open_ex)
+
+
+def first_fitted(ages: Floats) -> int:
+    """The first of the groups that the open group's rates are fitted to."""
+    return max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 4), 0)
+
+
 def expectancy(rates: Floats) -> Floats:
     """The life expectancy under these rates."""
     # Counted from the start of the year, each life is half a year longer, which saves a step.
@@ -94,13 +109,20 @@ def _believable(deaths: Floats, ages: Floats) -> tuple[Floats, Floats]:
     """The extrapolated rates and their life expectancy, unless noise makes that life absurd."""
     found = extrapolated(deaths, ages)
     life = expectancy(found)
-    if (is_absurd := np.asarray(life > _OLDEST_MEAN - ages[-1])).any():
-        curves = deaths[is_absurd]
-        is_full = curves[:, -1] > curves.sum(axis=-1) / 4
-        is_absurd[is_absurd] = (is_full | (life[is_absurd] > _LONG_LIFE)) & _is_ragged(curves, ages)
+    if (is_absurd := _is_doubtful(life, deaths, ages)).any():
+        is_absurd[is_absurd] = _is_ragged(deaths[is_absurd], ages)
         found[is_absurd] = typical_rates(ages)
         life[is_absurd] = expectancy(typical_rates(ages))
     return found, life
+
+
+def _is_doubtful(life: Floats, deaths: Floats, ages: Floats) -> NDArray[np.bool_]:
+    """Whether the open group lives longer than any real one."""
+    if (is_long := np.asarray(life > _OLDEST_MEAN - ages[-1])).any():
+        curves = deaths[is_long]
+        is_full = curves[:, -1] > curves.sum(axis=-1) / 4
+        is_long[is_long] = is_full | (life[is_long] > _LONG_LIFE)
+    return is_long
 
 
 def _is_ragged(deaths: Floats, ages: Floats) -> NDArray[np.bool_]:
@@ -114,7 +136,7 @@ def _is_ragged(deaths: Floats, ages: Floats) -> NDArray[np.bool_]:
 
 def extrapolated(deaths: Floats, ages: Floats) -> Floats:
     """Kannisto's logistic through the oldest closed groups, whatever comes of it."""
-    first = max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 4), 0)
+    first = first_fitted(ages)
     # Age is the slowest axis in memory, since NumPy is slow along a short last one.
     oldest = np.moveaxis(np.moveaxis(deaths[..., first:], -1, 0).copy(), 0, -1)
     alive, widths = oldest.copy(order="K"), np.diff(ages[first:])

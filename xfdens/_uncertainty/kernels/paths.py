@@ -4,6 +4,8 @@ A draw gives every population the same weight on each past origin, so whatever t
 in common across ages, leads, sexes and states, the paths have in common too.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,48 +15,75 @@ from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.kernels.hazards import to_hazards
 from xfdens._panel.kernels import Floats, close
 
-from .support import Support, weighted
+from .support import Support, mixed_odds, weighted
 from .trials import require_errors
 from .weights import NOISE, added_variance, generator
 
 _TINY = 1e-12
 
 
-def paths(
+@dataclass(frozen=True)
+class Mixture:
+    """The paths of one chunk, unbuilt: the arguments of `Support.mixed`."""
+
+    forecast: Floats
+    moves: tuple[Floats, Floats, Floats]
+    support: Support
+    draws: int
+
+    def curves(self) -> Floats:
+        """The curves (..., draw, age), after the populations and years."""
+        return self.support.mixed(self.forecast, *self.moves)[..., : self.draws, :]
+
+    def odds(self, first: int = 0) -> Iterator[Floats]:
+        """Their odds of death (..., draw) in each closed group from `first`, in one buffer."""
+        for odds in mixed_odds(to_hazards(self.forecast), *self.moves, first):
+            yield odds[..., : self.draws]
+
+
+def mixture(
     forecast: Floats,
     basis: Floats,
     level: Floats,
     nudges: Floats,
     directions: Floats,
-    sizes: Floats,
-    keys: NDArray[np.uint64],
     mix: Floats,
     leads: NDArray[np.intp],
     *labels: NDArray[Any],
     support: Support,
     draws: int,
-    noise: bool,
-    seed: int,
-) -> Floats:
-    """Curves (..., draw, age), after the populations and years. `keys` seed their noise."""
+) -> Mixture:
     require_errors(forecast, basis[..., 0, 0, :], labels)
-    shape, origins = forecast.shape[:-1], basis.shape[-2]
-    leads = np.broadcast_to(leads, shape)
+    leads, origins = np.broadcast_to(leads, forecast.shape[:-1]), basis.shape[-2]
     level = weighted(level, mix.reshape(-1, *mix.shape[-2:])[0, :, origins:])
     mix = mix[..., :origins] + nudges @ _at(directions, leads)
-    curves = support.mixed(forecast, _at(basis, leads), mix, level)[..., :draws, :]
-    if noise:
-        sizes, keys = np.broadcast_to(sizes, forecast.shape), np.broadcast_to(keys, shape)
-        for index in np.ndindex(shape):
-            stream = generator(seed, NOISE, leads[index], keys[index])
-            curves[index] = _sampled(curves[index], sizes[index], stream)
-    return curves
+    return Mixture(forecast, (_at(basis, leads), mix, level), support, draws)
 
 
-def open_expectancy(curves: Floats, forecast: Floats, open_ex: Floats, *, ages: Floats) -> Floats:
+def noisy(
+    curves: Floats, sizes: Floats, keys: NDArray[np.uint64], leads: NDArray[np.intp], *, seed: int
+) -> Floats:
+    """The curves (..., draw, age) with sampling noise, which each population's key seeds."""
+    shape, result = curves.shape[:-2], np.empty_like(curves)
+    sizes = np.broadcast_to(sizes, (*shape, curves.shape[-1]))
+    keys, leads = np.broadcast_to(keys, shape), np.broadcast_to(leads, shape)
+    for index in np.ndindex(shape):
+        stream = generator(seed, NOISE, leads[index], keys[index])
+        result[index] = _sampled(curves[index], sizes[index], stream)
+    return result
+
+
+def open_expectancy(
+    paths: Floats | Mixture, forecast: Floats, open_ex: Floats, *, ages: Floats
+) -> Floats:
     """The `open_ex` (..., draw) of paths, which follows their hazards at old ages."""
-    hazards = to_hazards(forecast)[..., None, :]
-    return open_group.shifted(open_ex[..., None], hazards, to_hazards(curves), ages)
+    first = open_group._old(ages).start
+    if isinstance(paths, Mixture):
+        moved = np.moveaxis(np.stack([np.log1p(odds) for odds in paths.odds(first)]), 0, -1)
+    else:
+        moved = to_hazards(paths[..., first:])
+    hazards = to_hazards(forecast[..., None, first:])
+    return open_group.shifted(open_ex[..., None], hazards, moved, ages[first:])
 
 
 def widened(

@@ -1,5 +1,6 @@
 """What differs between the ages of a life table and the grid of any other density."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ _OUT_OF_REACH = 1e4
 _TINY = 1e-12
 # BLAS keeps a product of this many pairs on its thread. Its own would fight dask's for the cores.
 _PIECE = 100
+# The shifts of so many ages stay in the processor's cache.
+_AGES_AT_ONCE = 8
 # No mass moves by more than this in logs, so that a far tail cannot take a curve over.
 _LARGEST_SHIFT = 5.0
 
@@ -79,42 +82,49 @@ class Support(NamedTuple):
         The result is (..., draw, point), with each pair side by side. In memory the points come
         first, so that each step works on long rows.
         """
-        shape = (curves.shape[-1], *curves.shape[:-1], weights.shape[-2])
-        result = np.empty((*shape, 2))
-        # The shifts borrow half of each row. A second large array would cost as much as the work.
-        shifts = result.reshape(shape[0], 2, *shape[1:])[:, 0]
-        weighted(errors, weights, np.moveaxis(shifts, 0, -2))
-        level = np.moveaxis(np.broadcast_to(level, np.moveaxis(shifts, 0, -2).shape), -2, 0)
+        result = np.empty((curves.shape[-1], *curves.shape[:-1], 2 * weights.shape[-2]))
         if self.is_mortality:
-            _mix_hazards(np.moveaxis(to_hazards(curves), -1, 0)[..., None], shifts, level, result)
+            alive, scratch = result[-1], np.empty_like(result[-1])
+            alive[...] = RADIX
+            for age, odds in enumerate(mixed_odds(to_hazards(curves), errors, weights, level)):
+                alive /= np.add(odds, 1, out=scratch)
+                np.multiply(odds, alive, out=result[age])
         else:
-            factors = np.exp(np.clip(shifts + level, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+            shifts = np.moveaxis(weighted(errors, weights) + level, -2, 0)
+            factors = np.exp(np.clip(shifts, -_LARGEST_SHIFT, _LARGEST_SHIFT))
             masses = np.moveaxis(curves, -1, 0)[..., None]
-            result[..., 0], result[..., 1] = masses * factors, masses / factors
+            result[..., ::2], result[..., 1::2] = masses * factors, masses / factors
             result *= RADIX / result.sum(axis=0)
-        return np.moveaxis(result.reshape(*shape[:-1], -1), 0, -1)
+        return np.moveaxis(result, 0, -1)
 
 
-def _mix_hazards(hazards: Floats, shifts: Floats, level: Floats, out: Floats) -> None:
-    """The inner loop of every path, in place and without the slow exp.
+def mixed_odds(
+    hazards: Floats, errors: Floats, weights: Floats, level: Floats, first: int = 0
+) -> Iterator[Floats]:
+    """The odds of death (..., draw) of `Support.mixed` at each age from `first`, in one buffer.
 
-    A log hazard that moves by 1 moves the log odds of death by hazard / q. With s that move, the
-    odds are multiplied by sqrt(1 + s²) ± s, which is exp(±s) for a small s and tames a large one.
+    This is the inner loop of every path, in place and without the slow exp. A log hazard that
+    moves by 1 moves the log odds of death by hazard / q. With s that move, the odds are
+    multiplied by sqrt(1 + s²) ± s, which is exp(±s) for a small s and tames a large one.
     """
+    shape, pairs = hazards.shape[:-1], weights.shape[-2]
+    level = np.broadcast_to(level, (*shape, errors.shape[-1], pairs))
+    hazards = np.moveaxis(hazards, -1, 0)[..., None]
     gains, squares = hazards * np.exp(hazards), np.expm1(hazards) ** 2
-    alive, scratch = out[-1], np.empty_like(out[-1])
-    shift, root = scratch.reshape(2, *shifts.shape[1:])
-    alive[...] = RADIX
-    for age, deaths in enumerate(out[:-1]):
-        np.add(shifts[age], level[age], out=shift)
-        shift *= gains[age]
-        np.square(shift, out=root)
-        root += squares[age]
-        np.sqrt(root, out=root)
-        np.add(root, shift, out=deaths[..., 0])
-        np.subtract(root, shift, out=deaths[..., 1])
-        alive /= np.add(deaths, 1, out=scratch)
-        deaths *= alive
+    shifts, root = np.empty((_AGES_AT_ONCE, *shape, pairs)), np.empty((*shape, pairs))
+    odds, weights = np.empty((*shape, 2 * pairs)), weights.swapaxes(-1, -2).copy().swapaxes(-1, -2)
+    for start in range(first, len(hazards), _AGES_AT_ONCE):
+        ages = range(start, min(start + _AGES_AT_ONCE, len(hazards)))
+        weighted(errors[..., start : ages.stop], weights, np.moveaxis(shifts[: len(ages)], 0, -2))
+        for age, shift in zip(ages, shifts, strict=False):
+            shift += level[..., age, :]
+            shift *= gains[age]
+            np.square(shift, out=root)
+            root += squares[age]
+            np.sqrt(root, out=root)
+            np.add(root, shift, out=odds[..., ::2])
+            np.subtract(root, shift, out=odds[..., 1::2])
+            yield odds
 
 
 def weighted(errors: Floats, weights: Floats, out: Floats | None = None) -> Floats:
