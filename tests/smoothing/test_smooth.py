@@ -287,3 +287,9 @@ def test_later_counts_move_no_forecast(model, no_compute):
         after.sel(origin=[2014, 2016]), before.sel(origin=[2014, 2016]), 1e-7
     )
     assert not np.allclose(after.sel(origin=2018, horizon=1), before.sel(origin=2018, horizon=1))
+
+
+def test_the_rough_fit_of_the_trials_forecasts_nearly_as_the_full_one():
+    counts, model = grouped(states=12, years=15), xfdens.models.Pooled()
+    full, rough = (e0(counts.fdens.forecast(model=one)) for one in (model, model._for_trials()))
+    assert 0 < rms(rough - full) < 0.15

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
@@ -140,8 +139,7 @@ class Errors:
         self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
         jitter = 1e-6 * np.eye(len(cells.patterns))
         self._noise = np.asarray(np.linalg.cholesky(self._gains.information + jitter), np.float64)
-        beyond = _years_beyond(information.any(axis=-1, keepdims=True))
-        self._drifted = beyond * np.sqrt(_STEADY * gap.scale)
+        self._drifted = _years_beyond(information) * np.sqrt(_STEADY * gap.scale)
 
     def draw(
         self, inherited: Floats, rngs: Sequence[np.random.Generator], years: slice = slice(None)
@@ -162,8 +160,9 @@ class Errors:
         return errors + self._scatter[..., years, :] * own
 
 
-def _years_beyond(has_data: NDArray[np.bool_]) -> Floats:
+def _years_beyond(information: Floats) -> Floats:
     """How far each year lies before the first one with data, or after the last."""
+    has_data = information.sum(axis=-1, keepdims=True) > 0
     before = ~np.logical_or.accumulate(has_data, axis=-2)
     after = ~np.logical_or.accumulate(has_data[..., ::-1, :], axis=-2)[..., ::-1, :]
     years = np.cumsum(before[..., ::-1, :], axis=-2)[..., ::-1, :] + np.cumsum(after, axis=-2)

@@ -1,6 +1,6 @@
 """The model to use: one trend for the whole panel, and each population's gap to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -51,6 +51,7 @@ class Pooled(Batched):
     long_term_rate: Rates | None = None
     years_to_long_term: int = 20
     _takes_counts: ClassVar[bool] = True
+    _fits_roughly: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         option.whole("years_to_long_term", self.years_to_long_term, most=option.MOST_STEPS)
@@ -64,7 +65,7 @@ class Pooled(Batched):
             return forecast_densities(windows.densities, windows.roles, windows.slices, h)
         long_terms = [self._long_term(_ages(windows), lag) for lag in windows.lags]
         if windows.counts is not None:
-            return forecast_counts(windows, long_terms, h)
+            return forecast_counts(windows, long_terms, h, roughly=self._fits_roughly)
         return forecast_tables(windows.densities, windows.roles, windows.slices, long_terms, h)
 
     def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
@@ -77,7 +78,7 @@ class Pooled(Batched):
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.
-        return replace(self, long_term_rate=None, years_to_long_term=Pooled.years_to_long_term)
+        return _Trial()
 
     def _long_term(self, ages: Floats, lag: int = 0) -> LongTerm | None:
         """For a window that ends `lag` years before its origin."""
@@ -92,6 +93,12 @@ class Pooled(Batched):
                 f"densities over '{history.roles.support}' that are not life tables. Leave it out."
             )
         return history.roles.is_mortality
+
+
+class _Trial(Pooled):
+    """The model in the twenty trial forecasts behind an interval, which only measure errors."""
+
+    _fits_roughly = True
 
 
 def _ages(history: Window | Windows) -> Floats:
