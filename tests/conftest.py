@@ -12,9 +12,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# Left out of the quick tests: whole commands, figures, files, and the libraries that are slow.
+SLOW = ("tests/cli/", "tests/plot/", "xfdens/_plot/", "survives_saving", "pmdarima", "ets]")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "shared" in item.fixturenames:
+        if "shared" in item.fixturenames or any(part in item.nodeid for part in SLOW):
             item.add_marker("slow")
 
 

@@ -35,6 +35,7 @@ def test_demo(tmp_path, capsys):
         "forecast.nc",
         "counts.csv",
         "report.html",
+        "briefing.html",
         "rainbow.png",
         "life_expectancy.png",
     } <= written

@@ -138,3 +138,15 @@ def test_open_ex_goes_through_gaps_history_and_files(panel, tmp_path):
     np.testing.assert_allclose(
         found, panel.fdens.forecast(2, **options).fdens.life_expectancy(), atol=0.15
     )
+
+
+def test_zeros_that_stand_for_unknown_deaths_are_refused():
+    counts = xfdens.datasets.simulated_counts(2, years=8, people=5000)
+    with pytest.raises(FdensError, match=r"No deaths at all.*State 01"):
+        counts.assign(deaths=counts.deaths.where(counts.state != "State 01", 0)).fdens.smooth()
+
+
+def test_smoothing_refuses_a_total_beside_the_sexes(counts):
+    both = xr.concat([counts, counts.sum("sex").expand_dims(sex=["total"])], "sex")
+    with pytest.raises(FdensError, match="count everyone twice"):
+        both.fdens.smooth()

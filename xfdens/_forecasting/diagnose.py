@@ -34,13 +34,14 @@ def diagnose(
     exclude_years: Times = (),
     errors: FitErrors = "raise",
     shock_years: ShockTimes = (),
+    shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.Dataset:
     """Fit a model to the whole panel, and show what it fitted and what it chose.
 
     Parameters
     ----------
-    panel, model, exclude_years, errors, shock_years, **options
+    panel, model, exclude_years, errors, shock_years, shock_half_life, **options
         As in `forecast`. A model of your own needs a method ``diagnose(panel)`` that returns a
         Dataset or a mapping of arrays, among them `fitted`.
 
@@ -58,7 +59,7 @@ def diagnose(
     >>> found.residual.dims
     ('year', 'state', 'sex', 'age')
     """
-    exclusions = Exclusions(exclude_years, shock_years)
+    exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
     job = make_job(panel, 1, model, exclusions, False, errors, options)
     training, roles = job.training, job.training.roles
     window = training.window(training.whole)

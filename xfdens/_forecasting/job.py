@@ -76,7 +76,8 @@ class Job:
         if OPEN_EX not in future.coords:
             return both
         past = open_ex_input(history, time)[0].variable
-        return with_open_ex(both, _joined(past, future.coords.variables[OPEN_EX], time))
+        open_ex = _joined(past, future.coords.variables[OPEN_EX], time)
+        return with_open_ex(both, open_ex.chunk({time: -1}) if open_ex.chunks else open_ex)
 
     @cached_property
     def _history(self) -> xr.DataArray:

@@ -167,14 +167,21 @@ def fit_labelled(obj: object) -> xr.DataArray:
     array = labelled(obj)
     roles = roles_of(array)
     _require_dim(array, roles.time)
+    require_fittable(array)
+    _require_consecutive(array[roles.time].to_numpy(), roles)
+    require_years(array[roles.time].to_numpy(), roles)
+    return array.drop_vars([name for name in RESERVED if name in array.coords])
+
+
+def require_fittable(array: xr.DataArray) -> None:
+    """Refuse labelled curves whose populations cannot be modelled together."""
+    roles = roles_of(array)
     for dim in RESERVED:
         if dim in array.dims:
             raise FdensError(
                 f"The dim '{dim}' is reserved for results and cannot label populations. "
                 "Select one of its labels, or rename it."
             )
-    _require_consecutive(array[roles.time].to_numpy(), roles)
-    require_years(array[roles.time].to_numpy(), roles)
     if array.sizes[roles.support] < 2:
         raise FdensError("Fitting needs two or more ages; the panel has one.")
     if roles.joint in array.coords and array[roles.joint].dims not in ((), (roles.joint,)):
@@ -189,7 +196,6 @@ def fit_labelled(obj: object) -> xr.DataArray:
                     f"The sex {label!r} stands beside the sexes that it sums, which would count "
                     f"everyone twice. Use .drop_sel(sex={label!r}), or select it alone."
                 )
-    return array.drop_vars([name for name in RESERVED if name in array.coords])
 
 
 def _with_own_open_ex(array: xr.DataArray) -> xr.DataArray:

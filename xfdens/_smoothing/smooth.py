@@ -6,10 +6,9 @@ import xarray as xr
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
 from xfdens._panel.counts import checked_counts, is_counts
-from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import as_array
+from xfdens._panel.labels import as_array, require_fittable
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import MORTALITY, RESERVED
+from xfdens._panel.roles import MORTALITY
 from xfdens._panel.values import Errors, densities, require_mortality, stamp_densities, with_time
 
 from .fill import name_empty_populations
@@ -72,15 +71,7 @@ def smooth(
     else:
         require_mortality(roles_of(as_array(panel)), "smooth")
         data = densities(panel, errors=errors, fitting=True, ragged=True)
-    template = data["deaths"] if isinstance(data, xr.Dataset) else data
-    if reserved := [dim for dim in RESERVED if dim in template.dims]:
-        raise FdensError(
-            f"The dim {listing(map(repr, reserved))} is reserved for results and cannot label "
-            "populations. Select one of its labels, or rename it."
-        )
-    if template.sizes["age"] < 2:
-        raise FdensError("Smoothing needs two or more ages; the panel has one.")
-
+    require_fittable(data["deaths"] if isinstance(data, xr.Dataset) else data)
     if isinstance(data, xr.DataArray) and errors == "raise":
         name_empty_populations(with_time(data, MORTALITY), MORTALITY)
 

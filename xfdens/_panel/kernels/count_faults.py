@@ -101,3 +101,6 @@ def _checks(
     remedy = "Deaths must count single people, not thousands, and be those of all causes."
     is_low = 10 * (died + _ENOUGH_DEATHS) < _OLD_RATE * lived
     yield is_low, Fault("Fewer deaths than any population has had", remedy)
+    remedy = "Make them NaN if they are unknown, or mark them as suppressed."
+    is_empty = (died == 0) & (_OLD_RATE * lived > _ENOUGH_DEATHS)
+    yield is_empty, Fault("No deaths at all from age 60 on", remedy)
