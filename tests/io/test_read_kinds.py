@@ -109,7 +109,7 @@ def test_a_row_without_labels_that_is_no_sum_is_refused(tmp_path):
         read(save(tmp_path, "a.csv", long("dx").to_csv(index=False) + ",,,,77"))
 
 
-@pytest.mark.parametrize("column", ["year", "state", "sex", "dx"])
+@pytest.mark.parametrize("column", ["year", "state", "sex", "age", "dx"])
 def test_a_blank_cell_that_the_others_determine(tmp_path, column):
     frame = long("dx").astype({column: object})
     frame.loc[40, column] = None
@@ -344,3 +344,60 @@ def test_open_ex_survives_a_tidy_csv_and_a_list_of_stores(tmp_path):
     for i in range(2):
         panel.isel(state=[i]).to_netcdf(tmp_path / f"{i}.nc")
     xr.testing.assert_allclose(read(sorted(tmp_path.glob("*.nc"))), panel)
+
+
+@pytest.mark.parametrize("other", ["lx", "dx"])
+def test_another_column_stands_in_for_one_with_a_blank(tmp_path, other):
+    frame = long("qx", other)
+    frame.loc[40, "qx"] = np.nan
+    rows = frame.melt(LABELS, var_name="function")
+    with pytest.warns(FdensWarning, match="another column, as qx has a blank"):
+        assert_reads_as(read(save(tmp_path, "a.csv", frame)), rtol=1e-7)
+    assert_reads_as(read(save(tmp_path, "b.csv", rows)), rtol=1e-7)
+    assert_reads_as(from_frame(frame), rtol=1e-7)
+    with pytest.raises(FdensError, match="qx is missing"):
+        from_frame(frame, measure="qx")
+
+
+def test_rates_stand_in_for_counts_with_a_blank():
+    frame = counts().assign(mx=table().mx)
+    frame.loc[40, "deaths"] = np.nan
+    xr.testing.assert_allclose(from_frame(frame), from_frame(long("mx")))
+    with pytest.raises(FdensError, match=r"deaths is missing.*read_counts"):
+        from_frame(frame.drop(columns="mx"))
+
+
+def test_a_file_with_a_blank_and_no_other_column_is_not_left_out(tmp_path):
+    frame = long(states=["North"])
+    frame.loc[40, "qx"] = np.nan
+    save(tmp_path, "a.csv", frame)
+    save(tmp_path, "b.csv", long("qx", "lx", states=["South"]))
+    with pytest.raises(FdensError, match=r"a\.csv, line 42: qx is missing"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize("label", ["TOTAL (all ages)", "All ages combined", "All age groups"])
+def test_a_total_row_with_more_words(label):
+    frame = long("dx").astype({"age": object})
+    frame.loc[len(frame)] = [2000, "North", "female", label, 100_000]
+    assert_reads_as(from_frame(frame))
+
+
+@pytest.mark.parametrize("name", ["at_risk", "Population at risk", "pyrs", "pop_size"])
+def test_dx_at_old_ages_beside_exposures_under_other_names(name):
+    old = counts().query("age >= 65")
+    renamed = old.rename(columns={"deaths": "dx", "exposure": name})
+    xr.testing.assert_allclose(from_frame(renamed), from_frame(old))
+
+
+def test_deaths_in_hundreds():
+    frame = counts()
+    scaled = frame.assign(**{"Deaths (hundreds)": frame.deaths / 100}).drop(columns="deaths")
+    xr.testing.assert_allclose(from_frame(scaled), from_frame(frame))
+
+
+def test_a_provisional_year_after_the_measure():
+    frame = wide("year")
+    last = frame.columns[-1]
+    names = {year: f"qx {year}" + " (provisional)" * (year == last) for year in frame.columns[3:]}
+    assert_reads_as(from_frame(frame.rename(columns=names)))

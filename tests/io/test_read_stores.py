@@ -265,3 +265,35 @@ def test_other_densities_come_back_as_they_were(tmp_path, chunks):
     heights = xr.DataArray(np.arange(1.0, 37).reshape(6, 2, 3), coords)
     panel = from_densities(heights, time="month", support="x")
     xr.testing.assert_identical(read(stored(panel, tmp_path), chunks=chunks), panel)
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+@pytest.mark.parametrize("radix", [1, 100_000])
+def test_older_ages_of_unnamed_densities(tmp_path, radix, chunks):
+    old = dataset(long("dx")).dx.sel(age=slice(65, None)).rename(None)
+    panel = read(stored(old * radix / 100_000, tmp_path), chunks=chunks)
+    np.testing.assert_allclose(panel, 100_000 * old / old.sum("age"))
+    with pytest.raises(FdensError, match="measure="):
+        read(stored(old.round(), tmp_path, "whole.nc"), chunks=chunks)
+
+
+@pytest.mark.parametrize("first", [0, 65])
+def test_unnamed_densities_with_a_radix_for_each_state(tmp_path, first):
+    dx = dataset(long("dx")).dx.sel(age=slice(first, None)).rename(None)
+    shares = dx / dx.sum("age")
+    panel = read(stored(shares * xr.DataArray([37, 5_300], dims="state"), tmp_path))
+    np.testing.assert_allclose(panel, 100_000 * shares)
+
+
+@pytest.mark.parametrize("name", ["rate", "v"])
+def test_a_long_name_settles_a_vague_one(tmp_path, name):
+    qx = dataset(long()).qx.rename(name).assign_attrs(long_name="Probability of dying")
+    assert_reads_as(read(stored(qx, tmp_path)))
+
+
+def test_time_bounds_that_no_attribute_names(tmp_path):
+    data = dataset(long()).rename(year="time")
+    ends = np.arange(1, data.sizes["time"] + 1) * 365.25 + 1
+    data = data.assign_coords(time=("time", ends, {"units": "days since 2000-01-01"}))
+    data["time_bnds"] = ("time", "nv"), np.stack([ends - 365, ends], axis=1)
+    assert_reads_as(read(stored(data, tmp_path)))

@@ -1,9 +1,11 @@
 """`read`, `read_counts` and `from_frame`: from tables as people hold them to a panel."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeAlias, cast
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 import pandas as pd
 import xarray as xr
@@ -16,7 +18,7 @@ from xfdens._io.assembly.stored import read_store, store_curves
 from xfdens._io.files import File, find_files
 from xfdens._io.formats.frame import frame_table
 from xfdens._io.formats.tables import read_tables
-from xfdens._io.request import Notes, Request, Unusable
+from xfdens._io.request import Blank, Notes, Request, Unusable
 from xfdens._panel.errors import FdensError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -24,6 +26,7 @@ Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure"]
 Join: TypeAlias = Literal["exact", "inner", "outer"]
 Panel: TypeAlias = xr.DataArray | xr.Dataset
 Chunks: TypeAlias = Mapping[str, int] | Literal["auto"] | None
+Result = TypeVar("Result")
 
 
 class Loaded(NamedTuple):
@@ -202,17 +205,42 @@ def from_frame(
         sexes=sexes,
         per=per,
     )
-    notes = Notes()
-    found = table_curves(frame_table(frame, request, notes), request, notes)
-    panel = assemble(choose(found, request, notes, set()), request, notes)
-    notes.report()
-    return cast(xr.DataArray, panel)
+
+    def attempt(request: Request, notes: Notes) -> Panel:
+        found = table_curves(frame_table(frame, request, notes), request, notes)
+        return assemble(choose(found, request, notes, set()), request, notes)
+
+    return cast(xr.DataArray, _from_a_whole_column(attempt, request))
 
 
 def load(source: object, request: Request, chunks: Chunks = None) -> Loaded:
     """A source as life tables or counts, whichever the request wants, or as stored densities."""
     chunking = dict(chunks) if isinstance(chunks, Mapping) else chunks
-    notes = Notes()
+    return _from_a_whole_column(partial(_load, source, chunking), request)
+
+
+def _from_a_whole_column(attempt: Callable[[Request, Notes], Result], request: Request) -> Result:
+    """Read again from the next best measure, for as long as the one tried has a blank cell."""
+    refusals: list[Blank] = []
+    while True:
+        notes = Notes()
+        try:
+            result = attempt(request, notes)
+        except FdensError as error:
+            if not isinstance(error, Blank) or error.measure in request.flawed:
+                if refusals:
+                    raise refusals[0] from None
+                raise
+            refusals.append(error)
+            request = replace(request, flawed=(*request.flawed, error.measure))
+            continue
+        if refusals:
+            notes.remarks.append(f"Read another column, as {request.flawed[0]} has a blank cell.")
+        notes.report()
+        return result
+
+
+def _load(source: object, chunking: Any, request: Request, notes: Notes) -> Loaded:
     files = find_files(source, notes)
     stores = [file for file in files if file.is_store]
     found = [c for file in files if file not in stores for c in _curves(file, request, notes)]
@@ -231,7 +259,6 @@ def load(source: object, request: Request, chunks: Chunks = None) -> Loaded:
             raise FdensError(f"{source}: found no {what} to read. {why}")
         named = {file.short_name for file in files if file.is_named}
         panel = _chunked(assemble(choose(found, request, notes, named), request, notes), chunking)
-    notes.report()
     return Loaded(
         _with_years(panel, request.blank_years), list(dict.fromkeys(file.path for file in files))
     )

@@ -30,6 +30,14 @@ class Unusable(FdensError):
         self.reason = reason
 
 
+class Blank(FdensError):
+    """A measure lacks a value that a life table needs. Another column may have it."""
+
+    def __init__(self, message: str, measure: str = "") -> None:
+        super().__init__(message)
+        self.measure = measure
+
+
 @dataclass(frozen=True)
 class Request:
     """The arguments of `read`, `read_counts` and `from_frame`, checked."""
@@ -45,6 +53,8 @@ class Request:
     wants: Wanted = "tables"
     # Years that the caller will exclude, so they may be blank in any population.
     blank_years: tuple[int, ...] = ()
+    # Measures that turned out to have a blank cell, so that any other comes before them.
+    flawed: tuple[str, ...] = ()
 
     @classmethod
     def checked(

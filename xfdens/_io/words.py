@@ -32,7 +32,8 @@ _STATUS = re.compile(
     r"(?: data| figures)?)[)\]]?$"
 )
 _TOTAL = re.compile(
-    r"(?:grand |sub-?)?tot(?:als?|ale|aux)?(?:,? all ages)?|sum(?:me)?|all(?: ages| years)?|overall"
+    r"(?:grand |sub-?)?tot(?:als?|ale|aux)?(?:[, -]+\(?all (?:ages|years)\)?)?|sum(?:me)?"
+    r"|all(?: age groups| ages| years)?(?: combined| \(total\))?|overall|alle altersgruppen"
     r"|insgesamt|zusammen|gesamt|ensemble|tous (?:les )?ages|todas las edades"
 )
 _UNKNOWN_AGE = re.compile(

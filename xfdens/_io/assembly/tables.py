@@ -7,7 +7,7 @@ import numpy as np
 
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection.rows import Ints, Mask
-from xfdens._io.request import RATES, Notes
+from xfdens._io.request import RATES, Blank, Notes
 from xfdens._lifetable.kernels import plausible, rates
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
@@ -149,11 +149,15 @@ def rescaled(curves: Curves, notes: Notes) -> Floats:
 def _refuse(curves: Curves, flaws: Iterator[plausible.Flaw]) -> None:
     for flaw in flaws:
         curve, age = np.argwhere(flaw.cells)[0]
-        raise FdensError(
+        message = (
             f"{curves.where(curve, age)}: {flaw.cause}, for {curves.population(curve)} in "
             f"{curves.years[curve]} at age {curves.ages[age]}. {flaw.remedy}"
-            + unit_remedy(curves.measure, curves.values[curve, age])
         )
+        if not np.isnan(value := curves.values[curve, age]):
+            raise FdensError(message + unit_remedy(curves.measure, value))
+        if curves.measure == "deaths":
+            message += " Or use xfdens.read_counts, and .fdens.smooth() on its result."
+        raise Blank(message, curves.measure or "")
 
 
 def unit_remedy(measure: str | None, value: float) -> str:

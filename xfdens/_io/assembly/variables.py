@@ -7,13 +7,14 @@ import xarray as xr
 
 from xfdens._io.assembly.tables import ROUNDING, apparent_measure, is_radix
 from xfdens._io.detection import units
-from xfdens._io.detection.headings import DOUBTFUL, NAMED, Heading, understand
+from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading, understand
 from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure
+from xfdens._io.detection.rows import Mask
 from xfdens._io.formats.stores import with_dates
 from xfdens._io.request import COUNTS, RATES, VALUE_ROLES, Notes, Request, Unusable
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.kernels import Floats
-from xfdens._panel.record import recorded
+from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import MORTALITY
 
 _SAMPLED_POPULATIONS = 5
@@ -83,7 +84,7 @@ def variables(
     name, heading = found[best[0]]
     is_doubtful = heading.rank == DOUBTFUL and best[0] not in RATES and not is_asked
     if best in (("",), ("deaths",)) or is_doubtful:
-        if apparent := _apparent(dataset[name], notes):
+        if apparent := _apparent(dataset[name], best == ("",), notes):
             best, found[apparent] = (apparent,), (name, Heading())
         elif best != COUNTS:
             raise _unknown(name, best[0])
@@ -96,7 +97,9 @@ def _by_measure(dataset: xr.Dataset, request: Request) -> dict[str | None, tuple
     names = [str(name) for name, array in dataset.items() if "age" in array.dims]
     # Unlike a spreadsheet's, a store's names keep their case.
     named = {"Lx": "Lx"} | named
-    headings = [Heading(None, named[n], rank=NAMED) if n in named else understand(n) for n in names]
+    headings = [
+        Heading(None, named[n], rank=NAMED) if n in named else _heading(dataset[n]) for n in names
+    ]
     found: dict[str | None, tuple[str, Heading]] = {}
     pairs = zip(names, settled(names, headings, request), strict=True)
     for name, heading in sorted(pairs, key=lambda pair: pair[1].rank):
@@ -107,6 +110,19 @@ def _by_measure(dataset: xr.Dataset, request: Request) -> dict[str | None, tuple
                 f"columns={{{heading.measure!r}: {name!r}}}."
             )
     return found
+
+
+def _heading(array: xr.DataArray) -> Heading:
+    """By its name, or by its `long_name` where a name such as "rate" leaves the measure open."""
+    heading = understand(str(array.name))
+    is_vague = heading.measure in (None, "value") or (heading.measure == "mx" and heading.rank > 0)
+    # What is derived from our densities inherits their description.
+    if is_vague and ATTRIBUTE not in array.attrs:
+        described = understand(str(array.attrs.get("long_name", ""))[:200])
+        if described.measure in (*RATES, "px"):
+            per = max(heading.per, described.per)
+            return heading._replace(measure=described.measure, per=per, rank=IN_WORDS)
+    return heading
 
 
 def unfilled(array: xr.DataArray) -> xr.DataArray:
@@ -126,22 +142,44 @@ def sample(array: xr.DataArray) -> Floats:
     return np.concatenate(rows).astype(np.float64)
 
 
-def _apparent(array: xr.DataArray, notes: Notes) -> str | None:
-    """What a variable holds whose name does not say. Some of its populations may be faulty."""
+def _apparent(array: xr.DataArray, is_unsaid: bool, notes: Notes) -> str | None:
+    """What a variable holds, by its shape. `is_unsaid` is false if its name suggests counts."""
     if recorded(array).kind not in ("density", *VALUE_ROLES):
         # It is one of our results, which is refused later for what it is.
         return "dx"
-    curves = sample(array)
+    sampled = sample(array)
+    curves = sampled[np.isfinite(sampled).all(axis=-1)]
     totals = curves.sum(axis=-1)
-    totals = totals[np.isfinite(totals)]
-    if totals.size:
-        is_level = np.abs(totals - np.median(totals)) <= ROUNDING * totals
-        has_radix = totals.size > 1 and str(array["age"].item(0)) in ("0", "0.0")
-        if np.mean(is_radix(totals, ROUNDING) | (is_level & has_radix & (totals > 100))) >= 0.5:
-            return "dx"
-    if apparent := apparent_measure(curves):
+    is_from_birth = str(array["age"].item(0)) in ("0", "0.0")
+    # Under any radix, the totals stay the same from year to year. Those of rates can, by chance.
+    is_level = np.abs(np.diff(totals, prepend=np.nan)) <= ROUNDING * totals
+    is_level &= (is_from_birth & (totals > 100)) | (is_unsaid & _have_a_mode(curves))
+    if (
+        totals.size
+        and np.mean(is_radix(totals, ROUNDING) | is_level | np.roll(is_level, -1)) >= 0.5
+    ):
+        return "dx"
+    apparent = apparent_measure(sampled)
+    if not apparent and is_unsaid and not is_from_birth and _are_part_of_a_table(curves):
+        apparent = "dx"
+    if apparent:
         notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
     return apparent
+
+
+def _have_a_mode(curves: Floats) -> Mask:
+    """Which curves rise and fall away, as deaths do. Rates end high, and survivors only fall."""
+    before_open = curves[:, -min(2, curves.shape[-1])]
+    return np.asarray((before_open < curves.max(axis=-1) / 2) & (np.diff(curves) > 0).any(axis=-1))
+
+
+def _are_part_of_a_table(curves: Floats) -> bool:
+    """Whether these are the older ages of life-table deaths. Registered deaths are whole."""
+    totals = curves.sum(axis=-1)
+    if not totals.size or np.all(curves % 1 == 0):
+        return False
+    is_share = any(np.all((totals > radix / 10) & (totals <= radix)) for radix in (1, RADIX))
+    return is_share and bool(np.mean(_have_a_mode(curves)) > 0.5)
 
 
 def _unknown(name: Hashable, measure: str) -> Unusable:

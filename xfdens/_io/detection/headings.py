@@ -53,7 +53,9 @@ _MEASURE_NAMES = {
     "dx": r"lifetabledeaths?.*|numberdying.*|defuncionesteoricas",
     "deaths": r"(?:observed|registered)?deaths?|deaths?counts?|n(?:umber|um|o)?(?:of)?deaths|"
     r"gestorbene|sterbefalle|todesfalle|(?:nombrede)?deces|defunciones|muertes|fallecidos",
-    "exposure": r"exposures?(?:torisk)?|exposed(?:torisk)?|expo|personyears|"
+    "exposure": r"(?:central)?expos(?:ures?|ed)?(?:torisk|years)?|expo|pyrs|pyears|"
+    r"(?:person|life)years(?:ofexposure)?|(?:n|number|lives|pop|population|personyears)?atrisk|"
+    r"pop(?:ulation)?(?:size|count|estimates?)|"
     r"(?:midyear|resident|average)?population|pop|(?:durchschnitts)?bevolkerung|einwohner|"
     r"populationmoyenne|poblacion",
     "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr|sterbe(?:rate|ziffer)n?|"
@@ -128,7 +130,7 @@ def _values(name: str) -> Heading:
 
 def _values_of_any_sex(name: str) -> Heading:
     # A label may follow the measure, as in qx_1990 and dx_85.
-    if match := re.fullmatch(r"(\D+?)[ .]?\(?(\d[^()]*)\)?", name.strip()):
+    if match := re.fullmatch(r"(\D+?)[ .]?\(?(\d[^()]*(?:\([^()]*\))?)\)?", name.strip()):
         heading = _measure(match[1])
         period, age = parse_period(match[2]), parse_age(match[2])
         if heading.measure not in (None, "other") and (period or age) and name != "e0":

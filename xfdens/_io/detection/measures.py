@@ -49,9 +49,10 @@ def best_measures(present: Collection[str | None], request: Request) -> tuple[st
     asked = [name for name in (request.measure, *named) if name in present]
     if request.wants == "counts" or (asked and asked[0] in COUNTS):
         return counts
-    for measure in (*asked, "qx", "lx", "dx", *(() if counts == COUNTS else ("mx", "px"))):
+    usual = ("qx", "lx", "dx", *(("deaths",) if counts == COUNTS else ()), "mx", "px")
+    for measure in (*asked, *sorted(usual, key=lambda name: name in request.flawed)):
         if measure and measure in present:
-            return (measure,)
+            return counts if measure == "deaths" else (measure,)
     return counts
 
 

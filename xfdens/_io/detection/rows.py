@@ -101,6 +101,8 @@ def row_labels(table: Table, block: Block, request: Request) -> tuple[Any, dict[
         is_void = np.ones(table.lines.size, dtype=bool)
         is_void = ~cells["age"].where(words.plain) if "age" in cells else is_void
         is_void[is_void] = _has_no_values(table, block, np.flatnonzero(is_void))
+        if "age" in cells:
+            cells["age"] = _with_skipped_ages(cells["age"], is_void)
         cells = {role: _filled(labels, is_void) for role, labels in cells.items()}
         parsed = {role: _parsed(role, labels, request) for role, labels in cells.items()}
     rows: Any = slice(None)
@@ -179,6 +181,18 @@ def _filled(cells: Labels, is_void: Mask) -> Labels:
     if 3 * np.sum(is_blank & ~is_void) < np.sum(~is_void) or 2 * repeats > np.sum(~is_blank):
         above = np.where(above == np.append(codes[1:], -1), above, codes)
     return Labels(np.where(is_void, codes, above), cells.distinct).taken(slice(None))
+
+
+def _with_skipped_ages(cells: Labels, is_void: Mask) -> Labels:
+    """A blank between the ages 29 and 31 is 30."""
+    starts = cells.each(lambda cell: getattr(words.parse_age(cell), "start", np.nan), float)
+    is_blank = ~cells.where(words.plain) & ~is_void
+    rows = 1 + np.flatnonzero(is_blank[1:-1] & (starts[2:] - starts[:-2] == 2))
+    if not rows.size:
+        return cells
+    ages = cells.each(lambda cell: cell)
+    ages[rows] = [f"{start + 1:.0f}" for start in starts[rows - 1]]
+    return Labels.of(ages)
 
 
 def _has_no_values(table: Table, block: Block, rows: Ints) -> Mask:

@@ -12,12 +12,12 @@ _NUMBERS = {
     1e5: r"100[ ,.']?000|100 ?k|hundred thousand|10\^5|1e5|cien mil",
     1e4: r"10[ ,.']?000|ten thousand",
     1e3: r"1[ ,.']?000s?|thousands?|tausend|milliers|mille|miles|mil",
-    1e2: r"100|hundred|cent|ciento",
+    1e2: r"100|hundreds?|cent|ciento",
 }
 _ALONE = {
     1e6: r"\bmillions\b",
     1e3: r"‰|\bpromille\b|\bthousands\b|\(['’]?000s?\)|(?<!\d)['’]000|^1[ ,.]?000 ?(?=n?[qm]\(?x)",
-    1e2: r"%|\b(?:percent(?:age)?|prozent|pct)\b",
+    1e2: r"%|\b(?:percent(?:age)?|prozent|pct|hundreds)\b",
 }
 _OF_WHOM = r"(?: (?:population|people|persons?|inhabitants|einwohner|habitant(?:e?s)?))?"
 _UNITS = {
@@ -40,7 +40,8 @@ def divisor(text: str, measure: str | None) -> float:
 def is_ratio(text: str) -> bool:
     """Whether the unit is so many per head, as in "Deaths per 1,000"."""
     number, match = _unit(text)
-    return match is not None and (bool(match["per"]) or number == 100 or "‰" in match[0])
+    is_share = number == 100 and "hundreds" not in text.lower()
+    return match is not None and (bool(match["per"]) or is_share or "‰" in match[0])
 
 
 def without_unit(text: str) -> str:

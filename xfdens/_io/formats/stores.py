@@ -41,9 +41,13 @@ def with_dates(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     if dim not in dataset.variables or " since " not in str(dataset[dim].attrs.get("units")):
         return dataset
     attrs, stamps = dataset[dim].attrs, dataset[dim].to_numpy()
-    bounds = dataset.get(attrs.get("bounds", attrs.get("climatology")))
+    # Programs that rewrite a file often keep the bounds and lose the attribute that names them.
+    names = (attrs.get("bounds"), attrs.get("climatology"), f"{dim}_bnds", f"{dim}_bounds")
+    bounds = next((dataset[name] for name in names if name in dataset.variables), None)
     if bounds is not None and bounds.shape == (*stamps.shape, 2):
         dataset, stamps = dataset.drop_vars([bounds.name]), bounds.to_numpy().mean(axis=-1)
+        # Bounds may count from an origin of their own.
+        attrs = attrs | bounds.attrs if " since " in str(bounds.attrs.get("units")) else attrs
     if since := _SINCE.match(attrs["units"]):
         # These units have no fixed length, so xarray refuses them.
         months = int(since[3] or 1) - 1 + stamps * (12 if since[1].lower() == "year" else 1)
