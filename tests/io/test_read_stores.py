@@ -294,6 +294,6 @@ def test_a_long_name_settles_a_vague_one(tmp_path, name):
 def test_time_bounds_that_no_attribute_names(tmp_path):
     data = dataset(long()).rename(year="time")
     ends = np.arange(1, data.sizes["time"] + 1) * 365.25 + 1
-    data = data.assign_coords(time=("time", ends, {"units": "days since 2000-01-01"}))
+    data = data.assign_coords(time=("time", ends, {"units": "days since 2001-01-01"}))
     data["time_bnds"] = ("time", "nv"), np.stack([ends - 365, ends], axis=1)
     assert_reads_as(read(stored(data, tmp_path)))

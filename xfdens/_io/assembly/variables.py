@@ -9,7 +9,6 @@ from xfdens._io.assembly.tables import ROUNDING, apparent_measure, is_radix
 from xfdens._io.detection import units
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading, understand
 from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure
-from xfdens._io.detection.rows import Mask
 from xfdens._io.formats.stores import with_dates
 from xfdens._io.request import COUNTS, RATES, VALUE_ROLES, Notes, Request, Unusable
 from xfdens._panel.errors import FdensError, listing
@@ -20,6 +19,8 @@ from xfdens._panel.roles import MORTALITY
 _SAMPLED_POPULATIONS = 5
 # NetCDF fills the cells that were never written with 9.97e36.
 _FILL = 9e36
+# How far apart equal totals can be once the values are stored as float32.
+_SINGLE_PRECISION = 1e-6
 
 
 def usual_names(dataset: xr.Dataset, request: Request) -> dict[Hashable, str]:
@@ -151,35 +152,31 @@ def _apparent(array: xr.DataArray, is_unsaid: bool, notes: Notes) -> str | None:
     curves = sampled[np.isfinite(sampled).all(axis=-1)]
     totals = curves.sum(axis=-1)
     is_from_birth = str(array["age"].item(0)) in ("0", "0.0")
-    # Under any radix, the totals stay the same from year to year. Those of rates can, by chance.
-    is_level = np.abs(np.diff(totals, prepend=np.nan)) <= ROUNDING * totals
-    is_level &= (is_from_birth & (totals > 100)) | (is_unsaid & _have_a_mode(curves))
-    if (
-        totals.size
-        and np.mean(is_radix(totals, ROUNDING) | is_level | np.roll(is_level, -1)) >= 0.5
-    ):
-        return "dx"
+    if totals.size:
+        is_level = np.abs(totals - np.median(totals)) <= ROUNDING * totals
+        has_radix = is_level & (totals > 100) & (is_from_birth and totals.size > 1)
+        if np.mean(is_radix(totals, ROUNDING) | has_radix) >= 0.5:
+            return "dx"
     apparent = apparent_measure(sampled)
-    if not apparent and is_unsaid and not is_from_birth and _are_part_of_a_table(curves):
+    if not apparent and is_unsaid and _are_densities(curves, is_from_birth):
         apparent = "dx"
     if apparent:
         notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
     return apparent
 
 
-def _have_a_mode(curves: Floats) -> Mask:
-    """Which curves rise and fall away, as deaths do. Rates end high, and survivors only fall."""
-    before_open = curves[:, -min(2, curves.shape[-1])]
-    return np.asarray((before_open < curves.max(axis=-1) / 2) & (np.diff(curves) > 0).any(axis=-1))
-
-
-def _are_part_of_a_table(curves: Floats) -> bool:
-    """Whether these are the older ages of life-table deaths. Registered deaths are whole."""
-    totals = curves.sum(axis=-1)
-    if not totals.size or np.all(curves % 1 == 0):
+def _are_densities(curves: Floats, is_from_birth: bool) -> bool:
+    """Whether these are life-table deaths under an odd radix, or the older ages of a usual one."""
+    # Registered deaths are whole numbers.
+    if curves.shape[-1] < 3 or np.all(curves % 1 == 0):
         return False
+    # Deaths rise and fall away. Rates end high, and survivors only fall.
+    has_mode = (curves[:, -2] < curves.max(axis=-1) / 2) & (np.diff(curves) > 0).any(axis=-1)
+    totals = curves.sum(axis=-1)
+    repeats = np.isclose(totals[1:], totals[:-1], rtol=_SINGLE_PRECISION, atol=0)
     is_share = any(np.all((totals > radix / 10) & (totals <= radix)) for radix in (1, RADIX))
-    return is_share and bool(np.mean(_have_a_mode(curves)) > 0.5)
+    is_table = 2 * repeats.sum() >= totals.size or (is_share and not is_from_birth)
+    return bool(is_table and has_mode.mean() > 0.5)
 
 
 def _unknown(name: Hashable, measure: str) -> Unusable:
