@@ -71,7 +71,8 @@ def smooth(
     else:
         require_mortality(roles_of(as_array(panel)), "smooth")
         data = densities(panel, errors=errors, fitting=True, ragged=True)
-    require_fittable(data["deaths"] if isinstance(data, xr.Dataset) else data)
+    template = data["deaths"] if isinstance(data, xr.Dataset) else data
+    require_fittable(template)
     if isinstance(data, xr.DataArray) and errors == "raise":
         name_empty_populations(with_time(data, MORTALITY), MORTALITY)
 
