@@ -136,3 +136,11 @@ def test_one_command_goes_from_counts_to_a_briefing(counts, tmp_path):
     run("forecast counts.csv --model pooled --draws 20 --report briefing.html")
     page = (tmp_path / "briefing.html").read_text(encoding="utf-8")
     assert all(word in page for word in ("State 03", "counts.csv", "smoothed"))
+
+
+def test_counts_with_holes_point_to_smoothing(counts, capsys):
+    counts.deaths[3, 1, 0, 5] = np.nan
+    counts.to_dataframe().to_csv("holed.csv")
+    assert main(["convert", "holed.csv", "-o", "out.nc"]) == 1
+    assert "convert --smooth" in capsys.readouterr().err
+    run("convert holed.csv --smooth -o out.nc")

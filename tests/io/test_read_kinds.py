@@ -383,7 +383,7 @@ def test_a_total_row_with_more_words(label):
     assert_reads_as(from_frame(frame))
 
 
-@pytest.mark.parametrize("name", ["at_risk", "Population at risk", "pyrs", "pop_size"])
+@pytest.mark.parametrize("name", ["at_risk", "Population at risk", "pyrs", "pop_size", "lives"])
 def test_dx_at_old_ages_beside_exposures_under_other_names(name):
     old = counts().query("age >= 65")
     renamed = old.rename(columns={"deaths": "dx", "exposure": name})

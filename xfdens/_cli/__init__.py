@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _plain_warnings(), _terminate_as_interrupt(), _quietly(arguments):
             _COMMANDS[arguments.command](arguments)
     except (FdensError, OSError, MemoryError) as error:
-        print(f"xfdens: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        hint = " On the command line that is xfdens convert --smooth." * ("smooth()" in str(error))
+        print(f"xfdens: error: {str(error) or 'out of memory'}{hint}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("xfdens: interrupted. No file is left half written.", file=sys.stderr)

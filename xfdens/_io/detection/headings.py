@@ -55,7 +55,7 @@ _MEASURE_NAMES = {
     r"gestorbene|sterbefalle|todesfalle|(?:nombrede)?deces|defunciones|muertes|fallecidos",
     "exposure": r"(?:central)?expos(?:ures?|ed)?(?:torisk|years)?|expo|pyrs|pyears|"
     r"(?:person|life)years(?:ofexposure)?|(?:n|number|lives|pop|population|personyears)?atrisk|"
-    r"pop(?:ulation)?(?:size|count|estimates?)|"
+    r"pop(?:ulation)?(?:size|count|estimates?)|lives|residents|inhabitants|"
     r"(?:midyear|resident|average)?population|pop|(?:durchschnitts)?bevolkerung|einwohner|"
     r"populationmoyenne|poblacion",
     "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr|sterbe(?:rate|ziffer)n?|"
