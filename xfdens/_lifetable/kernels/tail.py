@@ -58,7 +58,7 @@ def open_expectancy(deaths: Floats, ages: Floats, open_ex: Floats | None = None)
 
 
 def merged_expectancy(deaths: Floats, ages: Floats, open_ex: Floats) -> Floats | None:
-    """As `open_expectancy`, if groups before `first_fitted` were merged. None if they are needed."""
+    """As `open_expectancy`, with groups merged before `first_fitted`. None if those matter."""
     if _is_told(open_ex) and not np.isnan(open_ex).any():
         return open_ex
     life = expectancy(extrapolated(deaths, ages))

@@ -14,8 +14,8 @@ NEAR, FAR = 2.5, 10.0
 _LENGTH = 110.0
 _OUT_OF_REACH = 1e4
 _TINY = 1e-12
-# BLAS keeps a product of this many pairs on its thread. Its own would fight dask's for the cores.
-_PIECE = 100
+# BLAS keeps a product of this many cells on its thread. Its own would fight dask's for the cores.
+_PIECE = 11_100
 # The shifts of so many ages stay in the processor's cache.
 _AGES_AT_ONCE = 8
 # No mass moves by more than this in logs, so that a far tail cannot take a curve over.
@@ -132,7 +132,8 @@ def weighted(errors: Floats, weights: Floats, out: Floats | None = None) -> Floa
     errors, weights = np.ascontiguousarray(errors.swapaxes(-1, -2)), weights.swapaxes(-1, -2)
     if out is None:
         out = np.empty((*errors.shape[:-1], weights.shape[-1]))
-    for first in range(0, out.shape[-1], _PIECE):
-        own = slice(first, first + _PIECE)
+    pairs = max(_PIECE // out.shape[-2], 1)
+    for first in range(0, out.shape[-1], pairs):
+        own = slice(first, first + pairs)
         np.matmul(errors, weights[..., own], out=out[..., own])
     return out

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.threads import in_threads
 
 from .support import Support
 from .trials import GROWTH, ratio
@@ -30,6 +31,8 @@ FIGURES = len(_MEANS) + len(_ANNUITIES)
 _KNOTS = np.array([*range(1, 10), *range(10, 41, 3)])
 LEADS = int(_KNOTS[-1])
 _SWEEPS = 2
+# Populations that one thread stratifies at once. Each batch draws the weights again.
+_BATCH = 32
 
 
 class Stream(NamedTuple):
@@ -86,6 +89,22 @@ def nudges(
     its values in a block on that law's evenly spaced quantiles, and keep their order. This is a
     Latin hypercube for dependent variables (Packham and Schmidt 2010).
     """
+    shape = basis.shape[:-3]
+    basis = basis.reshape(-1, *basis.shape[-3:])
+    mean = np.broadcast_to(mean, (*shape, mean.shape[-1])).reshape(len(basis), -1)
+
+    def batch(first: int) -> tuple[Floats, Floats]:
+        own = slice(first, first + _BATCH)
+        return _stratified(basis[own], mean[own], pairs, stream, support)
+
+    parts = zip(*in_threads(batch, range(0, len(basis), _BATCH)), strict=True)
+    sizes, directions = (np.concatenate(part).reshape(shape + part[0].shape[1:]) for part in parts)
+    return sizes[..., :pairs].swapaxes(-1, -2), directions
+
+
+def _stratified(
+    basis: Floats, mean: Floats, pairs: int, stream: Stream, support: Support
+) -> tuple[Floats, Floats]:
     at_knots = np.nan_to_num(basis)[..., np.minimum(_KNOTS, basis.shape[-3]) - 1, :, :]
     parts = _effects(mean, support) @ at_knots.swapaxes(-1, -2)
     shared = np.minimum(np.arange(1, LEADS + 1)[:, None], _KNOTS)
@@ -109,7 +128,7 @@ def nudges(
             wanted = np.empty_like(now)
             np.put_along_axis(wanted, np.argsort(np.abs(now), axis=-1), quantiles, axis=-1)
             own[..., figure, :] += (np.copysign(wanted, now) - now) * (scale[..., [figure]] > 0)
-    return sizes[..., :pairs].swapaxes(-1, -2), directions * scale[..., None, :, None]
+    return sizes, directions * scale[..., None, :, None]
 
 
 def t_quantiles(shares: Floats) -> Floats:
