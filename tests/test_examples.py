@@ -41,3 +41,14 @@ def test_counties_on_a_cluster(tmp_path):
     assert "pooled" in text
     lost = xr.load_dataarray(tmp_path / "forecast.nc").isnull().any(["year", "sex", "age"])
     assert lost.state[lost].values.tolist() == ["State 02"]
+
+
+def test_the_readme_runs(capsys):
+    readme = (EXAMPLES.parent / "README.md").read_text(encoding="utf-8")
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
+        exec(block, names)
+    scores = numbers(capsys.readouterr().out.splitlines()[0])
+    assert len(scores) == 2
+    assert 0 < min(scores) <= max(scores) < 0.1
+    assert 0 < (names["later"] - names["today"]).mean() < 3
