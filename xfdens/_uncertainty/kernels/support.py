@@ -16,7 +16,7 @@ _OUT_OF_REACH = 1e4
 _TINY = 1e-12
 # BLAS keeps a product of this many cells on its thread. Its own would fight dask's for the cores.
 _PIECE = 11_100
-# The shifts of so many ages stay in the processor's cache.
+# Many ages would leave the processor's cache, and with one the threads would queue for the GIL.
 _AGES_AT_ONCE = 8
 # No mass moves by more than this in logs, so that a far tail cannot take a curve over.
 _LARGEST_SHIFT = 5.0
@@ -108,30 +108,32 @@ def mixed_odds(
     multiplied by sqrt(1 + s²) ± s, which is exp(±s) for a small s and tames a large one.
     """
     shape, pairs = hazards.shape[:-1], weights.shape[-2]
-    level = np.broadcast_to(level, (*shape, errors.shape[-1], pairs))
+    level = np.moveaxis(np.broadcast_to(level, (*shape, errors.shape[-1], pairs)), -2, 0)
     hazards = np.moveaxis(hazards, -1, 0)[..., None]
     gains, squares = hazards * np.exp(hazards), np.expm1(hazards) ** 2
-    shifts, root = np.empty((_AGES_AT_ONCE, *shape, pairs)), np.empty((*shape, pairs))
-    odds, weights = np.empty((*shape, 2 * pairs)), weights.swapaxes(-1, -2).copy().swapaxes(-1, -2)
+    weights = weights.swapaxes(-1, -2).copy().swapaxes(-1, -2)
+    shifts, roots = np.empty((2, _AGES_AT_ONCE, *shape, pairs))
+    odds = np.empty((_AGES_AT_ONCE, *shape, 2 * pairs))
     for start in range(first, len(hazards), _AGES_AT_ONCE):
-        ages = range(start, min(start + _AGES_AT_ONCE, len(hazards)))
-        weighted(errors[..., start : ages.stop], weights, np.moveaxis(shifts[: len(ages)], 0, -2))
-        for age, shift in zip(ages, shifts, strict=False):
-            shift += level[..., age, :]
-            shift *= gains[age]
-            np.square(shift, out=root)
-            root += squares[age]
-            np.sqrt(root, out=root)
-            np.add(root, shift, out=odds[..., ::2])
-            np.subtract(root, shift, out=odds[..., 1::2])
-            yield odds
+        count = min(_AGES_AT_ONCE, len(hazards) - start)
+        ages, shift, root = slice(start, start + count), shifts[:count], roots[:count]
+        weighted(errors[..., ages], weights, np.moveaxis(shift, 0, -2))
+        shift += level[ages]
+        shift *= gains[ages]
+        np.square(shift, out=root)
+        root += squares[ages]
+        np.sqrt(root, out=root)
+        np.add(root, shift, out=odds[:count, ..., ::2])
+        np.subtract(root, shift, out=odds[:count, ..., 1::2])
+        yield from odds[:count]
 
 
 def weighted(errors: Floats, weights: Floats, out: Floats | None = None) -> Floats:
     """`weights @ errors` as (..., point, pair)."""
     errors, weights = np.ascontiguousarray(errors.swapaxes(-1, -2)), weights.swapaxes(-1, -2)
     if out is None:
-        out = np.empty((*errors.shape[:-1], weights.shape[-1]))
+        shape = np.broadcast_shapes(errors.shape[:-2], weights.shape[:-2])
+        out = np.empty((*shape, errors.shape[-2], weights.shape[-1]))
     pairs = max(_PIECE // out.shape[-2], 1)
     for first in range(0, out.shape[-1], pairs):
         own = slice(first, first + pairs)
