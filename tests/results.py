@@ -5,6 +5,10 @@ import pandas as pd
 import xarray as xr
 
 import xfdens
+from xfdens.models._actuarial.family import CountModel
+from xfdens.models._lookup import NAMED
+
+NEED_COUNTS = tuple(name for name, model in NAMED.items() if isinstance(model, CountModel))
 
 RESULTS = {
     "panel": (lambda dx: dx.fdens.close(), lambda r: r.fdens.life_expectancy()),

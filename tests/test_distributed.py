@@ -14,11 +14,12 @@ import xarray as xr
 from dask.callbacks import Callback
 from dask.sizeof import sizeof
 from distributed import Client
+from results import NEED_COUNTS
 
 import xfdens
 from xfdens import FdensError
 from xfdens._cli import main
-from xfdens.models._lookup import NAMED, NEED_COUNTS
+from xfdens.models._lookup import NAMED
 
 pytestmark = pytest.mark.slow
 

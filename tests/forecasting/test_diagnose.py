@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
+from results import NEED_COUNTS
 
 import xfdens
 from xfdens import FdensError
-from xfdens.models._lookup import NAMED, NEED_COUNTS
+from xfdens.models._lookup import NAMED
 
 
 @pytest.mark.parametrize("model", NAMED)

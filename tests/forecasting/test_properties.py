@@ -3,8 +3,9 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from results import NEED_COUNTS
 
-from xfdens.models._lookup import NAMED, NEED_COUNTS
+from xfdens.models._lookup import NAMED
 
 OF_DENSITIES = [name for name in NAMED if name not in NEED_COUNTS]
 

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 import xarray as xr
+from results import NEED_COUNTS
 
 import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens.models import APC, CBD, M7, PoissonLeeCarter
 from xfdens.models._actuarial.kernels import scoring
-from xfdens.models._lookup import NEED_COUNTS, model_name
+from xfdens.models._lookup import model_name
 
 every_model = pytest.mark.parametrize("name", NEED_COUNTS)
 IN_R = {name: name for name in ("apc", "cbd", "m7", "plat")}

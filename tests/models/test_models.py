@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 import xarray as xr
+from results import NEED_COUNTS
 
 import xfdens
 from xfdens import FdensError, FdensWarning
@@ -10,7 +11,7 @@ from xfdens._lifetable.kernels.hazards import to_deaths
 from xfdens.models import FactorModel, MaxEntropy, TwoStageFPCA
 from xfdens.models._kernels.entropy import max_entropy_logs, moments_of
 from xfdens.models._kernels.factors import count_factors, spline_basis
-from xfdens.models._lookup import NAMED, NEED_COUNTS
+from xfdens.models._lookup import NAMED
 
 EVERY_MODEL = {
     **{name: model for name, model in NAMED.items() if name not in NEED_COUNTS},

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from results import NEED_COUNTS
 
 import xfdens
 from xfdens import FdensError
 from xfdens.models import FactorModel, LeeCarter, MaxEntropy, TwoStageFPCA
-from xfdens.models._lookup import NEED_COUNTS
 
 CHOSEN = {
     "naive": [],

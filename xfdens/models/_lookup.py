@@ -8,7 +8,6 @@ from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing
 from xfdens.models._actuarial.apc import APC
 from xfdens.models._actuarial.cbd import CBD
-from xfdens.models._actuarial.family import CountModel
 from xfdens.models._actuarial.m7 import M7
 from xfdens.models._actuarial.plat import Plat
 from xfdens.models._actuarial.poisson_lee_carter import PoissonLeeCarter
@@ -41,7 +40,6 @@ NAMED: dict[str, Any] = {
     "m7": M7(),
     "plat": Plat(),
 }
-NEED_COUNTS = tuple(name for name, model in NAMED.items() if isinstance(model, CountModel))
 NAME_OF_METHOD = {"mean": "fm", "median": "fmp"}
 
 
