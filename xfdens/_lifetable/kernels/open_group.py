@@ -52,7 +52,7 @@ def from_rates(rates: Floats, deaths: Floats, ages: Floats, *, is_open: bool = F
     last, exposure = np.nan_to_num(rates[..., -1]), implied_exposure(rates, deaths, ages)
     is_small = shows_few_deaths(rates, ages)
     is_exact = ~is_small & (last >= 0.999 * rates[..., -2]) & (last > 0)
-    guess = _guess(deaths, ages, np.nansum((rates * exposure)[..., _old(ages)], axis=-1))
+    guess = _guess(deaths, ages, np.nansum((rates * exposure)[..., old_groups(ages)], axis=-1))
     found = _shrunk(guess, last * exposure[..., -1], exposure[..., -1])
     found = np.divide(1, last, out=found, where=is_exact)
     found[np.isnan(rates[..., -1] + deaths[..., -1])] = np.nan
@@ -75,7 +75,7 @@ def from_counts(
     died, at_risk = counted[..., -1], exposure[..., -1]
     is_known = ~np.isnan(died + at_risk)
     died, at_risk = np.where(is_known, died, 0), np.where(is_known, at_risk, 0)
-    guess = _guess(deaths, ages, np.nansum(counted[..., _old(ages)], axis=-1))
+    guess = _guess(deaths, ages, np.nansum(counted[..., old_groups(ages)], axis=-1))
     crude = _shrunk(guess, died, at_risk)
     found = _shrunk(guess, died, at_risk * stationary_share(crude, exposure, deaths, ages))
     found = np.where(is_known, found, np.nan)
@@ -99,7 +99,7 @@ def seems_cut(rate: Floats, deaths: Floats, ages: Floats) -> bool:
 
 def stationary_share(crude: Floats, exposure: Floats, deaths: Floats, ages: Floats) -> Floats:
     """What turns a real open group's `1 / m`, here `crude`, into its life expectancy."""
-    near = _old(ages, _NEIGHBOURING_YEARS)
+    near = old_groups(ages, _NEIGHBOURING_YEARS)
     alive = survivors(deaths[..., near.start :])
     lived = (alive[..., 1:] + alive[..., :-1]) @ np.diff(ages[near.start :]) / 2
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -136,7 +136,7 @@ def carried(
 
 def shifted(open_ex: Floats, hazards: Floats, moved: Floats, ages: Floats) -> Floats:
     """The `open_ex` of curves whose closed groups' `hazards` have `moved`, as along a path."""
-    old = _old(ages)
+    old = old_groups(ages)
     return _followed(open_ex, hazards[..., old].sum(axis=-1), moved[..., old].sum(axis=-1))
 
 
@@ -157,14 +157,14 @@ def implied_exposure(rates: Floats, deaths: Floats, ages: Floats) -> Floats:
     return np.asarray(lived / fewest)
 
 
-def _old(ages: Floats, years: float = _OLD_YEARS) -> slice:
+def old_groups(ages: Floats, years: float = _OLD_YEARS) -> slice:
     """The closed groups of the last `years` of age."""
     return slice(min(int(np.searchsorted(ages, ages[-1] - years)), ages.size - 2), ages.size - 1)
 
 
 def _old_hazard(deaths: Floats, ages: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        hazard = np.log1p(deaths[..., _old(ages)].sum(axis=-1) / deaths[..., -1])
+        hazard = np.log1p(deaths[..., old_groups(ages)].sum(axis=-1) / deaths[..., -1])
     return np.where(deaths[..., -1] == 0, MAX_HAZARD, np.minimum(hazard, MAX_HAZARD))
 
 

@@ -77,7 +77,7 @@ def open_expectancy(
     paths: Floats | Mixture, forecast: Floats, open_ex: Floats, *, ages: Floats
 ) -> Floats:
     """The `open_ex` (..., draw) of paths, which follows their hazards at old ages."""
-    first = open_group._old(ages).start
+    first = open_group.old_groups(ages).start
     if isinstance(paths, Mixture):
         moved = np.moveaxis(np.stack([np.log1p(odds) for odds in paths.odds(first)]), 0, -1)
     else:
