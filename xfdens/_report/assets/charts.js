@@ -45,7 +45,8 @@ function draw(id, traces, layout = {}, legend = []) {
   const common = {
     width: Math.max(chart.clientWidth, 200),
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
-    margin: { l: 45, r: 10, t: 10, b: 45 },
+    // Wide enough for most labels. Plotly draws again to widen a margin, and gives up after a few.
+    margin: { l: 72, r: 10, t: 10, b: 50 },
     showlegend: false,
     // Otherwise the chart takes a swipe for itself, and the page does not scroll.
     dragmode: false,
