@@ -19,6 +19,7 @@ from results import NEED_COUNTS
 import xfdens
 from xfdens import FdensError
 from xfdens._cli import main
+from xfdens._panel import blocks
 from xfdens.models._lookup import NAMED
 
 pytestmark = pytest.mark.slow
@@ -130,8 +131,10 @@ def test_graphs_grow_linearly_and_stay_light(job):
 
 
 @pytest.mark.parametrize("job", sorted(set(JOBS) - {"backtest", "life_table"}))
-def test_no_task_gathers_the_panel(job):
-    panel = many_states(96)
+def test_no_task_gathers_a_large_panel(job, monkeypatch):
+    # Large beside a task's share, and beside the pool's matrices, which do not grow with it.
+    monkeypatch.setattr(blocks, "CHUNK_BYTES", 8e6)
+    panel = many_states(240)
     largest = []
 
     def measure(key, graph, state):
