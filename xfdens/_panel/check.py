@@ -50,8 +50,9 @@ def check(panel: xr.DataArray | xr.Dataset) -> pd.DataFrame:
     found = xr.Dataset({"cause": cause, "remedy": remedy}).drop_vars(OPEN_EX, errors="ignore")
     found = found.compute()
     scalars = [name for name, coordinate in found.coords.items() if coordinate.ndim == 0]
-    table = found.expand_dims("row").to_dataframe().reset_index()
-    # A stacked dim stands in the table as its levels.
+    table = found.expand_dims("row").to_dataframe()
+    # A stacked dim stands in the table as its levels, which older xarrays repeat as columns.
+    table = table.drop(columns=list(table.index.names), errors="ignore").reset_index()
     labels = [name for dim in cause.dims for name in found.get_index(dim).names]
     columns = [*scalars, *labels, "cause", "remedy"]
     return table.loc[table["cause"] != "", columns].reset_index(drop=True)
