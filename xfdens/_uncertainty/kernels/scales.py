@@ -85,7 +85,8 @@ def own_scales(
         if not roots.all():
             none = np.sqrt(NEXT_TO_NONE * size)[:, None]
             np.minimum(none, centres, out=seen, where=(roots == 0)[:, own.target])
-        errors = np.subtract(seen, centres, out=seen).astype(SINGLE)
+        # In C order, since rounding in single precision would show the panel's order of dims.
+        errors = np.subtract(seen, centres, out=seen).astype(SINGLE, order="C")
         missed, is_known = errors[:, own.checked], ~np.isnan(errors[..., 0])
 
         # Only the part of an error that is smooth over age grows with the lead.
@@ -100,7 +101,7 @@ def own_scales(
         centres = np.concatenate([np.sqrt(ahead[:, cases.future]), centres[:, own.checked]], axis=1)
         is_seen = ~np.isnan(roots[:, None, :, 0])
         line = _line_weights(cases.offsets, cases.ahead, is_seen[:1] if is_seen.all() else is_seen)
-        astray = product((line @ np.nan_to_num(roots) - centres).astype(SINGLE), local)
+        astray = product((line @ np.nan_to_num(roots) - centres).astype(SINGLE, order="C"), local)
         variance += _STRAY_SHARE * product(np.square(astray), spread)
         # The first cases were in the order of their leads, so that a lag moves no rounding.
         years = np.minimum(np.arange(YEARS) + own.lag, YEARS - 1)
