@@ -33,10 +33,10 @@ def paired_deaths(deaths: Floats, exposure: Floats) -> Floats:
     These are Mantel and Haenszel's sums, so a cell counts only if both of its years are known.
     """
     known = (exposure > 0) & ~np.isnan(deaths)
-    people, died = np.where(known, exposure, 0), np.where(known, deaths, 0)
-    both = people[..., 1:, :] + people[..., :-1, :] + _TINY
-    before = (died[..., :-1, :] * people[..., 1:, :] / both).sum(axis=-1)
-    after = (died[..., 1:, :] * people[..., :-1, :] / both).sum(axis=-1)
+    people, died = (v if known.all() else np.where(known, v, 0) for v in (exposure, deaths))
+    weights = 1 / (people[..., 1:, :] + people[..., :-1, :] + _TINY)
+    before = np.einsum("...a,...a,...a", died[..., :-1, :], people[..., 1:, :], weights)
+    after = np.einsum("...a,...a,...a", died[..., 1:, :], people[..., :-1, :], weights)
     return np.stack([before, after], axis=-1)
 
 
