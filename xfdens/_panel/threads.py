@@ -1,10 +1,11 @@
 """Spread work in memory over the cores."""
 
+import functools
 import multiprocessing
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from xfdens._panel.progress import tracked
 
@@ -31,7 +32,17 @@ def in_threads(step: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
         yield from tracked(map(step, items), len(items))
     else:
         pool = ThreadPoolExecutor(cores)
-        try:
-            yield from tracked(pool.map(step, items), len(items))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        # BLAS would start threads of its own beside each of these.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            try:
+                yield from tracked(pool.map(step, items), len(items))
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    """Finding them takes longer than a small job does."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
