@@ -13,6 +13,7 @@ import xarray as xr
 from xfdens._lifetable.kernels.streamed import Source
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.kernels import Floats
+from xfdens._panel.threads import run_kernel
 
 
 def deferred(sources: xr.DataArray, like: xr.DataArray, support: str, draws: int) -> xr.DataArray:
@@ -54,4 +55,4 @@ def _prefix(axis: int) -> str:
 
 
 def _built(source: Source, axis: int) -> Floats:
-    return np.moveaxis(source.curves(), (-2, -1), (0, axis))
+    return np.moveaxis(run_kernel(source.curves), (-2, -1), (0, axis))

@@ -10,8 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from xfdens._panel.batches import in_batches
 from xfdens._panel.errors import shown
 from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.threads import run_kernel
 
 # An array, and the dims that the kernel sees whole, as its last axes in this order.
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
@@ -39,27 +41,29 @@ def apply_many(
     *,
     sizes: Mapping[str, int] | None = None,
     dtypes: Sequence[DTypeLike] | None = None,
+    batched: bool = False,
     **options: Any,
 ) -> tuple[xr.DataArray, ...]:
     """Call `kernel(*arrays, **options)` on each block of populations.
 
     `outputs` names the last axes of each array that the kernel returns. `sizes` gives the
-    length of each dim that is new or changes; such a dim comes back without labels.
+    length of each dim that is new or changes; such a dim comes back without labels. A kernel that
+    costs little to start can be `batched`, which cuts each block up further for the cores.
     """
     sizes = dict(sizes or {})
     arrays = [array for array, _ in inputs]
+    known = {dim: size for array in arrays for dim, size in array.sizes.items()} | sizes
+    signature = (
+        [len(dims) for _, dims in inputs],
+        [[known[dim] for dim in dims] for dims in outputs],
+        dtypes or [np.float64] * len(outputs),
+    )
     run: Callable[..., Any] = functools.partial(kernel, **options)
+    run = functools.partial(in_batches, run, *signature) if batched else run
+    run = functools.partial(run_kernel, run)
     if any(map(is_lazy, arrays)):
         arrays = [_merged(array, dims) for array, dims in inputs]
-        known = {dim: size for array in arrays for dim, size in array.sizes.items()} | sizes
-        run = functools.partial(
-            _block_by_block,
-            run,
-            kernel.__name__.strip("_"),
-            [len(dims) for _, dims in inputs],
-            [[known[dim] for dim in dims] for dims in outputs],
-            dtypes or [np.float64] * len(outputs),
-        )
+        run = functools.partial(_block_by_block, run, kernel.__name__.strip("_"), *signature)
     results = xr.apply_ufunc(
         run,
         arrays[0],

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from xfdens._panel.blocks import CHUNK_BYTES
 from xfdens._panel.labels import label_order, population_keys
 from xfdens._panel.roles import MORTALITY
-from xfdens._panel.threads import in_threads
+from xfdens._panel.threads import in_threads, run_kernel
 
 # A block in memory has about this many cells, so that its work arrays stay in the cache.
 _BLOCK_CELLS = 250_000
@@ -68,7 +68,7 @@ class Layout:
 
     def task(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         """`kernel(*arguments)`, or the promise of it."""
-        return delayed(kernel, *arguments) if self.is_lazy else kernel(*arguments)
+        return delayed(kernel, *arguments) if self.is_lazy else run_kernel(kernel, *arguments)
 
     def each(self, kernel: Callable[..., Any], rows: Sequence[Sequence[Any]]) -> list[Any]:
         """A `task` for each row of arguments."""
@@ -93,9 +93,11 @@ def delayed(kernel: Callable[..., Any], *arguments: Any) -> Any:
 
     Pass other tasks one by one: dask copies the whole graph of each that it finds inside a list.
     """
+    from dask.base import tokenize
     from dask.delayed import delayed as promise
 
-    return promise(kernel, pure=True)(*arguments)
+    name = f"{kernel.__name__.strip('_')}-{tokenize(kernel, *arguments)}"
+    return promise(run_kernel, pure=True)(kernel, *arguments, dask_key_name=name)
 
 
 def opaque(value: Any) -> Any:

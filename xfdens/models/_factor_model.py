@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros
+from xfdens._functional.kernels.covariance import gram_matrix
 from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._functional.kernels.polish import Positions
-from xfdens._functional.kernels.products import gram_matrix
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.errors import FdensError

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros
-from xfdens._functional.kernels.covariance import flat_top, leading_mixtures
-from xfdens._functional.kernels.products import gram_matrix
+from xfdens._functional.kernels.covariance import flat_top, gram_matrix, leading_mixtures
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.kernels import Floats

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._functional.kernels import covariance, eigen
-from xfdens._functional.kernels.products import gram_matrix
 from xfdens._panel.kernels import Floats
 
 
@@ -22,7 +21,8 @@ def spectra(residual: Floats, *, center: str, widths: Floats | None) -> tuple[Fl
     # Zeros leave the other sex's components as they would be alone.
     centred[skipped] = 0
     weights = 1.0 if widths is None else widths / widths.mean()
-    gram = gram_matrix(centred if widths is None else centred * np.sqrt(weights)).sum(axis=-3)
+    scaled = centred if widths is None else centred * np.sqrt(weights)
+    gram = covariance.gram_matrix(scaled).sum(axis=-3)
     bandwidth = covariance.plug_in_bandwidth(gram)
     root = covariance.bartlett_root(gram.shape[-1], bandwidth)
     eigenvalue, reduced = eigen.spectrum(root.swapaxes(-1, -2) @ gram @ root)

@@ -3,11 +3,22 @@
 `centred` has axes (..., year, feature), and `gram` is its product with its own transpose.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._panel.kernels import Floats
+
+_RUN_PRODUCTS, _SHORTEST_RUN = 450_000, 32
+
+
+def gram_matrix(centred: Floats) -> Floats:
+    """Summed over runs of features. Another order would change last bits, and so ARIMA fits."""
+    step = max(_RUN_PRODUCTS // centred.shape[-2] ** 2, _SHORTEST_RUN)
+    runs = (centred[..., i : i + step] for i in range(0, centred.shape[-1], step))
+    return functools.reduce(np.add, (run @ run.swapaxes(-1, -2) for run in runs))
 
 
 def lags(years: int) -> Floats:

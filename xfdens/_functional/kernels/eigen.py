@@ -1,8 +1,7 @@
 """The largest eigenpairs of many small symmetric matrices.
 
-`numpy.linalg.eigh` wakes the BLAS threads from order 26, and under dask's threads each call then
-waits milliseconds for a core. LAPACK's unblocked steps stay on one thread below order 100. They
-also let the eigenvalues decide how many eigenvectors are worth computing.
+Unlike `numpy.linalg.eigh`, LAPACK's single steps let the eigenvalues decide how many eigenvectors
+are worth computing.
 """
 
 import numpy as np

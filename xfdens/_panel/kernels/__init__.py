@@ -19,5 +19,5 @@ def close(curves: Floats, radix: float = RADIX) -> Floats:
 
 
 def dot(left: Floats, right: Floats) -> Floats:
-    """The sum of products over the last axis, with no temporary array and no BLAS threads."""
+    """The sum of products over the last axis, with no temporary array."""
     return np.asarray(np.einsum("...i,...i->...", left, right))

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats
 
 from .support import FAR, NEAR, Support
@@ -90,19 +89,19 @@ def own_scales(
         missed, is_known = errors[:, own.checked], ~np.isnan(errors[..., 0])
 
         # Only the part of an error that is smooth over age grows with the lead.
-        smooth = np.square(product(errors, local)) - (leak * white).astype(SINGLE)[:, None]
+        smooth = np.square(errors @ local) - (leak * white).astype(SINGLE)[:, None]
         rough = np.square(errors) - smooth
         smooth[~is_known] = rough[~is_known] = 0
-        variance = np.maximum(product(product(cases.mean, rough), spread), 0)
-        variance += np.maximum(product(product(cases.grown, smooth), spread), 0)
+        variance = np.maximum(cases.mean @ rough @ spread, 0)
+        variance += np.maximum(cases.grown @ smooth @ spread, 0)
         share = cases.mean @ is_known[..., None]
         variance /= np.where(share > 0, share, 1)
 
         centres = np.concatenate([np.sqrt(ahead[:, cases.future]), centres[:, own.checked]], axis=1)
         is_seen = ~np.isnan(roots[:, None, :, 0])
         line = _line_weights(cases.offsets, cases.ahead, is_seen[:1] if is_seen.all() else is_seen)
-        astray = product((line @ np.nan_to_num(roots) - centres).astype(SINGLE, order="C"), local)
-        variance += _STRAY_SHARE * product(np.square(astray), spread)
+        astray = (line @ np.nan_to_num(roots) - centres).astype(SINGLE, order="C") @ local
+        variance += _STRAY_SHARE * (np.square(astray) @ spread)
         # The first cases were in the order of their leads, so that a lag moves no rounding.
         years = np.minimum(np.arange(YEARS) + own.lag, YEARS - 1)
         variance[:, :YEARS], share[:, :YEARS] = variance[:, years], share[:, years]

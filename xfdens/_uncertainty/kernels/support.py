@@ -14,8 +14,6 @@ NEAR, FAR = 2.5, 10.0
 _LENGTH = 110.0
 _OUT_OF_REACH = 1e4
 _TINY = 1e-12
-# BLAS keeps a product of this many cells on its thread. Its own would fight dask's for the cores.
-_PIECE = 11_100
 # Many ages would leave the processor's cache, and with one the threads would queue for the GIL.
 _AGES_AT_ONCE = 8
 # No mass moves by more than this in logs, so that a far tail cannot take a curve over.
@@ -130,12 +128,5 @@ def mixed_odds(
 
 def weighted(errors: Floats, weights: Floats, out: Floats | None = None) -> Floats:
     """`weights @ errors` as (..., point, pair)."""
-    errors, weights = np.ascontiguousarray(errors.swapaxes(-1, -2)), weights.swapaxes(-1, -2)
-    if out is None:
-        shape = np.broadcast_shapes(errors.shape[:-2], weights.shape[:-2])
-        out = np.empty((*shape, errors.shape[-2], weights.shape[-1]))
-    pairs = max(_PIECE // out.shape[-2], 1)
-    for first in range(0, out.shape[-1], pairs):
-        own = slice(first, first + pairs)
-        np.matmul(errors, weights[..., own], out=out[..., own])
-    return out
+    errors = np.ascontiguousarray(errors.swapaxes(-1, -2))
+    return np.asarray(np.matmul(errors, weights.swapaxes(-1, -2), out=out))

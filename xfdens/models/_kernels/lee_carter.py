@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xfdens._functional.kernels.covariance import gram_matrix
 from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._functional.kernels.logratio import replace_zeros
-from xfdens._functional.kernels.products import gram_matrix
 from xfdens._lifetable.kernels.hazards import survivors, to_hazards
 from xfdens._panel.kernels import Floats
 

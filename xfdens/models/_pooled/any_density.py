@@ -11,6 +11,7 @@ import xarray as xr
 from xfdens._panel.blocks import Input, apply, is_lazy, rechunk
 from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import WINDOW, Roles
+from xfdens._panel.threads import run_kernel
 
 from .kernels.any_density import fit_curves, forecast_curves, summed_losses, view_weights
 from .kernels.curves import LEVELS, VIEWS, inner_edges, to_views
@@ -74,7 +75,7 @@ def _slope_weights(losses: Floats, *, steps: int) -> Floats:
 
 def _mean_losses(views: xr.DataArray, pools: xr.DataArray, slices: Sequence[slice]) -> xr.DataArray:
     """Each chunk sums its own, since those of all populations would outweigh the panel."""
-    kernel = functools.partial(summed_losses, slices=slices)
+    kernel = functools.partial(run_kernel, functools.partial(summed_losses, slices=slices))
     shape = len(slices), math.prod(CANDIDATES)
     if is_lazy(views):
         import dask.array as da

@@ -5,7 +5,6 @@ from typing import Any
 
 import xarray as xr
 
-from xfdens._panel.progress import tracked
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.threads import in_threads
 from xfdens._smoothing.kernels.rounds import Shared
@@ -38,7 +37,7 @@ def forecast_counts(
     if layout.is_lazy:
         parts = [batch(chosen) for chosen in batches]
     else:
-        parts = list(tracked(in_threads(batch, batches), len(batches)))
+        parts = list(in_threads(batch, batches))
     return smoother.labelled(xr.Variable.concat(parts, WINDOW))
 
 

@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import neighbours
 
@@ -64,7 +63,7 @@ def wide(ages: Floats) -> Floats:
 def local_mean(curves: Floats, near: Floats, weights: Floats) -> Floats:
     """Smooth `curves` (..., row, age) by `narrow` or `wide`, with `weights` (..., age)."""
     weights = weights[..., None, :]
-    return product(curves * weights, near) / (weights @ near)
+    return (curves * weights) @ near / (weights @ near)
 
 
 def rising_in_old_age(hazards: Floats, ages: Floats) -> Floats:

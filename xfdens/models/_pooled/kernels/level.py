@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import normalised
 
@@ -110,7 +109,7 @@ def track(
         variance = variance + variances.step * elapsed[period] * signal
         gain = variance / (variance + (noise[..., None] + shock * signal) / years)
         surprise = np.nan_to_num(ratios[:, :, period] / estimate - 1)
-        update = product(gain * product(surprise, to_patterns), to_ages)
+        update = (gain * (surprise @ to_patterns)) @ to_ages
         estimate = estimates[:, :, period] = estimate * np.maximum(1 + update, _SMALLEST_UPDATE)
         # The first period has no shock, so that a history without noise is reproduced exactly.
         variance, shock = variance * (1 - gain), variances.shock

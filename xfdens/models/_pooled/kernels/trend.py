@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._functional.kernels.products import product
 from xfdens._panel.kernels import Floats, dot
 
 from .ages import interpolator, local_mean, midpoints, narrow, once_per_ages, wide
@@ -147,7 +146,7 @@ def _paces(recent: Floats, long_run: Floats, ages: Floats) -> Floats:
     blended = recent + _SHARED_BY_SEXES * (recent.mean(axis=-3, keepdims=True) - recent)
     usual = np.minimum(long_run, 0)
     reader, needed = _cohort_shift(ages)
-    paces = np.take(product(blended - usual, reader), needed, axis=-1, mode="clip")
+    paces = np.take((blended - usual) @ reader, needed, axis=-1, mode="clip")
     paces += usual[:, None]
     return paces
 
