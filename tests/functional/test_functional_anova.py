@@ -7,7 +7,9 @@ import xarray as xr
 
 import xfdens
 from xfdens import FdensError
-from xfdens._functional import windows
+from xfdens._functional import effects
+from xfdens._functional.anova import fit_anova
+from xfdens._functional.clr import take_transform
 from xfdens._functional.kernels.transforms import Alpha, Cdf, Clr
 from xfdens._panel import blocks
 from xfdens.models import FunctionalAnova
@@ -105,8 +107,9 @@ def test_each_window_is_forecast_to_the_bit_as_if_it_were_alone(with_zeros, name
     model = MODELS[name]
     together = with_zeros.fdens.backtest(h=2, models=model, window=20).forecast[0]
     for origin in (2018, 2019):
-        window = Window(with_zeros.sel(year=slice(origin - 19, origin)))
-        alone = model._forecast_fit(*model._decomposed(window), 2).transpose(*with_zeros.dims)
+        window = with_zeros.sel(year=slice(origin - 19, origin))
+        fit = fit_anova(take_transform(window, model._transform), method=model.method)
+        alone = model._forecast_window(Window(window, fit=fit), 2).transpose(*with_zeros.dims)
         np.testing.assert_array_equal(together.sel(origin=origin, horizon=1), alone[0])
 
 
@@ -131,7 +134,7 @@ def test_threads_and_chunks_change_no_forecast(with_zeros, populations, no_compu
 def test_a_large_panel_is_never_gathered(with_zeros, name, monkeypatch):
     expected = with_zeros.fdens.backtest(h=2, models=MODELS[name])
     monkeypatch.setattr(blocks, "CHUNK_BYTES", with_zeros.nbytes)
-    monkeypatch.delattr(windows, "_polish_windows")
+    monkeypatch.delattr(effects, "_polish_windows")
     lazy = with_zeros.chunk(state=2).fdens.backtest(h=2, models=MODELS[name])
     xr.testing.assert_allclose(lazy.compute(), expected)
 

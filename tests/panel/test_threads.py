@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from xfdens._panel import batches
+from xfdens._panel import blocks
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.threads import in_threads, run_kernel
 
@@ -38,6 +38,7 @@ def test_blas_keeps_to_one_thread_in_any_kernel(two_blas_threads, is_lazy):
         return np.full(values.shape[:-1], blas_threads())
 
     values = xr.DataArray(np.ones((8, 2)), dims=["state", "age"])
+    # The fixture has made this thread the only one that threadpoolctl obeys. A kernel ends that.
     run_kernel(int)
     found = apply(kernel, [(values.chunk(state=1) if is_lazy else values, ["age"])], [])
     assert (found.compute(scheduler="threads", num_workers=2) == 1).all()
@@ -68,7 +69,7 @@ def test_blas_gets_its_threads_back_from_the_last_kernel_and_after_an_error(two_
 
 @pytest.mark.parametrize("cells", [1, 9, 30, 100, 10_000])
 def test_batches_give_what_one_call_gives(monkeypatch, cells):
-    monkeypatch.setattr(batches, "BATCH_CELLS", cells)
+    monkeypatch.setattr(blocks, "BATCH_CELLS", cells)
     rng, sizes = np.random.default_rng(0), []
     curves = xr.DataArray(rng.random((5, 4, 3, 2)), dims=["year", "age", "state", "sex"])
     by_state = xr.DataArray(rng.random(3), dims="state")

@@ -57,6 +57,7 @@ def interval_quality(result: xr.Dataset) -> xr.Dataset:
         interval_scores,
         [*((array, curve) for array in arrays), (level, [])],
         [[], [], []],
+        batched=True,
         uniform=recorded(result["lower"]).recipe.interval == "uniform",
     )
     gap = covered - level / 100

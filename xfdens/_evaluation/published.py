@@ -6,28 +6,29 @@ from collections.abc import Mapping
 import xarray as xr
 
 from xfdens._forecasting.training import Training
-from xfdens._functional.anova import Method, fit_anova
+from xfdens._functional.anova import fit_anova
 from xfdens._functional.clr import take_clr
-from xfdens._functional.fpca import spectra
+from xfdens._functional.effects import Fits, Method
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import roles_of
 from xfdens.models import FunctionalAnova, Model
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._built_in import Batched, Windows
 
 _PSEUDO_COUNT = 1e-5
 
 
 @dataclasses.dataclass(frozen=True)
-class _Published(BuiltIn):
-    """Forecasts a window of an ANOVA that has seen every year."""
+class _Published(Batched):
+    """Forecasts windows of an ANOVA that has seen every year."""
 
     model: FunctionalAnova
     fit: xr.Dataset
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        time = window.roles.time
-        fit = self.fit.sel({time: slice(*window.densities[time].to_numpy()[[0, -1]])})
-        return self.model._forecast_fit(fit, spectra(fit["residual"], "none"), h)
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        time = windows.roles.time
+        fit = self.fit.sel({time: slice(*windows.densities[time].to_numpy()[[0, -1]])})
+        model = dataclasses.replace(self.model, center="none")
+        return model._forecast_fits([Fits.of(fit, windows.slices)], h)
 
 
 def as_published(models: Mapping[str, Model], everything: Training) -> dict[str, Model]:

@@ -170,7 +170,8 @@ def _scored(
 ) -> xr.DataArray:
     (kernel, long_name, needs), age = METRICS[metric], roles_of(forecast).support
     extras = [_needed(name, metric, forecast, observed, result) for name in needs]
-    values = apply(kernel, [(forecast, [age]), (observed, [age]), *extras], [], **options)
+    inputs = [(forecast, [age]), (observed, [age]), *extras]
+    values = apply(kernel, inputs, [], batched=True, **options)
     values = ordered_like(values, forecast).assign_coords(forecast.isel({age: 0}, drop=True).coords)
     values = values.drop_vars([OPEN_EX, OBSERVED_OPEN_EX], errors="ignore")
     return stamp(values, "divergence", name=metric, long_name=long_name, like=forecast, **options)

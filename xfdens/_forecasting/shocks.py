@@ -71,9 +71,10 @@ def pooled_changes(training: Training) -> Floats:
         return moves.mean(populations).transpose(*_CHANGES).to_numpy().T
     if isinstance(data, xr.Dataset):
         inputs = [(data[name], roles.history) for name in ("deaths", "exposure")]
-        pairs = apply(kernels.paired_deaths, inputs, _CHANGES, sizes=sizes)
+        pairs = apply(kernels.paired_deaths, inputs, _CHANGES, sizes=sizes, batched=True)
     else:
-        pairs = apply(kernels.paired_table_deaths, [(data, roles.history)], _CHANGES, sizes=sizes)
+        inputs = [(data, roles.history)]
+        pairs = apply(kernels.paired_table_deaths, inputs, _CHANGES, sizes=sizes, batched=True)
     before, after = pairs.sum(populations).transpose(*_CHANGES).to_numpy().T
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(np.log(after / before)[None])

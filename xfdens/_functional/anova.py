@@ -1,26 +1,21 @@
 """Functional analysis of variance, by means or by median polish."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
-
 import xarray as xr
 
 from xfdens._functional.clr import grid_widths, last_time, take_clr, warn_of_look_ahead
+from xfdens._functional.effects import MAX_SWEEPS, Method, mean_terms, polished, term_names
 from xfdens._functional.kernels import means
 from xfdens._functional.kernels.transforms import Clr, Transform
-from xfdens._functional.polish import median_polish
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many, is_lazy
+from xfdens._panel.blocks import apply
 from xfdens._panel.errors import shown, warn
 from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import fit_labelled, label_order
+from xfdens._panel.labels import fit_labelled
 from xfdens._panel.record import recorded, require_result, roles_of, stamp_result
+from xfdens._panel.roles import WINDOW
 from xfdens._panel.values import Errors, densities, log_ratios
 
-Method: TypeAlias = Literal["mean", "median"]
-
 METHODS = ("mean", "median")
-MAX_SWEEPS = 10
 _CLR = Clr()
 
 
@@ -82,7 +77,7 @@ def fitting_clr(panel: object, errors: Errors) -> xr.DataArray:
 
 def fit_anova(ratios: xr.DataArray, *, method: Method, max_sweeps: int = MAX_SWEEPS) -> xr.Dataset:
     """`anova` of a clr that is already checked."""
-    parts = _by_means(ratios) if method == "mean" else _by_medians(ratios, max_sweeps)
+    parts = _by_means(ratios) if method == "mean" else polished(ratios, max_sweeps)
     zeros, last_year = recorded(ratios).recipe.zeros, last_time(ratios)
     return stamp_result(
         parts, "anova", like=ratios, method=method, zeros=zeros, last_year=last_year
@@ -94,7 +89,7 @@ def checked_residual(fit: xr.Dataset, caller: str, errors: Errors = "raise") -> 
     recipe = require_result(fit, "anova", "residual", caller)
     residual = fit_labelled(fit["residual"])
     roles = roles_of(residual)
-    for name in ("grand", *effect_names(roles.populations(residual))):
+    for name in term_names(roles.populations(residual)):
         require_result(fit, "anova", name, caller)
     if roles.label(recipe.last_year) > (last := last_time(residual)):
         warn(
@@ -114,54 +109,11 @@ def rebuild(residual: xr.DataArray, fit: xr.Dataset, transform: Transform = _CLR
     return apply(_densities_of_sum, inputs, history, transform=transform, widths=widths)
 
 
-def effect_names(factors: Sequence[str]) -> list[str]:
-    return [f"{dim}_effect" for dim in factors]
-
-
-def warn_of_unfinished_polish(converged: xr.DataArray, max_sweeps: int) -> None:
-    if not is_lazy(converged) and not converged.all():
-        warn(
-            f"Median polish was still changing after {max_sweeps} sweeps. Its effects are usable; "
-            "for more sweeps, call .fdens.anova(method='median', max_sweeps=...)."
-        )
-
-
 def _by_means(ratios: xr.DataArray) -> dict[str, xr.DataArray]:
-    roles = roles_of(ratios)
-    factors, curve = roles.populations(ratios), [roles.support]
-    each = apply(means.mean_over_years, [(ratios, roles.history)], curve)
-    outputs = [curve, *([dim, *curve] for dim in factors)]
-    orders = [label_order(ratios, dim) for dim in factors]
-    terms = apply_many(means.mean_effects, [(each, factors + curve)], outputs, orders=orders)
-    inputs = [(ratios, roles.history), *((term, curve) for term in terms)]
-    return _named(factors, terms) | {"residual": apply(means.less, inputs, roles.history)}
-
-
-def _by_medians(ratios: xr.DataArray, max_sweeps: int) -> dict[str, xr.DataArray]:
-    roles = roles_of(ratios)
-    factors = roles.populations(ratios)
-    by_age = ratios.transpose(roles.support, *factors, roles.time)
-    orders = [label_order(ratios, dim) for dim in factors]
-    residual, (grand, *effects), converged = median_polish(
-        by_age.data, orders, grid_widths(ratios), max_sweeps
-    )
-    warn_of_unfinished_polish(xr.DataArray(converged), max_sweeps)
-    terms = [_along(grand, ratios, roles.support)]
-    terms += [
-        _along(e, ratios, dim, roles.support) for e, dim in zip(effects, factors, strict=True)
-    ]
-    return _named(factors, terms) | {
-        "residual": by_age.copy(deep=False, data=residual),
-        "converged": xr.DataArray(converged),
-    }
-
-
-def _named(factors: list[str], terms: Sequence[xr.DataArray]) -> dict[str, xr.DataArray]:
-    return dict(zip(["grand", *effect_names(factors)], terms, strict=True))
-
-
-def _along(values: Any, panel: xr.DataArray, *dims: str) -> xr.DataArray:
-    return xr.DataArray(values, dims=dims, coords={d: panel[d] for d in dims if d in panel.coords})
+    history, found = roles_of(ratios).history, mean_terms(ratios, [slice(None)], None)
+    terms = {name: term.squeeze(WINDOW) for name, term in found.items()}
+    inputs = [(ratios, history), *((term, history[1:]) for term in terms.values())]
+    return terms | {"residual": apply(means.less, inputs, history)}
 
 
 def _densities_of_sum(

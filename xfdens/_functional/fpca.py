@@ -76,7 +76,7 @@ def fpca(
         fit = anova(fit, errors=errors)  # type: ignore[arg-type]
     residual = fit["residual"]
     center = center or recorded(residual).recipe.method or "mean"
-    result = _decomposition(residual, spectra(residual, center), checked_rule(rule, residual))
+    result = _decomposition(residual, _spectra(residual, center), checked_rule(rule, residual))
     stamped = stamp_result(result, "fpca", like=residual, components=rule, center=center)
     return stamped.assign_coords(component=1 + np.arange(stamped.sizes["component"]))
 
@@ -108,21 +108,12 @@ def checked_rule(components: object, history: xr.DataArray) -> str | int | float
     return rule
 
 
-def forecast_residual(
-    residual: xr.DataArray, parts: Spectra, h: int, components: Components, engine: str
-) -> xr.DataArray:
-    """The residual curves of the next `h` steps, with no labels of time."""
-    rule, roles = checked_rule(components, residual), roles_of(residual)
-    inputs, dims, sizes = _inputs(parts, roles), _dims(roles)["centred"], {roles.time: h}
-    curves = apply(projection.forecast, inputs, dims, sizes=sizes, h=h, rule=rule, engine=engine)
-    return _without_added_joint(curves, residual)
-
-
 def fitted_residual(
-    residual: xr.DataArray, parts: Spectra, components: Components, engine: str
+    residual: xr.DataArray, center: Center, components: Components, engine: str
 ) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
     """The residuals as the components reproduce them, and the choices behind their forecast."""
     rule, roles = checked_rule(components, residual), roles_of(residual)
+    parts = _spectra(residual, center)
     inputs, count = _inputs(parts, roles), rule if isinstance(rule, int) else _rank(residual)
     curves = apply(projection.fitted, inputs, _dims(roles)["centred"], rule=rule)
     found, numbers = _decomposition(residual, parts, rule), 1 + np.arange(count)
@@ -143,7 +134,7 @@ def fitted_residual(
     return _without_added_joint(curves, residual), {"n_components": found["n_components"]} | chosen
 
 
-def spectra(residual: xr.DataArray, center: Center) -> Spectra:
+def _spectra(residual: xr.DataArray, center: Center) -> Spectra:
     """What any number of components have in common, always with a joint dim."""
     roles, widths = roles_of(residual), grid_widths(residual)
     dims = _dims(roles)

@@ -1,6 +1,6 @@
 """Life tables and life expectancy."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -130,7 +130,7 @@ def life_expectancy(
 
 def _period(array: xr.DataArray, starts: list[int], sources: xr.DataArray | None) -> xr.DataArray:
     inputs, sizes = table_inputs(array), {"age": len(starts)}
-    options = {"ages": table_ages(array), "starts": starts}
+    options: dict[str, Any] = {"ages": table_ages(array), "starts": starts}
     (deaths, _), (male, _), _ = inputs
     draw = str(array.dims[0])
     if sources is None or draw in male.dims:

@@ -19,6 +19,8 @@ from xfdens._panel.threads import run_kernel
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
 
 CHUNK_BYTES = 64e6
+# The largest array of a batch has about this many cells, which stay in the cache.
+BATCH_CELLS = 100_000
 _PARALLEL_PIECES = 4
 
 
@@ -53,17 +55,17 @@ def apply_many(
     sizes = dict(sizes or {})
     arrays = [array for array, _ in inputs]
     known = {dim: size for array in arrays for dim, size in array.sizes.items()} | sizes
-    signature = (
-        [len(dims) for _, dims in inputs],
-        [[known[dim] for dim in dims] for dims in outputs],
-        dtypes or [np.float64] * len(outputs),
-    )
+    core_ndims, shapes = [len(dims) for _, dims in inputs], [[known[d] for d in o] for o in outputs]
     run: Callable[..., Any] = functools.partial(kernel, **options)
-    run = functools.partial(in_batches, run, *signature) if batched else run
+    if batched:
+        own = [[a.sizes[dim] for dim in dims] for a, dims in inputs if a.ndim > len(dims)]
+        most = max(BATCH_CELLS // max(1, *map(math.prod, own + shapes)), 1)
+        run = functools.partial(in_batches, run, core_ndims, most)
     run = functools.partial(run_kernel, run)
     if any(map(is_lazy, arrays)):
         arrays = [_merged(array, dims) for array, dims in inputs]
-        run = functools.partial(_block_by_block, run, kernel.__name__.strip("_"), *signature)
+        name, dtypes = kernel.__name__.strip("_"), dtypes or [np.float64] * len(outputs)
+        run = functools.partial(_block_by_block, run, name, core_ndims, shapes, dtypes)
     results = xr.apply_ufunc(
         run,
         arrays[0],
@@ -85,10 +87,11 @@ def apply(
     /,
     *,
     sizes: Mapping[str, int] | None = None,
+    batched: bool = False,
     **options: Any,
 ) -> xr.DataArray:
     """As `apply_many`, for a kernel that returns one array of floats."""
-    return apply_many(kernel, inputs, [output], sizes=sizes, **options)[0]
+    return apply_many(kernel, inputs, [output], sizes=sizes, batched=batched, **options)[0]
 
 
 def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:

@@ -152,7 +152,7 @@ def _bounds(
 
     leads = xr.DataArray([one.leads(h) for one in schedules], dims=(WINDOW, time))
     inputs: list[Input] = [*parts, (white, [age]), (stale, []), (leads, [time])]
-    variance = apply(bands.future_variance, inputs, history, noise=noise)
+    variance = apply(bands.future_variance, inputs, history, batched=True, noise=noise)
     calibrated = xr.DataArray([one.longest_lead for one in schedules], dims=WINDOW)
     if (leads > calibrated).any():
         inputs = [(variance, history), (future, history), trials.past_errors().basis]
@@ -167,7 +167,9 @@ def _bounds(
     normal = bands.normal_multiples(levels, future.sizes[age] if kind == "uniform" else 1)
     inputs = [(future, history), (variance, history), (death_size, [age])]
     inputs += [(multiple, ["level"]), (known, [age])]
-    both = apply_many(bands.bounds, inputs, [["level", *history]] * 2, normal=normal, noise=noise)
+    both = apply_many(
+        bands.bounds, inputs, [["level", *history]] * 2, batched=True, normal=normal, noise=noise
+    )
     return {
         name: ordered_like(bound, future).assign_coords(future.coords).assign_coords(level=levels)
         for name, bound in zip(("lower", "upper"), both, strict=True)
@@ -178,7 +180,9 @@ def _with_typical(own: list[Input], trials: Trials) -> list[Input]:
     """The arguments of `scales.borrowed`: each population's own, and the typical variance."""
     (variance, cases), (trust, _), (size, _) = own
     inputs: list[Input] = [(variance, cases), (size, [_CASE])]
-    (profiles,) = apply_many(scales.age_profile, inputs, [cases], dtypes=[scales.SINGLE])
+    (profiles,) = apply_many(
+        scales.age_profile, inputs, [cases], dtypes=[scales.SINGLE], batched=True
+    )
     sums = [(profiles, cases), (trust * size, [_CASE]), (trust, [_CASE])]
     inputs = [(trials.over_areas(values), dims) for values, dims in sums]
     (typical,) = apply_many(scales.typical_variance, inputs, [cases], dtypes=[scales.SINGLE])
@@ -190,9 +194,10 @@ def _multiple(
 ) -> xr.DataArray:
     """For each sex and level, how many scales held that share of all areas' checked errors."""
     roles, is_uniform = trials.roles, kind == "uniform"
-    inputs = [(a, (WINDOW, *dims)) for a, dims in [(missed, (_TRIAL, roles.support)), *parts]]
-    sizes = {_BIN: bands.BINS}
-    binned = apply(bands.count_scaled, inputs, [WINDOW, _BIN], sizes=sizes, uniform=is_uniform)
+    inputs, sizes = [(missed, (_TRIAL, roles.support)), *parts], {_BIN: bands.BINS}
+    binned = apply(
+        bands.count_scaled, inputs, [_BIN], sizes=sizes, batched=True, uniform=is_uniform
+    )
     pooled, sizes = trials.over_areas(binned), {"level": levels.size}
     if is_uniform and roles.joint in pooled.dims:
         # A curve gives one score, not one an age, so the other sex's count too, at half weight.

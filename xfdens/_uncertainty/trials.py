@@ -93,7 +93,7 @@ class Trials:
         if self.training.is_ragged or self.training.counts:
             sums = [(missed, by_trial), (missed**2, by_trial), (known, by_trial[:2])]
             inputs += [(self.over_areas(values), dims) for values, dims in sums]
-        basis = apply(errors.basis, inputs, by_trial, support=support)
+        basis = apply(errors.basis, inputs, by_trial, batched=True, support=support)
         if self.targets.from_counts:
             plausible, size = self.targets.from_counts
             level = apply(

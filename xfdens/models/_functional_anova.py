@@ -1,24 +1,17 @@
 """The paper's model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import xarray as xr
 
-from xfdens._functional.anova import METHODS, Method, fit_anova, rebuild
+from xfdens._functional.anova import METHODS, fit_anova, rebuild
 from xfdens._functional.clr import Zeros, check_zeros, take_transform
-from xfdens._functional.fpca import (
-    CENTERS,
-    Center,
-    Components,
-    Spectra,
-    component_rule,
-    fitted_residual,
-    forecast_residual,
-    spectra,
-)
+from xfdens._functional.effects import Fits, Method, fit_windows
+from xfdens._functional.forecast import forecast_windows
+from xfdens._functional.fpca import CENTERS, Center, Components, component_rule, fitted_residual
 from xfdens._functional.kernels.transforms import Alpha, Cdf, Clr, Transform
-from xfdens._functional.windows import Fits, can_fit_together, fit_windows, forecast_windows
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import WINDOW
@@ -96,57 +89,35 @@ class FunctionalAnova(Batched):
         return super()._steps() | {"transform": self.transform}
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        if not can_fit_together(windows.densities, self.method):
-            each = [self._forecast_window(window, h).variable for window in windows.shared(_apart)]
-            return xr.DataArray(xr.Variable.concat(each, WINDOW))
         windows = refusing_zeros(windows, self.zeros)
-        return forecast_windows(
-            windows.densities,
-            windows.slices,
-            windows.shared(_fits, self._transform, self.method),
-            h,
-            transform=self._transform,
-            center=self.center or self.method,
-            components=self.components,
-            engine=self.engine,
-        )
+        return self._forecast_fits(windows.shared(_fits, self._transform, self.method), h)
 
     def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        is_untouched = window.ratios is None and window.fit is None
-        if is_untouched and can_fit_together(window.densities, self.method):
+        whole = [slice(0, window.template.sizes[window.roles.time])]
+        if window.fit is not None:
+            fits = [Fits.of(window.fit, whole)]
+        elif window.ratios is not None:
+            fits = fit_windows(window.ratios, whole, None, self.method)
+        else:
             return super()._forecast_window(window, h)
-        return self._forecast_fit(*self._decomposed(window), h)
+        return self._forecast_fits(fits, h).squeeze(WINDOW)
 
-    def _forecast_fit(self, fit: xr.Dataset, parts: Spectra, h: int) -> xr.DataArray:
-        residual = forecast_residual(fit["residual"], parts, h, self.components, self.engine)
-        return rebuild(residual, fit, self._transform)
+    def _forecast_fits(self, fits: Sequence[Fits], h: int) -> xr.DataArray:
+        options: dict[str, Any] = {"components": self.components, "engine": self.engine}
+        options |= {"inverse": self._transform, "center": self.center or self.method}
+        each = [forecast_windows(own, h, **options).variable for own in fits]
+        return xr.DataArray(xr.Variable.concat(each, WINDOW) if each[1:] else each[0])
 
     def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
-        fit, parts = self._decomposed(window)
-        residual, chosen = fitted_residual(fit["residual"], parts, self.components, self.engine)
+        fit, curves = window.fit, window.ratios
+        if fit is None:
+            curves = take_transform(window.densities, self._transform) if curves is None else curves
+            fit = fit_anova(curves, method=self.method)
+        residual, chosen = fitted_residual(
+            fit["residual"], self.center or self.method, self.components, self.engine
+        )
         return {"fitted": rebuild(residual, fit, self._transform)} | chosen
 
-    def _decomposed(self, window: Window) -> tuple[xr.Dataset, Spectra]:
-        """By the single steps, which take up a user's own, and never gather a large panel."""
-        fit = window.shared(_anova, self._transform, self.method)
-        center = self.center or self.method
-        return fit, window.shared(_spectra, self._transform, self.method, center)
 
-
-def _anova(window: Window, transform: Transform, method: Method) -> xr.Dataset:
-    if window.fit is not None:
-        return window.fit
-    curves = take_transform(window.densities, transform) if window.ratios is None else window.ratios
-    return fit_anova(curves, method=method)
-
-
-def _spectra(window: Window, transform: Transform, method: Method, center: Center) -> Spectra:
-    return spectra(window.shared(_anova, transform, method)["residual"], center)
-
-
-def _apart(windows: Windows) -> list[Window]:
-    return [Window(windows.densities.isel({windows.roles.time: s})) for s in windows.slices]
-
-
-def _fits(windows: Windows, transform: Transform, method: Method) -> Fits:
+def _fits(windows: Windows, transform: Transform, method: Method) -> list[Fits]:
     return fit_windows(windows.densities, windows.slices, transform, method)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -53,7 +54,7 @@ class LiLee(Batched):
         self, source: Window | Windows, slices: Sequence[slice], h: int
     ) -> xr.DataArray:
         dims, sizes = [WINDOW, *source.roles.history], {WINDOW: len(slices), source.roles.time: h}
-        options = {"slices": slices, "h": h, "jump_off": self.jump_off}
+        options: dict[str, Any] = {"slices": slices, "h": h, "jump_off": self.jump_off}
         return apply(_li_lee, _with_pool(source), dims, sizes=sizes, **options)
 
     def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:

@@ -8,7 +8,7 @@ from xfdens._panel.kernels import Floats
 
 
 def spectra(residual: Floats, *, center: str, widths: Floats | None) -> tuple[Floats, ...]:
-    """What any number of components have in common, so that models can share it.
+    """What any number of components have in common.
 
     That is the curves less their mean; the centre, which is their "mean", "median" or "none";
     the eigenvalues; the bandwidth; and the three year by year matrices that `leading` takes.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.threads import in_threads
 
 Positions = NDArray[np.intp]
 
@@ -62,8 +63,12 @@ def slab_depth(slab: Floats, weights: Floats, factor: int, converged: bool) -> F
         return None
     by_level = np.moveaxis(slab, 1 + factor, 1)
     levels, step = by_level.shape[1], max(_RANKED_AT_ONCE // slab[0].size, 1)
-    parts = ((by_level[i : i + step], weights[i : i + step]) for i in range(0, len(slab), step))
-    depth = sum(_depth(part.reshape(len(part), levels, -1), own) for part, own in parts)
+
+    def of_ages(first: int) -> Floats:
+        part = by_level[first : first + step]
+        return _depth(part.reshape(len(part), levels, -1), weights[first : first + step])
+
+    depth = sum(in_threads(of_ages, range(0, len(slab), step)))
     return np.reshape(depth, by_level.shape[1:])
 
 

@@ -78,12 +78,14 @@ Transform: TypeAlias = Clr | Cdf | Alpha
 
 
 def windows_of(
-    history: Floats, transform: Transform, widths: Floats | None
+    history: Floats, transform: Transform | None, widths: Floats | None
 ) -> Callable[[slice], Floats]:
     """What gives the transform of a window of years, as if there were no others.
 
     A population without zeros is transformed once for all the windows.
     """
+    if transform is None:
+        return lambda years: history[..., years, :]
     is_apart = logratio.has_zeros(history, widths)
     common, apart = transform.forward(history[~is_apart], widths), history[is_apart]
 

@@ -25,8 +25,10 @@ def probabilities(deaths: Floats, alive: Floats) -> Floats:
 
 def deaths_from(qx: Floats) -> Floats:
     """Life-table deaths at radix 100,000 from the closed groups' probabilities of death."""
-    deaths = np.full((*qx.shape[:-1], qx.shape[-1] + 1), RADIX)
-    deaths[..., 1:] *= np.cumprod(1 - qx, axis=-1)
+    deaths = np.empty((*qx.shape[:-1], qx.shape[-1] + 1))
+    deaths[..., 0] = 1
+    np.cumprod(1 - qx, axis=-1, out=deaths[..., 1:])
+    deaths *= RADIX
     deaths[..., :-1] *= qx
     return deaths
 
@@ -43,7 +45,6 @@ def to_deaths(hazards: Floats) -> Floats:
     """Life-table deaths at radix 100,000; those who outlive the hazards fill the open group."""
     deaths = np.empty((*hazards.shape[:-1], hazards.shape[-1] + 1))
     deaths[..., 0] = 0
-    # In place: this is the inner loop of every simulated path.
     falls = np.negative(hazards)
     np.cumsum(falls, axis=-1, out=deaths[..., 1:])
     np.exp(deaths, out=deaths)

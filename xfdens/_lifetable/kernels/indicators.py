@@ -1,6 +1,6 @@
 """Summaries of the age at death. Arrays end in age; `male` and `open_ex` are as in `lifetable`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import lifetable, tail
 from xfdens._lifetable.kernels.hazards import survivors
+from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats, dot
 
 # The peak of deaths in infancy is not the mode that is meant.
@@ -42,27 +43,21 @@ def counts_gini(deaths: Floats) -> Floats:
 
 def lifetable_gini(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) -> Floats:
     """The Gini coefficient of the years lived from the first age."""
-    return _in_batches(lambda lives: [_gini(lives)], deaths, male, open_ex, ages)[0]
+    return _of_lives(lambda lives: (_gini(lives),), deaths, male, open_ex, ages=ages)[0]
 
 
 def summaries(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) -> tuple[Floats, ...]:
     """Mean, median, mode, standard deviation, interquartile range, Gini, Drewnowski, e-dagger."""
-    return _in_batches(_summaries, deaths, male, open_ex, ages)
+    return _of_lives(_summaries, deaths, male, open_ex, ages=ages)
 
 
-def _in_batches(
-    summarise: Callable[[_Lives], Sequence[Floats]],
-    deaths: Floats,
-    male: Floats,
-    open_ex: Floats,
-    ages: Floats,
+def _of_lives(
+    summarise: Callable[[_Lives], tuple[Floats, ...]], *table: Floats, ages: Floats
 ) -> tuple[Floats, ...]:
-    shape = deaths.shape[:-1]
-    deaths = deaths.reshape(-1, ages.size)
-    male, open_ex = (np.broadcast_to(values, shape).ravel() for values in (male, open_ex))
-    rows = [slice(first, first + _BATCH) for first in range(0, male.size, _BATCH)]
-    batches = [summarise(_lives(deaths[some], male[some], open_ex[some], ages)) for some in rows]
-    return tuple(np.concatenate(parts).reshape(shape) for parts in zip(*batches, strict=True))
+    def of_batch(deaths: Floats, male: Floats, open_ex: Floats) -> tuple[Floats, ...]:
+        return summarise(_lives(deaths, male, open_ex, ages))
+
+    return tuple(in_batches(of_batch, [1, 0, 0], _BATCH, *table))
 
 
 def _summaries(lives: _Lives) -> tuple[Floats, ...]:

@@ -4,14 +4,13 @@
 curves, without their age axis, and so does `open_ex`. A curve that is all NaN gives NaN.
 """
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from xfdens._lifetable.kernels import tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors
+from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats, dot
 
 # Curves worked on at once, so that the many temporaries stay in the processor's cache.
@@ -88,26 +87,13 @@ def period_expectancy(
     starts: Sequence[int],
 ) -> Floats:
     """`ex` at the positions `starts`, with no array the size of the table."""
-    shape = deaths.shape[:-1]
-    male, open_ex = (
-        np.broadcast_to(x, shape) for x in (male, np.nan if open_ex is None else open_ex)
-    )
-    result = np.empty((*shape, len(starts)))
-    for rows in _batches(shape):
-        ax = {ages.size - 1: tail.open_expectancy(deaths[rows], ages, open_ex[rows])}
-        result[rows] = expectancy(deaths[rows], male[rows], ax, ages, starts)
-    return result
 
+    def of_batch(deaths: Floats, male: Floats, open_ex: Floats) -> Floats:
+        ax = {ages.size - 1: tail.open_expectancy(deaths, ages, open_ex)}
+        return expectancy(deaths, male, ax, ages, starts)
 
-def _batches(shape: tuple[int, ...]) -> Iterator[tuple[Any, ...]]:
-    """Indexes that cut curves of this shape into views of about `_BATCH` each."""
-    if math.prod(shape) <= _BATCH:
-        yield (...,)
-        return
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= _BATCH)
-    step = _BATCH // math.prod(shape[axis + 1 :])
-    for *index, piece in np.ndindex(*shape[:axis], math.ceil(shape[axis] / step)):
-        yield *index, slice(piece * step, (piece + 1) * step)
+    known = np.asarray(np.nan if open_ex is None else open_ex)
+    return np.asarray(in_batches(of_batch, [1, 0, 0], _BATCH, deaths, np.asarray(male), known))
 
 
 def expectancy(

@@ -10,7 +10,6 @@ from statistics import NormalDist
 import numpy as np
 
 from xfdens._panel.kernels import RADIX, Floats
-from xfdens._panel.threads import in_threads
 
 from .scales import LEAST_SCALE, NEXT_TO_NONE, YEARS, borrowed
 from .trials import require_errors
@@ -25,29 +24,24 @@ _LEAST_SIGNAL = 0.1
 def count_scaled(
     errors: Floats, variance: Floats, trust: Floats, size: Floats, typical: Floats, *, uniform: bool
 ) -> Floats:
-    """Count the scaled errors (..., window, trial, age), or each curve's largest, by window.
+    """Count the scaled errors (..., trial, age), or each curve's largest.
 
     The other arrays are the arguments of `borrowed`, whose last cases are these trials.
     """
-    counts, own = np.empty((*errors.shape[:-2], BINS)), slice(-errors.shape[-2], None)
-    typical = np.broadcast_to(typical, variance.shape)
-
-    def count(index: tuple[int, ...]) -> None:
-        at: tuple[int | slice, ...] = (*index, slice(None), own)
-        scale = borrowed(variance[at], trust[at], size[at], typical[at])
-        # An error counts only if it has a scale. Padding has no trust, and so none.
-        scale[(scale <= LEAST_SCALE**2) | (trust[at] == 0)[..., None]] = np.nan
-        squares = errors[index] ** 2 / scale
-        counts[index] = binned(np.fmax.reduce(squares, axis=-1) if uniform else squares)
-
-    list(in_threads(count, np.ndindex(errors.shape[:-3])))
-    return counts
+    own = slice(-errors.shape[-2], None)
+    scale = borrowed(variance[..., own, :], trust[..., own], size[..., own], typical[..., own, :])
+    # An error counts only if it has a scale. Padding has no trust, and so none.
+    scale[(scale <= LEAST_SCALE**2) | (trust[..., own, None] == 0)] = np.nan
+    squares = errors**2 / scale
+    squares = np.fmax.reduce(squares, axis=-1) if uniform else squares
+    counts = binned(squares.reshape(math.prod(errors.shape[:-2]), -1))
+    return counts.reshape(*errors.shape[:-2], BINS).astype(np.float64)
 
 
 def binned(squares: Floats) -> Floats:
-    """The counts (window, bin) of the roots of (window, ...), without NaN."""
+    """The counts (row, bin) of the roots of each row, without NaN."""
     least, step = 2 * _LOG_EDGES.item(0), 2 * np.diff(_LOG_EDGES).item(0)
-    logs = np.log(np.maximum(squares, math.exp(least))).reshape(len(squares), -1)
+    logs = np.log(np.maximum(squares, math.exp(least)))
     # NaN goes to one bin more.
     bins = np.fmin(np.minimum((logs - least) / step, BINS - 1), BINS).astype(np.intp)
     return np.array([np.bincount(row, minlength=BINS + 1)[:-1] for row in bins])

@@ -4,13 +4,14 @@ Draws come in pairs with opposite weights, which centres them. Pairs come in blo
 streams of its own, so more draws leave the first ones as they are.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats
-from xfdens._panel.threads import in_threads
 
 from .support import Support
 from .trials import GROWTH, ratio
@@ -89,16 +90,8 @@ def nudges(
     its values in a block on that law's evenly spaced quantiles, and keep their order. This is a
     Latin hypercube for dependent variables (Packham and Schmidt 2010).
     """
-    shape = basis.shape[:-3]
-    basis = basis.reshape(-1, *basis.shape[-3:])
-    mean = np.broadcast_to(mean, (*shape, mean.shape[-1])).reshape(len(basis), -1)
-
-    def batch(first: int) -> tuple[Floats, Floats]:
-        own = slice(first, first + _BATCH)
-        return _stratified(basis[own], mean[own], pairs, stream, support)
-
-    parts = zip(*in_threads(batch, range(0, len(basis), _BATCH)), strict=True)
-    sizes, directions = (np.concatenate(part).reshape(shape + part[0].shape[1:]) for part in parts)
+    kernel = functools.partial(_stratified, pairs=pairs, stream=stream, support=support)
+    sizes, directions = in_batches(kernel, [3, 1], _BATCH, basis, mean)
     return sizes[..., :pairs].swapaxes(-1, -2), directions
 
 

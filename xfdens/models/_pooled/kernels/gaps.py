@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels.hazards import to_deaths
+from xfdens._lifetable.kernels.hazards import deaths_from
 from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.threads import in_threads
 
@@ -54,7 +54,10 @@ def forecast_populations(
         carried = np.append(0, carried_drift(horizons[-1], long_term))[horizons]
         ratios = np.exp(today + carried[:, None] * local_mean(drift, wide(ages), shares))
         for window in windows:
-            own = to_deaths(rising_in_old_age(future[window] * ratios, ages))
+            hazards = rising_in_old_age(future[window] * ratios, ages)
+            # One exponential a cell, where `to_deaths` takes two.
+            np.expm1(np.negative(hazards, out=hazards), out=hazards)
+            own = deaths_from(np.negative(hazards, out=hazards))
             # Survivors can underflow where a table ends in many empty ages.
             np.maximum(own, RADIX * np.finfo(np.float32).tiny, out=by_pool[:, :, window])
 
