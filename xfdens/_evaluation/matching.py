@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
-from xfdens._panel.blocks import apply
+from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.errors import FdensError, shown
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import retimed, select_like
@@ -100,6 +100,8 @@ def at_targets(array: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
 
 
 def _rows(padded: xr.DataArray, positions: xr.Variable, time: str) -> xr.DataArray:
+    if not is_lazy(padded):
+        return padded.isel({time: positions}).transpose(*positions.dims, ...)
     dim = positions.dims[0]
     if positions.ndim > 1:
         return xr.concat([_rows(padded, row, time) for row in positions], dim)

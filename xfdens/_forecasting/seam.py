@@ -12,6 +12,7 @@ from xfdens._forecasting.open_group import with_open_group
 from xfdens._forecasting.own_models import built_in, conformed, handed, takes_counts
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
+from xfdens._panel.batches import in_batches
 from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, is_lazy, label_inputs
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
@@ -25,6 +26,9 @@ from xfdens._panel.threads import in_threads
 from xfdens.models._built_in import Batched, Window, Windows
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
+
+# So many curves stay in the cache between the two passes of their check.
+_CHECKED_AT_ONCE = 4000
 
 
 def run(
@@ -187,12 +191,17 @@ def _close_forecast(
     """`marker` is NaN for a population with no data, whatever the model says of it."""
     curves = np.ascontiguousarray(curves, dtype=np.float64)
     skipped = np.broadcast_to(np.isnan(marker), curves.shape[:-2])
-    totals = curves.sum(axis=-1)
+    totals, least = in_batches(_totals_and_least, [1], _CHECKED_AT_ONCE, curves)
     skipped = skipped | (may_decline & np.isnan(totals).all(axis=-1))
-    sound = np.isfinite(totals) & (totals > 0) & (curves.min(axis=-1) >= 0)
+    sound = np.isfinite(totals) & (totals > 0) & (least >= 0)
     if (faulty := ~sound.all(axis=-1) & ~skipped).any():
         raise FdensError(
             f"The model {model} forecast a curve that is negative, NaN, infinite or all zero, for "
             f"{locate(np.argwhere(faulty)[0], faulty.shape, labels)}. It must return densities."
         )
-    return close(np.where(skipped[..., None, None], np.nan, curves) if skipped.any() else curves)
+    curves = np.where(skipped[..., None, None], np.nan, curves) if skipped.any() else curves
+    return close(curves, totals=np.where(skipped[..., None], np.nan, totals))
+
+
+def _totals_and_least(curves: Floats) -> tuple[Floats, Floats]:
+    return curves.sum(axis=-1), curves.min(axis=-1)

@@ -20,7 +20,7 @@ Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
 
 CHUNK_BYTES = 64e6
 # The largest array of a batch has about this many cells, which stay in the cache.
-BATCH_CELLS = 100_000
+BATCH_CELLS = 200_000
 _PARALLEL_PIECES = 4
 
 

@@ -10,9 +10,9 @@ Floats: TypeAlias = NDArray[np.float64]
 RADIX = 100_000.0
 
 
-def close(curves: Floats, radix: float = RADIX) -> Floats:
-    """Scale each curve to sum to the radix."""
-    scale = radix / curves.sum(axis=-1, keepdims=True)
+def close(curves: Floats, radix: float = RADIX, *, totals: Floats | None = None) -> Floats:
+    """Scale each curve to sum to the radix. `totals` are their sums, if those are at hand."""
+    scale = radix / (curves.sum(axis=-1, keepdims=True) if totals is None else totals[..., None])
     # Closing twice must change no bit, since a last bit can move an ARIMA fit.
     scale[np.abs(scale - 1) < 1e-14] = 1
     return curves if np.all(scale == 1) else curves * scale

@@ -18,8 +18,8 @@ from xfdens._panel.threads import in_threads
 # The variance of an error in the trend grows as this power of the lead: between a random
 # walk's 1 and the 2 of a wrong slope.
 GROWTH = 1.4
-# The trials of this many populations fit in a core's cache.
-_BATCH = 8
+# The trials of more populations would leave the cache, and with fewer threads queue for the GIL.
+_BATCH = 18
 
 
 class Schedule(NamedTuple):
