@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
-from xfdens._panel.blocks import apply, is_lazy
+from xfdens._panel.blocks import apply, is_lazy, ordered_like
 from xfdens._panel.errors import FdensError, shown
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import retimed, select_like
@@ -90,27 +91,28 @@ def observed_at(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
 def at_targets(array: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
     """The values of any array of curves at those times."""
     time, history = roles_of(array).time, roles_of(array).history
-    wanted, places = np.unique(targets, return_inverse=True)
-    positions = array.indexes[time].get_indexer(pd.Index(wanted))
-    inputs, sizes = [(array, history)], {time: wanted.size}
-    padded = apply(_pick, inputs, history, sizes=sizes, positions=positions)
-    places = places.reshape(targets.shape)
-    picked = _rows(retimed(padded.variable, array, time), xr.Variable(targets.dims, places), time)
+    positions = array.indexes[time].get_indexer(pd.Index(targets.to_numpy().ravel()))
+    sizes = {str(dim): size for dim, size in targets.sizes.items()}
+    picked = apply(
+        _pick,
+        [(retimed(array.variable, array, time), history)],
+        [*sizes, history[1]],
+        sizes=sizes,
+        positions=positions.reshape(targets.shape),
+        may_overlap=is_lazy(array) and array.data.npartitions > 1,
+    )
+    picked = ordered_like(picked, array)
     return picked.assign_coords({dim: targets[dim].to_numpy() for dim in targets.dims})
 
 
-def _rows(padded: xr.DataArray, positions: xr.Variable, time: str) -> xr.DataArray:
-    if not is_lazy(padded):
-        return padded.isel({time: positions}).transpose(*positions.dims, ...)
-    dim = positions.dims[0]
-    if positions.ndim > 1:
-        return xr.concat([_rows(padded, row, time) for row in positions], dim)
-    wanted = positions.to_numpy()
-    # Slices share their memory, which matters while they wait on a worker for their forecasts.
-    is_run = np.all(np.diff(wanted) == 1)
-    picked = padded.isel({time: slice(wanted[0], wanted[-1] + 1) if is_run else wanted})
-    return picked.rename({time: dim}).transpose(dim, ...)
-
-
-def _pick(history: Floats, *, positions: Any) -> Floats:
-    return np.where(positions[:, None] < 0, np.nan, history[..., positions, :])
+def _pick(history: Floats, *, positions: Any, may_overlap: bool) -> Floats:
+    """The curves at these positions, and NaN for a position of -1."""
+    is_sliding = positions.ndim == 2 and np.array_equal(positions[1:, :-1], positions[:-1, 1:])
+    if may_overlap and is_sliding:
+        # Origins share the memory of their years, which wait on a worker for their forecasts.
+        years = np.append(positions[0], positions[1:, -1])
+        picked = _pick(history, positions=years, may_overlap=False)
+        return sliding_window_view(picked, positions.shape[1], axis=-2).swapaxes(-1, -2)
+    picked = np.take(history, positions, axis=-2).astype(np.float64, copy=False)
+    picked[..., positions < 0, :] = np.nan
+    return picked

@@ -40,11 +40,12 @@ def with_rows(
     rows = [dim for dim in ("model", roles.joint, *keep, "horizon") if dim in scores.coords]
     scores = scores.drop_vars(roles.time, errors="ignore")
     scores = scores.expand_dims([dim for dim in (*rows, "origin") if dim not in scores.dims])
-    if any(values.chunks for values in scores.data_vars.values()):
-        # Scores are small, and a task for each origin would cost more than its arithmetic.
-        scores = scores.chunk({dim: -1 for dim in ("model", "origin") if dim in scores.dims})
     first = next(iter(scores.data_vars.values()))
-    return scores, rows, [dim for dim in roles.populations(first) if dim not in rows]
+    areas = [dim for dim in roles.populations(first) if dim not in rows]
+    if any(values.chunks for values in scores.data_vars.values()):
+        # Scores are small, and a task for each chunk would cost more than its arithmetic.
+        scores = scores.chunk({dim: "auto" if dim in areas else -1 for dim in scores.dims})
+    return scores, rows, areas
 
 
 def require_scored(scored: xr.DataArray) -> None:

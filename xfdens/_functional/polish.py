@@ -105,7 +105,8 @@ def _lazy_polish(
 
     ages, rest = curves.shape[0], curves.ndim - 1
     count = 1 if curves.npartitions == 1 else max(_SLABS, math.ceil(curves.nbytes / CHUNK_BYTES))
-    by_age = _rechunk(curves, (math.ceil(ages / count), *[-1] * rest))
+    grouped = _grouped(curves)
+    by_age = _rechunk(_rechunk(curves, grouped), (math.ceil(ages / count), *[-1] * rest))
     name = f"polish-{tokenize(by_age, orders, weights, max_sweeps)}"
     # One hand-built layer: hundreds of small layers would cost more to build than to run.
     order = (f"order-{name}", 0)
@@ -132,10 +133,19 @@ def _lazy_polish(
 
     rows = 1 + sum(map(len, orders))
     return (
-        _rechunk(residual, curves.chunks),
+        _rechunk(_rechunk(residual, grouped), curves.chunks),
         as_array(effects, (rows, ages), float),
         as_array(converged, (), bool),
     )
+
+
+def _grouped(curves: Any) -> tuple[Any, ...]:
+    """Chunks joined in small groups, since each is split into a piece for every slab."""
+    axis = int(np.argmax(curves.numblocks))
+    sizes, limit = curves.chunks[axis], min(CHUNK_BYTES / 2, curves.nbytes / _SLABS)
+    step = max(int(limit * curves.npartitions / curves.nbytes), 1)
+    joined = tuple(sum(sizes[first : first + step]) for first in range(0, len(sizes), step))
+    return *curves.chunks[:axis], joined, *curves.chunks[axis + 1 :]
 
 
 def _rechunk(array: Any, chunks: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -12,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from xfdens._panel.batches import in_batches
 from xfdens._panel.errors import shown
+from xfdens._panel.graphs import block_by_block
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.threads import run_kernel
 
@@ -64,8 +64,9 @@ def apply_many(
     run = functools.partial(run_kernel, run)
     if any(map(is_lazy, arrays)):
         arrays = [_merged(array, dims) for array, dims in inputs]
+        bare = [(array.variable, dims) for array, (_, dims) in zip(arrays, inputs, strict=True)]
         name, dtypes = kernel.__name__.strip("_"), dtypes or [np.float64] * len(outputs)
-        run = functools.partial(_block_by_block, run, name, core_ndims, shapes, dtypes)
+        run = _giving(functools.partial(block_by_block, run, name, bare, shapes, dtypes))
     results = xr.apply_ufunc(
         run,
         arrays[0],
@@ -140,6 +141,11 @@ def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
     return array.copy(deep=False, data=array.variable.chunk(chunks).data)
 
 
+def _giving(make: Callable[[], Any]) -> Callable[..., Any]:
+    """What `apply_ufunc` calls if it has only to check the labels and attach them."""
+    return lambda *_: make()
+
+
 def _named(name: object, coordinate: xr.DataArray) -> list[str]:
     labels = coordinate.to_numpy().ravel()
     texts = map(shown, labels) if labels.dtype.kind == "M" else map(repr, labels.tolist())
@@ -166,48 +172,3 @@ def _merged(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
         return array
     split = [dim for dim in dims if len(array.variable.chunksizes[dim]) > 1]
     return rechunk(array, dict.fromkeys(split, -1)) if split else array
-
-
-def _block_by_block(
-    kernel: Callable[..., Any],
-    name: str,
-    core_ndims: Sequence[int],
-    output_shapes: Sequence[Sequence[int]],
-    dtypes: Sequence[DTypeLike],
-    *arrays: Any,
-) -> Any:
-    """One task for each block. `dask="parallelized"` adds several more, for every argument."""
-    import dask.array as da
-
-    loop_ndim = max(array.ndim - n for array, n in zip(arrays, core_ndims, strict=True))
-    loop = [f"loop {axis}" for axis in range(loop_ndim)]
-    arguments: list[Any] = []
-    for position, (array, n) in enumerate(zip(arrays, core_ndims, strict=True)):
-        lazy = da.from_array(array, chunks=-1) if isinstance(array, np.ndarray) else array
-        core = [f"input {position} {axis}" for axis in range(n)]
-        arguments += [lazy, (*loop[len(loop) - array.ndim + n :], *core)]
-
-    def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
-        new = {f"output {axis}": size for axis, size in enumerate(shape)}
-        meta = np.empty([0] * (len(loop) + len(new)), dtype)
-        step = functools.partial(_on_blocks, step)
-        return da.blockwise(
-            step, (*loop, *new), *inputs, new_axes=new, meta=meta, token=name, concatenate=False
-        )
-
-    if len(output_shapes) == 1:
-        return layer(kernel, output_shapes[0], dtypes[0], *arguments)
-    together = layer(kernel, [], object, *arguments)
-    return tuple(
-        layer(operator.itemgetter(position), shape, dtype, together, tuple(loop))
-        for position, (shape, dtype) in enumerate(zip(output_shapes, dtypes, strict=True))
-    )
-
-
-def _on_blocks(kernel: Callable[..., Any], *blocks: Any) -> Any:
-    """dask nests a block in one list for each core dim. Its own way out of them is a full copy."""
-    arrays = list(blocks)
-    for position in range(len(arrays)):
-        while isinstance(arrays[position], list):
-            (arrays[position],) = arrays[position]
-    return kernel(*arrays)

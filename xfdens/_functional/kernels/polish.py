@@ -5,7 +5,10 @@ over ages of exact products of half-integers and whole weights, so how the ages 
 no bit.
 """
 
+import functools
+import operator
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,26 +38,29 @@ def band_depth(values: Floats) -> Floats:
     order = np.argsort(rows, axis=-1)
     order += np.arange(0, rows.size, size)[:, None]
     ordered = rows.take(order)
-    below = np.empty(rows.shape)
-    below[:] = np.arange(size)
-    _share_tied_ranks(below, ordered)
-    missing = np.isnan(ordered)
-    count = size - missing.sum(axis=-1, keepdims=True) if missing.any() else size
-    below *= count - 1 - below
-    below[missing] = -np.inf
-    depth = np.empty(rows.size)
-    depth[order.ravel()] = below.ravel()
+    tied, shared = _tied_ranks(ordered)
+    # NaN sorts last, so a row without one at its end has none.
+    count: Any = size
+    if np.isnan(ordered[:, -1]).any():
+        count = size - np.isnan(ordered).sum(axis=-1, keepdims=True)
+    below = np.arange(size, dtype=np.float64)
+    # The sorted values are not needed again, and fresh memory is slow on a dask worker.
+    depth = ordered.reshape(-1)
+    depth[order] = np.where(below < count, below * (count - 1 - below), -np.inf)
+    counts = np.broadcast_to(count, (len(rows), 1))[tied // size, 0]
+    depth[order.take(tied)] = shared * (counts - 1 - shared)
     return depth.reshape(values.shape)
 
 
-def _share_tied_ranks(ranks: Floats, ordered: Floats) -> None:
-    """Ties are few, so they are mended by index."""
-    ties_next = ordered[:, 1:] == ordered[:, :-1]
-    rows, firsts = np.divmod(np.flatnonzero(ties_next), max(ties_next.shape[1], 1))
-    opens_run = (np.diff(rows, prepend=-1) != 0) | (np.diff(firsts, prepend=-2) != 1)
+def _tied_ranks(ordered: Floats) -> tuple[Positions, Floats]:
+    """The flat places of the values that tie, which are few, and the ranks that they share."""
+    flat, size = ordered.reshape(-1), ordered.shape[1]
+    firsts = np.flatnonzero(flat[1:] == flat[:-1])
+    firsts = firsts[(firsts + 1) % size > 0]
+    opens_run = np.diff(firsts, prepend=-2) != 1
     run = np.cumsum(opens_run) - 1
-    shared = (firsts[opens_run] + np.bincount(run) / 2)[run]
-    ranks[rows, firsts] = ranks[rows, firsts + 1] = shared
+    shared = (firsts[opens_run] % size + np.bincount(run) / 2)[run]
+    return np.append(firsts, firsts + 1), np.append(shared, shared)
 
 
 def slab_depth(slab: Floats, weights: Floats, factor: int, converged: bool) -> Floats | None:
@@ -68,7 +74,7 @@ def slab_depth(slab: Floats, weights: Floats, factor: int, converged: bool) -> F
         part = by_level[first : first + step]
         return _depth(part.reshape(len(part), levels, -1), weights[first : first + step])
 
-    depth = sum(in_threads(of_ages, range(0, len(slab), step)))
+    depth = functools.reduce(operator.iadd, in_threads(of_ages, range(0, len(slab), step)))
     return np.reshape(depth, by_level.shape[1:])
 
 
@@ -131,7 +137,10 @@ def effects(
 
 def _depth(values: Floats, weights: Floats) -> Floats:
     """Band depth along the last axis, summed over the ages along the first."""
-    return np.asarray(np.einsum("a...,a->...", band_depth(values), weights))
+    depth = band_depth(values)
+    if len(depth) == 1 == weights[0]:
+        return np.asarray(depth[0])
+    return np.asarray(np.einsum("a...,a->...", depth, weights))
 
 
 def _median_curve(curves: Floats, weights: Floats) -> Floats:

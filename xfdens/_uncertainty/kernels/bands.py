@@ -41,7 +41,7 @@ def count_scaled(
 def binned(squares: Floats) -> Floats:
     """The counts (row, bin) of the roots of each row, without NaN."""
     least, step = 2 * _LOG_EDGES.item(0), 2 * np.diff(_LOG_EDGES).item(0)
-    logs = np.log(np.maximum(squares, math.exp(least)))
+    logs = np.log(np.maximum(squares, math.exp(least))).reshape(len(squares), -1)
     # NaN goes to one bin more.
     bins = np.fmin(np.minimum((logs - least) / step, BINS - 1), BINS).astype(np.intp)
     return np.array([np.bincount(row, minlength=BINS + 1)[:-1] for row in bins])
