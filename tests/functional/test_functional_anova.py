@@ -12,8 +12,9 @@ from xfdens._functional.anova import fit_anova
 from xfdens._functional.clr import take_transform
 from xfdens._functional.kernels.transforms import Alpha, Cdf, Clr
 from xfdens._panel import blocks
+from xfdens._panel.roles import WINDOW
 from xfdens.models import FunctionalAnova
-from xfdens.models._built_in import Window
+from xfdens.models._windows import Windows
 
 MODELS = {
     "fm": FunctionalAnova(components=2),
@@ -109,7 +110,8 @@ def test_each_window_is_forecast_to_the_bit_as_if_it_were_alone(with_zeros, name
     for origin in (2018, 2019):
         window = with_zeros.sel(year=slice(origin - 19, origin))
         fit = fit_anova(take_transform(window, model._transform), method=model.method)
-        alone = model._forecast_window(Window(window, fit=fit), 2).transpose(*with_zeros.dims)
+        alone = model._forecast_windows(Windows.of(window, fit=fit), 2).squeeze(WINDOW)
+        alone = alone.transpose(*with_zeros.dims)
         np.testing.assert_array_equal(together.sel(origin=origin, horizon=1), alone[0])
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 import xfdens
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens.models import Naive, Pooled
-from xfdens.models._built_in import Window, Windows
 from xfdens.models._pooled.kernels.level import sampling_noise
+from xfdens.models._windows import Windows
 
 AGES = np.arange(101)
 GOMPERTZ = 3e-4 + 3e-5 * np.exp(0.095 * AGES[:-1])
@@ -274,7 +274,7 @@ def test_more_windows_take_no_more_tasks(panel):
 def test_diagnosis_finds_the_pace_the_gaps_and_the_noise(lazy):
     truth = from_index(np.array([[0.1], [-0.1]]) - 0.02 * np.arange(30), ("state", "year"))
     panel = closed(truth.copy(data=np.random.default_rng(0).poisson(truth * 10)))
-    found = xr.Dataset(Pooled()._diagnose(Window(panel.chunk(state=1) if lazy else panel)))
+    found = xr.Dataset(Pooled()._diagnose(Windows.of(panel.chunk(state=1) if lazy else panel)))
     found = found.compute()
     old = found.sel(age=slice(50, 80))
     assert old["pace"].values == pytest.approx(-0.02, abs=0.001)

@@ -7,8 +7,8 @@ from scipy import stats
 import xfdens
 from xfdens._panel.values import densities
 from xfdens.models import Pooled
-from xfdens.models._built_in import Window
 from xfdens.models._pooled.kernels import curves, lines
+from xfdens.models._windows import Windows
 
 GRID = 4.5 * np.sinh(np.linspace(-1.5, 1.5, 41)) / np.sinh(1.5)
 STEPS = np.arange(30)
@@ -156,7 +156,7 @@ def test_the_fitted_lines_end_on_a_history_that_is_a_line():
 @pytest.mark.parametrize("lazy", [False, True])
 def test_diagnosis_shows_an_undamped_drift_of_each_ones_own(lazy):
     masses = densities(panel_of(DRIFTING))
-    found = xr.Dataset(Pooled()._diagnose(Window(masses.chunk(market=2) if lazy else masses)))
+    found = xr.Dataset(Pooled()._diagnose(Windows.of(masses.chunk(market=2) if lazy else masses)))
     found = found.compute()
     chosen = found["weight"].sel(view="quantiles", band="broad", damping=1, own_share=1)
     assert chosen.sum() == pytest.approx(1, abs=0.01)

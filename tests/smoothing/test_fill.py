@@ -4,11 +4,11 @@ import xarray as xr
 
 import xfdens
 from xfdens._panel.values import densities
-from xfdens._smoothing.fill import filled
+from xfdens.models._windows import Windows
 
 
 def fill(panel):
-    return filled(densities(panel, fitting=True, ragged=True))
+    return Windows.of(densities(panel, fitting=True, ragged=True), is_ragged=True).whole.densities
 
 
 @pytest.fixture

@@ -17,12 +17,11 @@ from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._io.request import Wanted
 from xfdens._io.writing import write
 from xfdens._panel import option
-from xfdens._panel.counts import checked_counts
+from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.times import named_times
 from xfdens._panel.values import densities, heights, stamp_densities
-from xfdens.models._built_in import template_of
 
 _MOST_FAULTS_IN_AN_ERROR = 5
 

@@ -18,11 +18,11 @@ from xfdens._io.reader import load
 from xfdens._io.request import Request, Wanted
 from xfdens._io.writing import require_format
 from xfdens._io.writing.drafts import require_writable
+from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError, FdensWarning, listing, shown
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import Roles
 from xfdens._panel.times import named_times
-from xfdens.models._built_in import template_of
 
 _CHUNK_BYTES = 8e6
 # Up to this size a panel is held in memory, where a forecast can warn about its values.

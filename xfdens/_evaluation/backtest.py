@@ -15,12 +15,12 @@ from xfdens._forecasting.seam import run, stacked
 from xfdens._forecasting.shocks import with_found_shocks
 from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
 from xfdens._panel import option
+from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, roles_of, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, WINDOW
 from xfdens._panel.values import density_title, heights
 from xfdens._uncertainty.intervals import KINDS, Kind, checked_levels, window_bounds
-from xfdens.models._built_in import template_of
 from xfdens.models._lookup import ModelsLike, resolve_all
 from xfdens.models._protocol import Model
 
@@ -162,12 +162,12 @@ def _results(
     kind: Kind,
 ) -> list[dict[str, xr.DataArray]]:
     """Each model's forecasts along `WINDOW`, and their bounds if asked for."""
-    results = []
-    for model, curves in zip(models, run(models, training, spans, h), strict=True):
-        own = {} if levels is None else window_bounds(model, training, spans, curves, levels, kind)
-        parts = {"forecast": curves} | own
-        results.append({name: heights(part, training.roles) for name, part in parts.items()})
-    return results
+    forecasts = run(models, training, spans, h)
+    results = [{"forecast": curves} for curves in forecasts]
+    if levels is not None:
+        bounds = window_bounds(models, training, spans, forecasts, levels, kind)
+        results = [own | both for own, both in zip(results, bounds, strict=True)]
+    return [{name: heights(part, training.roles) for name, part in own.items()} for own in results]
 
 
 def _with_results(

@@ -115,4 +115,4 @@ def _pick(history: Floats, *, positions: Any, may_overlap: bool) -> Floats:
         return sliding_window_view(picked, positions.shape[1], axis=-2).swapaxes(-1, -2)
     picked = np.take(history, positions, axis=-2).astype(np.float64, copy=False)
     picked[..., positions < 0, :] = np.nan
-    return picked
+    return np.asarray(picked)

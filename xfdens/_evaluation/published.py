@@ -12,13 +12,14 @@ from xfdens._functional.effects import Fits, Method
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import roles_of
 from xfdens.models import FunctionalAnova, Model
-from xfdens.models._built_in import Batched, Windows
+from xfdens.models._built_in import BuiltIn
+from xfdens.models._windows import Windows
 
 _PSEUDO_COUNT = 1e-5
 
 
 @dataclasses.dataclass(frozen=True)
-class _Published(Batched):
+class _Published(BuiltIn):
     """Forecasts windows of an ANOVA that has seen every year."""
 
     model: FunctionalAnova

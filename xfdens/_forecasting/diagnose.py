@@ -21,9 +21,9 @@ from xfdens._panel.labels import retimed
 from xfdens._panel.record import free_name, recorded, stamp
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import density_title, heights
-from xfdens.models._built_in import Window
 from xfdens.models._lookup import ModelLike, model_name
 from xfdens.models._protocol import Model
+from xfdens.models._windows import Windows
 
 
 def diagnose(
@@ -62,14 +62,14 @@ def diagnose(
     exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
     job = make_job(panel, 1, model, exclusions, False, errors, options)
     training, roles = job.training, job.training.roles
-    window = training.window(training.whole)
+    window = training.windows([training.whole])
     parts = _offered(job.model, window)
     times = window.template[roles.time].to_numpy()
     fitted = apply(close, [(parts["fitted"], [roles.support])], [roles.support])
     fitted = retimed(fitted.variable, window.template, roles.time, **{roles.time: times})
     if roles.is_mortality and open_group.matters(fitted["age"].to_numpy()):
         # A model that is not fitted to the open group leaves it as it was observed.
-        known = parts["fitted"] if OPEN_EX in parts["fitted"].coords else window.densities
+        known = parts["fitted"] if OPEN_EX in parts["fitted"].coords else window.whole.densities
         fitted = with_open_ex(fitted, open_ex_of(known))
     residual = parts["residual"] if "residual" in parts else _residual(fitted, window)
     is_fitted = xr.Variable(roles.time, np.isin(times, training.times[training.steps]))
@@ -96,10 +96,10 @@ def diagnose(
     return xr.Dataset(variables, fitted.coords).assign_coords(own)
 
 
-def _offered(model: Model, window: Window) -> dict[str, xr.DataArray]:
+def _offered(model: Model, window: Windows) -> dict[str, xr.DataArray]:
     parts: Mapping[Any, Any] = {}
     if (ours := built_in(model)) is not None:
-        parts = ours._diagnose(window)
+        parts = ours._diagnose(ours._taken(window))
     elif callable(offer := getattr(model, "diagnose", None)):
         parts = offer(handed(model, window))
     if not isinstance(parts, Mapping) or "fitted" not in parts:
@@ -114,7 +114,7 @@ def _offered(model: Model, window: Window) -> dict[str, xr.DataArray]:
     return {str(name): xr.DataArray(part) for name, part in parts.items()} | {"fitted": fitted}
 
 
-def _residual(fitted: xr.DataArray, window: Window) -> xr.DataArray:
+def _residual(fitted: xr.DataArray, window: Windows) -> xr.DataArray:
     curve = [window.roles.support]
     if window.counts is None:
         title = "log of observed over fitted"

@@ -13,18 +13,19 @@ from xfdens._forecasting.exclusions import Exclusions
 from xfdens._forecasting.seam import labelled_future, run
 from xfdens._forecasting.shocks import with_found_shocks
 from xfdens._forecasting.steps import from_steps, refuse_other_steps, users_anova
-from xfdens._forecasting.training import FitErrors, Training, fit_input, unbroken_counts
+from xfdens._forecasting.training import FitErrors, Training, fit_input
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy, rechunk
+from xfdens._panel.counts import at_years, template_of
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.labels import retimed
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import OPEN_EX, WINDOW
 from xfdens._panel.values import heights, stamp_densities
-from xfdens.models._built_in import Window, template_of
 from xfdens.models._lookup import NAME_OF_METHOD, ModelLike, model_name, resolve
 from xfdens.models._protocol import Model
+from xfdens.models._windows import Windows
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Job:
         """Every year given, closed. From counts these are the smoothed tables."""
         training, roles = self.training, self.training.roles
         if training.counts:
-            tables = Window(unbroken_counts(training.counts, training.times)).densities
+            tables = Windows.of(at_years(training.counts, training.times)).whole.densities
             is_present = np.isin(np.arange(training.times.size), training.present)
             return tables.where(xr.DataArray(is_present, dims=roles.time))
         if training.present.size == training.times.size:

@@ -5,9 +5,10 @@ import xarray as xr
 from xfdens._panel.blocks import is_lazy, rechunk
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.values import heights
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._built_in import BuiltIn
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
+from xfdens.models._windows import Windows
 
 
 def built_in(model: Model) -> BuiltIn | None:
@@ -22,14 +23,17 @@ def takes_counts(model: Model) -> bool:
     return bool(getattr(model, "wants_counts", False))
 
 
-def handed(model: Model, window: Window) -> xr.DataArray | xr.Dataset:
-    """A copy, since the model may write to it, and other models and windows see the same values."""
-    if getattr(model, "wants_counts", False) or (takes_counts(model) and window.counts):
-        return window.require_counts(model_name(model)).copy(deep=True)
-    return heights(window.densities, window.roles).copy()
+def handed(model: Model, windows: Windows, position: int = 0) -> xr.DataArray | xr.Dataset:
+    """A copy of a window, since the model may write to it, and others see the same values."""
+    time = windows.roles.time
+    if getattr(model, "wants_counts", False) or (takes_counts(model) and windows.counts):
+        counts = windows.require_counts(model_name(model))
+        return counts.isel({time: windows.slices[position]}).copy(deep=True)
+    whole = windows.whole
+    return heights(whole.densities.isel({time: whole.slices[position]}), windows.roles).copy()
 
 
-def conformed(curves: object, window: Window, steps: int, model: Model) -> xr.DataArray:
+def conformed(curves: object, window: Windows, steps: int, model: Model) -> xr.DataArray:
     """Its curves as bare masses, checked against the panel's dims, in its order of labels."""
     panel, roles, name = window.template, window.roles, model_name(model)
     if not isinstance(curves, xr.DataArray):

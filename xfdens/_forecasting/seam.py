@@ -1,8 +1,7 @@
 """The one place where a model runs: forecasts, backtests and trials all come through `run`."""
 
-import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -22,10 +21,9 @@ from xfdens._panel.labels import retimed
 from xfdens._panel.progress import tracked
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import OPEN_EX, WINDOW
-from xfdens._panel.threads import in_threads
-from xfdens.models._built_in import Batched, Window, Windows
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
+from xfdens.models._windows import Windows
 
 # So many curves stay in the cache between the two passes of their check.
 _CHECKED_AT_ONCE = 4000
@@ -39,22 +37,16 @@ def run(
     They have the panel's dims after `WINDOW`, no labels of time, and `open_ex` where the panel
     has that. A population with no data in a window is NaN there.
     """
-    windows, time = training.windows(spans), training.roles.time
-    singly = [len(spans) == 1 or not _takes_all(model, training) for model in models]
-    by_window = _one_by_one(list(itertools.compress(models, singly)), training, spans, h)
-    has_data, lags = _has_data(windows, training), windows.lags
-    batches, results = _batches(training, spans, h), []
-    for model, is_single in zip(models, singly, strict=True):
-        if is_single:
-            # Windows that end sooner need more steps. The others repeat their last to match.
-            parts = [_lengthened(one, time, h + max(lags)) for one in by_window.pop(0)]
-            curves = stacked(parts, WINDOW)
-        else:
-            assert isinstance(model, Batched)
-            parts = [model._forecast_windows(batch, h + max(lags)) for batch in batches]
-            curves = with_open_group(stacked(parts, WINDOW), training, spans)
-        curves = _closed(curves, has_data, training, model)
-        results.append(_after_origins(curves, training, spans, h) if any(lags) else curves)
+    windows = training.windows(spans)
+    has_data, steps = _has_data(windows, training), h + max(windows.lags)
+    batches = _batches(models, training, spans, steps)
+    each = tracked(
+        (_of_batch(models, training, batch, h, steps) for batch in batches), len(batches)
+    )
+    results = []
+    for model, parts in zip(models, zip(*each, strict=True), strict=True):
+        curves = _closed(stacked(parts, WINDOW), has_data, training, model)
+        results.append(_after_origins(curves, training, spans, h) if steps > h else curves)
     return results
 
 
@@ -79,19 +71,47 @@ def labelled_future(curves: xr.DataArray, training: Training, span: Span) -> xr.
     return curves.assign_coords({roles.time: times, "horizon": (roles.time, horizon)})
 
 
-def _takes_all(model: Model, training: Training) -> bool:
-    """Smoothing and filling belong to each window, so their tables are not slices of one panel."""
-    is_sliced = takes_counts(model) if training.counts else not training.is_ragged
-    return isinstance(built_in(model), Batched) and is_sliced
+def _batches(
+    models: Sequence[Model], training: Training, spans: Sequence[Span], steps: int
+) -> list[Sequence[Span]]:
+    """The spans in as few groups as keep what is held for a chunk to a chunk's size."""
+    template, time = training.template, training.roles.time
+    holds = any(ours._holds_windows for ours in map(built_in, models) if ours)
+    if holds or training.counts or training.is_ragged:
+        steps = max(steps, *(span.origin - span.first + 1 for span in spans))
+    elif not is_lazy(template):
+        return [spans]
+    chunks = template.variable.chunksizes
+    cells = math.prod(max(chunks.get(dim, [n])) for dim, n in template.sizes.items() if dim != time)
+    size = max(int(CHUNK_BYTES // (8 * steps * cells)), 1)
+    return [spans[first : first + size] for first in range(0, len(spans), size)]
 
 
-def _batches(training: Training, spans: Sequence[Span], h: int) -> list[Windows]:
-    """The windows in as few groups as keep the forecasts of a chunk to a chunk's size."""
-    chunks, size = training.template.variable.chunksizes, len(spans)
-    if chunks:
-        cells = math.prod(max(sizes) for dim, sizes in chunks.items() if dim != training.roles.time)
-        size = max(int(CHUNK_BYTES // (8 * h * cells)), 1)
-    return [training.windows(spans[first : first + size]) for first in range(0, len(spans), size)]
+def _of_batch(
+    models: Sequence[Model], training: Training, spans: Sequence[Span], h: int, steps: int
+) -> list[xr.DataArray]:
+    """What the models share of these windows is let go before the next batch."""
+    windows, results = training.windows(spans), []
+    for model in models:
+        if (ours := built_in(model)) is not None:
+            curves = ours._forecast_windows(ours._taken(windows), steps)
+        else:
+            curves = _one_by_one(model, windows, h, steps)
+        past = None if windows.counts and takes_counts(model) else windows.whole
+        results.append(with_open_group(curves, training, spans, past))
+    return results
+
+
+def _one_by_one(model: Model, windows: Windows, h: int, steps: int) -> xr.DataArray:
+    """A user's model, which may not be safe in threads."""
+    parts = []
+    for position, lag in tracked(enumerate(windows.lags), len(windows.lags)):
+        own = conformed(
+            model.forecast(handed(model, windows, position), h + lag), windows, h + lag, model
+        )
+        # Windows that end sooner need more steps. The others repeat their last to match.
+        parts.append(_lengthened(own, windows.roles.time, steps))
+    return stacked(parts, WINDOW)
 
 
 def _lengthened(curves: xr.DataArray, time: str, steps: int) -> xr.DataArray:
@@ -108,36 +128,6 @@ def _after_origins(
         own, lag = with_fading_shock(curves[{WINDOW: position}], training, span), training.lag(span)
         parts.append(own.isel({training.roles.time: slice(lag, lag + h)}))
     return _labelled(stacked(parts, WINDOW), training)
-
-
-def _one_by_one(
-    models: Sequence[Model], training: Training, spans: Sequence[Span], h: int
-) -> list[list[xr.DataArray]]:
-    """Window by window, so that what its models share is let go before the next."""
-
-    def forecasts(span: Span) -> list[xr.DataArray]:
-        window = training.window(span)
-        return [_forecast(model, window, training, span, h + window.lag) for model in models]
-
-    if not models:
-        return []
-    # A user's model may not be safe in threads, and a graph is built no faster in them.
-    if not is_lazy(training.template) and all(map(built_in, models)):
-        each: Iterable[list[xr.DataArray]] = in_threads(forecasts, spans)
-    else:
-        each = tracked(map(forecasts, spans), len(spans))
-    return [list(own) for own in zip(*each, strict=True)]
-
-
-def _forecast(
-    model: Model, window: Window, training: Training, span: Span, steps: int
-) -> xr.DataArray:
-    if (ours := built_in(model)) is not None:
-        curves = ours._forecast_window(window, steps)
-    else:
-        curves = conformed(model.forecast(handed(model, window), steps), window, steps, model)
-    past = None if window.counts and takes_counts(model) else window.densities
-    return with_open_group(curves, training, [span], past)
 
 
 def _has_data(windows: Windows, training: Training) -> xr.DataArray:

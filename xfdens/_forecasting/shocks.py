@@ -8,9 +8,9 @@ from xfdens._forecasting.exclusions import Exclusions, Times
 from xfdens._forecasting.kernels import shocks as kernels
 from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
 from xfdens._panel.blocks import apply
+from xfdens._panel.counts import template_of
 from xfdens._panel.kernels import Floats
 from xfdens._panel.record import roles_of
-from xfdens.models._built_in import template_of
 
 _CHANGES = ("_change", "_pair")
 

@@ -14,14 +14,14 @@ from xfdens._forecasting.kernels.gaps import interpolate
 from xfdens._io.arrays import raw_tables
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, is_lazy
-from xfdens._panel.counts import is_counts, labelled_counts, screened_counts
+from xfdens._panel.blocks import apply
+from xfdens._panel.counts import at_years, is_counts, labelled_counts, screened_counts, template_of
 from xfdens._panel.labels import fit_labelled, require_years, retimed
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import RESERVED, Roles
 from xfdens._panel.values import densities, stamp_densities
 from xfdens._smoothing.fill import name_empty_populations
-from xfdens.models._built_in import Window, Windows, template_of
+from xfdens.models._windows import Windows
 
 FitErrors: TypeAlias = Literal["raise", "skip", "fill"]
 Steps: TypeAlias = NDArray[np.intp]
@@ -144,15 +144,11 @@ class Training:
         """How many steps lie between a span's last fitted one and its origin."""
         return int(span.origin - self.seen(span)[-1])
 
-    def window(self, span: Span) -> Window:
-        """What a model is given. It ends on fitted steps, so no later year has shaped it."""
-        if span == self.whole:
-            return Window(self._unbroken, self.lag(span), self.ratios, self.fit, self.is_ragged)
-        data = self._unbroken.isel({self.roles.time: self._slice(span)})
-        return Window(data, self.lag(span), is_ragged=self.is_ragged)
-
     def windows(self, spans: Sequence[Span]) -> Windows:
-        return Windows(self._unbroken, tuple(map(self._slice, spans)), tuple(map(self.lag, spans)))
+        """What a model is given. Each ends on fitted steps, so no later year has shaped it."""
+        slices, lags = tuple(map(self._slice, spans)), tuple(map(self.lag, spans))
+        made = (self.ratios, self.fit) if list(spans) == [self.whole] else (None, None)
+        return Windows(self._unbroken, slices, lags, self.is_ragged, *made)
 
     def _slice(self, span: Span) -> slice:
         first, last = (self.seen(span)[[0, -1]] - self.steps[0]).tolist()
@@ -167,7 +163,7 @@ class Training:
             counts = self.at(self.data, self.steps)
             if times.size == offsets.size:
                 return counts
-            return unbroken_counts(counts, times)
+            return at_years(counts, times)
         if times.size == offsets.size:
             return self.kept
         options: dict[str, Any] = {"sizes": {time: times.size}, "offsets": offsets}
@@ -179,9 +175,3 @@ class Training:
             open_ex = apply(interpolate, inputs, history, scale="values", **options)
             filled = with_open_ex(filled, open_ex.squeeze("age"))
         return stamp_densities(filled, like=self.kept)
-
-
-def unbroken_counts(counts: xr.Dataset, years: NDArray[Any]) -> xr.Dataset:
-    """The counts at these years, unknown where they had none."""
-    spread = counts.reindex(year=years, fill_value={"suppressed": False})
-    return spread.chunk(year=-1) if is_lazy(counts["deaths"]) else spread

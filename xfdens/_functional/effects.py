@@ -64,12 +64,23 @@ def fit_windows(
     """The ANOVA of each window of checked densities, or of curves that need no `transform`."""
     if method == "mean":
         return [Fits(panel, slices, mean_terms(panel, slices, transform), transform)]
-    if not is_lazy(panel) or panel.nbytes <= blocks.CHUNK_BYTES / 2:
-        return [_polished_by_window(panel, slices, transform)]
     time = roles_of(panel).time
-    windows = (panel.isel({time: years}) for years in slices)
-    each = (take_transform(window, transform) if transform else window for window in windows)
-    return [Fits.of(polished(curves), [slice(0, curves.sizes[time])]) for curves in each]
+    # The most years that one task may hold of every population.
+    most = blocks.CHUNK_BYTES / 2 / panel.nbytes * panel.sizes[time]
+    if not is_lazy(panel) or panel.sizes[time] <= most:
+        return [_polished_by_window(panel, slices, transform)]
+    fits = []
+    for run in _runs(slices, most):
+        years = _cover(run)
+        part = panel.isel({time: years})
+        own = [slice(one.start - years.start, one.stop - years.start) for one in run]
+        if part.sizes[time] <= most:
+            fits.append(_polished_by_window(part, own, transform))
+        else:
+            fits.append(
+                Fits.of(polished(take_transform(part, transform) if transform else part), own)
+            )
+    return fits
 
 
 def mean_terms(panel: xr.DataArray, slices: Sequence[slice], transform: Transform | None) -> Terms:
@@ -107,6 +118,21 @@ def polished(curves: xr.DataArray, max_sweeps: int = MAX_SWEEPS) -> dict[str, xr
         name: xr.DataArray(term, {dim: curves[dim] for dim in own if dim in curves.coords}, own)
         for name, term, own in zip(term_names(factors), terms, dims, strict=True)
     } | {"residual": by_age.copy(deep=False, data=residual), "converged": xr.DataArray(converged)}
+
+
+def _runs(slices: Sequence[slice], most: float) -> list[list[slice]]:
+    """Neighbouring windows that cover at most so many years together. A longer one is alone."""
+    runs = [[slices[0]]]
+    for years in slices[1:]:
+        cover = _cover([*runs[-1], years])
+        if cover.stop - cover.start > most:
+            runs.append([])
+        runs[-1].append(years)
+    return runs
+
+
+def _cover(slices: Sequence[slice]) -> slice:
+    return slice(min(one.start for one in slices), max(one.stop for one in slices))
 
 
 def _polished_by_window(

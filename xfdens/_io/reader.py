@@ -19,6 +19,7 @@ from xfdens._io.files import File, find_files
 from xfdens._io.formats.frame import frame_table
 from xfdens._io.formats.tables import read_tables
 from xfdens._io.request import Blank, Notes, Request, Unusable
+from xfdens._panel.counts import at_years
 from xfdens._panel.errors import FdensError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -281,7 +282,7 @@ def _with_years(panel: Panel, blank: tuple[int, ...]) -> Panel:
     """The panel with NaN for those of the `blank` years that it skips."""
     years = panel["year"].to_numpy().tolist() if "year" in panel.dims else []
     if skipped := {year for year in blank if years and years[0] < year < years[-1]} - set(years):
-        return panel.reindex(year=sorted({*years, *skipped}), fill_value={"suppressed": False})
+        return at_years(panel, sorted({*years, *skipped}))
     return panel
 
 

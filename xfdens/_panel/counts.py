@@ -1,9 +1,10 @@
 """The way in for counts: a Dataset of deaths, exposures, and perhaps flags for hidden deaths."""
 
-from typing import TypeGuard
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply_many, by_population, is_lazy, label_inputs, rechunk
@@ -17,12 +18,26 @@ from xfdens._panel.values import Errors, report_skipped, rules_for, with_time
 # Publishers in the United States hide the counts under this.
 BELOW = 10
 
+Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
+
 
 def is_counts(obj: object) -> TypeGuard[xr.Dataset]:
     """Whether this is a Dataset of deaths and exposures, and not a result that holds some."""
     if not isinstance(obj, xr.Dataset) or "dx" in obj.data_vars:
         return False
     return {"deaths", "exposure"} <= set(obj.data_vars) and result_kind(obj) is None
+
+
+def template_of(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """An array with the dims and labels of densities or of counts."""
+    return data["deaths"] if isinstance(data, xr.Dataset) else data
+
+
+def at_years(data: Data, years: ArrayLike) -> Data:
+    """Densities or counts at these years, unknown at those that they lacked."""
+    spread: Any = data.reindex(year=years, fill_value={"suppressed": False})
+    result: Data = spread.chunk(year=-1) if is_lazy(template_of(data)) else spread
+    return result
 
 
 def labelled_counts(counts: xr.Dataset) -> xr.Dataset:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
-from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.counts import at_years, checked_counts, is_counts, template_of
 from xfdens._panel.labels import as_array, require_fittable
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY
@@ -71,7 +71,7 @@ def smooth(
     else:
         require_mortality(roles_of(as_array(panel)), "smooth")
         data = densities(panel, errors=errors, fitting=True, ragged=True)
-    template = data["deaths"] if isinstance(data, xr.Dataset) else data
+    template = template_of(data)
     require_fittable(template)
     if isinstance(data, xr.DataArray) and errors == "raise":
         name_empty_populations(with_time(data, MORTALITY), MORTALITY)
@@ -89,18 +89,10 @@ def smooth(
     )
 
 
-def smoothed(counts: xr.Dataset) -> xr.DataArray:
-    """The densities of checked counts at consecutive years. A population with no data is NaN."""
-    return Smoother(counts).tables()
-
-
 def _every_year(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
     """The data with a dim of consecutive years, of which those that it lacked are unknown."""
     if "year" not in data.dims:
         return data.expand_dims("year" if "year" in data.coords else {"year": [0]})
     years = data["year"].to_numpy()
     every = np.arange(years[0], years[-1] + 1)
-    if every.size == years.size:
-        return data
-    unknown = {"suppressed": False} if isinstance(data, xr.Dataset) else np.nan
-    return data.reindex(year=every, fill_value=unknown)
+    return data if every.size == years.size else at_years(data, every)

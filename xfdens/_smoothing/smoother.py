@@ -1,18 +1,20 @@
-"""The fit of a whole panel, in rounds between its blocks of areas and what they share."""
+"""The fit of a panel's windows, in rounds between its blocks of areas and what they share."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
-from xfdens._panel.counts import BELOW
+from xfdens._panel.counts import BELOW, template_of
+from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import retimed
 from xfdens._panel.sexes import male_share
+from xfdens._panel.threads import in_threads
 from xfdens._panel.values import stamp_densities
 
 from .kernels import rounds, tables
@@ -27,16 +29,34 @@ _ROUGH_ROUNDS = 1
 _POOLS_IF_HIDDEN = 3
 # One task adds up the sums of this many blocks.
 _FAN_IN = 8
+# A lazy task takes this many windows. More would hold too many gaps in memory between rounds.
+_WINDOWS_A_TASK = 10
+
+Result = TypeVar("Result")
+
+
+class Group(NamedTuple):
+    """Windows that are fitted in the same tasks, and their `positions` among all."""
+
+    positions: slice
+    # Where each starts and stops. dask would look inside a slice.
+    spans: list[tuple[int, int]]
+    # For each block its `rounds.Fit` of each window, and each window's `rounds.Shared`.
+    fits: list[Any]
+    shared: Any
 
 
 class Smoother:
-    """Checked counts or densities at consecutive years, fitted once for all that is asked of them.
+    """Windows of checked counts or densities, each fitted once for all that is asked of it.
 
-    A population with no data is NaN in every result, and takes no part.
+    The years are consecutive. A window is fitted to its own alone, and the windows of a result lie
+    end to end. A population with no data in one is NaN there, and takes no part.
     """
 
-    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
-        template = data["deaths"] if isinstance(data, xr.Dataset) else data
+    def __init__(self, data: xr.Dataset | xr.DataArray, windows: Sequence[slice] = ()) -> None:
+        template = template_of(data)
+        self.windows = windows or [slice(0, template.sizes["year"])]
+        self._groups: dict[bool, list[Group]] = {}
         self.layout = layout = Layout(template, is_lazy(template))
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(layout.order, missing_dims="ignore").to_numpy()
@@ -55,73 +75,62 @@ class Smoother:
             last = None if open_ex is None else open_ex.variable.set_dims({**data.sizes, "age": 1})
             self.blocks = self._blocks(tables.from_tables, (data.variable, last), ages)
 
-    def fit(self, windows: Sequence[slice], *, roughly: bool = False) -> tuple[list[Any], Any]:
-        """For each block its `rounds.Fit` of each window, and each window's `rounds.Shared`."""
-        steps = _ROUGH_ROUNDS if roughly else _ROUNDS
-        layout, nothing = self.layout, [None] * len(windows)
-        fits: list[Any] = [nothing] * layout.count
-        shared: Any = nothing
-        for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * steps:
-            fits = self.each(kernel, windows, fits, shared)
-            sums = [layout.task(_sums, fit) for fit in fits]
-            while len(sums) > _FAN_IN:
-                sums = [
-                    layout.task(_added, *sums[i : i + _FAN_IN])
-                    for i in range(0, len(sums), _FAN_IN)
-                ]
-            shared = layout.task(_fit_shared, shared, self.cells, *sums)
-        return fits, shared
+    def by_group(self, step: Callable[[Group], Result], *, roughly: bool = False) -> list[Result]:
+        """`step` of each group of fitted windows. In memory the cores share them, one by one."""
+        spread: Any = map if self.layout.is_lazy else in_threads
+        if roughly not in self._groups:
+            size = _WINDOWS_A_TASK if self.layout.is_lazy else 1
+            each = [slice(first, first + size) for first in range(0, len(self.windows), size)]
+            self._groups[roughly] = list(spread(lambda own: self._fit(own, roughly), each))
+        return list(spread(step, self._groups[roughly]))
 
-    def each(
-        self,
-        kernel: Callable[..., Any],
-        windows: Sequence[slice],
-        fits: Sequence[Any],
-        shared: Any,
-        *options: Any,
-    ) -> list[Any]:
+    def each(self, kernel: Callable[..., Any], group: Group, *options: Any) -> list[Any]:
         """For each block, `kernel(block, fit, shared, cells, *options)` of each window."""
-        spans = [(window.start, window.stop) for window in windows]
         rows = [
-            (kernel, block, spans, fit, shared, self.cells, *options)
-            for block, fit in zip(self.blocks, fits, strict=True)
+            (kernel, block, group.spans, fit, group.shared, self.cells, *options)
+            for block, fit in zip(self.blocks, group.fits, strict=True)
         ]
         return self.layout.each(_each_window, rows)
 
     def tables(self) -> xr.DataArray:
         """The most likely densities."""
-        fits, shared = self._whole
-        rows = [
-            (*row, shared, self.cells, self.form) for row in zip(self.blocks, fits, strict=True)
-        ]
-        years = self.layout.template["year"].to_numpy()
-        parts = self.layout.each(tables.smoothed, rows)
-        return self.labelled(self.layout.joined(parts, {}, years.size), year=years)
+
+        def of_group(group: Group) -> xr.Variable:
+            parts = self.each(tables.smoothed, group, self.form)
+            parts = [self.layout.task(_along_years, part) for part in parts]
+            return self.layout.joined(parts, {}, self._years(group.positions).size)
+
+        return self.labelled(_joined(self.by_group(of_group), "year"), year=self._years())
 
     def draws(
         self, draws: int, seed: int, *, years: slice = slice(None), lazily: bool = False
     ) -> xr.DataArray:
-        """Plausible densities along `draw`, for the years at these positions.
+        """Plausible densities along `draw`, for the years at these positions in each window.
 
         A draw depends on the seed, its number and the area's label, and on no order or chunk.
         Those of a panel in memory are made at once, unless they are asked for `lazily`.
         """
-        layout, (fits, shared) = self.layout, self._whole
-        labels = layout.template["year"].to_numpy()[years]
-        task = delayed if lazily else layout.task
-        given = [shared, self.cells, *self.blocks, *fits]
-        shared, priors, *own = map(opaque, given) if lazily and not layout.is_lazy else given
-        rows = list(zip(own[: layout.count], own[layout.count :], layout.keys(), strict=True))
-        size = 8 * layout.largest * labels.size / layout.template.sizes["year"]
-        step, pieces = max(int(CHUNK_BYTES / size), 1), []
-        for first in range(0, draws, step):
-            seeds = [(seed, draw) for draw in range(first, min(first + step, draws))]
-            parts = [
-                task(tables.drawn, block, fit, shared, priors, self.form, keys, seeds, years)
-                for block, fit, keys in rows
-            ]
-            pieces.append(layout.joined(parts, {"draw": len(seeds)}, labels.size))
-        result = self.labelled(xr.Variable.concat(pieces, "draw"), year=labels)
+        layout = self.layout
+
+        def of_group(group: Group) -> xr.Variable:
+            given = [group.shared, self.cells, *self.blocks, *group.fits]
+            shared, priors, *own = map(opaque, given) if lazily and not layout.is_lazy else given
+            blocks = list(zip(own[: layout.count], own[layout.count :], layout.keys(), strict=True))
+            count = self._years(group.positions, years).size
+            size = 8 * layout.largest * count / layout.template.sizes["year"]
+            step, pieces = max(int(CHUNK_BYTES / size), 1), []
+            for first in range(0, draws, step):
+                seeds = [(seed, draw) for draw in range(first, min(first + step, draws))]
+                rows = [
+                    (block, group.spans, fit, shared, priors, self.form, keys, seeds, years)
+                    for block, fit, keys in blocks
+                ]
+                parts = [delayed(_drawn, *r) for r in rows] if lazily else layout.each(_drawn, rows)
+                pieces.append(layout.joined(parts, {"draw": len(seeds)}, count))
+            return _joined(pieces, "draw")
+
+        joined = _joined(self.by_group(of_group), "year")
+        result = self.labelled(joined, year=self._years(years=years))
         return result.assign_coords(draw=np.arange(draws))
 
     def labelled(self, joined: xr.Variable, **coords: Any) -> xr.DataArray:
@@ -140,10 +149,37 @@ class Smoother:
         columns = [[None] * layout.count if a is None else layout.blocks(a) for a in arrays]
         return layout.each(convert, [(*row, last) for row in zip(*columns, strict=True)])
 
-    @cached_property
-    def _whole(self) -> tuple[list[Any], Any]:
-        fits, shared = self.fit([slice(None)])
-        return [fit[0] for fit in fits], shared[0]
+    def _fit(self, positions: slice, roughly: bool) -> Group:
+        layout, steps = self.layout, _ROUGH_ROUNDS if roughly else _ROUNDS
+        spans = [(window.start, window.stop) for window in self.windows[positions]]
+        group = Group(positions, spans, [[None] * len(spans)] * layout.count, [None] * len(spans))
+        for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * steps:
+            fits = self.each(kernel, group)
+            sums = [layout.task(_sums, fit) for fit in fits]
+            while len(sums) > _FAN_IN:
+                sums = [
+                    layout.task(_added, *sums[i : i + _FAN_IN])
+                    for i in range(0, len(sums), _FAN_IN)
+                ]
+            shared = layout.task(_fit_shared, group.shared, self.cells, *sums)
+            group = group._replace(fits=fits, shared=shared)
+        return group
+
+    def _years(self, positions: slice = slice(None), years: slice = slice(None)) -> NDArray[Any]:
+        labels = self.layout.template["year"].to_numpy()
+        return np.concatenate([labels[window][years] for window in self.windows[positions]])
+
+
+def _joined(parts: Sequence[xr.Variable], dim: str) -> xr.Variable:
+    return xr.Variable.concat(parts, dim) if parts[1:] else parts[0]
+
+
+def _along_years(windows: Sequence[Floats]) -> Floats:
+    return np.concatenate(windows, axis=-3) if windows[1:] else windows[0]
+
+
+def _drawn(*arguments: Any) -> Floats:
+    return _along_years(_each_window(tables.drawn, *arguments))
 
 
 def _each_window(

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
 from xfdens._forecasting.training import FitErrors, Span, Training
+from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, ordered_like, rechunk
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, stamp
 from xfdens._panel.roles import WINDOW
 from xfdens._uncertainty.kernels import bands, counts, paths, scales
-from xfdens._uncertainty.targets import PLAUSIBLE, bare
+from xfdens._uncertainty.targets import PLAUSIBLE
 from xfdens._uncertainty.trials import Trials, run_trials, whole_trials
 from xfdens.models._lookup import ModelLike
 from xfdens.models._protocol import Model
@@ -92,7 +93,9 @@ def forecast_interval(
         "calibrated_horizon": trials.schedules[0].calibrated_horizon,
     }
     result = {"forecast": job.finish(job.future, result="forecast_interval", **recipe)}
-    both = _bounds(bare(job.future).expand_dims(WINDOW), trials, levels, kind, noise=noise)
+    both = _bounds(
+        without_open_ex(job.future).expand_dims(WINDOW), trials, levels, kind, noise=noise
+    )
     for name, bound in both.items():
         bound = job.finish(bound.squeeze(WINDOW), result="forecast_interval", **recipe)
         title, fields = f"{name} bound of {bound.long_name}", recorded(bound).recipe.fields
@@ -114,21 +117,29 @@ def checked_levels(level: object) -> NDArray[Any]:
 
 
 def window_bounds(
-    model: Model,
+    models: Sequence[Model],
     training: Training,
     spans: Sequence[Span],
-    curves: xr.DataArray,
+    forecasts: Sequence[xr.DataArray],
     levels: NDArray[Any],
     kind: Kind,
-) -> dict[str, xr.DataArray]:
-    """`lower` and `upper` for the forecasts that the model made from the spans, along `WINDOW`."""
+) -> list[dict[str, xr.DataArray]]:
+    """`lower` and `upper` for each model's forecasts from the spans, along `WINDOW`."""
     groups, first = [], 0
-    for trials in run_trials(model, training, spans):
-        own = slice(first, first := first + len(trials.schedules))
-        groups.append(_bounds(bare(curves).isel({WINDOW: own}), trials, levels, kind, noise=True))
+    for each in run_trials(models, training, spans):
+        own = {WINDOW: slice(first, first := first + len(each[0].schedules))}
+        groups.append(
+            [
+                _bounds(without_open_ex(curves).isel(own), trials, levels, kind, noise=True)
+                for curves, trials in zip(forecasts, each, strict=True)
+            ]
+        )
     if len(groups) == 1:
         return groups[0]
-    return {n: xr.concat([one[n] for one in groups], WINDOW, join="exact") for n in groups[0]}
+    return [
+        {name: xr.concat([one[name] for one in parts], WINDOW, join="exact") for name in parts[0]}
+        for parts in zip(*groups, strict=True)
+    ]
 
 
 def _bounds(

@@ -8,7 +8,7 @@ from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.job import make_job
 from xfdens._forecasting.training import FitErrors
 from xfdens._lifetable.deferred import deferred
-from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import (
     CHUNK_BYTES,
@@ -22,7 +22,7 @@ from xfdens._panel.blocks import (
 from xfdens._panel.labels import population_keys
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import paths, weights
-from xfdens._uncertainty.targets import PLAUSIBLE, bare
+from xfdens._uncertainty.targets import PLAUSIBLE
 from xfdens._uncertainty.trials import ORIGIN, PastErrors, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
@@ -133,7 +133,7 @@ def _paths(
     pairs, level_rows = -(-draws // 2), past.level[0].sizes[PLAUSIBLE]
     stream = weights.Stream(seed, schedule.years.size, schedule.longest_lead)
 
-    curves, chunks = bare(future), future.variable.chunksizes
+    curves, chunks = without_open_ex(future), future.variable.chunksizes
     leads = xr.DataArray(schedule.leads(future.sizes[time]), dims=time).chunk({time: chunks[time]})
     sizes = {_PAIR: pairs, _ROW: stream.origins + level_rows}
     options: dict[str, Any] = {"pairs": pairs, "level_rows": level_rows, "stream": stream}

@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._forecasting.training import Span, Training
-from xfdens._panel.blocks import apply, apply_many
+from xfdens._lifetable.open_ex import without_open_ex
+from xfdens._panel.blocks import apply, apply_many, is_lazy, rechunk
 from xfdens._panel.labels import retimed
-from xfdens._panel.roles import OPEN_EX, WINDOW
-from xfdens._smoothing.smoother import Smoother
+from xfdens._panel.roles import WINDOW
 from xfdens._uncertainty.kernels import counts
 
 # Private names, since any other dim of the panel may label populations.
@@ -36,16 +36,7 @@ def targets_of(training: Training, steps: Mapping[Span, NDArray[np.intp]]) -> Ta
     if not training.counts:
         rows = xr.Variable((WINDOW, TARGET), np.searchsorted(training.present, padded))
         return Targets(_taken(training.tables, training.roles.time, rows))
-    each = [_from_counts(training, span, own) for span, own in zip(steps, padded, strict=True)]
-    curves, plausible, size = (
-        xr.concat(own, WINDOW, join="exact") for own in zip(*each, strict=True)
-    )
-    return Targets(curves, (plausible, size))
-
-
-def bare(curves: xr.DataArray) -> xr.DataArray:
-    """The curves without `open_ex`, which no error is measured in."""
-    return curves.drop_vars(OPEN_EX, errors="ignore")
+    return _from_counts(training, list(steps), padded)
 
 
 def _taken(curves: xr.DataArray, time: str, rows: xr.Variable) -> xr.DataArray:
@@ -55,17 +46,21 @@ def _taken(curves: xr.DataArray, time: str, rows: xr.Variable) -> xr.DataArray:
     return apply(np.take, [(untimed, [time])], list(sizes), sizes=sizes, indices=rows.data, axis=-1)
 
 
-def _from_counts(
-    training: Training, span: Span, steps: NDArray[np.intp]
-) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    window = training.window(span).require_counts("of the trials")
-    smoother, (time, age) = Smoother(window), training.roles.history
-    rows = xr.Variable(TARGET, steps - training.seen(span)[0])
-    arrays = smoother.tables(), window["deaths"], window["exposure"]
-    inputs = [(_taken(array, time, rows), (TARGET, age)) for array in arrays]
-    ages = window[age].to_numpy().astype(np.float64)
+def _from_counts(training: Training, spans: list[Span], steps: NDArray[np.intp]) -> Targets:
+    windows, (time, age) = training.windows(spans), training.roles.history
+    within = steps - np.array([training.seen(span)[:1] for span in spans])
+    sources = [(windows.whole.densities, windows.whole.slices)]
+    sources += [(windows.data[name], windows.slices) for name in ("deaths", "exposure")]
+    inputs = []
+    for array, slices in sources:
+        rows = xr.Variable((WINDOW, TARGET), within + np.array([[one.start] for one in slices]))
+        inputs.append((_taken(array, time, rows), (TARGET, age)))
+    ages = windows.template[age].to_numpy().astype(np.float64)
     curves, size = apply_many(counts.targets, inputs, [(TARGET, age), [age]], ages=ages)
     # The seed is fixed, since these only measure a spread.
-    plausible = smoother.draws(_PLAUSIBLE_TABLES, 0, years=slice(-1, None))
-    plausible = bare(plausible).isel({time: 0}, drop=True).drop_vars("draw")
-    return curves, plausible.rename(draw=PLAUSIBLE), size
+    plausible = windows.smoother.draws(_PLAUSIBLE_TABLES, 0, years=slice(-1, None))
+    plausible = without_open_ex(plausible).drop_vars([time, "draw"])
+    plausible = plausible.rename({"draw": PLAUSIBLE, time: WINDOW})
+    return Targets(
+        curves, (rechunk(plausible, {WINDOW: -1}) if is_lazy(plausible) else plausible, size)
+    )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from xfdens._forecasting.seam import run
 from xfdens._forecasting.training import Span, Training
+from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, apply_many, is_lazy
 from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.labels import MIN_YEARS, names_where, require_years
@@ -18,7 +19,7 @@ from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import counts, errors
 from xfdens._uncertainty.kernels.support import Support
 from xfdens._uncertainty.kernels.trials import Schedule
-from xfdens._uncertainty.targets import PLAUSIBLE, TARGET, Targets, bare, targets_of
+from xfdens._uncertainty.targets import PLAUSIBLE, TARGET, Targets, targets_of
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
 
@@ -102,13 +103,19 @@ class Trials:
         return PastErrors((basis, by_trial), (level, level_dims), (size, [age]), (mean, [age]))
 
 
-def run_trials(model: Model, training: Training, spans: Sequence[Span]) -> Iterator[Trials]:
-    """The trials of the spans in order, a group at a time. A common window is fitted once."""
+def run_trials(
+    models: Sequence[Model], training: Training, spans: Sequence[Span]
+) -> Iterator[list[Trials]]:
+    """Each model's trials of the spans in order, a group at a time.
+
+    A common window is fitted once, and the models share its smoothing and their targets.
+    """
     template, roles = training.template, training.roles
     support = Support.of(template[roles.support].to_numpy(), is_mortality=roles.is_mortality)
     sizes = template.data.chunksize if is_lazy(template) else template.shape
     fit_bytes = 8 * _LONGEST_LEAD * math.prod(sizes) / sizes[template.dims.index(roles.time)]
-    for group in _groups(training, spans, max(_RUN_BYTES / fit_bytes, 2 * _MOST_ORIGINS)):
+    most_fits = max(_RUN_BYTES / fit_bytes / len(models), 2 * _MOST_ORIGINS)
+    for group in _groups(training, spans, most_fits):
         fits = _fits(group)
         schedules = [
             _schedule(steps, training.times)._replace(
@@ -117,12 +124,13 @@ def run_trials(model: Model, training: Training, spans: Sequence[Span]) -> Itera
             for span, steps in group.items()
         ]
         targets = targets_of(training, {span: steps[1:] for span, steps in group.items()})
-        yield Trials(targets, _refitted(model, training, fits), schedules, support, training)
+        each = _refitted(models, training, fits)
+        yield [Trials(targets, forecasts, schedules, support, training) for forecasts in each]
 
 
 def whole_trials(model: Model, training: Training) -> Trials:
     """The trials of the whole panel. An eager call warns of a year that dominates their errors."""
-    (trials,) = run_trials(model, training, [training.whole])
+    ((trials,),) = run_trials([model], training, [training.whole])
     if is_lazy(trials.forecasts) or is_lazy(trials.targets.curves):
         return trials
     found = apply(errors.dominant_year, trials.inputs, [WINDOW, TARGET], **trials.options) > 0
@@ -161,18 +169,20 @@ def _fits(group: dict[Span, NDArray[np.intp]]) -> list[Span]:
     return sorted({Span(span.first, int(at)) for span, steps in group.items() for at in steps[:-1]})
 
 
-def _refitted(model: Model, training: Training, spans: list[Span]) -> xr.DataArray:
+def _refitted(models: Sequence[Model], training: Training, spans: list[Span]) -> list[xr.DataArray]:
     # An assumption about the future, such as a long-term rate, was never a forecast of the past.
-    tried = model._for_trials() if hasattr(model, "_for_trials") else model
+    tried = [model._for_trials() if hasattr(model, "_for_trials") else model for model in models]
     try:
-        (curves,) = run([tried], training, spans, _LONGEST_LEAD)
+        results = run(tried, training, spans, _LONGEST_LEAD)
     except FdensError as error:
         first, origin = map(shown, training.times[list(spans[0])])
+        names = f"model{'s' * (len(models) > 1)} {listing(map(model_name, models))}"
         raise FdensError(
-            f"Intervals and paths refit the model {model_name(model)} on as few as half of the "
+            f"Intervals and paths refit the {names} on as few as half of the "
             f"training years, from {first} to {origin} up, and that failed. {error}"
         ) from error
-    return bare(curves).rename({WINDOW: _FIT, training.roles.time: LEAD})
+    dims = {WINDOW: _FIT, training.roles.time: LEAD}
+    return [without_open_ex(curves).rename(dims) for curves in results]
 
 
 def _trial_steps(training: Training, span: Span) -> NDArray[np.intp]:

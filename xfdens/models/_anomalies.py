@@ -1,18 +1,20 @@
 """What the two factor models share: curves less their mean, and the way back to densities."""
 
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros, check_zeros
 from xfdens._functional.kernels.logratio import inverse_clr
+from xfdens._functional.kernels.transforms import Clr
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.blocks import Input, apply_many
 from xfdens._panel.kernels import Floats, close
 from xfdens._timeseries.engines import ENGINES, Engine, chosen_orders
 from xfdens._timeseries.kernels import arima
-from xfdens.models._built_in import Window
+from xfdens.models._windows import Windows
+from xfdens.models._zeros import refusing_zeros
 
 Transform: TypeAlias = Literal["clr"] | None
 
@@ -23,27 +25,46 @@ def check_fields(transform: object, engine: object, zeros: object) -> None:
     check_zeros(zeros)
 
 
-def anomalies(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
-    """Each population's curves less their mean over years, times `root_widths`; and that mean.
+class Scale(NamedTuple):
+    """The scale of the anomalies, in a form that a kernel can take.
 
-    A skipped population has anomalies of zero, which add nothing to any sum, and a NaN mean.
+    Curves times the `roots` have sums of products that are integrals, on an uneven grid too.
     """
-    return window.shared(_split, transform, zeros)
+
+    roots: Floats
+    is_clr: bool
+
+    @classmethod
+    def of(cls, windows: Windows, transform: Transform) -> "Scale":
+        widths = windows.roles.widths(windows.template)
+        return cls(np.sqrt(widths / widths.mean()), bool(transform))
+
+    def anomalies(self, history: Floats) -> tuple[Floats, Floats]:
+        """The curves less their mean over years, times the `roots`; and that mean.
+
+        A skipped population has anomalies of zero, which add nothing to any sum, and a NaN mean.
+        """
+        heights = history if self.is_clr else history / self.roots**2
+        mean = heights.mean(axis=-2)
+        centred = np.nan_to_num(heights - mean[..., None, :], copy=False)
+        centred *= self.roots
+        return centred, mean
+
+    def densities(self, anomalies: Floats, mean: Floats) -> Floats:
+        curves = anomalies / self.roots + mean[..., None, :]
+        if self.is_clr:
+            return inverse_clr(curves, widths=self.roots**2)
+        return close(np.maximum(curves, 0) * self.roots**2)
 
 
-def root_widths(window: Window) -> Floats:
-    """Curves times these have sums of products that are integrals, on an uneven grid too."""
-    widths = window.roles.widths(window.template)
-    return np.asarray(np.sqrt(widths / widths.mean()))
-
-
-def to_densities(
-    curves: xr.DataArray, mean: xr.DataArray, window: Window, transform: Transform
-) -> xr.DataArray:
-    """The densities that have these anomalies."""
-    history = window.roles.history
-    inputs = [(curves, history), (mean, history[1:])]
-    return apply(_densities, inputs, history, roots=root_widths(window), is_clr=bool(transform))
+def curves_of(windows: Windows, transform: Transform, zeros: Zeros) -> tuple[Input, Clr | None]:
+    """The curves to fit to, and the transform that each window of them has still to take."""
+    history = windows.roles.history
+    if not transform:
+        return (windows.densities, history), None
+    if windows.ratios is not None:
+        return (windows.ratios, history), None
+    return (refusing_zeros(windows, zeros).densities, history), Clr(zeros)
 
 
 def arima_orders(series: xr.DataArray, time: str, engine: Engine) -> dict[str, xr.DataArray]:
@@ -52,24 +73,3 @@ def arima_orders(series: xr.DataArray, time: str, engine: Engine) -> dict[str, x
         return {}
     names = ("p", "d", "q", "constant")
     return dict(zip(names, apply_many(chosen_orders, [(series, [time])], [[]] * 4), strict=True))
-
-
-def _split(window: Window, transform: Transform, zeros: Zeros) -> tuple[xr.DataArray, ...]:
-    curves, history = window.clr(zeros) if transform else window.densities, window.roles.history
-    inputs, outputs = [(curves, history)], [history, history[1:]]
-    return apply_many(_centre, inputs, outputs, roots=root_widths(window), is_clr=bool(transform))
-
-
-def _centre(history: Floats, *, roots: Floats, is_clr: bool) -> tuple[Floats, Floats]:
-    heights = history if is_clr else history / roots**2
-    mean = heights.mean(axis=-2)
-    centred = np.nan_to_num(heights - mean[..., None, :], copy=False)
-    centred *= roots
-    return centred, mean
-
-
-def _densities(curves: Floats, mean: Floats, *, roots: Floats, is_clr: bool) -> Floats:
-    curves = curves / roots + mean[..., None, :]
-    if is_clr:
-        return inverse_clr(curves, widths=roots**2)
-    return close(np.maximum(curves, 0) * roots**2)

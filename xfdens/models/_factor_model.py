@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,20 +12,13 @@ from xfdens._functional.kernels.covariance import gram_matrix
 from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._functional.kernels.polish import Positions
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.blocks import Input, apply
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import label_order
 from xfdens._timeseries.engines import Engine, extrapolate
-from xfdens.models._anomalies import (
-    Transform,
-    anomalies,
-    arima_orders,
-    check_fields,
-    root_widths,
-    to_densities,
-)
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
+from xfdens.models._built_in import BuiltIn
 from xfdens.models._kernels.factors import (
     MOST_FACTORS,
     SUBPANELS,
@@ -33,9 +26,16 @@ from xfdens.models._kernels.factors import (
     nested_subpanels,
     spline_basis,
 )
+from xfdens.models._windows import AHEAD, OTHER_STEP, STEP, Windows
 
 # A remainder below this share of its coefficient is rounding error, not a series to model.
 _ROUNDING = 1e-10
+
+
+class _Fit(NamedTuple):
+    # Each population's coefficients and mean, and the factors, which are NaN if unused.
+    inputs: list[Input]
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,91 +70,78 @@ class FactorModel(BuiltIn):
     engine: Engine = "arima"
     zeros: Zeros = "half_min"
 
+    _holds_windows: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         check_fields(self.transform, self.engine, self.zeros)
         if self.factors is not None:
             option.whole("factors", self.factors)
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        roles, (splines, coefficients, factors) = window.roles, self._fit(window)
-        future = apply(
-            extrapolate,
-            [(factors, [roles.time])],
-            ["horizon"],
-            sizes={"horizon": h},
-            h=h,
-            engine=self.engine,
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        (inputs, options), (time, age) = self._fit(windows), windows.roles.history
+        ahead, sizes = ["component", AHEAD], {AHEAD: h}
+        (future,) = windows.apply(
+            extrapolate, inputs[2:], [ahead], sizes=sizes, h=h, engine=self.engine
         )
-        inputs = [
-            (coefficients, ["_spline", roles.time]),
-            (factors, ["component", roles.time]),
-            (future, ["component", "horizon"]),
-        ]
-        sizes = {roles.time: h, roles.support: splines.shape[1]}
-        curves = apply(
-            _rebuild, inputs, roles.history, sizes=sizes, splines=splines, engine=self.engine
+        (curves,) = windows.apply(
+            _rebuild, [*inputs, (future, ahead)], [[AHEAD, age]], engine=self.engine, **options
         )
-        return self._densities(curves, window)
+        return curves.rename({AHEAD: time})
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
-        (time, age), (splines, coefficients, factors) = window.roles.history, self._fit(window)
-        curves, loading = apply_many(
-            _common_part,
-            [(coefficients, ["_spline", time]), (factors, ["component", time])],
-            [[time, age], ["component", age]],
-            sizes={age: splines.shape[1]},
-            splines=splines,
-        )
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
+        (inputs, options), (time, age) = self._fit(window), window.roles.history
+        outputs = [[STEP, age], ["component", age]]
+        fitted, loading = window.apply(_common_part, inputs, outputs, **options)
+        found = window.alone({"fitted": fitted, "score": inputs[2][0], "loading": loading})
+        factors = found["score"]
         return {
-            "fitted": self._densities(curves, window),
+            "fitted": found["fitted"],
             "n_factors": factors.notnull().any(time).sum("component"),
             "score": factors.assign_coords(component=1 + np.arange(factors.sizes["component"])),
-            "loading": loading / xr.Variable(age, root_widths(window)),
+            "loading": found["loading"],
         } | arima_orders(factors, time, self.engine)
 
-    def _densities(self, curves: xr.DataArray, window: Window) -> xr.DataArray:
-        mean = anomalies(window, self.transform, self.zeros)[1]
-        return to_densities(curves, mean, window, self.transform)
-
-    def _fit(self, window: Window) -> tuple[Floats, xr.DataArray, xr.DataArray]:
-        """The splines, each population's coefficients, and the factors, which are NaN if unused."""
-        panel, roles = window.densities, window.roles
-        years, areas = panel.sizes[roles.time], roles.areas(panel)
+    def _fit(self, windows: Windows) -> _Fit:
+        panel, roles = windows.densities, windows.roles
+        years, areas, age = min(windows.lengths), roles.areas(panel), roles.support
         if self.factors is not None and self.factors >= years:
             raise FdensError(
                 f"factors={self.factors} is too many: {years} {roles.time}s have at most "
                 f"{years - 1}."
             )
-        centred, mean = anomalies(window, self.transform, self.zeros)
-        splines = spline_basis(panel[roles.support].to_numpy()) * root_widths(window)
-        coefficients, gram = apply_many(
+        scale = Scale.of(windows, self.transform)
+        splines = spline_basis(panel[age].to_numpy()) * scale.roots
+        curves, transform = curves_of(windows, self.transform, self.zeros)
+        dims, options = [["_spline", STEP], [age]], {"scale": scale, "splines": splines}
+        coefficients, mean, gram = windows.apply(
             _on_splines,
-            [(centred, roles.history)],
-            [["_spline", roles.time], ["_s", "_t"]],
-            sizes={"_spline": len(splines), "_s": years, "_t": years},
-            splines=splines,
+            [curves],
+            [*dims, [STEP, OTHER_STEP]],
+            sizes={"_spline": len(splines)},
+            transform=transform,
+            **options,
         )
         member = apply(
             _membership,
-            [(mean.isel({roles.support: 0}, drop=True), areas)],
+            [(mean.isel({age: 0}, drop=True), areas)],
             [*areas, "_subpanel"],
             sizes={"_subpanel": SUBPANELS},
             orders=[label_order(panel, dim) for dim in areas],
         )
         inputs = [
-            (xr.dot(gram, member, dim=areas), ["_subpanel", "_s", "_t"]),
+            (xr.dot(gram, member, dim=areas), ["_subpanel", STEP, OTHER_STEP]),
             (member.sum(areas) * len(splines), ["_subpanel"]),
         ]
-        sizes = {"component": self.factors or MOST_FACTORS, roles.time: years}
-        factors = apply(
-            _factors, inputs, ["component", roles.time], sizes=sizes, count=self.factors
-        )
-        return splines, coefficients, factors
+        dims.append(["component", STEP])
+        sizes = {"component": self.factors or MOST_FACTORS}
+        (factors,) = windows.apply(_factors, inputs, dims[2:], sizes=sizes, count=self.factors)
+        return _Fit(list(zip((coefficients, mean, factors), dims, strict=True)), options)
 
 
-def _on_splines(centred: Floats, *, splines: Floats) -> tuple[Floats, Floats]:
+def _on_splines(history: Floats, *, scale: Scale, splines: Floats) -> tuple[Floats, ...]:
+    centred, mean = scale.anomalies(history)
     coefficients = centred @ np.linalg.pinv(splines)
-    return coefficients.swapaxes(-1, -2), gram_matrix(coefficients @ splines)
+    return coefficients.swapaxes(-1, -2), mean, gram_matrix(coefficients @ splines)
 
 
 def _membership(mean: Floats, *, orders: Sequence[Positions]) -> Floats:
@@ -178,19 +165,27 @@ def _factors(grams: Floats, series: Floats, *, count: int | None) -> Floats:
 
 
 def _common_part(
-    coefficients: Floats, factors: Floats, *, splines: Floats
+    coefficients: Floats, mean: Floats, factors: Floats, *, scale: Scale, splines: Floats
 ) -> tuple[Floats, Floats]:
-    """The curves that the factors explain, and each factor's loading curve."""
+    """The densities that the factors explain, and each factor's loading curve."""
     loadings = factors @ coefficients.swapaxes(-1, -2) @ splines
-    return np.nan_to_num(factors).swapaxes(-1, -2) @ np.nan_to_num(loadings), loadings
+    curves = np.nan_to_num(factors).swapaxes(-1, -2) @ np.nan_to_num(loadings)
+    return scale.densities(curves, mean), loadings / scale.roots
 
 
 def _rebuild(
-    coefficients: Floats, past: Floats, future: Floats, *, splines: Floats, engine: str
+    coefficients: Floats,
+    mean: Floats,
+    past: Floats,
+    future: Floats,
+    *,
+    scale: Scale,
+    splines: Floats,
+    engine: str,
 ) -> Floats:
     past, future = np.nan_to_num(past), np.nan_to_num(future)
     loadings = coefficients @ past.swapaxes(-1, -2)
     remainder = coefficients - loadings @ past
     remainder[np.abs(remainder).max(axis=-1) <= _ROUNDING * np.abs(coefficients).max(axis=-1)] = 0
     ahead = loadings @ future + extrapolate(remainder, future.shape[-1], engine)
-    return ahead.swapaxes(-1, -2) @ splines
+    return scale.densities(ahead.swapaxes(-1, -2) @ splines, mean)

@@ -16,12 +16,13 @@ from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import WINDOW
 from xfdens._timeseries.engines import ENGINES, Engine
-from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._built_in import BuiltIn
+from xfdens.models._windows import Windows
 from xfdens.models._zeros import refusing_zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class FunctionalAnova(Batched):
+class FunctionalAnova(BuiltIn):
     """Functional ANOVA of the clr, with the residuals forecast by their principal components.
 
     This is the model of Jiménez-Varón, Sun and Shang: "fm" with means, "fmp" with medians.
@@ -89,18 +90,13 @@ class FunctionalAnova(Batched):
         return super()._steps() | {"transform": self.transform}
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        windows = refusing_zeros(windows, self.zeros)
-        return self._forecast_fits(windows.shared(_fits, self._transform, self.method), h)
-
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        whole = [slice(0, window.template.sizes[window.roles.time])]
-        if window.fit is not None:
-            fits = [Fits.of(window.fit, whole)]
-        elif window.ratios is not None:
-            fits = fit_windows(window.ratios, whole, None, self.method)
+        if windows.fit is not None:
+            fits = [Fits.of(windows.fit, windows.slices)]
+        elif windows.ratios is not None:
+            fits = fit_windows(windows.ratios, windows.slices, None, self.method)
         else:
-            return super()._forecast_window(window, h)
-        return self._forecast_fits(fits, h).squeeze(WINDOW)
+            fits = refusing_zeros(windows, self.zeros).shared(_fits, self._transform, self.method)
+        return self._forecast_fits(fits, h)
 
     def _forecast_fits(self, fits: Sequence[Fits], h: int) -> xr.DataArray:
         options: dict[str, Any] = {"components": self.components, "engine": self.engine}
@@ -108,7 +104,7 @@ class FunctionalAnova(Batched):
         each = [forecast_windows(own, h, **options).variable for own in fits]
         return xr.DataArray(xr.Variable.concat(each, WINDOW) if each[1:] else each[0])
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         fit, curves = window.fit, window.ratios
         if fit is None:
             curves = take_transform(window.densities, self._transform) if curves is None else curves

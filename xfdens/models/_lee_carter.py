@@ -10,14 +10,15 @@ from xfdens._lifetable.kernels.hazards import to_deaths
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import extrapolate
-from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._built_in import BuiltIn
 from xfdens.models._jump_off import JumpOff, check_jump_off
 from xfdens.models._kernels.lee_carter import decompose, last_residual, log_hazards
+from xfdens.models._windows import Windows
 from xfdens.models._zeros import refusing_zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class LeeCarter(Batched):
+class LeeCarter(BuiltIn):
     """Lee and Carter's (1992) model for each population: one index of log hazards, with a drift.
 
     `log hazard = a[x] + b[x] k[t]`, where `b` and `k` are the first singular pair.
@@ -48,7 +49,7 @@ class LeeCarter(Batched):
         windows = refusing_zeros(windows, self.zeros)
         return windows.each(_lee_carter, h, zeros=self.zeros, jump_off=self.jump_off)
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         window.require_mortality("LeeCarter")
         time, age = history = window.roles.history
         dims = {

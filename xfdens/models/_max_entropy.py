@@ -14,15 +14,16 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.faults import locate
 from xfdens._timeseries.engines import extrapolate
-from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._built_in import BuiltIn
 from xfdens.models._kernels.entropy import max_entropy_logs, moments_of
+from xfdens.models._windows import Windows
 from xfdens.models._zeros import refusing_zeros
 
 _INFANT_AGE_AT_DEATH = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaxEntropy(Batched):
+class MaxEntropy(BuiltIn):
     """Forecast each population's moments, and move its last curve as they imply.
 
     This is the model of Pascariu, Lenart and Canudas-Romo (2019). Far ahead, the moments can
@@ -61,7 +62,7 @@ class MaxEntropy(Batched):
             _max_entropy, h, *label_inputs(panel, roles.history), zeros=self.zeros, **options
         )
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         window.require_mortality("MaxEntropy")
         panel, roles = window.densities, window.roles
         fitted, moments = apply_many(

@@ -9,11 +9,12 @@ from xfdens._panel import option
 from xfdens._panel.blocks import apply
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._built_in import BuiltIn
+from xfdens.models._windows import Windows
 
 
 @dataclass(frozen=True, kw_only=True)
-class Naive(Batched):
+class Naive(BuiltIn):
     """No change: every future year is the mean of the last few curves.
 
     Parameters
@@ -33,10 +34,10 @@ class Naive(Batched):
         option.whole("years", self.years)
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        self._require_years(min(steps.stop - steps.start for steps in windows.slices))
+        self._require_years(min(windows.lengths))
         return windows.each(_repeat_mean, h, years=self.years)
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         panel, history = window.densities, window.roles.history
         self._require_years(panel.sizes[window.roles.time])
         return {"fitted": apply(_one_step_ahead, [(panel, history)], history, years=self.years)}

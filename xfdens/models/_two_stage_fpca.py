@@ -1,7 +1,7 @@
 """Two-stage functional principal components."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,29 +9,24 @@ import xarray as xr
 from xfdens._functional.clr import Zeros
 from xfdens._functional.kernels.covariance import flat_top, gram_matrix, leading_mixtures
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.blocks import Input
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import Engine, extrapolate
-from xfdens.models._anomalies import (
-    Transform,
-    anomalies,
-    arima_orders,
-    check_fields,
-    root_widths,
-    to_densities,
-)
-from xfdens.models._built_in import BuiltIn, Window
+from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
+from xfdens.models._built_in import BuiltIn
+from xfdens.models._windows import AHEAD, OTHER_STEP, STEP, Windows
 
 _LAGS = 5
 
 
 class _Fit(NamedTuple):
-    # Each population's components and their scores.
-    basis: xr.DataArray
-    scores: xr.DataArray
-    # Each component's factors, and the weights that turn a population's scores into its loadings.
-    factors: xr.DataArray
-    mixtures: xr.DataArray
+    # Each population's mean, its components and their scores.
+    mean: Input
+    basis: Input
+    scores: Input
+    # The weights that turn a population's scores into its loadings, and each component's factors.
+    mixtures: Input
+    factors: Input
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,75 +63,71 @@ class TwoStageFPCA(BuiltIn):
     engine: Engine = "arima"
     zeros: Zeros = "half_min"
 
+    _holds_windows: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         check_fields(self.transform, self.engine, self.zeros)
         option.whole("components", self.components)
         option.whole("factors", self.factors)
 
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        fit, time = self._fit(window), window.roles.time
-        future = apply(
-            extrapolate, [(fit.factors, [time])], [time], sizes={time: h}, h=h, engine=self.engine
+    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+        fit, dims = self._fit(windows), ["component", "_factor", AHEAD]
+        (future,) = windows.apply(
+            extrapolate, [fit.factors], [dims], sizes={AHEAD: h}, h=h, engine=self.engine
         )
-        return self._densities(future, fit, window)
+        curves = self._densities(fit._replace(factors=(future, dims)), windows)
+        return curves.rename({AHEAD: windows.roles.time})
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         fit, (time, age) = self._fit(window), window.roles.history
         factor = "factor" + "_" * ("factor" in window.template.coords)
-        factors = fit.factors.rename({"_factor": factor})
+        factors = fit.factors[0].rename({"_factor": factor})
         numbers = {dim: 1 + np.arange(factors.sizes[dim]) for dim in ("component", factor)}
-        return {
-            "fitted": self._densities(fit.factors, fit, window),
-            "basis": fit.basis / xr.Variable(age, root_widths(window)),
-            "score": fit.scores,
+        parts = {
+            "fitted": self._densities(fit, window),
+            "basis": fit.basis[0] / xr.Variable(age, Scale.of(window, self.transform).roots),
+            "score": fit.scores[0],
             "factor_score": factors.assign_coords(numbers),
-        } | arima_orders(factors, time, self.engine)
+        }
+        found = window.alone(parts)
+        return found | arima_orders(found["factor_score"], time, self.engine)
 
-    def _fit(self, window: Window) -> _Fit:
-        panel, roles = window.densities, window.roles
-        centred, years = anomalies(window, self.transform, self.zeros)[0], panel.sizes[roles.time]
-        count = min(self.components, years)
-        basis, scores, gram = apply_many(
+    def _fit(self, windows: Windows) -> _Fit:
+        roles, years = windows.roles, max(windows.lengths)
+        curves, transform = curves_of(windows, self.transform, self.zeros)
+        within = [[roles.support], ["component", roles.support], ["component", STEP]]
+        square = ["component", STEP, OTHER_STEP]
+        *own, gram = windows.apply(
             _within_states,
-            [(centred, roles.history)],
-            [["component", roles.support], ["component", roles.time], ["component", "_s", "_t"]],
-            sizes={"component": count, "_s": years, "_t": years},
-            count=count,
+            [curves],
+            [*within, square],
+            sizes={"component": min(self.components, years)},
+            transform=transform,
+            scale=Scale.of(windows, self.transform),
+            count=self.components,
         )
-        count = min(self.factors, years)
-        factors, mixtures = apply_many(
-            _across_states,
-            [(gram.sum(roles.areas(panel), skipna=False), ["_s", "_t"])],
-            [["_factor", roles.time], ["_factor", "_t"]],
-            sizes={"_factor": count, roles.time: years},
-            count=count,
-        )
-        return _Fit(basis, scores, factors, mixtures)
+        across = [["component", "_factor", STEP]] * 2
+        inputs = [(gram.sum(roles.areas(windows.densities), skipna=False), square)]
+        sizes = {"_factor": min(self.factors, years)}
+        shared = windows.apply(_across_states, inputs, across, sizes=sizes, count=self.factors)
+        return _Fit(*zip((*own, *shared), within + across, strict=True))
 
-    def _densities(self, factors: xr.DataArray, fit: _Fit, window: Window) -> xr.DataArray:
-        """The densities at these values of the factors."""
-        time, age = window.roles.history
-        inputs = [
-            (fit.basis, ["component", age]),
-            (fit.scores.rename({time: "_t"}), ["component", "_t"]),
-            (factors, ["component", "_factor", time]),
-            (fit.mixtures, ["component", "_factor", "_t"]),
-        ]
-        curves = apply(_rebuild, inputs, [time, age], sizes={"_t": fit.mixtures.sizes["_t"]})
-        mean = anomalies(window, self.transform, self.zeros)[1]
-        return to_densities(curves, mean, window, self.transform)
+    def _densities(self, fit: _Fit, windows: Windows) -> xr.DataArray:
+        """The densities at the fit's values of the factors."""
+        dims, scale = [fit.factors[1][-1], windows.roles.support], Scale.of(windows, self.transform)
+        return windows.apply(_rebuild, fit, [dims], scale=scale)[0]
 
 
-def _within_states(centred: Floats, *, count: int) -> tuple[Floats, Floats, Floats]:
-    years = centred.shape[-2]
+def _within_states(history: Floats, *, scale: Scale, count: int) -> tuple[Floats, ...]:
+    (centred, mean), years = scale.anomalies(history), history.shape[-2]
     gram = gram_matrix(centred)
-    mixtures = leading_mixtures(gram, flat_top(years, years**0.5), count)
+    mixtures = leading_mixtures(gram, flat_top(years, years**0.5), min(count, years))
     scores = mixtures @ gram
-    return mixtures @ centred, scores, scores[..., :, None] * scores[..., None, :]
+    return mean, mixtures @ centred, scores, scores[..., :, None] * scores[..., None, :]
 
 
 def _across_states(gram: Floats, *, count: int) -> tuple[Floats, Floats]:
-    """The factors, and their mixtures.
+    """The mixtures, and their factors.
 
     For scores Z (year by state), the sum over lags of `C Cᵀ` is `Zᵀ W Z`, where W holds
     shifted copies of `Z Zᵀ`. So this step needs only that sum over states.
@@ -144,10 +135,12 @@ def _across_states(gram: Floats, *, count: int) -> tuple[Floats, Floats]:
     shifted = np.zeros_like(gram)
     for lag in range(1, _LAGS + 1):
         shifted[..., lag:, lag:] += gram[..., :-lag, :-lag]
-    mixtures = leading_mixtures(gram, shifted, count)
-    return mixtures @ gram, mixtures
+    mixtures = leading_mixtures(gram, shifted, min(count, gram.shape[-1]))
+    return mixtures, mixtures @ gram
 
 
-def _rebuild(basis: Floats, scores: Floats, factors: Floats, mixtures: Floats) -> Floats:
+def _rebuild(
+    mean: Floats, basis: Floats, scores: Floats, mixtures: Floats, factors: Floats, *, scale: Scale
+) -> Floats:
     weights = factors.swapaxes(-1, -2) @ mixtures
-    return (weights @ scores[..., None])[..., 0].swapaxes(-1, -2) @ basis
+    return scale.densities((weights @ scores[..., None])[..., 0].swapaxes(-1, -2) @ basis, mean)

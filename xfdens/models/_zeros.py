@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros, without_zeros
-from xfdens.models._built_in import Windows
+from xfdens.models._windows import Windows
 
 
 def refusing_zeros(windows: Windows, zeros: Zeros) -> Windows:

@@ -17,7 +17,9 @@ _NEGLIGIBLE = 1e-30
 
 def has_zeros(history: Floats, widths: Floats | None = None) -> NDArray[np.bool_]:
     """The populations in which one year's transform may depend on the other years."""
-    return np.asarray(history.min(axis=(-2, -1)) <= (0 if widths is None else _NEGLIGIBLE * RADIX))
+    # A population may have no data in one window of many, and zeros in another.
+    least = np.fmin.reduce(history, axis=(-2, -1))
+    return np.asarray(least <= (0 if widths is None else _NEGLIGIBLE * RADIX))
 
 
 def replace_zeros(history: Floats, zeros: str | float, widths: Floats | None = None) -> Floats:

@@ -16,7 +16,7 @@ from xfdens._io.assembly.variables import renamed, unfilled, usual_names, variab
 from xfdens._io.formats.stores import open_store, with_dates
 from xfdens._io.request import Notes, Request, Unusable
 from xfdens._io.words import parse_age
-from xfdens._panel.counts import checked_counts
+from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import with_years
 from xfdens._panel.record import CREDITS, roles_of
@@ -40,7 +40,7 @@ def store_curves(path: Path, request: Request, notes: Notes, file: str) -> Itera
     """The curves in a store, to be combined with those of other files."""
     unselected = replace(request, states=(), sexes=(), year=None, join="outer")
     panel = read_store(path, unselected, notes)
-    first = panel["deaths"] if isinstance(panel, xr.Dataset) else panel
+    first = template_of(panel)
     dims = [str(dim) for dim in first.dims if dim != "age"]
     if not {"year", "state", "sex"} <= set(dims) or set(dims) & set(RESERVED):
         raise Unusable(

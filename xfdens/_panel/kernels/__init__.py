@@ -1,5 +1,7 @@
 """What every kernel builds on. Kernels see plain arrays, never xarray."""
 
+import itertools
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +18,12 @@ def close(curves: Floats, radix: float = RADIX, *, totals: Floats | None = None)
     # Closing twice must change no bit, since a last bit can move an ARIMA fit.
     scale[np.abs(scale - 1) < 1e-14] = 1
     return curves if np.all(scale == 1) else curves * scale
+
+
+def end_to_end(windows: Sequence[slice]) -> list[slice]:
+    """Where these windows of an axis lie once they are cut out and joined."""
+    ends = itertools.accumulate((one.stop - one.start for one in windows), initial=0)
+    return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
 def dot(left: Floats, right: Floats) -> Floats:

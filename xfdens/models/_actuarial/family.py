@@ -17,15 +17,16 @@ from xfdens._panel.sexes import male_share
 from xfdens.models._actuarial.kernels.fit import Predictor
 from xfdens.models._actuarial.kernels.populations import STATISTICS, describe, forecast_counts
 from xfdens.models._actuarial.kernels.projection import Setting
-from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._built_in import BuiltIn
 from xfdens.models._jump_off import JumpOff, check_jump_off
+from xfdens.models._windows import Windows
 
 # Kannisto's logistic is a law of the ages from about 80 on.
 _YOUNGEST_SOUND_TOP = 79
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountModel(Batched):
+class CountModel(BuiltIn):
     """A model that is fitted to each population's counts. A member states its `_predictor`."""
 
     ages: tuple[int, int] | None = (55, 89)
@@ -38,10 +39,6 @@ class CountModel(Batched):
         check_jump_off(self.jump_off)
         if self.ages is not None:
             object.__setattr__(self, "ages", _age_range(self.ages))
-
-    def _forecast_window(self, window: Window, h: int) -> xr.DataArray:
-        window.require_counts(type(self).__name__)
-        return super()._forecast_window(window, h)
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         counts = windows.require_counts(type(self).__name__)
@@ -59,7 +56,7 @@ class CountModel(Batched):
             **options,
         )
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         counts, predictor = window.require_counts(type(self).__name__), self._predictor
         inputs, options = self._arguments(counts)
         years, middles = counts["year"].to_numpy(), options["setting"].middles

@@ -92,5 +92,8 @@ def _mean_losses(views: xr.DataArray, pools: xr.DataArray, slices: Sequence[slic
         )
     else:
         sums = kernel(views.data, pools.data)
-    known = views.variable[..., 0, 0].notnull().sum().clip(min=1)
+    # A population may have data in some windows only.
+    *populations, time, _ = views.dims
+    firsts = xr.Variable(WINDOW, [steps.start for steps in slices])
+    known = views.variable[..., 0].notnull().sum(populations).isel({time: firsts}).clip(min=1)
     return xr.DataArray(xr.Variable(_LOSSES, sums.sum(axis=0)) / known)

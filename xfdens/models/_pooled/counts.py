@@ -6,38 +6,28 @@ from typing import Any
 import xarray as xr
 
 from xfdens._panel.roles import WINDOW
-from xfdens._panel.threads import in_threads
 from xfdens._smoothing.kernels.rounds import Shared
-from xfdens._smoothing.smoother import Smoother
-from xfdens.models._built_in import Windows
+from xfdens._smoothing.smoother import Group
+from xfdens.models._windows import Windows
 
 from .kernels.from_counts import Outlook, forecast_block, forecast_pool
 from .kernels.trend import LongTerm
-
-# A lazy task takes this many windows. More would hold too many gaps in memory between rounds.
-_WINDOWS_A_TASK = 10
 
 
 def forecast_counts(
     windows: Windows, long_terms: Sequence[LongTerm | None], h: int, *, roughly: bool = False
 ) -> xr.DataArray:
     """The densities of the `h` years after each window of counts, along `WINDOW`."""
-    smoother = Smoother(windows.require_counts("pooled"))
+    smoother = windows.smoother
     layout, form = smoother.layout, smoother.form
 
-    def batch(chosen: slice) -> xr.Variable:
-        slices = windows.slices[chosen]
-        fits, shared = smoother.fit(slices, roughly=roughly)
-        outlooks = layout.task(_outlooks, shared, long_terms[chosen], smoother.cells, form, h)
-        parts = smoother.each(forecast_block, slices, fits, outlooks, form)
-        return layout.joined(parts, {WINDOW: len(slices)}, h)
+    def of_group(group: Group) -> xr.Variable:
+        own = long_terms[group.positions]
+        outlooks = layout.task(_outlooks, group.shared, own, smoother.cells, form, h)
+        parts = smoother.each(forecast_block, group._replace(shared=outlooks), form)
+        return layout.joined(parts, {WINDOW: len(own)}, h)
 
-    size = _WINDOWS_A_TASK if layout.is_lazy else 1
-    batches = [slice(first, first + size) for first in range(0, len(long_terms), size)]
-    if layout.is_lazy:
-        parts = [batch(chosen) for chosen in batches]
-    else:
-        parts = list(in_threads(batch, batches))
+    parts = smoother.by_group(of_group, roughly=roughly)
     return smoother.labelled(xr.Variable.concat(parts, WINDOW))
 
 

@@ -11,11 +11,11 @@ from .kernels.from_counts import chosen_trend
 from .kernels.trend import DAMPINGS, MEMORIES, LongTerm
 
 
-def diagnose_counts(counts: xr.Dataset, long_term: LongTerm | None) -> dict[str, xr.DataArray]:
+def diagnose_counts(smoother: Smoother, long_term: LongTerm | None) -> dict[str, xr.DataArray]:
     """The candidates' weights, next year's pace for each sex, and the final pace."""
-    smoother = Smoother(counts)
     layout, form = smoother.layout, smoother.form
-    found = layout.task(chosen_trend, smoother.fit([slice(None)])[1][0], form, long_term)
+    (shared,) = smoother.by_group(lambda group: group.shared[0])
+    found = layout.task(chosen_trend, shared, form, long_term)
 
     def part(position: int, **sizes: int) -> xr.DataArray:
         values: Any = found[position]
@@ -31,6 +31,6 @@ def diagnose_counts(counts: xr.Dataset, long_term: LongTerm | None) -> dict[str,
     order = np.argsort(layout.order.get("sex", np.arange(layout.sexes)))
     return {
         "weight": weight.assign_coords(memory=list(MEMORIES), damping=list(DAMPINGS)),
-        "pace": pace.isel(sex=order if "sex" in counts.dims else 0),
+        "pace": pace.isel(sex=order if "sex" in layout.template.dims else 0),
         "long_run_pace": part(2, age=form.ages.size),
     }

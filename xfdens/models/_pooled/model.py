@@ -9,7 +9,8 @@ import xarray as xr
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.kernels import Floats
-from xfdens.models._built_in import Batched, Window, Windows
+from xfdens.models._built_in import BuiltIn
+from xfdens.models._windows import Windows
 
 from .any_density import diagnose_densities, forecast_densities
 from .counts import forecast_counts
@@ -20,7 +21,7 @@ from .mortality import diagnose_tables, forecast_tables
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pooled(Batched):
+class Pooled(BuiltIn):
     """A trend that all populations share, and each one's own gap to it.
 
     The trend's damping and memory are learnt from trial forecasts inside the training years.
@@ -68,12 +69,12 @@ class Pooled(Batched):
             return forecast_counts(windows, long_terms, h, roughly=self._fits_roughly)
         return forecast_tables(windows.densities, windows.roles, windows.slices, long_terms, h)
 
-    def _diagnose(self, window: Window) -> dict[str, xr.DataArray]:
+    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         if not self._is_mortality(window):
             return diagnose_densities(window.densities, window.roles)
-        long_term = self._long_term(_ages(window), window.lag)
+        long_term = self._long_term(_ages(window), window.lags[0])
         if window.counts is not None:
-            return {"fitted": window.densities} | diagnose_counts(window.counts, long_term)
+            return {"fitted": window.whole.densities} | diagnose_counts(window.smoother, long_term)
         return diagnose_tables(window.densities, window.roles, long_term)
 
     def _for_trials(self) -> "Pooled":
@@ -86,7 +87,7 @@ class Pooled(Batched):
             return None
         return LongTerm(long_term_pace(self.long_term_rate, ages), self.years_to_long_term + lag)
 
-    def _is_mortality(self, history: Window | Windows) -> bool:
+    def _is_mortality(self, history: Windows) -> bool:
         if self.long_term_rate is not None and not history.roles.is_mortality:
             raise FdensError(
                 "long_term_rate is a rate of improvement in mortality, and this panel holds "
@@ -101,5 +102,5 @@ class _Trial(Pooled):
     _fits_roughly = True
 
 
-def _ages(history: Window | Windows) -> Floats:
+def _ages(history: Windows) -> Floats:
     return np.asarray(history.template.indexes[history.roles.support], dtype=np.float64)

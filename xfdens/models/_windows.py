@@ -1,0 +1,170 @@
+"""The training windows that a built-in model is handed, and what its windows and models share."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from xfdens._functional.clr import grid_widths
+from xfdens._functional.kernels.transforms import Transform
+from xfdens._panel.blocks import Input, apply_many
+from xfdens._panel.counts import template_of
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats, end_to_end
+from xfdens._panel.record import roles_of
+from xfdens._panel.roles import WINDOW, Roles
+from xfdens._panel.values import require_mortality
+from xfdens._smoothing.fill import filled
+from xfdens._smoothing.smoother import Smoother
+from xfdens.models._kernels.windows import each_window
+
+Result = TypeVar("Result")
+
+# Dims that count a window's own steps, and the steps after it.
+STEP, OTHER_STEP, AHEAD = "_step", "_other_step", "_ahead"
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Training windows, as slices along the time of one panel of checked densities or counts.
+
+    The panel reaches past most of them, so a model must use no more of it than each one's slice.
+    No user's code ever sees this object, so its values cannot change under what it has shared.
+    """
+
+    data: xr.DataArray | xr.Dataset
+    slices: tuple[slice, ...]
+    # How many excluded steps lie between each one's end and its origin.
+    lags: tuple[int, ...]
+    # Whether whole curves of the densities may be missing.
+    is_ragged: bool = False
+    # The clr or the ANOVA of a lone window, if the user has made that.
+    ratios: xr.DataArray | None = None
+    fit: xr.Dataset | None = None
+    # The windows of counts, if these are their smoothed tables.
+    smoothed_from: "Windows | None" = None
+    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, data: xr.DataArray | xr.Dataset, **fields: Any) -> "Windows":
+        """One window over the whole panel."""
+        template = template_of(data)
+        return cls(data, (slice(0, template.sizes[roles_of(template).time]),), (0,), **fields)
+
+    @property
+    def counts(self) -> xr.Dataset | None:
+        """The counts, if the panel holds those. Excluded years are unknown in them."""
+        return self.data if isinstance(self.data, xr.Dataset) else None
+
+    @property
+    def densities(self) -> xr.DataArray:
+        """The curves. A model gets counts in their place only if it `_takes_counts`."""
+        assert isinstance(self.data, xr.DataArray)
+        return self.data
+
+    @property
+    def template(self) -> xr.DataArray:
+        return template_of(self.data)
+
+    @cached_property
+    def roles(self) -> Roles:
+        return roles_of(self.template)
+
+    @property
+    def lengths(self) -> list[int]:
+        return [steps.stop - steps.start for steps in self.slices]
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        return Smoother(self.data, self.slices)
+
+    @property
+    def whole(self) -> "Windows":
+        """The windows with a whole curve at every step.
+
+        Each is smoothed or filled in from its own steps alone, and they are then laid end to end.
+        """
+        return self if self.counts is None and not self.is_ragged else self.shared(_made_whole)
+
+    def shared(self, step: Callable[..., Result], *options: Hashable) -> Result:
+        """`step(self, *options)`, made once for all the models that are handed this object."""
+        if (step, options) not in self._shared:
+            self._shared[step, options] = step(self, *options)
+        result: Result = self._shared[step, options]
+        return result
+
+    def each(
+        self, kernel: Callable[..., Floats], h: int, *extra: Input, **options: Any
+    ) -> xr.DataArray:
+        """The curves that `kernel(history, *extra, h=h, **options)` forecasts from each window."""
+        time, support = history = self.roles.history
+        inputs = [(self.densities, history), *extra]
+        (future,) = self.apply(kernel, inputs, [[AHEAD, support]], sizes={AHEAD: h}, h=h, **options)
+        return future.rename({AHEAD: time})
+
+    def apply(
+        self,
+        kernel: Callable[..., Any],
+        inputs: Sequence[Input],
+        outputs: Sequence[Sequence[str]],
+        /,
+        *,
+        sizes: Mapping[str, int] | None = None,
+        transform: Transform | None = None,
+        **options: Any,
+    ) -> tuple[xr.DataArray, ...]:
+        """As `apply_many` for a kernel of one window, with all windows in one task for each chunk.
+
+        An input along time is cut to the window, and the first one takes the `transform`. Results
+        lie along `WINDOW`, padded with zeros, and can be inputs in turn.
+        """
+        time, steps = self.roles.time, (STEP, OTHER_STEP)
+        new = {WINDOW: len(self.slices), **dict.fromkeys(steps, max(self.lengths)), **(sizes or {})}
+        known = {dim: size for array, _ in inputs for dim, size in array.sizes.items()} | new
+        whole = [(array, [WINDOW] * (WINDOW in array.dims) + [*dims]) for array, dims in inputs]
+        kinds = {WINDOW: "window", time: "time"} | dict.fromkeys(steps, "step")
+        return apply_many(
+            each_window,
+            whole,
+            [[WINDOW, *dims] for dims in outputs],
+            sizes=new,
+            step=kernel,
+            options=options,
+            slices=self.slices,
+            axes=[[kinds.get(dim) for dim in dims] for _, dims in whole],
+            shapes=[[known[dim] for dim in dims] for dims in outputs],
+            transform=transform,
+            widths=grid_widths(self.template),
+        )
+
+    def alone(self, results: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+        """Results of `apply` for a lone window, along the panel's own time."""
+        bare = {name: part.isel({WINDOW: 0}) for name, part in results.items()}
+        time = {STEP: self.roles.time}
+        return {
+            name: part.rename(time) if STEP in part.dims else part for name, part in bare.items()
+        }
+
+    def require_counts(self, model: str) -> xr.Dataset:
+        self.require_mortality(model)
+        if self.counts is None:
+            raise FdensError(
+                f"The model {model} is fitted to counts, and this is a panel of densities. Get "
+                "counts from xfdens.read_counts, or as xarray.Dataset({'deaths': ..., "
+                "'exposure': ...})."
+            )
+        return self.counts
+
+    def require_mortality(self, model: str) -> None:
+        require_mortality(self.roles, f"The model {model}")
+
+
+def _made_whole(windows: Windows) -> Windows:
+    slices = tuple(end_to_end(windows.slices))
+    if windows.counts is None:
+        return Windows(filled(windows.densities, windows.slices), slices, windows.lags)
+    # A copy, since two objects that hold each other would keep their arrays after their use.
+    source = Windows(windows.data, windows.slices, windows.lags)
+    return Windows(windows.smoother.tables(), slices, windows.lags, smoothed_from=source)
