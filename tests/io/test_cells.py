@@ -7,7 +7,7 @@ import pytest
 
 from xfdens import FdensError
 from xfdens._io.detection.numbers import to_numbers
-from xfdens._io.words import Age, parse_age, parse_period, parse_sex, parse_state
+from xfdens._io.words import Age, parse_age, parse_period, parse_state, sex_of
 
 AGES = {
     Age(0): "Under 1 yr|<1|< 1 year|under one year|Less than 1 year|Y_LT1|unter 1 Jahr|0 Jahre|"
@@ -57,7 +57,7 @@ def test_sexes():
         None: "H|1|*",
     }
     for sex, words in labels.items():
-        assert {parse_sex(word) for word in words.split("|")} == {sex}
+        assert {sex_of(word) for word in words.split("|")} == {sex}
 
 
 def test_state_codes_keep_their_zeros_and_lose_a_point():

@@ -11,8 +11,8 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import apply, is_lazy, ordered_like
 from xfdens._panel.errors import FdensError, shown
 from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import retimed, select_like
 from xfdens._panel.record import recorded, roles_of
+from xfdens._panel.relabel import retimed, select_like
 from xfdens._panel.roles import OPEN_EX, RESERVED
 from xfdens._panel.values import densities, heights, stamp_densities
 

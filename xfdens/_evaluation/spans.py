@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from xfdens._forecasting.training import Span
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, shown
-from xfdens._panel.labels import MIN_YEARS
+from xfdens._panel.fittable import MIN_YEARS
 from xfdens._panel.roles import Roles
 from xfdens._panel.times import named_times
 

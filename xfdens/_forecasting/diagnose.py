@@ -17,8 +17,8 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
-from xfdens._panel.labels import retimed
 from xfdens._panel.record import free_name, recorded, stamp
+from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import density_title, heights
 from xfdens.models._lookup import ModelLike, model_name

@@ -9,7 +9,7 @@ from xfdens._lifetable.kernels.lifetable import period_expectancy
 from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.errors import listing, shown, warn
-from xfdens._panel.labels import names_where
+from xfdens._panel.populations import names_where
 from xfdens._panel.sexes import male_share
 
 _RECENT_YEARS = 5

@@ -19,8 +19,8 @@ from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy, rechunk
 from xfdens._panel.counts import at_years, template_of
 from xfdens._panel.kernels import Floats, close
-from xfdens._panel.labels import retimed
 from xfdens._panel.record import recorded
+from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX, WINDOW
 from xfdens._panel.values import heights, stamp_densities
 from xfdens.models._lookup import NAME_OF_METHOD, ModelLike, model_name, resolve

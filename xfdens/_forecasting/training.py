@@ -16,8 +16,9 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply
 from xfdens._panel.counts import at_years, is_counts, labelled_counts, screened_counts, template_of
-from xfdens._panel.labels import fit_labelled, require_years, retimed
+from xfdens._panel.fittable import fit_labelled, require_years
 from xfdens._panel.record import roles_of
+from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import RESERVED, Roles
 from xfdens._panel.values import densities, stamp_densities
 from xfdens._smoothing.fill import name_empty_populations

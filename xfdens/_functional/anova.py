@@ -3,14 +3,22 @@
 import xarray as xr
 
 from xfdens._functional.clr import grid_widths, last_time, take_clr, warn_of_look_ahead
-from xfdens._functional.effects import MAX_SWEEPS, Method, mean_terms, polished, term_names
+from xfdens._functional.effects import (
+    MAX_SWEEPS,
+    Method,
+    in_adding_order,
+    mean_terms,
+    polished,
+    term_names,
+    terms_in,
+)
 from xfdens._functional.kernels import means
 from xfdens._functional.kernels.transforms import Clr, Transform
 from xfdens._panel import option
 from xfdens._panel.blocks import apply
 from xfdens._panel.errors import shown, warn
+from xfdens._panel.fittable import fit_labelled
 from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import fit_labelled
 from xfdens._panel.record import recorded, require_result, roles_of, stamp_result
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.values import Errors, densities, log_ratios
@@ -102,7 +110,7 @@ def checked_residual(fit: xr.Dataset, caller: str, errors: Errors = "raise") -> 
 
 def rebuild(residual: xr.DataArray, fit: xr.Dataset, transform: Transform = _CLR) -> xr.DataArray:
     """The masses of some residual curves, with the grand curve and every effect added back."""
-    names = ["grand", *sorted(name for name in map(str, fit.data_vars) if name.endswith("_effect"))]
+    names = in_adding_order(terms_in(fit))
     history = roles_of(fit["residual"]).history
     inputs = [(residual, history), *((fit[name], history[1:]) for name in names)]
     widths = grid_widths(fit["residual"])

@@ -1,7 +1,7 @@
 """The terms of the ANOVA, which need every population, for one training window or for many."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from xfdens._functional.clr import grid_widths, take_transform
 from xfdens._functional.kernels import means
-from xfdens._functional.kernels.polish import Positions
 from xfdens._functional.kernels.transforms import Transform, windows_of
 from xfdens._functional.polish import median_polish, polish_steps
 from xfdens._panel import blocks
 from xfdens._panel.blocks import apply, apply_many, is_lazy, rechunk
 from xfdens._panel.errors import warn
-from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import label_order
+from xfdens._panel.kernels import Floats, Positions
+from xfdens._panel.populations import label_order
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.threads import in_threads
@@ -49,13 +48,22 @@ class Fits(NamedTuple):
     @classmethod
     def of(cls, anova: Mapping[Any, xr.DataArray], slices: Sequence[slice]) -> "Fits":
         """Windows of the residuals of an ANOVA that is already made."""
-        names = [name for name in anova if name == "grand" or str(name).endswith("_effect")]
-        terms = {name: anova[name].expand_dims({WINDOW: len(slices)}) for name in names}
+        terms = {name: anova[name].expand_dims({WINDOW: len(slices)}) for name in terms_in(anova)}
         return cls(anova["residual"], slices, terms, are_residuals=True)
 
 
 def term_names(factors: Sequence[str]) -> list[str]:
     return ["grand", *(f"{dim}_effect" for dim in factors)]
+
+
+def terms_in(anova: Iterable[Any]) -> list[str]:
+    """The names of the terms among those of an ANOVA's variables."""
+    return ["grand", *(name for name in map(str, anova) if name.endswith("_effect"))]
+
+
+def in_adding_order(names: Iterable[str]) -> list[str]:
+    """Terms go back in one order, so that the order of a Dataset's variables changes no bit."""
+    return sorted(names, key=lambda name: (name != "grand", name))
 
 
 def fit_windows(

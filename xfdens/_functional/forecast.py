@@ -9,7 +9,7 @@ import xarray as xr
 
 from xfdens._functional import projection
 from xfdens._functional.clr import grid_widths
-from xfdens._functional.effects import SWEEP, Fits
+from xfdens._functional.effects import SWEEP, Fits, in_adding_order
 from xfdens._functional.fpca import Center, Components, checked_rule
 from xfdens._functional.kernels import components, means
 from xfdens._functional.kernels.transforms import Transform, windows_of
@@ -43,7 +43,7 @@ def forecast_windows(
         core_ndims=[len(dims) for _, dims in whole],
         lacking=[() if own else (-1 - len(d),) for own, (_, d) in zip(joint, inputs, strict=True)],
         slices=fits.slices,
-        added=sorted(range(len(names)), key=lambda i: (names[i] != "grand", names[i])),
+        added=[names.index(name) for name in in_adding_order(names)],
         are_residuals=fits.are_residuals,
         transform=fits.transform,
         inverse=inverse,

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from xfdens._functional.kernels import polish
-from xfdens._functional.kernels.polish import Positions
 from xfdens._panel.blocks import CHUNK_BYTES
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import Floats, Positions
 
 # A fixed count keeps the graph linear in the number of population chunks.
 _SLABS = 8

@@ -9,7 +9,7 @@ from xfdens._io.request import Notes
 from xfdens._lifetable.kernels import conversion, open_group
 from xfdens._lifetable.open_ex import open_ex_of, warn_of_cut_groups, with_open_ex, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.ages import parse_age
+from xfdens._panel.ages import has_open_group, parse_age
 from xfdens._panel.blocks import (
     apply_many,
     by_population,
@@ -19,7 +19,8 @@ from xfdens._panel.blocks import (
     rechunk,
 )
 from xfdens._panel.errors import FdensError, listing, warn
-from xfdens._panel.labels import labelled, names_where
+from xfdens._panel.labels import labelled
+from xfdens._panel.populations import names_where
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY
 from xfdens._panel.sexes import male_share
@@ -198,7 +199,7 @@ def _reported(
     notes, given = Notes(), _matched(measure, values, *exposure)
     require_mortality(roles_of(values), f"from_{'counts' if exposure else measure}")
     _warn_of_probabilities(measure, given[0])
-    is_open = any(age and age.is_open for age in map(parse_age, values["age"].values.tolist()))
+    is_open = has_open_group(values["age"].to_numpy().tolist())
     values, *others = _without_empty_years(given[0], given[1], notes) if exposure else given
     result = convert(measure, values, notes, *others, strict=errors == "raise", is_open=is_open)
     if errors == "raise":

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from xfdens._io.words import parse_sex, parse_state
+from xfdens._io.words import parse_state, sex_of
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.roles import RESERVED
@@ -75,7 +75,7 @@ class Request:
         if join is not None:
             option.choice("join", join, ("exact", "inner", "outer"))
         states = [parse_state(label) for label in _several(state)]
-        selected = [parse_sex(label) for label in _several(sex)]
+        selected = [sex_of(label) for label in _several(sex)]
         if None in states or (state is not None and not states):
             raise FdensError(f"state must be a label or a list of labels, not {state!r}.")
         if None in selected or (sex is not None and not selected):
@@ -98,7 +98,7 @@ class Request:
 
     def sex_of(self, cell: object) -> str | None:
         """The sex that a label stands for, by the caller's codes first."""
-        return self.sex_codes.get(_code(cell)) or parse_sex(cell)
+        return self.sex_codes.get(_code(cell)) or sex_of(cell)
 
 
 @dataclass
@@ -161,12 +161,12 @@ def _columns(columns: object) -> dict[str, str]:
 
 
 def _sex_codes(sexes: object) -> dict[str, str]:
-    if not isinstance(sexes, Mapping) or not all(map(parse_sex, sexes.values())):
+    if not isinstance(sexes, Mapping) or not all(map(sex_of, sexes.values())):
         raise FdensError(
             "sexes must map the table's codes to 'female', 'male' or 'total', as in "
             f"sexes={{'1': 'male', '2': 'female'}}, not {sexes!r}."
         )
-    return {_code(code): parse_sex(sex) or "" for code, sex in sexes.items()}
+    return {_code(code): sex_of(sex) or "" for code, sex in sexes.items()}
 
 
 def _code(cell: object) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from xfdens._panel.ages import Age as Age
 from xfdens._panel.ages import parse_age as parse_age
-from xfdens._panel.sexes import sex_of
+from xfdens._panel.sexes import sex_of as sex_of
 from xfdens._panel.spelling import bare, whole
 from xfdens._panel.spelling import plain as plain
 
@@ -49,10 +49,6 @@ class Period(NamedTuple):
     last: int
     # Where borders changed, "-" marks the old territory and "+" the new.
     side: str = ""
-
-
-def parse_sex(cell: object) -> str | None:
-    return sex_of(cell)
 
 
 def parse_state(cell: object) -> str | None:

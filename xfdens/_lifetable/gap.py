@@ -13,7 +13,7 @@ from xfdens._lifetable.curves import (
 from xfdens._lifetable.kernels import changes
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import apply
-from xfdens._panel.labels import select_like
+from xfdens._panel.relabel import select_like
 
 
 def life_expectancy_gap(

@@ -8,7 +8,7 @@ from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import select_like
+from xfdens._panel.relabel import select_like
 
 # No pension is valued at a yearly rate outside these, while -0.25, 0.5 and 1 are usual percentages.
 _USUAL_RATES = (-0.1, 0.3)

@@ -16,8 +16,9 @@ from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many, is_lazy
 from xfdens._panel.errors import FdensError, warn
-from xfdens._panel.labels import select_like, with_years
+from xfdens._panel.labels import with_years
 from xfdens._panel.record import recorded
+from xfdens._panel.relabel import select_like
 from xfdens._panel.roles import OPEN_EX
 
 # No scheme or stress multiplies all rates by this much, while "80% of the table" is how it is said.

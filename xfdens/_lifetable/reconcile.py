@@ -12,8 +12,8 @@ from xfdens._lifetable.kernels import aggregation
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import select_like
 from xfdens._panel.record import recorded
+from xfdens._panel.relabel import select_like
 from xfdens._panel.roles import MORTALITY, OPEN_EX
 
 

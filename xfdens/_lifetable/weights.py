@@ -8,7 +8,8 @@ from xfdens._panel.ages import parse_age
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import select_like, with_years
+from xfdens._panel.labels import with_years
+from xfdens._panel.relabel import select_like
 from xfdens._panel.roles import RESERVED
 from xfdens._panel.sexes import sex_of
 

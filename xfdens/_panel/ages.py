@@ -1,7 +1,7 @@
 """Ages and age groups, as people label them in English, German, French and Spanish."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -57,3 +57,7 @@ def parse_age(label: Hashable) -> Age | None:
     else:
         age = next((Age(a) for a, date in _AS_DATES.items() if re.fullmatch(date, text)), None)
     return age if age and age.start <= _OLDEST else None
+
+
+def has_open_group(labels: Iterable[Hashable]) -> bool:
+    return any(age and age.is_open for age in map(parse_age, labels))

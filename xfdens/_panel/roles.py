@@ -23,6 +23,8 @@ _PLACES = "state area county region country district province prefecture municip
 
 # Dates by month keep their distance from the month's start, or from its end.
 Unit: TypeAlias = Literal["day", "month", "month_end"]
+_CALENDAR = {("day", 1): "day", ("day", 7): "week"}
+_CALENDAR |= {("month", 1): "month", ("month", 3): "quarter", ("month", 12): "year"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Roles:
     def history(self) -> tuple[str, str]:
         """The dims of one population's curves, as a kernel takes them."""
         return self.time, self.support
+
+    @property
+    def calendar_step(self) -> str | None:
+        """The calendar's word for one step of dates, if it has one."""
+        return _CALENDAR.get(((self.unit or "").removesuffix("_end"), self.step))
 
     def populations(self, array: xr.DataArray) -> list[str]:
         """The dims that label populations: state first, the joint one last, in any array."""

@@ -16,7 +16,8 @@ from xfdens._panel.blocks import (
 )
 from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.kernels import RADIX, faults
-from xfdens._panel.labels import as_array, labelled, names_where
+from xfdens._panel.labels import as_array, labelled
+from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of, stamp
 from xfdens._panel.roles import MORTALITY, OPEN_EX, Roles
 
@@ -79,6 +80,12 @@ def heights(masses: xr.DataArray, roles: Roles) -> xr.DataArray:
         return masses
     scale = xr.Variable(roles.support, RADIX * roles.widths(masses))
     return masses.copy(deep=False, data=(masses.variable / scale).data)
+
+
+def mean_of(curves: xr.DataArray) -> xr.DataArray:
+    """The mean of each density on a grid."""
+    support = roles_of(curves).support
+    return (densities(curves, radix=1) * curves[support].variable).sum(support, skipna=False)
 
 
 def log_ratios(obj: object, *, errors: Errors = "raise", fitting: bool = False) -> xr.DataArray:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from xfdens._functional.effects import terms_in
 from xfdens._functional.fpca import fpca
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
@@ -83,7 +84,7 @@ def _require_room(layout: Layout, panels: int) -> None:
 
 
 def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
-    names = ["grand", *(str(name) for name in fit.data_vars if str(name).endswith("_effect"))]
+    names = terms_in(fit)
     is_overlaid = len(layout.axes) == 1
     terms = fit[names].assign_coords(term=names[:1] if is_overlaid else names)
     _require_room(layout, terms.sizes["term"])

@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.table import life_expectancy
-from xfdens._panel.kernels import RADIX
 from xfdens._panel.labels import with_years
 from xfdens._panel.record import Record, recorded
 from xfdens._panel.roles import Roles
-from xfdens._panel.values import densities, density_title, kind_of
+from xfdens._panel.values import density_title, kind_of, mean_of
 from xfdens._plot._style import sentence
 from xfdens._plot._support import density_label
 
@@ -36,8 +35,7 @@ def holds_curves(array: xr.DataArray, roles: Roles) -> bool:
 def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
     """The life expectancy or the mean of curves, or else the array itself; and an axis label."""
     if holds_curves(array, roles) and not roles.is_mortality:
-        moments = densities(array) * array[roles.support].variable
-        return moments.sum(roles.support, skipna=False) / RADIX, sentence(f"mean {roles.support}")
+        return mean_of(array), sentence(f"mean {roles.support}")
     values = life_expectancy(array) if holds_curves(array, roles) else array
     kind, name = kind_of(values), str(values.name or "")
     label = values.attrs.get("long_name", name)

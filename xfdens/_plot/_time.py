@@ -15,8 +15,6 @@ from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Data
 from xfdens._plot._style import plural
 
-_PERIODS = {("month", 3): "quarters", ("month", 12): "years", ("day", 7): "weeks"}
-
 
 def left_out(record: Record) -> dict[str, list[Any]]:
     """The labels of time that were excluded, and those that were shocks."""
@@ -36,9 +34,9 @@ def time_axis(times: xr.DataArray, record: Record) -> Axis:
 
 
 def horizon_axis(roles: Roles) -> Axis:
-    unit = (roles.unit or roles.time).removesuffix("_end")
-    steps = plural(unit) if roles.step == 1 else f"steps of {roles.step} {plural(unit)}"
-    return Axis(f"Horizon ({_PERIODS.get((unit, roles.step), steps)})", dtype_kind="i")
+    unit = plural(roles.calendar_step or (roles.unit or roles.time).removesuffix("_end"))
+    steps = unit if roles.step == 1 or roles.calendar_step else f"steps of {roles.step} {unit}"
+    return Axis(f"Horizon ({steps})", dtype_kind="i")
 
 
 def training_remarks(record: Record) -> list[str]:

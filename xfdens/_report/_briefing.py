@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.table import life_expectancy
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import names_where
+from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.roles import RESERVED, Roles
-from xfdens._panel.values import densities, require_densities
+from xfdens._panel.values import mean_of, require_densities
 from xfdens._report import _packing, _words
 from xfdens._report._assumptions import LEVELS, assumptions, lacks
 
@@ -124,12 +124,8 @@ def _computed(curves: xr.DataArray, past: NDArray[Any], future: NDArray[Any]) ->
 
 
 def _figure(curves: xr.DataArray) -> xr.Variable:
-    roles = roles_of(curves)
-    if roles.is_mortality:
-        return life_expectancy(curves).variable
-    shares = densities(curves, radix=1).variable
-    mean: xr.Variable = (shares * curves[roles.support].variable).sum(roles.support, skipna=False)
-    return mean
+    is_mortality = roles_of(curves).is_mortality
+    return (life_expectancy(curves) if is_mortality else mean_of(curves)).variable
 
 
 def _by_population(values: xr.DataArray, dims: list[list[str]]) -> NDArray[Any]:

@@ -9,11 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel.errors import shown
+from xfdens._panel.kernels import Positions
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import Roles
 from xfdens._report._packing import packed, packed_roots
-
-Positions = NDArray[np.intp]
 
 _BOUNDS = ("lower", "upper")
 # Few outlive this age, so the open group is drawn as if its deaths were spread up to it.

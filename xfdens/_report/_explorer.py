@@ -18,10 +18,11 @@ from xfdens._evaluation.scores import score
 from xfdens._evaluation.tables import LAST_TRAINED, score_table, with_last_trained
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import Positions
 from xfdens._panel.record import require_result, roles_of
 from xfdens._panel.roles import RESERVED, Roles
 from xfdens._report import _packing, _words
-from xfdens._report._curves import Positions, Sample
+from xfdens._report._curves import Sample
 from xfdens._report._notes import describe
 from xfdens._report._packing import packed
 

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xfdens._panel.errors import listing
-from xfdens._panel.labels import names_where
+from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of
 from xfdens._report._words import counted, credits_of, selection, span, step_noun
 

@@ -11,18 +11,13 @@ from xfdens._panel.errors import listing, shown
 from xfdens._panel.record import CREDITS
 from xfdens._panel.roles import Roles
 
-_CALENDAR = {("day", 1): "day", ("day", 7): "week"} | {
-    (unit, step): noun
-    for unit in ("month", "month_end")
-    for step, noun in ((1, "month"), (3, "quarter"), (12, "year"))
-}
 _STEPS = ("year", "quarter", "month", "week", "day", "wave")
 
 
 def step_noun(roles: Roles) -> str:
     """What one step of time is called."""
     if roles.unit is not None:
-        return _CALENDAR.get((roles.unit, roles.step), "step")
+        return roles.calendar_step or "step"
     return roles.time.lower() if roles.step == 1 and roles.time.lower() in _STEPS else "step"
 
 

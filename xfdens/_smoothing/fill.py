@@ -10,7 +10,7 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.errors import listing, warn
 from xfdens._panel.kernels import Floats, close, end_to_end
-from xfdens._panel.labels import names_where
+from xfdens._panel.populations import names_where
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import Roles
 

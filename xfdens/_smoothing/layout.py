@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from xfdens._panel.blocks import CHUNK_BYTES
-from xfdens._panel.labels import label_order, population_keys
+from xfdens._panel.populations import label_order, population_keys
 from xfdens._panel.roles import MORTALITY
 from xfdens._panel.threads import in_threads, run_kernel
 

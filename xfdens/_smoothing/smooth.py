@@ -6,7 +6,8 @@ import xarray as xr
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
 from xfdens._panel.counts import at_years, checked_counts, is_counts, template_of
-from xfdens._panel.labels import as_array, require_fittable
+from xfdens._panel.fittable import require_fittable
+from xfdens._panel.labels import as_array
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY
 from xfdens._panel.values import Errors, densities, require_mortality, stamp_densities, with_time

@@ -12,7 +12,7 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.counts import BELOW, template_of
 from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import retimed
+from xfdens._panel.relabel import retimed
 from xfdens._panel.sexes import male_share
 from xfdens._panel.threads import in_threads
 from xfdens._panel.values import stamp_densities

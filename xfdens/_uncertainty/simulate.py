@@ -19,7 +19,7 @@ from xfdens._panel.blocks import (
     ordered_like,
     rechunk,
 )
-from xfdens._panel.labels import population_keys
+from xfdens._panel.populations import population_keys
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import paths, weights
 from xfdens._uncertainty.targets import PLAUSIBLE

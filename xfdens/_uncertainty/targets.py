@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import apply, apply_many, is_lazy, rechunk
-from xfdens._panel.labels import retimed
+from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import WINDOW
 from xfdens._uncertainty.kernels import counts
 

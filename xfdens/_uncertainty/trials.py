@@ -14,7 +14,8 @@ from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, apply_many, is_lazy
 from xfdens._panel.errors import FdensError, listing, shown, warn
-from xfdens._panel.labels import MIN_YEARS, names_where, require_years
+from xfdens._panel.fittable import MIN_YEARS, require_years
+from xfdens._panel.populations import names_where
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import counts, errors
 from xfdens._uncertainty.kernels.support import Support

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xfdens._panel.counts import checked_counts, is_counts
-from xfdens._panel.labels import retimed
 from xfdens._panel.record import roles_of
+from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.values import densities, heights
 from xfdens.models._windows import Windows

@@ -10,12 +10,11 @@ import xarray as xr
 from xfdens._functional.clr import Zeros
 from xfdens._functional.kernels.covariance import gram_matrix
 from xfdens._functional.kernels.eigen import leading_eigenpairs
-from xfdens._functional.kernels.polish import Positions
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply
 from xfdens._panel.errors import FdensError
-from xfdens._panel.kernels import Floats
-from xfdens._panel.labels import label_order
+from xfdens._panel.kernels import Floats, Positions
+from xfdens._panel.populations import label_order
 from xfdens._timeseries.engines import Engine, extrapolate
 from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
 from xfdens.models._built_in import BuiltIn

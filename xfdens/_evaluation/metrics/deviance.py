@@ -19,8 +19,10 @@ def poisson(
     exposure: Floats,
 ) -> Floats:
     """`2 sum(d log(d / e) - (d - e))` for `e` expected deaths, over the ages with known counts."""
+    from scipy.special import kl_div
+
     is_known = (exposure > 0) & ~np.isnan(deaths)
     expected = expected_deaths(forecast, male, open_ex, exposure, ages=ages)
     expected = np.maximum(expected, _LEAST_RATE * exposure)
-    terms = deaths * np.log(np.where(deaths > 0, deaths, 1) / expected) - deaths + expected
+    terms = kl_div(deaths, expected)
     return np.where(is_known.any(axis=-1), 2 * np.where(is_known, terms, 0).sum(axis=-1), np.nan)

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xfdens._functional.kernels.polish import Positions
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import Floats, Positions
 
 
 def mean_over_years(history: Floats) -> Floats:

@@ -11,12 +11,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import Floats, Positions
 from xfdens._panel.threads import in_threads
-
-Positions = NDArray[np.intp]
 
 # Widths are rounded to this many parts of their mean. Depths then stay exact, at under 2**53, for
 # a million curves on a hundred points.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from xfdens._io.assembly.curves import Curves, spans
 from xfdens._io.assembly.selection import selected
-from xfdens._io.assembly.tables import identified
+from xfdens._io.assembly.shapes import identified
 from xfdens._io.detection.measures import unusable_measure
 from xfdens._io.detection.rows import Mask
 from xfdens._io.request import COUNTS, MEASURES, Notes, Request, Unusable

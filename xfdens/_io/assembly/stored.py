@@ -15,7 +15,7 @@ from xfdens._io.assembly.stored_tables import has_sound_curve, life_tables
 from xfdens._io.assembly.variables import renamed, unfilled, usual_names, variables
 from xfdens._io.formats.stores import open_store, with_dates
 from xfdens._io.request import Notes, Request, Unusable
-from xfdens._io.words import parse_age
+from xfdens._panel.ages import has_open_group
 from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import with_years
@@ -95,8 +95,7 @@ def _panel(
     # One faulty population gets through as NaN. If all are faulty, the cause is to be raised.
     scale = {role: per for role, (_, per) in found.items()}
     is_strict = chunks is not None and not is_counts and not has_sound_curve(arrays)
-    ages = arrays[measure]["age"].to_numpy().tolist()
-    is_open = any(age and age.is_open for age in map(parse_age, ages))
+    is_open = has_open_group(arrays[measure]["age"].to_numpy().tolist())
     for role, array in arrays.items():
         array = array if chunks is None else _chunked(array, chunks, names)
         array = array.astype(np.int8) if array.dtype == bool else array

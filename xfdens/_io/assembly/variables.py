@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xfdens._io.assembly.tables import ROUNDING, apparent_measure, is_radix
+from xfdens._io.assembly.shapes import ROUNDING, apparent_measure, is_radix
 from xfdens._io.detection import units
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading, understand
 from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure

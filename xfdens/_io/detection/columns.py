@@ -11,7 +11,7 @@ from xfdens._io.detection.headings import DOUBTFUL, NAMED, Heading, understand
 from xfdens._io.detection.measures import USABLE, best_measures, helpers, settled, unusable_measure
 from xfdens._io.detection.numbers import MISSING, is_number
 from xfdens._io.request import COUNTS, Request
-from xfdens._io.words import is_total, parse_period, parse_sex
+from xfdens._io.words import is_total, parse_period, sex_of
 from xfdens._panel.errors import FdensError, listing
 
 
@@ -173,7 +173,7 @@ def _unnamed_columns(
 
 
 def _sex_of_group(cell: str) -> str | None:
-    return parse_sex(cell) or clues.sex_in_title(cell)
+    return sex_of(cell) or clues.sex_in_title(cell)
 
 
 def _with_groups(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from xfdens._io.detection import units
 from xfdens._io.request import COUNTS
-from xfdens._io.words import Age, Period, parse_age, parse_period, parse_sex, plain
+from xfdens._io.words import Age, Period, parse_age, parse_period, plain, sex_of
 
 # Names as `squashed` leaves them. An earlier name wins over a later one.
 _LABEL_NAMES = {
@@ -105,7 +105,7 @@ def understand(name: str) -> Heading:
         return Heading(period=period)
     if age := parse_age(name):
         return Heading(age=age)
-    if sex := parse_sex(name):
+    if sex := sex_of(name):
         return Heading(sex=sex)
     # The corner of a pivot table, "age\year", names the rows first.
     if label := _LABEL_OF.get(squashed(_without_remarks(name.split("\\")[0]))):
@@ -155,7 +155,7 @@ def _without_remarks(name: str) -> str:
 
 def _sex_among(name: str) -> tuple[str | None, str]:
     for word in re.finditer(r"[Bb]oth sexes|[^\W\d]+(?!\([xX]\))\b", name):
-        if sex := parse_sex(word[0]):
+        if sex := sex_of(word[0]):
             return sex, name[: word.start()] + name[word.end() :]
     return None, name
 

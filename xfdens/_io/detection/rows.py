@@ -49,11 +49,11 @@ class Labels(NamedTuple):
     def of_cells(cls, cells: Any) -> "Labels":
         """From an array or a pandas Categorical. An empty cell has the label None."""
         # A file for one population repeats its state and sex, and counting them beats hashing.
-        is_text = isinstance(cells, np.ndarray) and isinstance(cells[0], str)
+        is_text = isinstance(cells, np.ndarray) and cells.size and isinstance(cells[0], str)
         if is_text and cells[0] is cells[-1] and cells.tolist().count(cells[0]) == cells.size:
             return cls(np.zeros(cells.size, dtype=np.int64), [cells[0]])
         codes, distinct = pd.factorize(cells)
-        if codes.min() >= 0:
+        if codes.min(initial=0) >= 0:
             return cls(codes, distinct.tolist())
         return cls(np.where(codes < 0, len(distinct), codes), [*distinct.tolist(), None])
 

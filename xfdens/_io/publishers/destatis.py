@@ -7,7 +7,7 @@ from xfdens._io.detection.headings import understand
 from xfdens._io.detection.numbers import is_number
 from xfdens._io.publishers.habits import Page, Publisher, Rows
 from xfdens._io.request import Unusable
-from xfdens._io.words import is_total, parse_age, parse_period, parse_sex, plain
+from xfdens._io.words import is_total, parse_age, parse_period, plain, sex_of
 
 _FLAT_VARIABLE = re.compile(r"(\d)_(?:variable_attribute|auspraegung)_label")
 _FLAT_NAMES = {
@@ -99,7 +99,7 @@ def _nested(
 def _role(label: str) -> str:
     if parse_period(label):
         return "year"
-    return "sex" if parse_sex(label) or is_total(label) else "state"
+    return "sex" if sex_of(label) or is_total(label) else "state"
 
 
 def _value_names(headings: list[list[str]], first: list[str], start: int) -> Iterator[str]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from xfdens._io.detection.layout import Table
+from xfdens._io.detection.rows import Labels
 from xfdens._io.request import Notes, Request
 
 Rows: TypeAlias = Iterable[Sequence[Hashable]]
@@ -73,6 +73,4 @@ def of_rows(table: Table, kept: NDArray[np.bool_]) -> Table:
 
 def recoded(cells: Any, recode: Callable[[Any], object]) -> NDArray[np.object_]:
     """A new value for each cell, worked out once for each distinct one."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    new: NDArray[np.object_] = np.fromiter(map(recode, distinct), object, len(distinct))[codes]
-    return new
+    return Labels.of_cells(cells).each(recode)

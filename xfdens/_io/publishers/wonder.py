@@ -13,7 +13,7 @@ from xfdens._io.detection.numbers import to_numbers
 from xfdens._io.detection.rows import Labels, Mask
 from xfdens._io.publishers.habits import Page, Publisher, of_rows, recoded, with_clues
 from xfdens._io.request import Unusable
-from xfdens._io.words import Age, parse_age, parse_period, parse_sex, plain
+from xfdens._io.words import Age, parse_age, parse_period, plain, sex_of
 from xfdens._panel.counts import BELOW
 from xfdens._panel.kernels import Floats
 
@@ -111,7 +111,7 @@ def _query(footer: str) -> dict[str, Any]:
         place = place or "United States"
     found = {
         "guessed_state": place,
-        "sex": parse_sex(limits.get("Sex", limits.get("Gender"))),
+        "sex": sex_of(limits.get("Sex", limits.get("Gender"))),
         "period": parse_period(limits.get("Year/Month", limits.get("Year"))),
     }
     return {clue: value for clue, value in found.items() if value}

@@ -35,7 +35,7 @@ class Fault(NamedTuple):
 
 
 def locate(index: Sequence[int], shape: Sequence[int], labels: Sequence[NDArray[Any]]) -> str:
-    """Name the population at an index, from the arrays that `_blocks.label_inputs` made."""
+    """Name the population at an index, from the arrays that `blocks.label_inputs` made."""
     names = [str(np.broadcast_to(label, tuple(shape))[tuple(index)]) for label in labels]
     return ", ".join(names) or "the data"
 

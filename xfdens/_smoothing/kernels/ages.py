@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xfdens._lifetable.kernels import nearness
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import neighbours
 
-# Mortality changes fastest just after birth, so distances add this multiple of the log of age.
-_STRETCH = 6.0
-# As in the pooled model, ages move together by a constant part and one that decays over 30 years.
-_ALL_AGES = 0.5
-_CORRELATION_YEARS = 30.0
 _BETWEEN_SEXES = 0.8
 # Men die at about 1.6 times the rate of women, until that gap fades like any other.
 _MALE_EXCESS = 0.5
@@ -44,19 +40,19 @@ def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
     """The priors for groups that start at these ages, and sexes with these shares of men."""
     sexes = len(male)
     rates, middles = _typical_groups(np.array(ages))
-    places = middles + _STRETCH * np.log(middles)
+    places = nearness.places(middles)
     apart = np.abs(np.subtract.outer(places, places))
     kept = np.interp(middles, *_FADING)
     fading = np.outer(kept, kept)
-    gaps = fading * (_ALL_AGES + np.exp(-apart / _CORRELATION_YEARS))
+    gaps = fading * nearness.moving_together(apart)
     between = _BETWEEN_SEXES + (1 - _BETWEEN_SEXES) * np.eye(sexes)
 
     by_age, by_sex = _leading(gaps), _leading(between)
     shared = np.kron(by_sex[:1], by_age[:_SHARED_PATTERNS])
     contrasts = np.kron(by_sex[1:], by_age[:_CONTRAST_PATTERNS])
     patterns = np.concatenate([shared, contrasts], dtype=np.float64)
-    broad = fading * (1 + np.exp(-0.5 * (apart / _CORRELATION_YEARS) ** 2))
-    fine = fading * (1 + apart / _STRETCH) * np.exp(-apart / _STRETCH)
+    broad = fading * (1 + np.exp(-0.5 * (apart / nearness.CORRELATION_YEARS) ** 2))
+    fine = fading * (1 + apart / nearness.STRETCH) * np.exp(-apart / nearness.STRETCH)
     near = neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))
     return Cells(
         (np.log(rates) + _MALE_EXCESS * np.outer(np.subtract(male, 0.5), kept)).ravel(),

@@ -11,7 +11,8 @@ from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, label_inputs
 from xfdens._panel.counts import BELOW, count_inputs
 from xfdens._panel.errors import FdensError, listing, warn
-from xfdens._panel.labels import MIN_YEARS, names_where
+from xfdens._panel.fittable import MIN_YEARS
+from xfdens._panel.populations import names_where
 from xfdens._panel.roles import MORTALITY, WINDOW
 from xfdens._panel.sexes import male_share
 from xfdens.models._actuarial.kernels.fit import Predictor

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel.blocks import apply, apply_many
-from xfdens._panel.labels import MIN_YEARS
+from xfdens._panel.fittable import MIN_YEARS
 from xfdens._panel.roles import WINDOW, Roles
 
 from .kernels.gaps import forecast_populations, todays_gaps

@@ -6,13 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from xfdens._lifetable.kernels import nearness
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import neighbours
 
 Result = TypeVar("Result")
 
-# Mortality changes fastest just after birth, so distances add this multiple of the log of age.
-_STRETCH = 6.0
 # Bandwidths in years: one keeps the accident hump, the other only the broad slope of a curve.
 NARROW = 2.5
 WIDE = 10.0
@@ -35,7 +34,7 @@ def midpoints(ages: Floats) -> Floats:
 
 def stretched(ages: Floats) -> Floats:
     """Where each closed group lies on the scale along which mortality is smooth."""
-    return midpoints(ages) + _STRETCH * np.log(midpoints(ages))
+    return nearness.places(midpoints(ages))
 
 
 def interpolator(ages: Floats, targets: Floats) -> Floats:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xfdens._lifetable.kernels import nearness
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import normalised
 
@@ -21,9 +22,6 @@ _PERIOD_LAGS = np.array([16, 7, 3, 1, 0])
 # Levels and noise depend on these last years alone.
 RECENT_YEARS = int(_PERIOD_LAGS[0])
 MOST_PERIODS = _PERIOD_LAGS.size - 1
-# Two ages move together by a constant part, plus a part that decays over this many years.
-_ALL_AGES = 0.5
-_CORRELATION_YEARS = 30.0
 # Updates are linear in the ratio of observed to expected. This keeps hazards positive.
 _SMALLEST_UPDATE = 0.3
 
@@ -80,7 +78,7 @@ def age_patterns(shares: Floats, ages: Floats) -> Patterns:
     """`shares` (sex, age) is the share of deaths, which sets each age's noise."""
     root = np.sqrt(shares)[:, :, None]
     distances = np.abs(np.subtract.outer(stretched(ages), stretched(ages)))
-    covariance = _ALL_AGES + np.exp(-distances / _CORRELATION_YEARS)
+    covariance = nearness.moving_together(distances)
     eigenvalues, vectors = np.linalg.eigh(root * covariance * root.swapaxes(1, 2))
     return Patterns(vectors, np.abs(eigenvalues))
 
