@@ -106,7 +106,7 @@ def backtest(
 
     groups = [(training, spans)]
     if left_out.is_auto:
-        groups = [(t, [s]) for t, s in zip(with_found_shocks(training, spans), spans, strict=True)]
+        groups = with_found_shocks(training, spans)
         training = training.with_shocks(np.unique(np.concatenate([t.shocks for t, _ in groups])))
     dataset = _observations(training, spans, h)
     runs = [_results(list(by_label.values()), *group, h, levels, kind) for group in groups]

@@ -124,7 +124,7 @@ def make_job(
     else:
         training = Training.of(given, left_out, errors)
     if left_out.is_auto:
-        (training,) = with_found_shocks(training, [training.whole])
+        ((training, _),) = with_found_shocks(training, [training.whole])
     return Job(resolved, training, given, h, include_history, left_out.is_silent)
 
 

@@ -1,5 +1,6 @@
 """The one place where a model runs: forecasts, backtests and trials all come through `run`."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ from xfdens._forecasting.own_models import built_in, conformed, handed, takes_co
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.batches import in_batches
-from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, is_lazy, label_inputs
+from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, is_lazy, label_inputs, rechunk
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.count_faults import is_known
@@ -111,7 +112,8 @@ def _one_by_one(model: Model, windows: Windows, h: int, steps: int) -> xr.DataAr
         )
         # Windows that end sooner need more steps. The others repeat their last to match.
         parts.append(_lengthened(own, windows.roles.time, steps))
-    return stacked(parts, WINDOW)
+    curves = stacked(parts, WINDOW)
+    return rechunk(curves, {WINDOW: -1}) if is_lazy(curves) else curves
 
 
 def _lengthened(curves: xr.DataArray, time: str, steps: int) -> xr.DataArray:
@@ -123,11 +125,17 @@ def _after_origins(
     curves: xr.DataArray, training: Training, spans: Sequence[Span], h: int
 ) -> xr.DataArray:
     """From curves that start after each window's last fitted step."""
-    parts = []
-    for position, span in enumerate(spans):
-        own, lag = with_fading_shock(curves[{WINDOW: position}], training, span), training.lag(span)
-        parts.append(own.isel({training.roles.time: slice(lag, lag + h)}))
-    return _labelled(stacked(parts, WINDOW), training)
+    time, parts, first = training.roles.time, [], 0
+    # Neighbours that end on their origins share one slice.
+    for _, (span, *others) in itertools.groupby(spans, lambda span: training.lag(span) and span):
+        own = curves.isel({WINDOW: slice(first, first := first + 1 + len(others))})
+        if lag := training.lag(span):
+            own = stacked([with_fading_shock(own.squeeze(WINDOW), training, span)], WINDOW)
+        parts.append(own.isel({time: slice(lag, lag + h)}))
+    result = _labelled(stacked(parts, WINDOW), training)
+    return (
+        rechunk(result, {WINDOW: curves.variable.chunksizes[WINDOW]}) if is_lazy(curves) else result
+    )
 
 
 def _has_data(windows: Windows, training: Training) -> xr.DataArray:

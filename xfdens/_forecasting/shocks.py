@@ -1,5 +1,7 @@
 """Find the years that look like shocks."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -52,10 +54,18 @@ def shocks(
     return pd.DataFrame({roles.time: training.times[sizes != 0], "size": sizes[sizes != 0]})
 
 
-def with_found_shocks(training: Training, spans: list[Span]) -> list[Training]:
-    """For each span, the training with the shocks that show inside it. This computes the pool."""
+def with_found_shocks(training: Training, spans: list[Span]) -> list[tuple[Training, list[Span]]]:
+    """Runs of spans inside which the same shocks show, each after the training with those.
+
+    This computes the pool.
+    """
     changes = pooled_changes(training)
-    return [training.with_shocks(np.flatnonzero(shock_sizes(training, changes, s))) for s in spans]
+
+    def found(span: Span) -> list[int]:
+        return list(np.flatnonzero(shock_sizes(training, changes, span)))
+
+    runs = itertools.groupby(spans, found)
+    return [(training.with_shocks(np.array(steps, np.intp)), list(own)) for steps, own in runs]
 
 
 def pooled_changes(training: Training) -> Floats:

@@ -16,7 +16,6 @@ from xfdens._evaluation.coverage import interval_quality
 from xfdens._evaluation.metrics import METRICS
 from xfdens._evaluation.scores import score
 from xfdens._evaluation.tables import LAST_TRAINED, score_table, with_last_trained
-from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Positions
 from xfdens._panel.record import require_result, roles_of
@@ -48,7 +47,7 @@ def explorer(result: xr.Dataset) -> dict[str, Any]:
     for variable in ("observed", "forecast"):
         recipe = require_result(result, "backtest", variable, "report")
     roles = roles_of(result["forecast"])
-    full = _area_by_area(_with_every_dim(result, roles), roles)
+    full = _with_every_dim(result, roles)
     forecast, metrics = with_last_trained(full["forecast"]), _metrics_of(full, roles)
     areas, levels = roles.areas(forecast), full["level"].values.tolist() if "lower" in full else []
     shape = [full.sizes[dim] for dim in areas]
@@ -141,23 +140,6 @@ def _with_every_dim(result: xr.Dataset, roles: Roles) -> xr.Dataset:
         raise FdensError(f"A report cannot show the dim {listing(extra)}. Select one label of it.")
     targets = [roles.after(origin, result["horizon"]) for origin in result["origin"].to_numpy()]
     return result.assign_coords({roles.time: (("origin", "horizon"), targets)})
-
-
-def _area_by_area(result: xr.Dataset, roles: Roles) -> xr.Dataset:
-    """Join a chunk's models and origins, where they fit in memory.
-
-    Dask then finishes one block of areas before the next. Otherwise it may order its tasks so
-    that it holds every area at once.
-    """
-    forecast = result["forecast"]
-    if not is_lazy(forecast):
-        return result
-    share = math.prod(
-        max(forecast.chunksizes[d]) / forecast.sizes[d] for d in roles.areas(forecast)
-    )
-    if share * forecast.nbytes > 4 * CHUNK_BYTES:
-        return result
-    return result.assign(forecast=forecast.chunk(model=-1, origin=-1))
 
 
 def _metrics_of(result: xr.Dataset, roles: Roles) -> list[str]:
