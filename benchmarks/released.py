@@ -17,6 +17,8 @@ from benchmarks._harness import real_panel, report, seconds, shared
 from xfdens.models import FunctionalAnova
 
 RELEASE = "43e2b28"
+# The two are timed in turns, since a machine's speed drifts.
+TURNS = 3
 PROJECT = Path(__file__).parents[1]
 MODELS = ("fm", "fmp", "factor_model", "two_stage_fpca", "max_entropy", "lee_carter", "naive")
 MODELS += ("pooled",)
@@ -77,14 +79,19 @@ def measured(part: str, code: Path, folder: Path) -> dict:
     return pickle.loads(output.read_bytes())
 
 
+def least(turns: list[dict]) -> dict:
+    return {name: min(turn[name] for turn in turns) for name in turns[0]}
+
+
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         archive = subprocess.check_output(["git", "archive", RELEASE, "xfdens"], cwd=PROJECT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for part in parts:
-            old, new = (measured(part, code, folder) for code in (folder, PROJECT))
-            REPORTS[part](old, new)
+            codes = (folder, PROJECT) * (TURNS if part == "timings" else 1)
+            found = [measured(part, code, folder) for code in codes]
+            REPORTS[part](*(least(found[first::2]) for first in (0, 1)))
 
 
 def report_results(old: dict, new: dict) -> None:

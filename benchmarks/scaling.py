@@ -23,6 +23,7 @@ from benchmarks._harness import report
 COUNTIES = 3143
 CHUNKS = {"state": 80}
 MEMORY_LIMIT = "1.5GB"
+TURNS = 3
 
 Job = Callable[[xr.DataArray], np.ndarray]
 
@@ -54,8 +55,11 @@ def peak_mb() -> float:
 
 
 def warm_up() -> None:
-    """Imports and the compile cache are paid for once, not for each job."""
-    xfdens.datasets.simulated(states=2, years=20).chunk().fdens.forecast().compute(scheduler="sync")
+    """Imports and the compile cache are paid for once in a process, not for each job."""
+    with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="sync"):
+        xfdens.datasets.simulated(states=2, years=20).to_netcdf(path := Path(folder, "two.nc"))
+        for job in JOBS.values():
+            timed(job, path)
 
 
 @contextmanager
@@ -90,6 +94,15 @@ def on_threads(job: Job, path: Path, count: int) -> Run:
         return timed(job, path)
 
 
+def in_turns(run: Callable[[int], Run]) -> list[Run]:
+    """The shortest time and the highest peak with two and with one. A machine's speed drifts."""
+    turns = [run(count) for count in (2, 1) * TURNS]
+    return [
+        min(runs, key=lambda one: one.seconds)._replace(peak_mb=max(one.peak_mb for one in runs))
+        for runs in (turns[::2], turns[1::2])
+    ]
+
+
 def agreement(ours: np.ndarray, expected: np.ndarray) -> float:
     """The share of rows, which are states or lines of a summary, that are equal to rounding."""
     equal = np.isclose(ours, expected, rtol=1e-9, atol=0).reshape(len(ours), -1)
@@ -99,22 +112,17 @@ def agreement(ours: np.ndarray, expected: np.ndarray) -> float:
 def measure(name: str, job: Job, large: Path, small: Path) -> None:
     print(f"\n{name}, {COUNTIES} counties, {MEMORY_LIMIT} a worker")
     expected = job(xr.load_dataarray(large))
-    two, one, tenth = (
-        on_workers(job, large, 2),
-        on_workers(job, large, 1),
-        on_workers(job, small, 2),
-    )
+    two, one = in_turns(lambda count: on_workers(job, large, count))
+    threads = in_turns(lambda count: on_threads(job, large, count))
+    tenth = on_workers(job, small, 2)
     killed = on_workers(job, large, 2, kill_after=two.seconds / 2)
-    # The best of two, taken in turns: these runs are short enough for noise to matter.
-    turns = [on_threads(job, large, count) for count in (2, 1, 2, 1)]
-    threads = [min(turns[first::2], key=lambda run: run.seconds) for first in (0, 1)]
 
     for what, run in (("Two workers", two), ("One killed in mid-run", killed)):
         share = agreement(run.result, expected)
         report(what, f"{share:.1%} of rows equal", "in memory", share, "0.98 or more")
     for what, (fast, slow) in (("Two workers", (two, one)), ("Two threads", threads)):
         times = f"{fast.seconds:.1f} s", f"one {slow.seconds:.1f} s"
-        report(what, *times, slow.seconds / fast.seconds, "1.6 or more")
+        report(what, *times, slow.seconds / fast.seconds, "1.7 or more")
     times = f"{two.seconds:.1f} s", f"a tenth of the counties {tenth.seconds:.1f} s"
     report("Time", *times, two.seconds / tenth.seconds, "at most 11")
     peaks = f"{two.peak_mb:.0f} MB", f"a tenth of the counties {tenth.peak_mb:.0f} MB"

@@ -91,7 +91,10 @@ def _sweep(
                 call(polish.subtract, *pair, factor) for pair in zip(slabs, medians, strict=True)
             ]
             steps.append(medians)
-        converged = call(polish.all_zero, [part for step in steps[-factors:] for part in step])
+            # Once each factor has had a turn that changed nothing, so will every later turn.
+            if len(steps) >= factors:
+                latest = [part for step in steps[-factors:] for part in step]
+                converged = call(polish.all_zero, latest)
     return slabs, steps, call(np.asarray, converged)
 
 
