@@ -1,8 +1,11 @@
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
+import xfdens
 from xfdens import FdensError
 from xfdens._functional.kernels import means
 from xfdens.models import FunctionalAnova, Naive
@@ -128,3 +131,15 @@ def test_as_published_does_look_ahead(panel, no_compute):
         lazy = panel.chunk(state=2).fdens.backtest(h=2, as_published=True)
     other = changed.fdens.backtest(h=2, as_published=True)
     assert not np.allclose(lazy.forecast[0, 0], other.forecast[0, 0], rtol=1e-4)
+
+
+def test_each_chunk_is_scored_by_every_metric_before_many_more_are_forecast():
+    result = xfdens.datasets.simulated(8, years=12).chunk(state=1).fdens.backtest(3, models="naive")
+    shape, held = result.forecast.data.chunksize, []
+
+    def count(key, value, graph, state, worker):
+        held.append(sum(getattr(one, "shape", 0) == shape for one in state["cache"].values()))
+
+    with Callback(posttask=count), dask.config.set(scheduler="sync"):
+        result.fdens.summary(metrics=["kld", "jsd", "e0_mae"])
+    assert 1 <= max(held) <= 2

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._panel import option
+from xfdens._panel.blocks import rechunk
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import Roles
@@ -43,8 +44,11 @@ def with_rows(
     first = next(iter(scores.data_vars.values()))
     areas = [dim for dim in roles.populations(first) if dim not in rows]
     if any(values.chunks for values in scores.data_vars.values()):
-        # Scores are small, and a task for each chunk would cost more than its arithmetic.
-        scores = scores.chunk({dim: "auto" if dim in areas else -1 for dim in scores.dims})
+        # A chunk's scores are joined first. dask would else take one metric at a time through all
+        # the forecasts, and hold them for the next. Then all are joined, since they are small.
+        joined = scores.to_dataarray("_metric")
+        joined = rechunk(joined, {dim: -1 for dim in joined.dims if dim not in areas})
+        scores = rechunk(joined, dict.fromkeys(areas, "auto")).to_dataset("_metric")
     return scores, rows, areas
 
 
