@@ -11,6 +11,7 @@ import numpy as np
 from xfdens._functional.kernels import polish
 from xfdens._panel.blocks import CHUNK_BYTES
 from xfdens._panel.kernels import Floats, Positions
+from xfdens._panel.process import run_kernel
 
 # A fixed count keeps the graph linear in the number of population chunks.
 _SLABS = 8
@@ -116,7 +117,7 @@ def _lazy_polish(
 
     def add_task(step: Callable[..., Any], *arguments: Any) -> tuple[str, int]:
         key = (f"{step.__name__}-{name}", len(tasks))
-        tasks[key] = (step, *arguments)
+        tasks[key] = (run_kernel, step, *arguments)
         return key
 
     keys = [(by_age.name, block, *[0] * rest) for block in range(by_age.numblocks[0])]

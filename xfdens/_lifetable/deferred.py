@@ -13,7 +13,7 @@ import xarray as xr
 from xfdens._lifetable.kernels.streamed import Source
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.kernels import Floats
-from xfdens._panel.threads import run_kernel
+from xfdens._panel.process import run_kernel
 
 
 def deferred(sources: xr.DataArray, like: xr.DataArray, support: str, draws: int) -> xr.DataArray:

@@ -12,8 +12,8 @@ from numpy.typing import DTypeLike
 from xfdens._panel.batches import in_batches
 from xfdens._panel.errors import shown
 from xfdens._panel.graphs import block_by_block
+from xfdens._panel.process import run_kernel
 from xfdens._panel.roles import OPEN_EX
-from xfdens._panel.threads import run_kernel
 
 # An array, and the dims that the kernel sees whole, as its last axes in this order.
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from xfdens._panel.blocks import CHUNK_BYTES
 from xfdens._panel.populations import label_order, population_keys
+from xfdens._panel.process import run_kernel
 from xfdens._panel.roles import MORTALITY
-from xfdens._panel.threads import in_threads, run_kernel
+from xfdens._panel.threads import in_threads
 
 # A block in memory has about this many cells, so that its work arrays stay in the cache.
 _BLOCK_CELLS = 250_000

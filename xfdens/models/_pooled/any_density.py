@@ -10,8 +10,8 @@ import xarray as xr
 
 from xfdens._panel.blocks import Input, apply, is_lazy, rechunk
 from xfdens._panel.kernels import Floats
+from xfdens._panel.process import run_kernel
 from xfdens._panel.roles import WINDOW, Roles
-from xfdens._panel.threads import run_kernel
 
 from .kernels.any_density import fit_curves, forecast_curves, summed_losses, view_weights
 from .kernels.curves import LEVELS, VIEWS, inner_edges, to_views
