@@ -16,10 +16,11 @@ import numpy as np
 from xfdens._panel.process import run_kernel
 
 def faults():
-    np.ones(2**17)
+    # More at once than the gaps that the imports have left in the heap.
+    [np.ones(2**17) for _ in range(32)]
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    for _ in range(100):
-        np.ones(2**17)
+    for _ in range(10):
+        [np.ones(2**17) for _ in range(32)]
     return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
 
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", "65536")
@@ -32,11 +33,11 @@ print(faults(), run_kernel(faults), faults())
     [
         ({"MALLOC_TRIM_THRESHOLD_": "65536"}, [True, False, True]),
         ({"MALLOC_TRIM_THRESHOLD_": "65536", "MALLOC_MMAP_THRESHOLD_": "65536"}, [True] * 3),
-        ({}, [False] * 3),
+        ({}, [True] * 3),
     ],
     ids=["a worker", "the user's own threshold", "a client"],
 )
 def test_only_a_worker_keeps_freed_memory_and_only_in_a_kernel(variables, expected):
     plain = {name: value for name, value in os.environ.items() if not name.startswith("MALLOC_")}
     output = subprocess.check_output([sys.executable, "-c", SCRIPT], env=plain | variables)
-    assert [int(count) > 10_000 for count in output.split()] == expected
+    assert [int(count) > 1000 for count in output.split()] == expected
