@@ -15,7 +15,8 @@ class Default(str):
 
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _ERRORS_HELP = "skip leaves faulty populations out"
-_MODEL_HELP = f"{', '.join(NAMED)}; options follow a colon, as in fm:components=6"
+_SHOCKS_HELP = "years whose excess fades, auto or none (default: pandemic, which is 2020-2022)"
+_MODEL_HELP = f"{', '.join(NAMED)}; options follow a colon, as in fm:components=6 (default: pooled)"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -36,7 +37,7 @@ def parser() -> argparse.ArgumentParser:
 
     forecast = command("forecast", "Forecast the years after the data.")
     _add_files(forecast)
-    forecast.add_argument("--model", default="fm", help=f"{_MODEL_HELP} (default: fm)")
+    forecast.add_argument("--model", help=_MODEL_HELP)
     forecast.add_argument("--include-history", action="store_true", help="keep the observed years")
     forecast.add_argument("--report", type=Path, metavar="HTML", help="write an offline briefing")
     _add_fitting(forecast)
@@ -45,7 +46,7 @@ def parser() -> argparse.ArgumentParser:
 
     backtest = command("backtest", "Score models on the data's own last years.")
     _add_files(backtest)
-    backtest.add_argument("--model", "--models", **_SEVERAL, help=f"{_MODEL_HELP} (default: fm)")
+    backtest.add_argument("--model", "--models", **_SEVERAL, help=_MODEL_HELP)
     backtest.add_argument("--window", default="rolling", help="rolling, expanding or a length")
     backtest.add_argument("--origins", **_SEVERAL, metavar="YEAR", help="the last training years")
     backtest.add_argument(
@@ -97,7 +98,7 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     add("--level", **_SEVERAL, metavar="PERCENT", help="add intervals: 80 95")
     add("--kind", choices=["pointwise", "uniform"], help="of intervals (default: pointwise)")
     add("--errors", choices=["raise", "skip", "fill"], default="raise", help=_ERRORS_HELP)
-    add("--shock-years", **_SEVERAL, metavar="YEAR", help="years whose excess fades, or auto")
+    add("--shock-years", **_SEVERAL, metavar="YEAR", help=_SHOCKS_HELP)
     add("--shock-half-life", type=float, default=1.0, metavar="YEARS", help="(default: 1)")
     add("--raw-tables", action="store_true", help="from counts, fit to their raw life tables")
     add = command.add_argument_group("options of the models that have them").add_argument

@@ -52,7 +52,7 @@ def forecast(given: Namespace) -> None:
     check_outputs(given)
     if given.output is None and given.report is None:
         raise FdensError("Say where the forecast goes, with -o, --report or both.")
-    (model,) = values.models([given.model], given)
+    (model,) = values.models([given.model or values.default_model(given)], given)
     if reshapes(given) and given.kind:
         raise FdensError("--kind is for the bounds of the forecast as it is, not of life tables.")
     with cluster(given):
@@ -79,7 +79,8 @@ def forecast(given: Namespace) -> None:
 
 def backtest(given: Namespace) -> None:
     check_outputs(given)
-    texts, metrics = values.words(given.model) or ["fm"], values.words(given.metrics)
+    texts = values.words(given.model) or [values.default_model(given)]
+    metrics = values.words(given.metrics)
     models = values.models(texts, given)
     for metric in metrics:
         option.choice("--metrics", metric, METRICS)
@@ -118,11 +119,8 @@ def _fitting(given: Namespace) -> tuple[xr.DataArray | xr.Dataset, dict[str, Any
     data = load_data(given, "tables" if wants_tables else "either")
     roles = roles_of(template_of(data))
     excluded = values.times("--exclude-years", given.exclude_years, roles)
-    is_auto = given.shock_years == ["auto"]
     options |= {"exclude_years": excluded, "shock_half_life": given.shock_half_life}
-    options["shock_years"] = (
-        "auto" if is_auto else values.times("--shock-years", given.shock_years, roles)
-    )
+    options["shock_years"] = values.shocks(given.shock_years, roles)
     if given.errors != "fill":
         is_excluded = named_times("--exclude-years", excluded, data[roles.time].to_numpy(), roles)[
             0

@@ -42,7 +42,7 @@ def run(given: Namespace) -> None:
 
 def _print_smoothing(counts: xr.Dataset) -> None:
     tables = {"raw": raw_tables(checked_counts(counts)), "smoothed": smooth(counts)}
-    tables["in ten years"] = forecast(counts, model="pooled")
+    tables["in ten years"] = forecast(counts)
     last = {
         name: life_expectancy(one.isel(year=-1, sex=0)).to_series() for name, one in tables.items()
     }
@@ -53,7 +53,7 @@ def _print_smoothing(counts: xr.Dataset) -> None:
 def _files(
     panel: xr.DataArray, counts: xr.Dataset, result: xr.Dataset, folder: Path
 ) -> Iterator[Path]:
-    write(forecast(panel, model="pooled"), folder / "forecast.nc")
+    write(forecast(panel), folder / "forecast.nc")
     yield folder / "forecast.nc"
     write(counts, folder / "counts.csv")
     yield folder / "counts.csv"
@@ -70,9 +70,7 @@ def _files(
         yield folder / f"{name}.png"
     report(result, folder / "report.html")
     yield folder / "report.html"
-    paths = simulate(
-        counts.isel(year=slice(-20, None)), draws=200, model="pooled", include_history=True
-    )
+    paths = simulate(counts.isel(year=slice(-20, None)), draws=200, include_history=True)
     yield report(paths, folder / "briefing.html")
 
 
@@ -80,5 +78,5 @@ def _figures(panel: xr.DataArray, result: xr.Dataset) -> Iterator[tuple[str, Any
     yield "rainbow", _plot.rainbow(panel.isel(state=0))
     yield "holdout", _plot.holdout(result.isel(state=0))
     yield "errors", _plot.errors(result)
-    paths = simulate(panel, h=20, draws=300, model="pooled", include_history=True)
+    paths = simulate(panel, h=20, draws=300, include_history=True)
     yield "life_expectancy", _plot.fan(paths.isel(state=0))

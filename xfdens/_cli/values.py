@@ -9,7 +9,7 @@ from typing import Any
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import Roles
 from xfdens.models import Model
-from xfdens.models._lookup import resolve
+from xfdens.models._lookup import default_name, resolve
 
 
 def words(values: list[str] | None) -> list[str]:
@@ -33,6 +33,15 @@ def times(flag: str, values: list[str] | None, roles: Roles) -> list[Any]:
     return years(flag, values) if roles.unit is None else words(values)
 
 
+def shocks(values: list[str] | None, roles: Roles) -> str | list[Any]:
+    match words(values) or ["pandemic"]:
+        case ["pandemic" | "auto" as rule]:
+            return rule
+        case ["none"]:
+            return []
+    return times("--shock-years", values, roles)
+
+
 def levels(values: list[str] | None) -> list[float]:
     try:
         return [int(word) if word.isdigit() else float(word) for word in words(values)]
@@ -44,6 +53,10 @@ def pairs(flag: str, settings: list[str]) -> dict[str, str]:
     if malformed := [setting for setting in settings if "=" not in setting]:
         raise FdensError(f"{flag} takes settings of the form name=value, not {malformed[0]!r}.")
     return dict(setting.split("=", 1) for setting in settings)
+
+
+def default_model(given: Namespace) -> str:
+    return "fm" if getattr(given, "as_published", False) else default_name(_model_flags(given))
 
 
 def models(texts: list[str], given: Namespace) -> list[Model]:

@@ -12,7 +12,7 @@ from xfdens._evaluation.matching import at_targets, observed_at
 from xfdens._evaluation.spans import backtest_spans
 from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
 from xfdens._forecasting.seam import run, stacked
-from xfdens._forecasting.shocks import with_found_shocks
+from xfdens._forecasting.shocks import with_shocks
 from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
 from xfdens._panel import option
 from xfdens._panel.counts import template_of
@@ -21,7 +21,7 @@ from xfdens._panel.record import recorded, roles_of, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, WINDOW
 from xfdens._panel.values import density_title, heights
 from xfdens._uncertainty.intervals import KINDS, Kind, checked_levels, window_bounds
-from xfdens.models._lookup import ModelsLike, resolve_all
+from xfdens.models._lookup import ModelsLike, default_name, resolve_all
 from xfdens.models._protocol import Model
 
 _KIND_OF = {"forecast": "density", "observed": "density", "lower": "bound", "upper": "bound"}
@@ -31,7 +31,7 @@ def backtest(
     panel: xr.DataArray | xr.Dataset,
     h: int = 10,
     *,
-    models: ModelsLike = ("fm",),
+    models: ModelsLike | None = None,
     window: Literal["rolling", "expanding"] | int = "rolling",
     origins: Times | None = None,
     exclude_years: Times = (),
@@ -39,7 +39,7 @@ def backtest(
     level: float | Sequence[float] | None = None,
     kind: Kind = "pointwise",
     errors: FitErrors = "raise",
-    shock_years: ShockTimes = (),
+    shock_years: ShockTimes = "pandemic",
     shock_half_life: float = 1.0,
 ) -> xr.Dataset:
     """Forecast the panel's own later years from its earlier ones, with each model.
@@ -51,7 +51,8 @@ def backtest(
     h
         How many years ahead of each origin.
     models
-        Names or instances, or a mapping of labels to either.
+        Names or instances, or a mapping of labels to either. The default is "pooled", or with
+        `as_published` the paper's "fm".
     window
         "rolling" keeps the first origin's number of training years, "expanding" starts at the
         first year, and a number is a length in years.
@@ -90,24 +91,23 @@ def backtest(
     h, as_published = option.horizon(h), option.flag("as_published", as_published)
     option.choice("kind", kind, KINDS)
     levels = None if level is None else checked_levels(level)
-    by_label = resolve_all(models)
+    by_label = resolve_all(("fm" if as_published else default_name()) if models is None else models)
     given = _observed_input(panel)
     roles = roles_of(template_of(given))
     times = given[roles.time].to_numpy()
-    left_out = Exclusions(exclude_years, shock_years, shock_half_life).among(times, roles)
+    exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
+    left_out = exclusions.among(times, roles, has_pandemic=not as_published)
     spans = backtest_spans(times, roles, origins, window, h)
     training = Training.of(given, left_out, errors)
     if as_published:
-        if not left_out.is_silent or level is not None:
+        if training.left_out or left_out.is_auto or level is not None:
             raise FdensError(
                 "as_published=True has neither exclude_years, shock_years nor level. Drop one."
             )
         by_label = published.as_published(by_label, training)
 
-    groups = [(training, spans)]
-    if left_out.is_auto:
-        groups = with_found_shocks(training, spans)
-        training = training.with_shocks(np.unique(np.concatenate([t.shocks for t, _ in groups])))
+    groups = with_shocks(training, spans, list(by_label.values()), left_out)
+    training = training.with_shocks(np.unique(np.concatenate([t.shocks for t, _ in groups])))
     dataset = _observations(training, spans, h)
     runs = [_results(list(by_label.values()), *group, h, levels, kind) for group in groups]
     dataset = _with_results(dataset, runs, training).assign_coords(model=list(by_label))

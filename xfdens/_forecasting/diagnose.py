@@ -33,7 +33,7 @@ def diagnose(
     *,
     exclude_years: Times = (),
     errors: FitErrors = "raise",
-    shock_years: ShockTimes = (),
+    shock_years: ShockTimes = "pandemic",
     shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.Dataset:

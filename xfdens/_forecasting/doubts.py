@@ -3,35 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from xfdens._forecasting.shocks import pooled_changes, shock_sizes
 from xfdens._forecasting.training import Training
 from xfdens._lifetable.kernels.lifetable import period_expectancy
 from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel.blocks import apply, is_lazy
-from xfdens._panel.errors import listing, shown, warn
+from xfdens._panel.errors import listing, warn
 from xfdens._panel.populations import names_where
 from xfdens._panel.sexes import male_share
 
 _RECENT_YEARS = 5
-# A shorter history does not show what an ordinary change is.
-_FEWEST_STEPS = 10
 # In years of life expectancy. The models here start within 4 of clean panels' recent years.
 _FAR_START = 5.0
 # No country at peace has lost more than this for good, nor gained faster for decades.
 _LARGEST_FALL, _FASTEST_RISE = 8.0, 0.6
 _POOLED = "model='pooled' is built for small and noisy populations, and for long horizons."
-
-
-def warn_of_last_shock(training: Training) -> None:
-    if is_lazy(training.template) or training.present.size < _FEWEST_STEPS:
-        return
-    if shock_sizes(training, pooled_changes(training), training.whole)[-1]:
-        last = shown(training.times[-1])
-        warn(
-            f"The last {training.roles.time}, {last}, looks like a shock, and the forecast takes "
-            "it for the new level. Name it in shock_years to let it fade, or in exclude_years to "
-            "leave it out. .fdens.shocks() lists such years."
-        )
 
 
 def warn_of_odd_forecast(future: xr.DataArray, training: Training, model: str) -> None:

@@ -19,7 +19,7 @@ def forecast(
     exclude_years: Times = (),
     include_history: bool = False,
     errors: FitErrors = "raise",
-    shock_years: ShockTimes = (),
+    shock_years: ShockTimes = "pandemic",
     shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.DataArray:
@@ -33,7 +33,8 @@ def forecast(
     h
         How many years ahead, up to 1,000.
     model
-        A name or an instance; see `xfdens.models`. The default is "fm", or an ANOVA's method.
+        A name or an instance; see `xfdens.models`. The default is "pooled". It is the paper's
+        model after `clr` or `anova`, or with one of that model's options, such as `components`.
     exclude_years
         Years that shape neither the trend nor the starting point. They may hold NaN.
     include_history
@@ -43,9 +44,10 @@ def forecast(
         "skip" gives NaN for a faulty population and leaves it out of every shared step.
         "fill" lets whole curves be missing, and fills them in from the other populations.
     shock_years
-        Years that are left out of the fit too, or "auto" to find them as `shocks` does. If the
-        panel ends in a shock, it fades: with r the log ratio of its death rates to the model's,
-        the rates j years later are multiplied by ``exp(r * 2 ** (-j / shock_half_life))``.
+        Years that are left out of the fit too. "pandemic" is 2020 to 2022, for mortality and
+        except after `clr` or `anova`; "auto" adds those that `shocks` finds; and () is none. If
+        the panel ends in a shock, it fades: with r the log ratio of its death rates to the
+        model's, the rates j years later are multiplied by ``exp(r * 2 ** (-j / half_life))``.
     shock_half_life
         The years in which half of a shock fades.
     **options

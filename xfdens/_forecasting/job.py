@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfdens._forecasting.doubts import warn_of_last_shock, warn_of_odd_forecast
+from xfdens._forecasting.doubts import warn_of_odd_forecast
 from xfdens._forecasting.exclusions import Exclusions
 from xfdens._forecasting.seam import labelled_future, run
-from xfdens._forecasting.shocks import with_found_shocks
+from xfdens._forecasting.shocks import with_shocks
 from xfdens._forecasting.steps import from_steps, refuse_other_steps, users_anova
 from xfdens._forecasting.training import FitErrors, Training, fit_input
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex
@@ -23,7 +23,7 @@ from xfdens._panel.record import recorded
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX, WINDOW
 from xfdens._panel.values import heights, stamp_densities
-from xfdens.models._lookup import NAME_OF_METHOD, ModelLike, model_name, resolve
+from xfdens.models._lookup import ModelLike, default_name, model_name, resolve
 from xfdens.models._protocol import Model
 from xfdens.models._windows import Windows
 
@@ -38,14 +38,10 @@ class Job:
     given: xr.DataArray | xr.Dataset
     h: int
     include_history: bool
-    # Whether the user has said nothing of shocks or excluded years.
-    is_silent: bool
 
     @cached_property
     def future(self) -> xr.DataArray:
         whole = self.training.whole
-        if self.is_silent:
-            warn_of_last_shock(self.training)
         (curves,) = run([self.model], self.training, [whole], self.h)
         future = labelled_future(curves.isel({WINDOW: 0}), self.training, whole)
         warn_of_odd_forecast(future, self.training, model_name(self.model))
@@ -115,17 +111,18 @@ def make_job(
     fit = users_anova(source, errors)
     given = fit_input(source) if fit is None else fit["residual"]
     record = recorded(template_of(given))
-    default = NAME_OF_METHOD[record.recipe.method or "mean"]
+    has_steps = fit is not None or record.kind == "clr"
+    default = default_name(options, (record.recipe.method or "mean") if has_steps else None)
     resolved = resolve(default if model is None else model, options)
-    left_out = exclusions.among(given[record.roles.time].to_numpy(), record.roles)
-    if isinstance(given, xr.DataArray) and (fit is not None or record.kind == "clr"):
+    times = given[record.roles.time].to_numpy()
+    left_out = exclusions.among(times, record.roles, has_pandemic=not has_steps)
+    if isinstance(given, xr.DataArray) and has_steps:
         refuse_other_steps(resolved, options, record.recipe)
         given, training = from_steps(given, fit, left_out, errors)
     else:
         training = Training.of(given, left_out, errors)
-    if left_out.is_auto:
-        ((training, _),) = with_found_shocks(training, [training.whole])
-    return Job(resolved, training, given, h, include_history, left_out.is_silent)
+    ((training, _),) = with_shocks(training, [training.whole], [resolved], left_out)
+    return Job(resolved, training, given, h, include_history)
 
 
 def _joined(past: xr.Variable, future: xr.Variable, time: str) -> xr.Variable:

@@ -4,8 +4,9 @@ import xarray as xr
 
 from xfdens._panel.blocks import is_lazy, rechunk
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import Positions
 from xfdens._panel.values import heights
-from xfdens.models._built_in import BuiltIn
+from xfdens.models._built_in import BuiltIn, spans_enough
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
 from xfdens.models._windows import Windows
@@ -21,6 +22,12 @@ def takes_counts(model: Model) -> bool:
     if isinstance(model, BuiltIn) and model._takes_counts:
         return True
     return bool(getattr(model, "wants_counts", False))
+
+
+def can_fit(model: Model, steps: Positions) -> bool:
+    """Whether a window with data at these steps alone is long enough for the model."""
+    ours = built_in(model)
+    return bool(steps.size) and (spans_enough(steps) if ours is None else ours._can_fit(steps))
 
 
 def handed(model: Model, windows: Windows, position: int = 0) -> xr.DataArray | xr.Dataset:

@@ -1,18 +1,22 @@
 """Find the years that look like shocks."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfdens._forecasting.exclusions import Exclusions, Times
+from xfdens._forecasting.exclusions import Exclusions, LeftOut, Times
 from xfdens._forecasting.kernels import shocks as kernels
+from xfdens._forecasting.own_models import can_fit
 from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
 from xfdens._panel.blocks import apply
 from xfdens._panel.counts import template_of
+from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats
 from xfdens._panel.record import roles_of
+from xfdens.models._protocol import Model
 
 _CHANGES = ("_change", "_pair")
 
@@ -48,23 +52,38 @@ def shocks(
     """
     given = fit_input(panel)
     roles = roles_of(template_of(given))
-    left_out = Exclusions(exclude_years).among(given[roles.time].to_numpy(), roles)
+    left_out = Exclusions(exclude_years, ()).among(given[roles.time].to_numpy(), roles)
     training = Training.of(given, left_out, errors)
     sizes = shock_sizes(training, pooled_changes(training), training.whole)
     return pd.DataFrame({roles.time: training.times[sizes != 0], "size": sizes[sizes != 0]})
 
 
-def with_found_shocks(training: Training, spans: list[Span]) -> list[tuple[Training, list[Span]]]:
-    """Runs of spans inside which the same shocks show, each after the training with those.
+def with_shocks(
+    training: Training, spans: list[Span], models: Sequence[Model], left_out: LeftOut
+) -> list[tuple[Training, list[Span]]]:
+    """Runs of spans that have the same shocks, each after the training with those.
 
-    This computes the pool.
+    Shocks that come by rule are ordinary years where one of the models cannot do without them.
+    Finding shocks computes the pool.
     """
-    changes = pooled_changes(training)
+    changes = pooled_changes(training) if left_out.is_auto else None
 
-    def found(span: Span) -> list[int]:
-        return list(np.flatnonzero(shock_sizes(training, changes, span)))
+    def shocks_of(span: Span) -> list[int]:
+        steps = training.shocks
+        if changes is not None:
+            steps = np.union1d(steps, np.flatnonzero(shock_sizes(training, changes, span)))
+        seen = training.with_shocks(steps).seen(span)
+        if not span.of(steps).size or all(can_fit(model, seen) for model in models):
+            return list(steps)
+        if left_out.by_rule:
+            return []
+        raise FdensError(
+            f"Too few {training.roles.time}s: without the shocks, only "
+            f"{listing(training.times[seen]) or 'none'} are left to fit. Train on more, or name "
+            "fewer in shock_years."
+        )
 
-    runs = itertools.groupby(spans, found)
+    runs = itertools.groupby(spans, shocks_of)
     return [(training.with_shocks(np.array(steps, np.intp)), list(own)) for steps, own in runs]
 
 

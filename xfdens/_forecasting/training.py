@@ -35,6 +35,10 @@ class Span(NamedTuple):
     first: int
     origin: int
 
+    def of(self, steps: Steps) -> Steps:
+        """Those of the steps that lie inside it."""
+        return steps[(self.first <= steps) & (steps <= self.origin)]
+
 
 def fit_input(source: object) -> xr.DataArray | xr.Dataset:
     """Curves or counts, with labels that a model can be fitted to."""
@@ -68,7 +72,7 @@ class Training:
         option.choice("errors", errors, ("raise", "skip", "fill"))
         roles = roles_of(template_of(given))
         times, present = given[roles.time].to_numpy(), np.flatnonzero(~out.excluded)
-        require_years(times[~(out.excluded | out.shocks)], roles)
+        require_years(times[present], roles)
         data = given.isel({roles.time: present}) if out.excluded.any() else given
         fills = errors == "fill"
         checks: Literal["raise", "skip"] = "skip" if errors == "skip" else "raise"
@@ -81,7 +85,9 @@ class Training:
         return cls(times, present, data, np.flatnonzero(out.shocks), out.half_life, fills)
 
     def with_shocks(self, shocks: Steps) -> "Training":
-        return replace(self, shocks=shocks, ratios=None, fit=None) if shocks.size else self
+        if np.array_equal(shocks, self.shocks):
+            return self
+        return replace(self, shocks=shocks, ratios=None, fit=None)
 
     @property
     def template(self) -> xr.DataArray:
@@ -131,15 +137,10 @@ class Training:
         rows = slice(positions[0], positions[-1] + 1) if is_run else positions
         return data.isel({self.roles.time: rows})
 
-    def observed(self, first: int, last: int) -> xr.DataArray:
-        """The observed densities at the fitted steps from `first` to `last`."""
-        return self.at(self.tables, self.steps[(first <= self.steps) & (self.steps <= last)])
-
     def seen(self, span: Span) -> Steps:
         """The steps of a span that a model is fitted to."""
-        steps = self.steps[(span.first <= self.steps) & (self.steps <= span.origin)]
-        require_years(self.times[steps], self.roles)
-        return steps
+        require_years(self.times[span.of(self.present)], self.roles)
+        return span.of(self.steps)
 
     def lag(self, span: Span) -> int:
         """How many steps lie between a span's last fitted one and its origin."""

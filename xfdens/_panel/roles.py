@@ -19,6 +19,8 @@ OPEN_EX = "open_ex"
 OBSERVED_OPEN_EX = "observed_open_ex"
 # The joint role of a panel that has no such dim.
 NO_JOINT = "_joint"
+# The years whose excess deaths are taken to pass.
+PANDEMIC = (2020, 2021, 2022)
 _PLACES = "state area county region country district province prefecture municipality city tract"
 
 # Dates by month keep their distance from the month's start, or from its end.

@@ -42,7 +42,7 @@ def forecast_interval(
     exclude_years: Times = (),
     include_history: bool = False,
     errors: FitErrors = "raise",
-    shock_years: ShockTimes = (),
+    shock_years: ShockTimes = "pandemic",
     shock_half_life: float = 1.0,
     **options: Any,
 ) -> xr.Dataset:

@@ -7,11 +7,18 @@ import numpy as np
 import xarray as xr
 
 from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.fittable import MIN_YEARS
+from xfdens._panel.kernels import Positions
 from xfdens._panel.record import roles_of
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.values import densities, heights
 from xfdens.models._windows import Windows
+
+
+def spans_enough(steps: Positions, least: int = MIN_YEARS) -> bool:
+    """Whether the window is long enough once the gaps between these steps are filled."""
+    return bool(steps[-1] - steps[0] + 1 >= least)
 
 
 class BuiltIn(ABC):
@@ -42,6 +49,10 @@ class BuiltIn(ABC):
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         """The `fitted` densities of a window over the whole panel, and what the model chose."""
         return {}
+
+    def _can_fit(self, steps: Positions) -> bool:
+        """Whether a window with data at these steps alone is long enough."""
+        return spans_enough(steps)
 
     def _taken(self, windows: Windows) -> Windows:
         """What the two methods above are given of these windows."""

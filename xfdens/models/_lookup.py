@@ -40,7 +40,14 @@ NAMED: dict[str, Any] = {
     "m7": M7(),
     "plat": Plat(),
 }
-NAME_OF_METHOD = {"mean": "fm", "median": "fmp"}
+
+
+def default_name(options: Iterable[str] = (), method: str | None = None) -> str:
+    """The model if none is named. The paper's ANOVA `method`, or an option of it, asks for that."""
+    papers = {field.name for field in dataclasses.fields(FunctionalAnova)}
+    if method is None and papers.isdisjoint(options):
+        return "pooled"
+    return "fmp" if method == "median" else "fm"
 
 
 def resolve(model: object, options: Mapping[str, Any] | None = None) -> Model:
@@ -82,7 +89,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
         pairs = [(model_name(model), model) for model in map(resolve, several)]
     labels = [label for label, _ in pairs]
     if not labels:
-        raise FdensError("models is empty. Give at least one, such as models=['fm'].")
+        raise FdensError("models is empty. Give at least one, such as models=['pooled'].")
     if repeated := sorted({label for label in labels if labels.count(label) > 1}):
         raise FdensError(
             f"More than one model is called {listing(repeated)}. Pass a mapping of labels."

@@ -8,8 +8,8 @@ import xarray as xr
 from xfdens._panel import option
 from xfdens._panel.blocks import apply
 from xfdens._panel.errors import FdensError
-from xfdens._panel.kernels import Floats
-from xfdens.models._built_in import BuiltIn
+from xfdens._panel.kernels import Floats, Positions
+from xfdens.models._built_in import BuiltIn, spans_enough
 from xfdens.models._windows import Windows
 
 
@@ -41,6 +41,9 @@ class Naive(BuiltIn):
         panel, history = window.densities, window.roles.history
         self._require_years(panel.sizes[window.roles.time])
         return {"fitted": apply(_one_step_ahead, [(panel, history)], history, years=self.years)}
+
+    def _can_fit(self, steps: Positions) -> bool:
+        return spans_enough(steps, self.years)
 
     def _require_years(self, available: int) -> None:
         if self.years > available:

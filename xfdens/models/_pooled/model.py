@@ -8,7 +8,7 @@ import xarray as xr
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, warn
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import Floats, Positions
 from xfdens.models._built_in import BuiltIn
 from xfdens.models._windows import Windows
 
@@ -76,6 +76,10 @@ class Pooled(BuiltIn):
         if window.counts is not None:
             return {"fitted": window.whole.densities} | diagnose_counts(window.smoother, long_term)
         return diagnose_tables(window.densities, window.roles, long_term)
+
+    def _can_fit(self, steps: Positions) -> bool:
+        # The usual pace of mortality stands in for a trend that the years cannot tell.
+        return True
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.
