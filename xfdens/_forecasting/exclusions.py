@@ -6,9 +6,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, warn
-from xfdens._panel.roles import PANDEMIC, Roles
+from xfdens._panel.roles import Roles
 from xfdens._panel.times import named_times
 
 # Years, or the labels of another time: dates, or text such as "2020-03".

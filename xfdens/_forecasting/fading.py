@@ -6,13 +6,17 @@ import numpy as np
 import xarray as xr
 
 from xfdens._forecasting.kernels import shocks as kernels
-from xfdens._forecasting.training import Span, Training
+from xfdens._forecasting.training import Span, Steps, Training
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.kernels.hazards import to_hazards
+from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.counts import BELOW
 from xfdens._panel.kernels import Floats
+from xfdens._panel.roles import Roles
+from xfdens._smoothing.kernels.outliers import ENOUGH_TO_SCREEN
+from xfdens._smoothing.outliers import without_outliers
 
 _PAIR, _POINT, _OWN, _TERM = "_pair", "_point", "_own", "_term"
 
@@ -25,7 +29,7 @@ def with_fading_shock(curves: xr.DataArray, training: Training, span: Span) -> x
         return curves
     position, bare = int(trailing[-1] - fitted - 1), without_open_ex(curves)
     points = bare[roles.support].to_numpy().astype(np.float64)
-    pair = _seen_and_expected(training, trailing[-1], bare.isel({roles.time: position}), points)
+    pair = _last_sound_pair(training, span, trailing, bare, points)
     populations, both = roles.populations(bare), [_PAIR, _POINT]
     kind: dict[str, Any] = {"is_mortality": roles.is_mortality}
 
@@ -44,11 +48,37 @@ def with_fading_shock(curves: xr.DataArray, training: Training, span: Span) -> x
     return with_open_ex(moved, apply(_moved_open_ex, inputs, [], ages=points))
 
 
-def _seen_and_expected(
-    training: Training, step: int, forecast: xr.DataArray, points: Floats
+def _last_sound_pair(
+    training: Training, span: Span, trailing: Steps, forecast: xr.DataArray, points: Floats
 ) -> xr.DataArray:
-    roles, curve = training.roles, [training.roles.support]
-    year = training.data.isel({roles.time: np.searchsorted(training.present, step)}, drop=True)
+    """What the last shock saw and what was forecast for it.
+
+    Where it is unknown or wild, what is left of the shock before it stands in.
+    """
+    roles, steps = training.roles, span.of(training.present)[-ENOUGH_TO_SCREEN:]
+    trailing, data = np.intersect1d(trailing, steps), training.at(training.data, steps)
+    # The user vouches for other shocks. The pandemic's years come by the calendar, unseen.
+    if roles.is_mortality and np.isin(training.times[trailing], PANDEMIC).any():
+        data = without_outliers(data, PANDEMIC)
+    first = training.seen(span)[-1] + 1
+    pairs = [
+        _seen_and_expected(
+            data.isel({roles.time: np.searchsorted(steps, step)}, drop=True),
+            forecast.isel({roles.time: step - first}),
+            points,
+            roles,
+        )
+        for step in trailing
+    ]
+    inputs = [(pair, [_PAIR, _POINT]) for pair in pairs]
+    left = 0.5 ** ((trailing[-1] - trailing) / training.half_life)
+    return apply(kernels.latest, inputs, [_PAIR, _POINT], left=left)
+
+
+def _seen_and_expected(
+    year: xr.DataArray | xr.Dataset, forecast: xr.DataArray, points: Floats, roles: Roles
+) -> xr.DataArray:
+    curve = [roles.support]
     sizes = {_PAIR: 2, _POINT: points.size - roles.is_mortality}
     if isinstance(year, xr.DataArray):
         inputs = [(without_open_ex(year), curve), (forecast, curve)]

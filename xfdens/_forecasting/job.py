@@ -10,6 +10,7 @@ import xarray as xr
 
 from xfdens._forecasting.doubts import warn_of_odd_forecast
 from xfdens._forecasting.exclusions import Exclusions
+from xfdens._forecasting.own_models import sets_outliers_aside
 from xfdens._forecasting.seam import labelled_future, run
 from xfdens._forecasting.shocks import with_shocks
 from xfdens._forecasting.steps import from_steps, refuse_other_steps, users_anova
@@ -23,9 +24,10 @@ from xfdens._panel.record import recorded
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX, WINDOW
 from xfdens._panel.values import heights, stamp_densities
+from xfdens._smoothing.outliers import name_outliers
+from xfdens._smoothing.smoother import Smoother
 from xfdens.models._lookup import ModelLike, default_name, model_name, resolve
 from xfdens.models._protocol import Model
-from xfdens.models._windows import Windows
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Job:
         """Every year given, closed. From counts these are the smoothed tables."""
         training, roles = self.training, self.training.roles
         if training.counts:
-            tables = Windows.of(at_years(training.counts, training.times)).whole.densities
+            tables = Smoother(at_years(training.counts, training.times), as_it_was=True).tables()
             is_present = np.isin(np.arange(training.times.size), training.present)
             return tables.where(xr.DataArray(is_present, dims=roles.time))
         if training.present.size == training.times.size:
@@ -122,6 +124,8 @@ def make_job(
     else:
         training = Training.of(given, left_out, errors)
     ((training, _),) = with_shocks(training, [training.whole], [resolved], left_out)
+    if record.roles.is_mortality and sets_outliers_aside(resolved, training.data):
+        name_outliers(training.at(training.data, training.screened_steps))
     return Job(resolved, training, given, h, include_history)
 
 

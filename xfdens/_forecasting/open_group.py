@@ -11,15 +11,22 @@ from xfdens._lifetable.open_ex import open_ex_input, without_open_ex
 from xfdens._panel.blocks import Input
 from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import OPEN_EX
+from xfdens._smoothing.kernels import outliers
 from xfdens.models._windows import AHEAD, Windows
 
 
 def with_open_group(
-    curves: xr.DataArray, training: Training, spans: Sequence[Span], windows: Windows | None
+    curves: xr.DataArray,
+    training: Training,
+    spans: Sequence[Span],
+    windows: Windows | None,
+    *,
+    screens: bool,
 ) -> xr.DataArray:
     """The curves with an `open_ex` that goes on from each window's, unless the model gave one.
 
     `windows` are those of the densities that the model saw. Without them, the raw tables serve.
+    If the model `screens` them, wild years count as little here.
     """
     time, ages = training.roles.time, training.template[training.roles.support].to_numpy()
     if not training.roles.is_mortality or not open_group.matters(ages):
@@ -37,11 +44,20 @@ def with_open_group(
         open_ex_input(past, time),
         (xr.DataArray(curves.variable).rename({time: AHEAD}), [AHEAD, "age"]),
     ]
+    if screens:
+        years = np.where(windows.is_known, past[time].to_numpy(), np.nan)
+        inputs.append((xr.DataArray(years, dims=time), [time]))
     (open_ex,) = windows.apply(_carried, inputs, [[AHEAD]], ages=ages.astype(np.float64))
     return curves.assign_coords({OPEN_EX: open_ex.rename({AHEAD: time}).variable})
 
 
-def _carried(past: Floats, open_ex: Floats, future: Floats, *, ages: Floats) -> Floats:
+def _carried(past: Floats, open_ex: Floats, future: Floats, *years: Floats, ages: Floats) -> Floats:
+    """With `years`, only the sound ones among those that are not NaN count."""
+    if years:
+        rows = np.flatnonzero(~np.isnan(years[0]))[-outliers.ENOUGH_TO_SCREEN :]
+        past, when = past[..., rows, :], outliers.Calendar.of(years[0][rows])
+        weight = outliers.Tables(past, ages, when).screen(slice(0, rows.size)).verdict.weight
+        open_ex = np.where(weight < 0.5, np.nan, open_ex[..., rows])
     # The model's curves are checked later, with a message that names it.
     with np.errstate(all="ignore"):
         return open_group.carried(past, open_ex, future, ages)

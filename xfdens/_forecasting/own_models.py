@@ -5,6 +5,7 @@ import xarray as xr
 from xfdens._panel.blocks import is_lazy, rechunk
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Positions
+from xfdens._panel.roles import Roles
 from xfdens._panel.values import heights
 from xfdens.models._built_in import BuiltIn, spans_enough
 from xfdens.models._lookup import model_name
@@ -24,10 +25,20 @@ def takes_counts(model: Model) -> bool:
     return bool(getattr(model, "wants_counts", False))
 
 
-def can_fit(model: Model, steps: Positions) -> bool:
+def sets_outliers_aside(model: Model, data: xr.DataArray | xr.Dataset) -> bool:
+    """Counts are screened for any model but a user's that wants them, and tables for few."""
+    ours = built_in(model)
+    if isinstance(data, xr.Dataset):
+        return ours is not None or not takes_counts(model)
+    return ours is not None and ours._screens_tables
+
+
+def can_fit(model: Model, steps: Positions, roles: Roles) -> bool:
     """Whether a window with data at these steps alone is long enough for the model."""
     ours = built_in(model)
-    return bool(steps.size) and (spans_enough(steps) if ours is None else ours._can_fit(steps))
+    if not steps.size or not (roles.is_mortality or spans_enough(steps)):
+        return False
+    return spans_enough(steps) if ours is None else ours._can_fit(steps)
 
 
 def handed(model: Model, windows: Windows, position: int = 0) -> xr.DataArray | xr.Dataset:

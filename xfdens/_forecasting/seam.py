@@ -9,7 +9,13 @@ import xarray as xr
 
 from xfdens._forecasting.fading import with_fading_shock
 from xfdens._forecasting.open_group import with_open_group
-from xfdens._forecasting.own_models import built_in, conformed, handed, takes_counts
+from xfdens._forecasting.own_models import (
+    built_in,
+    conformed,
+    handed,
+    sets_outliers_aside,
+    takes_counts,
+)
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.batches import in_batches
@@ -99,7 +105,8 @@ def _of_batch(
         else:
             curves = _one_by_one(model, windows, h, steps)
         past = None if windows.counts and takes_counts(model) else windows.whole
-        results.append(with_open_group(curves, training, spans, past))
+        screens = not windows.counts and sets_outliers_aside(model, windows.data)
+        results.append(with_open_group(curves, training, spans, past, screens=screens))
     return results
 
 

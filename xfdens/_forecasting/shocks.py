@@ -73,7 +73,7 @@ def with_shocks(
         if changes is not None:
             steps = np.union1d(steps, np.flatnonzero(shock_sizes(training, changes, span)))
         seen = training.with_shocks(steps).seen(span)
-        if not span.of(steps).size or all(can_fit(model, seen) for model in models):
+        if not span.of(steps).size or all(can_fit(model, seen, training.roles) for model in models):
             return list(steps)
         if left_out.by_rule:
             return []

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xfdens._forecasting.exclusions import LeftOut
 from xfdens._forecasting.kernels.gaps import interpolate
 from xfdens._io.arrays import raw_tables
+from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply
@@ -108,6 +109,11 @@ class Training:
         return np.setdiff1d(self.present, self.shocks)
 
     @property
+    def screened_steps(self) -> Steps:
+        """Those in which outliers are sought: all but the shocks that the user vouches for."""
+        return np.union1d(self.steps, self.shocks[np.isin(self.times[self.shocks], PANDEMIC)])
+
+    @property
     def whole(self) -> Span:
         return Span(0, self.times.size - 1)
 
@@ -150,7 +156,8 @@ class Training:
         """What a model is given. Each ends on fitted steps, so no later year has shaped it."""
         slices, lags = tuple(map(self._slice, spans)), tuple(map(self.lag, spans))
         made = (self.ratios, self.fit) if list(spans) == [self.whole] else (None, None)
-        return Windows(self._unbroken, slices, lags, self.is_ragged, *made)
+        gaps = tuple(np.delete(self.times, self.steps))
+        return Windows(self._unbroken, slices, lags, self.is_ragged, *made, gaps=gaps)
 
     def _slice(self, span: Span) -> slice:
         first, last = (self.seen(span)[[0, -1]] - self.steps[0]).tolist()

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from xfdens._panel.batches import in_batches
 from xfdens._panel.errors import shown
 from xfdens._panel.graphs import block_by_block
+from xfdens._panel.kernels import Floats
 from xfdens._panel.process import run_kernel
 from xfdens._panel.roles import OPEN_EX
 
@@ -93,6 +94,28 @@ def apply(
 ) -> xr.DataArray:
     """As `apply_many`, for a kernel that returns one array of floats."""
     return apply_many(kernel, inputs, [output], sizes=sizes, batched=batched, **options)[0]
+
+
+def apply_summed(
+    kernel: Callable[..., Floats],
+    inputs: Sequence[Input],
+    output: Mapping[str, int],
+    /,
+    **options: Any,
+) -> xr.DataArray:
+    """The sum of what a kernel gives for each block of the first input's one other dim.
+
+    The kernel sums over that axis itself, and keeps it, since its terms would outweigh the panel.
+    The result has the dims and lengths of `output`, and no labels.
+    """
+    run = functools.partial(run_kernel, functools.partial(kernel, **options))
+    if any(is_lazy(array) for array, _ in inputs):
+        bare = [(_merged(array, dims).variable, dims) for array, dims in inputs]
+        shapes, name = [list(output.values())], kernel.__name__
+        sums = block_by_block(run, name, bare, shapes, [np.float64], is_sum=True)
+    else:
+        sums = run(*(array.variable.transpose(..., *dims).data for array, dims in inputs))
+    return xr.DataArray(sums.sum(axis=0), dims=list(output))
 
 
 def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:

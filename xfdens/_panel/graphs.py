@@ -17,10 +17,13 @@ def block_by_block(
     inputs: Sequence[tuple[xr.Variable, Sequence[Hashable]]],
     output_shapes: Sequence[Sequence[int]],
     dtypes: Sequence[DTypeLike],
+    *,
+    is_sum: bool = False,
 ) -> Any:
     """The kernel's results as dask arrays, with the axes that `apply_ufunc` expects.
 
     Its own `dask="parallelized"` adds several tasks for each argument, if only to transpose it.
+    A kernel that `is_sum` leaves one row of each block.
     """
     import dask.array as da
 
@@ -37,7 +40,8 @@ def block_by_block(
     def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
         new = {f"output {axis}": size for axis, size in enumerate(shape)}
         meta = np.empty([0] * (len(loop) + len(new)), dtype)
-        return da.blockwise(step, (*index, *new), *inputs, new_axes=new, meta=meta, token=name)
+        options = {"new_axes": new, "adjust_chunks": dict.fromkeys(index, 1) if is_sum else None}
+        return da.blockwise(step, (*index, *new), *inputs, meta=meta, token=name, **options)
 
     step = functools.partial(_on_blocks, kernel, orders)
     if len(output_shapes) == 1:

@@ -19,8 +19,6 @@ OPEN_EX = "open_ex"
 OBSERVED_OPEN_EX = "observed_open_ex"
 # The joint role of a panel that has no such dim.
 NO_JOINT = "_joint"
-# The years whose excess deaths are taken to pass.
-PANDEMIC = (2020, 2021, 2022)
 _PLACES = "state area county region country district province prefecture municipality city tract"
 
 # Dates by month keep their distance from the month's start, or from its end.
@@ -68,6 +66,10 @@ class Roles:
             dims, key=lambda d: (d.lower() in _PLACES.split(), array.sizes[d]), default=None
         )
         return [dim for dim in dims if dim != places]
+
+    def places(self, array: xr.DataArray) -> list[str]:
+        """The one `areas` dim that is no factor, if there is any."""
+        return [dim for dim in self.areas(array) if dim not in self.factors(array)]
 
     def widths(self, array: xr.DataArray) -> Floats:
         """What each point of the support counts for in an integral. Age groups count alike."""

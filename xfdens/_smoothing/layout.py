@@ -30,7 +30,7 @@ class Layout:
     def __init__(self, template: xr.DataArray, is_lazy: bool) -> None:
         self.template, self.is_lazy = template, is_lazy
         factors = MORTALITY.factors(template)
-        self._places = [dim for dim in MORTALITY.areas(template) if dim not in factors]
+        self._places = MORTALITY.places(template)
         self._dims = [*self._places, *factors, "year", *({"sex"} & set(template.dims)), "age"]
         orders = {dim: label_order(template, dim) for dim in self._dims if dim in (*factors, "sex")}
         self.order = {dim: order for dim, order in orders.items() if np.any(np.diff(order) < 0)}

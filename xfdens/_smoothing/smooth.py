@@ -13,6 +13,7 @@ from xfdens._panel.roles import MORTALITY
 from xfdens._panel.values import Errors, densities, require_mortality, stamp_densities, with_time
 
 from .fill import name_empty_populations
+from .outliers import name_empty_years, name_outliers
 from .smoother import Smoother
 
 
@@ -33,6 +34,9 @@ def smooth(
     smooth over age and shared by the sexes, and the walk is a random one with passing shocks. All
     variances are learnt from the panel, so a large population keeps its own rates and a small one
     leans on its other ages, its other years and the pool. Real extremes are understated.
+
+    An impossible count or an unreported year is taken as unknown, and a disaster stays in its own
+    year. A warning names them, as `outliers` does.
 
     Parameters
     ----------
@@ -76,8 +80,11 @@ def smooth(
     require_fittable(template)
     if isinstance(data, xr.DataArray) and errors == "raise":
         name_empty_populations(with_time(data, MORTALITY), MORTALITY)
+    data = _every_year(data)
+    name_outliers(data)
+    name_empty_years(data if "year" not in template.dims else data.sel(year=template["year"].data))
 
-    smoother = Smoother(_every_year(data))
+    smoother = Smoother(data, as_it_was=True)
     result = smoother.tables() if count is None else smoother.draws(count, seed, lazily=True)
     if "year" not in template.dims:
         result = result.isel(year=0, drop="year" not in template.coords)

@@ -19,6 +19,7 @@ from xfdens._panel.values import stamp_densities
 
 from .kernels import rounds, tables
 from .kernels.ages import Cells, cells
+from .kernels.outliers import Calendar
 from .layout import Layout, delayed, opaque
 
 # After the first pool, each round takes one step for the gaps, the variances and the pool.
@@ -50,17 +51,27 @@ class Smoother:
     """Windows of checked counts or densities, each fitted once for all that is asked of it.
 
     The years are consecutive. A window is fitted to its own alone, and the windows of a result lie
-    end to end. A population with no data in one is NaN there, and takes no part.
+    end to end. A population with no data in one is NaN there, and takes no part. Wild years
+    and cells are set aside, but tables `as_it_was` show a rise in deaths in its own year.
     """
 
-    def __init__(self, data: xr.Dataset | xr.DataArray, windows: Sequence[slice] = ()) -> None:
+    def __init__(
+        self,
+        data: xr.Dataset | xr.DataArray,
+        windows: Sequence[slice] = (),
+        *,
+        as_it_was: bool = False,
+    ) -> None:
         template = template_of(data)
         self.windows = windows or [slice(0, template.sizes["year"])]
         self._groups: dict[bool, list[Group]] = {}
         self.layout = layout = Layout(template, is_lazy(template))
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(layout.order, missing_dims="ignore").to_numpy()
-        self.form = tables.Form(ages, np.resize(male, layout.sexes), isinstance(data, xr.Dataset))
+        self.form = tables.Form(
+            ages, np.resize(male, layout.sexes), isinstance(data, xr.Dataset), as_it_was
+        )
+        self._when = Calendar.of(template["year"].to_numpy())
         self.cells = layout.task(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))
         self._has_open_ex, self._first_pools = open_group.matters(ages), 1
         if isinstance(data, xr.Dataset):
@@ -68,7 +79,7 @@ class Smoother:
             below = BELOW if flags is None else flags.attrs.get("below", BELOW)
             self._first_pools = 1 if flags is None else _POOLS_IF_HIDDEN
             counts = (data.variables["deaths"], data.variables["exposure"], flags)
-            self.blocks = self._blocks(tables.from_counts, counts, below)
+            self.blocks = self._blocks(tables.from_counts, counts, below, ages)
         else:
             open_ex = open_ex_of(data)
             self._has_open_ex &= open_ex is not None
@@ -143,11 +154,13 @@ class Smoother:
         return with_open_ex(result, open_ex if is_told else None)
 
     def _blocks(
-        self, convert: Callable[..., rounds.Block], arrays: Sequence[xr.Variable | None], last: Any
+        self, convert: Callable[..., rounds.Block], arrays: Sequence[xr.Variable | None], *last: Any
     ) -> list[Any]:
         layout = self.layout
         columns = [[None] * layout.count if a is None else layout.blocks(a) for a in arrays]
-        return layout.each(convert, [(*row, last) for row in zip(*columns, strict=True)])
+        return layout.each(
+            convert, [(*row, *last, self._when) for row in zip(*columns, strict=True)]
+        )
 
     def _fit(self, positions: slice, roughly: bool) -> Group:
         layout, steps = self.layout, _ROUGH_ROUNDS if roughly else _ROUNDS
@@ -161,7 +174,7 @@ class Smoother:
                     layout.task(_added, *sums[i : i + _FAN_IN])
                     for i in range(0, len(sums), _FAN_IN)
                 ]
-            shared = layout.task(_fit_shared, group.shared, self.cells, *sums)
+            shared = layout.task(_fit_shared, group.shared, spans, self._when, self.cells, *sums)
             group = group._replace(fits=fits, shared=shared)
         return group
 
@@ -203,6 +216,13 @@ def _added(*blocks: Sequence[rounds.Sums]) -> list[rounds.Sums]:
 
 
 def _fit_shared(
-    last: Sequence[rounds.Shared | None], priors: Cells, *sums: Sequence[rounds.Sums]
+    last: Sequence[rounds.Shared | None],
+    spans: Sequence[tuple[int, int]],
+    when: Calendar,
+    priors: Cells,
+    *sums: Sequence[rounds.Sums],
 ) -> list[rounds.Shared]:
-    return [rounds.fit_shared(*pair, priors) for pair in zip(_added(*sums), last, strict=True)]
+    rows = zip(_added(*sums), last, spans, strict=True)
+    return [
+        rounds.fit_shared(own, before, when.at(slice(*span)), priors) for own, before, span in rows
+    ]

@@ -26,6 +26,8 @@ class BuiltIn(ABC):
 
     # Whether it is fitted to the counts, where the user gave those, and not to smoothed tables.
     _takes_counts: ClassVar[bool] = False
+    # Whether it sets the wild years of life tables aside. Published methods take them as given.
+    _screens_tables: ClassVar[bool] = False
     # Whether it holds about as much for each window as the window's curves take.
     _holds_windows: ClassVar[bool] = False
 

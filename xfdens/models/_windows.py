@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfdens._functional.clr import grid_widths
 from xfdens._functional.kernels.transforms import Transform
@@ -45,6 +47,8 @@ class Windows:
     fit: xr.Dataset | None = None
     # The windows of counts, if these are their smoothed tables.
     smoothed_from: "Windows | None" = None
+    # The labels of time whose curves are interpolated, since they were excluded or are shocks.
+    gaps: tuple[Any, ...] = ()
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -71,6 +75,11 @@ class Windows:
     @cached_property
     def roles(self) -> Roles:
         return roles_of(self.template)
+
+    @property
+    def is_known(self) -> NDArray[np.bool_]:
+        """Whether each step of the panel holds data, and not a guess."""
+        return ~np.isin(self.template[self.roles.time].to_numpy(), self.gaps)
 
     @property
     def lengths(self) -> list[int]:
@@ -164,7 +173,9 @@ class Windows:
 def _made_whole(windows: Windows) -> Windows:
     slices = tuple(end_to_end(windows.slices))
     if windows.counts is None:
-        return Windows(filled(windows.densities, windows.slices), slices, windows.lags)
+        return Windows(
+            filled(windows.densities, windows.slices), slices, windows.lags, gaps=windows.gaps
+        )
     # A copy, since two objects that hold each other would keep their arrays after their use.
     source = Windows(windows.data, windows.slices, windows.lags)
     return Windows(windows.smoother.tables(), slices, windows.lags, smoothed_from=source)

@@ -103,6 +103,17 @@ def counted_and_expected(
     return _both_or_none(np.where(hides, under, deaths[..., :-1]), expected)
 
 
+def latest(*pairs: Floats, left: Floats) -> Floats:
+    """Each population's last pair that is known, with the share of its excess that is `left`."""
+    result = np.zeros_like(pairs[-1])
+    for pair, share in zip(pairs, left, strict=True):
+        seen, expected = pair[..., :1, :], pair[..., 1:, :]
+        ratio = (seen.sum(-1, keepdims=True) + _TINY) / (expected.sum(-1, keepdims=True) + _TINY)
+        own = np.concatenate([seen * ratio ** (share - 1), expected], axis=-2)
+        result = np.where(pair.any(axis=(-2, -1), keepdims=True), own, result)
+    return result
+
+
 def common_ratio(total: Floats, *, points: Floats, is_mortality: bool) -> Floats:
     """The log ratio of seen to expected, smoothed, from their sums over all populations."""
     if is_mortality:

@@ -34,6 +34,14 @@ def slopes(counts: Counts, log_rates: Floats) -> tuple[Floats, Floats]:
     return score, information
 
 
+def weighted(counts: Counts, weight: Floats) -> Counts:
+    """Counts that tell only this share of what they did. A hidden one tells all or nothing."""
+    hidden = counts.hidden
+    if hidden is not None:
+        weight, hidden = np.where(hidden, weight > 0.5, weight), hidden & (weight > 0.5)
+    return Counts(weight * counts.deaths, weight * counts.exposure, hidden, counts.bounds)
+
+
 def share_taken(rise: Floats) -> Floats:
     """How much to take of a Newton step that would raise a log rate by this much.
 

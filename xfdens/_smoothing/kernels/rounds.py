@@ -3,17 +3,19 @@
 A block's arrays are (area, group, year, cell). Only sums over areas pass between the halves.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-from . import gaps, kalman
+from . import gaps, kalman, outliers
 from .ages import Cells
-from .poisson import Counts, slopes
+from .outliers import Calendar, Screen
+from .poisson import Counts, slopes, weighted
 from .pool import Pool, fit_pool
+from .wild_years import Verdict
 
 # Where learning starts: areas differ by about 10%, and drift by about 1% a year.
 _AREA_WALK = (1e-2, 1e-4, 5e-5)
@@ -30,18 +32,30 @@ class Block(NamedTuple):
     exposure: Floats
     suppressed: NDArray[np.bool_] | None
     below: int
+    ages: Floats
+    when: Calendar
 
     def during(self, years: slice) -> "Block":
         hidden = None if self.suppressed is None else self.suppressed[:, :, years]
-        return Block(self.deaths[:, :, years], self.exposure[:, :, years], hidden, self.below)
+        deaths, exposure = self.deaths[:, :, years], self.exposure[:, :, years]
+        return Block(deaths, exposure, hidden, self.below, self.ages, self.when.at(years))
+
+    def by_sex(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From (..., year, cell) to (..., sex, year, age), as screening takes them."""
+        return values.reshape(*values.shape[:-1], -1, self.ages.size).swapaxes(-2, -3)
+
+    def by_cell(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The way back, in which one value for all ages is repeated."""
+        values = np.broadcast_to(values, (*values.shape[:-1], self.ages.size)).swapaxes(-2, -3)
+        return values.reshape(*values.shape[:-2], -1)
 
 
 class Sums(NamedTuple):
     """Sums over areas.
 
     The pool is fitted to `deaths` and `exposure`, which hold this much `information`. `areas`
-    counts those with data in each group, and `zeros` the counts shown as zero. The rest needs gaps:
-    see `_moves` and `gaps.Evidence`.
+    counts those with data in each group, and `zeros` the counts shown as zero. `pairs` tell wild
+    years of the pool. The rest needs gaps: see `_moves` and `gaps.Evidence`.
     """
 
     deaths: Floats
@@ -49,6 +63,7 @@ class Sums(NamedTuple):
     information: Floats
     areas: Floats
     zeros: int
+    pairs: Floats
     moves: Floats = _NOTHING
     movers: Floats = _NOTHING
     walk: Floats = _NOTHING
@@ -60,6 +75,7 @@ class Fit(NamedTuple):
 
     gap: gaps.Gap | None
     sums: Sums
+    screen: Screen
 
 
 class Shared(NamedTuple):
@@ -71,6 +87,8 @@ class Shared(NamedTuple):
     spread: gaps.Spread
     shift: Floats
     shows_zeros: bool
+    # Of all areas together, by (group, sex, year).
+    verdict: Verdict
 
 
 def known(block: Block, shows_zeros: bool) -> Counts:
@@ -84,18 +102,34 @@ def known(block: Block, shows_zeros: bool) -> Counts:
     return Counts(np.where(given, block.deaths, 0.0), exposure, hidden, bounds)
 
 
-def sum_block(block: Block, _: Fit | None, shared: Shared | None, cells: Cells) -> Fit:
-    """The sums for a first pool, with no gaps yet. An earlier one tells more of hidden counts."""
+def trusted(block: Block, screen: Screen, shared: Shared | None) -> Counts:
+    """The `known` counts, each scaled by the weight that screening left it."""
     counts = known(block, shared is not None and shared.shows_zeros)
+    weight = screen.verdict.weight
+    weight = weight if shared is None else np.minimum(weight, shared.verdict.weight)
+    if screen.cells is None and weight.min() == 1:
+        return counts
+    return weighted(counts, block.by_cell(weight[..., None] * possible(screen)))
+
+
+def possible(screen: Screen) -> NDArray[np.bool_]:
+    return np.array([True]) if screen.cells is None else ~screen.cells
+
+
+def sum_block(block: Block, last: Fit | None, shared: Shared | None, cells: Cells) -> Fit:
+    """The sums for a first pool, with no gaps yet. An earlier one tells more of hidden counts."""
+    screen = _screened(block) if last is None else last.screen
+    counts = trusted(block, screen, shared)
     baseline = cells.typical if shared is None else shared.pool.log_rates
+    totals = _totals(counts, baseline, *slopes(counts, baseline))
     areas = counts.exposure.any(axis=(2, 3)).sum(axis=0)
-    zeros = int(np.count_nonzero((block.deaths == 0) & (block.exposure > 0)))
-    return Fit(None, Sums(*_totals(counts, baseline, *slopes(counts, baseline)), areas, zeros))
+    zeros = int(np.count_nonzero((block.deaths == 0) & (counts.exposure > 0)))
+    return Fit(None, Sums(*totals, areas, zeros, screen.pairs.sum(axis=0)), screen)
 
 
 def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
     """The areas' gaps after one more step, and their sums."""
-    counts, baseline = known(block, shared.shows_zeros), shared.pool.log_rates
+    counts, baseline = trusted(block, last.screen, shared), shared.pool.log_rates
     gap, gains, path = next_gap(counts, last.gap, shared, cells)
     score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
     walk, scale = kalman.evidence(gains, path)
@@ -103,11 +137,12 @@ def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
         *_totals(counts, baseline, score, information),
         last.sums.areas,
         last.sums.zeros,
+        last.sums.pairs,
         *_moves(gap.level, information.sum(axis=-1, keepdims=True)),
         walk,
         gaps.scatter_evidence(score, information, shared.spread),
     )
-    return Fit(gap._replace(scale=scale), sums)
+    return Fit(gap._replace(scale=scale), sums, last.screen)
 
 
 def next_gap(
@@ -123,8 +158,16 @@ def added(*sums: Sums) -> Sums:
     return Sums(*(sum(parts[1:], parts[0]) for parts in zip(*sums, strict=True)))
 
 
-def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
+def fit_shared(sums: Sums, last: Shared | None, when: Calendar, cells: Cells) -> Shared:
     """The pool and the areas' spread, from the sums over all areas."""
+    if last is None:
+        verdict = outliers.together(sums.pairs, when)
+        # The later rounds' sums come with these weights.
+        ages = sums.deaths.shape[-1] // verdict.weight.shape[1]
+        weight = verdict.weight.swapaxes(1, 2).repeat(ages, axis=-1)
+        sums = sums._replace(deaths=weight * sums.deaths, exposure=weight * sums.exposure)
+    else:
+        verdict = last.verdict
     # Until there are gaps, each pool is fitted afresh.
     last = last if sums.walk.ndim else None
     if last is None:
@@ -137,7 +180,13 @@ def fit_shared(sums: Sums, last: Shared | None, cells: Cells) -> Shared:
         shift = np.cumsum(sums.moves / np.where(sums.movers > 0, sums.movers, 1), axis=-2)
     totals = Counts(sums.deaths, sums.exposure * np.exp(-shift @ cells.patterns))
     pool = fit_pool(totals, last and last.pool, cells)
-    return Shared(pool, sums.information, spread, shift, bool(sums.zeros))
+    return Shared(pool, sums.information, spread, shift, bool(sums.zeros), verdict)
+
+
+def _screened(block: Block) -> Screen:
+    deaths, exposure = block.by_sex(block.deaths), block.by_sex(_exposure(block))
+    hidden = None if block.suppressed is None else block.by_sex(block.suppressed) & np.isnan(deaths)
+    return outliers.of_counts(deaths, exposure, hidden, block.below, block.ages, block.when)
 
 
 def _exposure(block: Block) -> Floats:

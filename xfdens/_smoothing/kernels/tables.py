@@ -13,12 +13,12 @@ from xfdens._lifetable.kernels import open_group, rates, tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_deaths
 from xfdens._panel.kernels import Floats
 
-from . import gaps, pool
+from . import gaps, outliers, pool
 from .ages import Cells
-from .rounds import Block, Fit, Shared, known, next_gap
+from .outliers import MOST_DEATHS, Calendar
+from .passing import passing
+from .rounds import Block, Fit, Shared, known, next_gap, trusted
 
-# A table that shows no noise counts as this many deaths a year: more than any country has.
-_MOST_DEATHS = 1e8
 # Ages whose exposures tell how fast the open group grows.
 _NEAR_OPEN = 5
 # About how long an open group lives, which only sets the weight of its rate.
@@ -26,23 +26,32 @@ _OPEN_YEARS = 5.0
 
 
 class Form(NamedTuple):
-    """The `ages`, how `male` each sex is, and whether the counts are real or stand for tables."""
+    """The `ages`, how `male` each sex is, and whether the counts are real or stand for tables.
+
+    Tables that are `as_it_was` show the deaths of a disaster, which no other year rests on.
+    """
 
     ages: Floats
     male: Floats
     is_counts: bool
+    as_it_was: bool
 
 
 def from_counts(
-    deaths: Floats, exposure: Floats, suppressed: NDArray[np.bool_] | None, below: int
+    deaths: Floats,
+    exposure: Floats,
+    suppressed: NDArray[np.bool_] | None,
+    below: int,
+    ages: Floats,
+    when: Calendar,
 ) -> Block:
     """The block of arrays that are (area, group, year, sex, age)."""
     shape = (*deaths.shape[:3], -1)
     hidden = suppressed.reshape(shape) if suppressed is not None and suppressed.any() else None
-    return Block(deaths.reshape(shape), exposure.reshape(shape), hidden, below)
+    return Block(deaths.reshape(shape), exposure.reshape(shape), hidden, below, ages, when)
 
 
-def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats) -> Block:
+def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats, when: Calendar) -> Block:
     """The counts of a stationary population that is as noisy as each population's tables."""
     alive, widths = survivors(tables), np.diff(ages)
     mx = np.full_like(tables, np.nan)
@@ -57,13 +66,15 @@ def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats) -> Block:
     exposure = np.concatenate([lived, usual[..., -1:] * _OPEN_YEARS], axis=-1)
     # Tables are commonly smoothed in old age, and show no noise there.
     raw = slice(max(int(np.searchsorted(ages[:-1], rates.OLD_AGE)), 3))
-    exposure = exposure * _deaths_a_year((mx * exposure)[..., :-1][..., raw])
-    return from_counts(mx * exposure, np.broadcast_to(exposure, mx.shape), None, 0)
+    screen = outliers.Tables(tables.swapaxes(-2, -3), ages, when).screen(slice(0, len(when.years)))
+    sound = outliers.without_outliers((mx * exposure).swapaxes(-2, -3), screen).swapaxes(-2, -3)
+    exposure = exposure * _deaths_a_year(sound[..., :-1][..., raw])
+    return from_counts(mx * exposure, np.broadcast_to(exposure, mx.shape), None, 0, ages, when)
 
 
 def smoothed(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> Floats:
     """The most likely tables."""
-    return to_tables(_fitted(block, fit, shared, cells).log_rates, block, shared, form)
+    return to_tables(_fitted(block, fit, shared, cells, form).log_rates, block, shared, form)
 
 
 def drawn(
@@ -77,7 +88,7 @@ def drawn(
     years: slice,
 ) -> Floats:
     """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
-    layer = _fitted(block, fit, shared, cells)
+    layer = _fitted(block, fit, shared, cells, form)
     pooled, own = pool.Errors(shared.pool, shared.information, cells), gaps.Errors(layer, cells)
     tables = []
     for seed in seeds:
@@ -108,10 +119,13 @@ def to_tables(
     return np.where(has_data, tables, np.nan)
 
 
-def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells) -> gaps.Layer:
-    counts = known(block, shared.shows_zeros)
+def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> gaps.Layer:
+    counts = trusted(block, fit.screen, shared)
     gap = next_gap(counts, fit.gap, shared, cells)[0]
-    return gaps.fitted(counts, shared.pool.log_rates, gap, shared.spread, cells)
+    layer = gaps.fitted(counts, shared.pool.log_rates, gap, shared.spread, cells)
+    if not form.as_it_was:
+        return layer
+    return layer._replace(log_rates=passing(layer.log_rates, block, fit.screen, shared, cells))
 
 
 def _open_ex(
@@ -151,4 +165,4 @@ def _deaths_a_year(shares: Floats) -> Floats:
     # Without two years in a row, the roughness of the curves past infancy has to do.
     found = np.where(expected > 0, found, total((shares @ weights[:, 1:]) ** 2))
     expected = np.where(expected > 0, expected, total(shares @ weights[:, 1:] ** 2)) + 1e-300
-    return np.asarray(expected / (found + expected / _MOST_DEATHS))
+    return np.asarray(expected / (found + expected / MOST_DEATHS))

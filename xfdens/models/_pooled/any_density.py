@@ -1,6 +1,5 @@
 """The pooled model on any density: pool the curves' views, try the candidates, carry them on."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfdens._panel.blocks import Input, apply, is_lazy, rechunk
+from xfdens._panel.blocks import Input, apply, apply_summed
 from xfdens._panel.kernels import Floats
-from xfdens._panel.process import run_kernel
 from xfdens._panel.roles import WINDOW, Roles
 
 from .kernels.any_density import fit_curves, forecast_curves, summed_losses, view_weights
@@ -74,26 +72,11 @@ def _slope_weights(losses: Floats, *, steps: int) -> Floats:
 
 
 def _mean_losses(views: xr.DataArray, pools: xr.DataArray, slices: Sequence[slice]) -> xr.DataArray:
-    """Each chunk sums its own, since those of all populations would outweigh the panel."""
-    kernel = functools.partial(run_kernel, functools.partial(summed_losses, slices=slices))
-    shape = len(slices), math.prod(CANDIDATES)
-    if is_lazy(views):
-        import dask.array as da
-
-        axes, whole = views.dims, rechunk(pools, dict.fromkeys(pools.dims, -1)).data
-        sums = da.blockwise(
-            kernel,
-            (axes[0], *_LOSSES),
-            *(views.data, axes, whole, axes[1:]),
-            new_axes={WINDOW: shape[0], _CANDIDATE: shape[1]},
-            adjust_chunks={axes[0]: 1},
-            concatenate=True,
-            meta=np.empty((0, 0, 0)),
-        )
-    else:
-        sums = kernel(views.data, pools.data)
+    sizes = dict(zip(_LOSSES, (len(slices), math.prod(CANDIDATES)), strict=True))
+    dims = list(map(str, pools.dims))
+    sums = apply_summed(summed_losses, [(views, dims), (pools, dims)], sizes, slices=slices)
     # A population may have data in some windows only.
     *populations, time, _ = views.dims
     firsts = xr.Variable(WINDOW, [steps.start for steps in slices])
     known = views.variable[..., 0].notnull().sum(populations).isel({time: firsts}).clip(min=1)
-    return xr.DataArray(xr.Variable(_LOSSES, sums.sum(axis=0)) / known)
+    return xr.DataArray(sums.variable / known)

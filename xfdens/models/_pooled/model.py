@@ -52,6 +52,7 @@ class Pooled(BuiltIn):
     long_term_rate: Rates | None = None
     years_to_long_term: int = 20
     _takes_counts: ClassVar[bool] = True
+    _screens_tables: ClassVar[bool] = True
     _fits_roughly: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -67,7 +68,7 @@ class Pooled(BuiltIn):
         long_terms = [self._long_term(_ages(windows), lag) for lag in windows.lags]
         if windows.counts is not None:
             return forecast_counts(windows, long_terms, h, roughly=self._fits_roughly)
-        return forecast_tables(windows.densities, windows.roles, windows.slices, long_terms, h)
+        return forecast_tables(windows, long_terms, h)
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         if not self._is_mortality(window):
@@ -75,11 +76,11 @@ class Pooled(BuiltIn):
         long_term = self._long_term(_ages(window), window.lags[0])
         if window.counts is not None:
             return {"fitted": window.whole.densities} | diagnose_counts(window.smoother, long_term)
-        return diagnose_tables(window.densities, window.roles, long_term)
+        return diagnose_tables(window, long_term)
 
     def _can_fit(self, steps: Positions) -> bool:
         # The usual pace of mortality stands in for a trend that the years cannot tell.
-        return True
+        return steps.size > 1
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.

@@ -8,4 +8,4 @@ from xfdens._panel.roles import Roles
 def pool_dims(panel: xr.DataArray, roles: Roles) -> tuple[list[str], list[str]]:
     """The dim of the areas, if there is one, and the dims that tell the pools apart."""
     apart = [dim for dim in (*roles.factors(panel), roles.joint) if dim in panel.dims]
-    return [dim for dim in roles.areas(panel) if dim not in apart], apart
+    return roles.places(panel), apart

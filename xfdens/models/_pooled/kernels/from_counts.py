@@ -55,7 +55,7 @@ def forecast_block(
 ) -> Floats:
     """The future tables of a block's areas."""
     shared, ages = outlook.shared, form.ages
-    counts = rounds.known(block, shared.shows_zeros)
+    counts = rounds.trusted(block, fit.screen, shared)
     gap = rounds.next_gap(counts, fit.gap, shared, cells)[0]
     today = outlook.today + _lasting(counts, shared.pool.log_rates, gap, shared.spread, cells)
     future = today + outlook.change + outlook.carried * _drift(gap, cells)
@@ -85,7 +85,8 @@ def _trend(
     present = np.asarray(_by_sex(whole.counts.exposure, form).any(axis=(1, 2)))
     if not present.any():
         return present, None
-    return present, fit_trend(*_history(whole, present, form), form.ages, h, long_term)
+    is_known = whole.counts.exposure[0].any(axis=-1)
+    return present, fit_trend(*_history(whole, present, form), form.ages, h, long_term, is_known)
 
 
 def _by_sex(values: Floats, form: tables.Form) -> Floats:

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from xfdens._lifetable.kernels.hazards import deaths_from
 from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.threads import in_threads
+from xfdens._smoothing.kernels import outliers
 
 from .ages import local_mean, rising_in_old_age, wide
-from .level import Patterns, Variances, periods, sampling_noise, track
+from .level import Patterns, Periods, Variances, sampling_noise, track
+from .pieces import Pieces, known_rows
 from .pool import Ending, known_hazards
 from .trend import carried_drift
 
@@ -23,9 +25,13 @@ _POPULATION = Variances(prior=5e-3, step=2e-4, shock=2e-4)
 _DRIFT_YEARS = 10.0
 
 
-def todays_gaps(recent: Floats, *pools: Floats) -> tuple[Floats, Floats]:
+def todays_gaps(
+    history: Floats, *pools: Floats, ages: Floats, pieces: Pieces, ending: Ending
+) -> tuple[Floats, Floats]:
     """Each population's gap, which is NaN at the open age, and its noise, at the last ending."""
-    gaps = _gaps(recent, *(part[-1] for part in pools))[:, :, -1]
+    weights, *parts = (part[-1] for part in pools)
+    recent, weight = _Recent(history, ages, pieces, 0).of(ending, weights)
+    gaps = _gaps(recent, weight, ending.periods(pieces), *parts)[:, :, -1]
     today = np.full(recent[..., -1, :].shape, np.nan)
     today[..., :-1] = gaps.reshape(*today.shape[:-1], -1)
     return today, sampling_noise(recent)
@@ -36,6 +42,7 @@ def forecast_populations(
     future: Floats,
     *pools: Floats,
     ages: Floats,
+    pieces: Pieces,
     endings: Sequence[Ending],
     horizons: NDArray[np.intp],
     dropped: int,
@@ -43,12 +50,12 @@ def forecast_populations(
     """Deaths (..., window, horizon, age). The history lacks its `dropped` first years."""
     deaths = np.empty((*history.shape[:-2], len(future), horizons.size, ages.size))
     by_pool = deaths.reshape(-1, future.shape[1], *deaths.shape[-3:])
+    recent = _Recent(history, ages, pieces, dropped)
 
     def forecast(index: int) -> None:
-        years, long_term, windows = endings[index]
-        recent = history[..., years.start - dropped : years.stop - dropped, :]
-        past, shares, *patterns = (part[index] for part in pools)
-        gaps, lags = _gaps(recent, past, shares, *patterns), periods(recent.shape[-2]).lags
+        ending, (weights, past, shares, *patterns) = endings[index], (p[index] for p in pools)
+        (_, long_term, windows), when = ending, ending.periods(pieces)
+        gaps, lags = _gaps(*recent.of(ending, weights), when, past, shares, *patterns), when.lags
         today, then = gaps[:, :, -1:], np.abs(lags - _DRIFT_YEARS).argmin()
         drift = (today - gaps[:, :, then, None]) / max(lags[then], _DRIFT_YEARS)
         carried = np.append(0, carried_drift(horizons[-1], long_term))[horizons]
@@ -65,11 +72,35 @@ def forecast_populations(
     return deaths
 
 
-def _gaps(recent: Floats, past: Floats, shares: Floats, *patterns: Floats) -> Floats:
+class _Recent:
+    """The known years of each ending, mended where a population or its pool is wild."""
+
+    def __init__(self, history: Floats, ages: Floats, pieces: Pieces, dropped: int) -> None:
+        is_known, when = pieces.is_known[dropped:], pieces.when.at(slice(dropped, None))
+        self._history, self._ages = known_rows(history, is_known), ages
+        self._pieces, self._dropped = Pieces([], when, is_known), dropped
+        self._tables = outliers.Tables(self._history, ages, when.at(is_known))
+
+    def of(self, ending: Ending, pool_weights: Floats) -> tuple[Floats, Floats]:
+        """The tables, and their years' weights (area, pool, year)."""
+        run = ending.years.start - self._dropped, ending.years.stop - self._dropped
+        rows, years = self._pieces.rows(*run), self._pieces.calendar(*run).years
+        own = self._tables.screen(rows).verdict.weight
+        weight = np.minimum(
+            own.reshape(-1, len(pool_weights), years.size), pool_weights[:, : years.size]
+        )
+        tables = self._history[..., rows, :]
+        return outliers.mended(tables, weight.reshape(own.shape), self._ages, years), weight
+
+
+def _gaps(
+    recent: Floats, weight: Floats, when: Periods, past: Floats, shares: Floats, *patterns: Floats
+) -> Floats:
     """The log ratios (area, pool, period, age) to the pool's hazards after each period."""
-    when = periods(recent.shape[-2])
     past = past[:, : when.lags.size]
     hazards = known_hazards(when.means @ recent).reshape(-1, *past.shape)
+    # A period that is mostly mended tells nothing that the others do not.
+    hazards[weight @ when.means.T < 0.5] = np.nan
     ratios = (hazards / np.where(past > 0, past, np.nan)).swapaxes(0, 1)
     noise = sampling_noise(recent).reshape(-1, len(past)).T
     return np.log(track(ratios, noise, shares, Patterns(*patterns), when, _POPULATION)).swapaxes(

@@ -43,9 +43,9 @@ class Periods(NamedTuple):
 
 
 @functools.cache
-def periods(years: int) -> Periods:
-    """The periods that a history of this length reaches."""
-    lags = np.arange(years)[::-1]
+def periods(lags_known: tuple[int, ...]) -> Periods:
+    """The periods that a history reaches, from how long before its end each of its years lies."""
+    lags = np.array(lags_known)
     inside = (lags < _PERIOD_LAGS[:-1, None]) & (lags >= _PERIOD_LAGS[1:, None])
     inside = inside[inside.any(axis=1)]
     lengths = inside.sum(axis=1).astype(float)

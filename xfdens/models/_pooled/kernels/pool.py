@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_hazards
-from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.smoothing import normalised
+from xfdens._panel.kernels import RADIX, Floats, close
 from xfdens._panel.threads import in_threads
+from xfdens._smoothing.kernels import outliers
 
 from .ages import local_mean, narrow
 from .level import (
@@ -22,6 +22,7 @@ from .level import (
     sampling_noise,
     track,
 )
+from .pieces import Pieces, runs_of
 from .trend import LongTerm, described, fit_trend
 
 _POOL = Variances(prior=1.0, step=1e-3, shock=1e-4)
@@ -41,6 +42,10 @@ class Ending(NamedTuple):
     # Where each of those windows starts, by its position among all the windows.
     starts: dict[int, int]
 
+    def periods(self, pieces: Pieces) -> Periods:
+        lags = np.flatnonzero(pieces.is_known[self.years][::-1])[::-1]
+        return periods(tuple(lags.tolist()))
+
 
 def group_by_ending(slices: Sequence[slice], long_terms: Sequence[LongTerm | None]) -> list[Ending]:
     """The distinct endings of the windows."""
@@ -53,38 +58,78 @@ def group_by_ending(slices: Sequence[slice], long_terms: Sequence[LongTerm | Non
     return list(found.values())
 
 
+class _Pools:
+    """The pools' tables in each piece, from the sums of `summed_pieces`, mended in their turn."""
+
+    def __init__(self, sums: Floats, ages: Floats, pieces: Pieces) -> None:
+        self._pieces, self.present = pieces, np.asarray(sums.any(axis=(1, 2, 3)))
+        self.tables: dict[tuple[int, int], Floats] = {}
+        self.weights: dict[tuple[int, int], Floats] = {}
+        for run, own in zip(pieces.runs, sums[self.present].swapaxes(0, 1), strict=True):
+            when = pieces.calendar(*run)
+            tables, pairs = np.split(own[:, : when.years.size], [ages.size], axis=-1)
+            if tables.size:
+                pairs, tables = pairs.reshape(*pairs.shape[:2], 2, 2), close(tables)
+                self.weights[run] = weight = outliers.together(pairs, when).weight
+                tables = outliers.mended(tables, weight, ages, when.years) / RADIX
+            self.tables[run] = tables
+        self._hazards = {run: known_hazards(tables) for run, tables in self.tables.items()}
+
+    def logs(self, window: slice, noise: Floats) -> Floats:
+        """The log hazards of a window's years, on a line through those that are not known."""
+        pieces, (*earlier, last) = self._pieces, runs_of(window)
+        before = pieces.rows(window.start, last[0])
+
+        def joined(parts: dict[tuple[int, int], Floats]) -> Floats:
+            whole = np.concatenate([parts[run] for run in (*earlier, last)], axis=1)
+            return np.delete(
+                whole, slice(before.stop - before.start, -parts[last].shape[1]), axis=1
+            )
+
+        logs = _logs(joined(self.tables), joined(self._hazards), noise)
+        is_known = pieces.is_known[window]
+        if is_known.all():
+            return logs
+        steps, known = np.arange(is_known.size), np.flatnonzero(is_known)
+        between = np.array([np.interp(steps, known, one) for one in np.eye(known.size)])
+        return np.asarray(between.T @ logs)
+
+
 def forecast_pools(
-    total: Floats, *, ages: Floats, endings: Sequence[Ending], horizons: NDArray[np.intp]
+    sums: Floats,
+    *,
+    ages: Floats,
+    pieces: Pieces,
+    endings: Sequence[Ending],
+    horizons: NDArray[np.intp],
 ) -> tuple[Floats, ...]:
-    """From each pool's sum of deaths (..., year, age), its hazards, with the pools on one axis.
+    """From the pools' sums in each piece, their hazards.
 
     Returns each window's hazards at the horizons, of which 0 is its last year. Then, for each
-    ending, those of its periods, each age's share of deaths, and the `Patterns`.
-    A pool with no population left sums to zero, and takes no part.
+    ending, the weights of its known years, the hazards of its periods, each age's share of deaths,
+    and the `Patterns`. A pool with no population left sums to zero, and takes no part.
     """
-    total = total.reshape(-1, *total.shape[-2:])
-    pools, closed, windows = len(total), ages.size - 1, sum(len(e.starts) for e in endings)
+    pools, closed, windows = len(sums), ages.size - 1, sum(len(e.starts) for e in endings)
     future = np.full((windows, pools, horizons.size, closed), np.nan)
     past = np.full((len(endings), pools, MOST_PERIODS, closed), np.nan)
     shares, signal = np.ones((2, len(endings), pools, closed))
-    vectors = np.zeros((*shares.shape, closed))
-    present = total.any(axis=(1, 2))
-    pool = normalised(total[present], axis=-1)
-    yearly = known_hazards(pool)
+    vectors, weights = np.zeros((*shares.shape, closed)), np.ones((*past.shape[:2], RECENT_YEARS))
+    pool = _Pools(sums, ages, pieces)
+    present = pool.present
 
     def forecast(index: int) -> None:
         ending = endings[index]
-        recent = pool[:, ending.years]
-        when, noise, own = periods(recent.shape[1]), sampling_noise(recent), _shares(recent)
+        run = ending.years.start, ending.years.stop
+        recent, when = pool.tables[run], ending.periods(pieces)
+        noise, own = sampling_noise(recent), _shares(recent)
         hazards, patterns = known_hazards(when.means @ recent), age_patterns(own, ages)
         past[index, present, : when.lags.size], shares[index, present] = hazards, own
         vectors[index, present], signal[index, present] = patterns
+        weights[index, present, : recent.shape[1]] = pool.weights[run]
 
+        options = own, noise, ages, horizons[-1], ending.long_term
         spans = [slice(start, ending.years.stop) for start in ending.starts.values()]
-        logs = (_logs(pool[:, span], yearly[:, span], noise) for span in spans)
-        trends = [
-            fit_trend(each, own, noise, ages, horizons[-1], ending.long_term) for each in logs
-        ]
+        trends = [fit_trend(pool.logs(one, noise), *options, pieces.is_known[one]) for one in spans]
         slopes = np.stack([trend.slope for trend in trends], axis=1)[:, :, None]
         as_of_today = hazards[:, None] * np.exp(slopes * when.lags[:, None])
         shape = _age_shape(as_of_today, noise, own, ages, when)
@@ -96,18 +141,25 @@ def forecast_pools(
 
     if present.any():
         list(in_threads(forecast, range(len(endings))))
-    return future, past, shares, vectors, signal
+    return future, weights, past, shares, vectors, signal
 
 
-def chosen_trend(total: Floats, *, ages: Floats, long_term: LongTerm | None) -> tuple[Floats, ...]:
-    """The `described` trend of the pools, from their sums of deaths."""
-    present, trend = np.asarray(total.any(axis=(-2, -1))), None
-    if present.any():
-        pool = normalised(total[present], axis=-1)
-        noise = sampling_noise(pool)
-        logs = _logs(pool, known_hazards(pool), noise)
-        trend = fit_trend(logs, _shares(pool), noise, ages, 1, long_term)
-    return described(present, trend, ages)
+def chosen_trend(
+    sums: Floats,
+    *,
+    ages: Floats,
+    pieces: Pieces,
+    shape: tuple[int, ...],
+    long_term: LongTerm | None,
+) -> tuple[Floats, ...]:
+    """The `described` trend of the whole panel's pools, which have this shape."""
+    pool, whole, trend = _Pools(sums, ages, pieces), slice(0, pieces.is_known.size), None
+    if pool.present.any():
+        recent = pool.tables[runs_of(whole)[-1]]
+        noise = sampling_noise(recent)
+        logs = pool.logs(whole, noise)
+        trend = fit_trend(logs, _shares(recent), noise, ages, 1, long_term, pieces.is_known)
+    return described(pool.present.reshape(shape), trend, ages)
 
 
 def known_hazards(deaths: Floats) -> Floats:

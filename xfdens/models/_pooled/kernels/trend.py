@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xfdens._panel.kernels import Floats, dot
 
 from .ages import interpolator, local_mean, midpoints, narrow, once_per_ages, wide
+from .evidence import believed
 from .trials import TRIAL_HORIZON, past_filters, trial_weights
 
 # Every pair of a memory (the weight of a year relative to the next) and a damping is a candidate.
@@ -22,6 +23,10 @@ _FIRST_ORIGIN = 5
 _START_MEMORY = 0.3
 # Weights go as loss ** -sharpness.
 _SHARPNESS = 4.0
+# Mortality's trends have mostly lasted, so the dampings start from these weights. They fade between
+# these lengths of history, as the trials take over.
+_LASTING = np.array([0.01, 0.03, 0.1, 0.5, 8])
+_OUTGROWN = (20, 30)
 # A perfect fit leaves only rounding error, which must not rank the candidates.
 _NEGLIGIBLE_LOSS = 1e-15
 
@@ -80,15 +85,21 @@ def fit_trend(
     ages: Floats,
     h: int,
     long_term: LongTerm | None = None,
+    is_known: NDArray[np.bool_] | None = None,
 ) -> Trend:
-    """Forecast the change in log hazards. `shares` (sex, age) is where today's deaths fall."""
-    logs = _smoothed(logs, shares, noise, ages)
+    """Forecast the change in log hazards. `shares` (sex, age) is where today's deaths fall.
+
+    A year that is not known holds a guess from the others.
+    """
+    is_known = np.ones(logs.shape[1], dtype=bool) if is_known is None else is_known
+    raw, logs = logs, _smoothed(logs, shares, noise, ages)
     long_run = _slopes(logs, 1.0).mean(axis=0)
     recent = np.stack([_slopes(logs, memory) for memory in MEMORIES])
-    slope = recent.mean(axis=0)
+    weights = _weights(_paces(recent, long_run, ages), logs, recent.mean(axis=0), shares)
 
+    history = raw, is_known, shares, noise, ages, _untried(is_known.size)
+    recent, long_run = believed(recent[:, :, -1:], long_run[-1:], *history)
     paces = _paces(recent, long_run, ages)
-    weights = _weights(paces, logs, slope, shares)
     first_decade = np.einsum("mj,msja->sja", weights @ _DAMPED, paces[:, :, -1])
     adult = np.interp(midpoints(ages), _GROWING_UP, (0, 1))
     first_decade = adult * first_decade + (1 - adult) * np.minimum(long_run[-1], 0)
@@ -100,7 +111,7 @@ def fit_trend(
     if long_term is not None:
         lasting = long_term.pace
         pace = lasting + long_term.own_share(h)[:, None] * (pace - lasting)
-    return Trend(slope[:, -1], np.cumsum(pace, axis=1), weights, lasting)
+    return Trend(recent.mean(axis=0)[:, -1], np.cumsum(pace, axis=1), weights, lasting)
 
 
 def described(present: NDArray[np.bool_], trend: Trend | None, ages: Floats) -> tuple[Floats, ...]:
@@ -119,6 +130,10 @@ def carried_drift(h: int, long_term: LongTerm | None = None) -> Floats:
     return np.cumsum(kept if long_term is None else kept * long_term.own_share(h))
 
 
+def _untried(years: int) -> float:
+    return float(np.interp(years, _OUTGROWN, (1, 0)))
+
+
 def _smoothed(logs: Floats, shares: Floats, noise: Floats, ages: Floats) -> Floats:
     """The mean of the near ages by their deaths, and of the wide mean as so many more deaths."""
     borrowed = _ENOUGH_DEATHS * noise[:, None, None]
@@ -128,7 +143,7 @@ def _smoothed(logs: Floats, shares: Floats, noise: Floats, ages: Floats) -> Floa
 
 def _slopes(logs: Floats, memory: float) -> Floats:
     """The weighted least-squares slope known at each origin: (sex, origin, age)."""
-    return past_filters(logs.shape[1], memory, _FIRST_ORIGIN).slopes @ logs
+    return past_filters(years := logs.shape[1], memory, min(_FIRST_ORIGIN, years)).slopes @ logs
 
 
 @once_per_ages
@@ -154,6 +169,9 @@ def _paces(recent: Floats, long_run: Floats, ages: Floats) -> Floats:
 def _weights(paces: Floats, logs: Floats, slope: Floats, shares: Floats) -> Floats:
     """One weight for each memory and damping, from its errors at the earlier origins."""
     years = logs.shape[1]
+    prior = np.tile(_LASTING ** _untried(years), (len(MEMORIES), 1))
+    if years <= _FIRST_ORIGIN:
+        return prior / prior.sum()
     means, _, mean_lag = past_filters(years, _START_MEMORY, _FIRST_ORIGIN)
     targets = np.add.outer(np.arange(_FIRST_ORIGIN, years + 1), np.arange(TRIAL_HORIZON))
     seen = targets < years
@@ -173,4 +191,5 @@ def _weights(paces: Floats, logs: Floats, slope: Floats, shares: Floats) -> Floa
         + np.einsum("dji,djk,msjik->mds", _SUMMED, _SUMMED, squared)
     )
     log_loss = np.log(np.maximum(losses, 0) + _NEGLIGIBLE_LOSS).mean(axis=-1)
-    return trial_weights(log_loss.ravel(), len(targets), _SHARPNESS).reshape(log_loss.shape)
+    weights = prior * trial_weights(log_loss.ravel(), len(targets), _SHARPNESS).reshape(prior.shape)
+    return np.asarray(weights / weights.sum())
