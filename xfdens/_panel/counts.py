@@ -17,6 +17,8 @@ from xfdens._panel.values import Errors, report_skipped, rules_for, with_time
 
 # Publishers in the United States hide the counts under this.
 BELOW = 10
+# Each count under the limit is tried in turn, and the chances of higher ones would overflow.
+_HIGHEST_BELOW = 500
 
 Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
 
@@ -94,7 +96,8 @@ def screened_counts(counts: xr.Dataset, *, errors: Errors, may_be_empty: bool) -
         variables[name] = xr.Variable(given.dims, values.transpose(*given.dims).data, given.attrs)
     if "suppressed" in variables:
         below = variables["suppressed"].attrs.get("below", BELOW)
-        variables["suppressed"].attrs["below"] = option.whole("The attribute 'below'", below, 2)
+        below = option.whole("The attribute 'below'", below, 2, most=_HIGHEST_BELOW)
+        variables["suppressed"].attrs["below"] = below
     return xr.Dataset(variables, counts.coords, counts.attrs)
 
 

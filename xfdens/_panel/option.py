@@ -1,7 +1,8 @@
 """Checks on the options of public calls."""
 
 import math
-from collections.abc import Collection, Iterator, Set
+from collections.abc import Collection, Iterable
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +12,20 @@ from xfdens._panel.errors import FdensError
 
 # Many lifetimes, and yet below any calendar year in use.
 MOST_STEPS = 1000
+# Enough to place a quantile of 1 in 10,000 among a hundred draws that lie beyond it.
+MOST_DRAWS = 1_000_000
+# Of a list of times, ages or shares. It is every day of 27 years.
+MOST_ITEMS = 10_000
+# Of a list of places or files. The United States have 240,000 census block groups.
+MOST_LABELS = 1_000_000
+# Of an array that options alone ask to have built in memory. That is 2 GB of floats.
+MOST_CELLS = 250_000_000
+
+
+def limit(name: str, count: int, most: int, remedy: str = "Ask for fewer.") -> None:
+    """Refuse a size that would take all the memory or time there is, before any is spent."""
+    if count > most:
+        raise FdensError(f"{name} is above the limit of {most:,}. {remedy}")
 
 
 def choice(name: str, value: object, choices: Collection[str | None]) -> None:
@@ -32,19 +47,23 @@ def whole(name: str, value: Any, minimum: int = 1, *, most: int | None = None) -
     """The value as an int; anything but a whole number from `minimum` to `most` is refused."""
     if not is_whole(value) or value < minimum:
         raise FdensError(f"{name} must be a whole number, at least {minimum}, not {value!r}.")
-    if most is not None and value > most:
-        raise FdensError(f"{name}={value:,} is above the limit of {most:,}. Ask for fewer.")
+    if most is not None:
+        limit(f"{name}={value:,}", value, most)
     return int(value)
 
 
 def horizon(h: Any) -> int:
     """How many steps ahead. A calendar year in its place would take all the memory there is."""
-    if is_whole(h) and h > MOST_STEPS:
-        raise FdensError(
-            f"h={h} is above the limit of {MOST_STEPS:,}. h counts the steps ahead, and is not the "
-            "last year: to go from 2020 to 2050, use h=30."
-        )
-    return whole("h", h)
+    steps = whole("h", h)
+    remedy = (
+        "h counts the steps ahead, and is not the last year: to go from 2020 to 2050, use h=30."
+    )
+    limit(f"h={h}", steps, MOST_STEPS, remedy)
+    return steps
+
+
+def draws(value: Any) -> int:
+    return whole("draws", value, most=MOST_DRAWS)
 
 
 def positive(name: str, value: Any) -> float:
@@ -61,11 +80,31 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def is_several(value: object) -> bool:
+    """Whether this is a collection of values, and neither text nor an array of no dims."""
+    is_one = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
+    return isinstance(value, Iterable) and not is_one
+
+
+def several(name: str, value: Any, *, most: int = MOST_ITEMS) -> list[Any]:
+    """One value or any collection of them as a list. No more than `most` are ever read."""
+    length = f"The length of {name}"
+    if hasattr(value, "shape"):
+        limit(length, math.prod(value.shape), most)
+        array = np.atleast_1d(np.asarray(value))
+        # A date in nanoseconds would become an integer.
+        return list(array if array.dtype.kind == "M" else array.tolist())
+    items = list(islice(value, most + 1)) if is_several(value) else [value]
+    limit(length, len(items), most)
+    return items
+
+
 def years(name: str, value: Any) -> list[int]:
-    """One year or any collection of years, sorted and without repeats."""
-    if isinstance(value, Set | Iterator):
-        value = list(value)
-    given = np.atleast_1d(np.asarray(value))
-    if given.size and (given.dtype.kind not in "iuf" or np.any(given != np.round(given))):
+    """One year, or any collection of years or of runs of them, sorted and without repeats."""
+    given: list[Any] = []
+    for run in several(name, value):
+        given += several(name, run)
+        limit(f"The length of {name}", len(given), MOST_ITEMS)
+    if not all(is_number(year) and abs(year) < 2**63 and year % 1 == 0 for year in given):
         raise FdensError(f"{name} must hold whole years, such as [2020, 2021], not {value!r}.")
-    return sorted({int(year) for year in given.ravel()})
+    return sorted({int(year) for year in given})

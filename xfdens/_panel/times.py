@@ -1,6 +1,5 @@
 """The step of a panel's time, and the labels of time that a user names."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -43,10 +42,8 @@ def named_times(
     if roles.unit is None:
         years = option.years(name, value)
         return np.isin(times, years), [year for year in years if year not in times]
-    is_one = isinstance(value, str) or not isinstance(value, Iterable)
-    given = [value] if is_one else list(np.ravel(value) if hasattr(value, "shape") else value)
     mask, unmatched = np.zeros(times.size, dtype=bool), []
-    for label in given:
+    for label in option.several(name, value):
         period = _period(name, label, "D" if roles.unit == "day" else "M")
         inside = (times >= period.start_time.to_numpy()) & (times <= period.end_time.to_numpy())
         mask |= inside
