@@ -83,20 +83,29 @@ def test_labels_that_do_not_match_are_refused(panel, forecast, mismatch, message
         forecast.fdens.kld(observed)
 
 
-def test_scoring_a_history_warns_and_the_remedy_works(panel):
-    forecast = panel[:-3].fdens.forecast(h=3, model="naive", include_history=True)
-    with pytest.warns(FdensWarning, match=r"27 years.*isel\(year=forecast.horizon > 0\)"):
-        forecast.fdens.jsd(panel)
-    assert forecast.isel(year=forecast.horizon > 0).fdens.kld(panel).sizes["year"] == 3
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("score", [xfdens.kld, xfdens.jsd])
+def test_a_forecasts_history_is_not_scored(panel, score, no_compute):
+    alone = score(panel[:-3].fdens.forecast(h=3, model="naive"), panel)
+    joined = panel[:-3].fdens.forecast(h=3, model="naive", include_history=True)
+    with no_compute():
+        lazy = score(joined.chunk(state=2), panel)
+    for found in (score(joined, panel), lazy.compute()):
+        xr.testing.assert_allclose(found, alone)
+    np.testing.assert_allclose(score(joined.drop_vars("horizon"), panel), alone)
+    for forecast, observed in ((joined, panel[:-3]), (joined[0], panel), (joined, panel[0])):
+        with pytest.raises(FdensError, match=r"No year is left to score.*history"):
+            score(forecast, observed)
 
 
-def test_scoring_excluded_years_warns_and_the_remedy_works(panel):
+@pytest.mark.filterwarnings("error")
+def test_excluded_years_are_not_scored_and_may_hold_anything(panel):
     result = panel.fdens.backtest(h=3, models="naive", exclude_years=2019)
+    spoilt = panel.where(panel.year != 2019, -1)
     for scored in (result, result.forecast):
-        with pytest.warns(FdensWarning, match=r"2019 were excluded.*drop_sel\(year=\[2019\]\)"):
-            scored.fdens.kld(panel)
-    remedied = result.forecast.fdens.kld(panel.drop_sel(year=[2019]))
-    xr.testing.assert_allclose(remedied, result.fdens.kld())
+        found = scored.fdens.kld(spoilt)
+        xr.testing.assert_allclose(found, result.fdens.kld())
+        assert found.where(found.year == 2019).isnull().all()
 
 
 def test_a_backtest_with_nothing_scored_is_an_error(panel):

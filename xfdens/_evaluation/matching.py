@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import apply, is_lazy, ordered_like
-from xfdens._panel.errors import FdensError, shown
+from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.kernels import Floats
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.relabel import retimed, select_like
@@ -23,7 +24,7 @@ _HOLD_OUT = (
 
 
 def matched(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Both arrays cut to the forecast's populations and to the years that they share."""
+    """Both arrays cut to the forecast's populations and to the shared years that count."""
     roles = roles_of(forecast)
     ours, theirs = forecast[roles.support].to_numpy(), observed[roles.support].to_numpy()
     if not np.array_equal(ours, theirs):
@@ -63,6 +64,7 @@ def _shared_years(
             "No {} in common: the forecast has {}, and observed has {}. ".format(time, *spans)
             + _HOLD_OUT
         )
+    common = _counting(common, forecast, time)
     if time not in forecast.dims and time not in observed.dims:
         if not (ours == theirs).all():
             raise FdensError(
@@ -77,6 +79,25 @@ def _shared_years(
     if time not in observed.dims:
         return forecast.sel({time: theirs.to_numpy()[()]}), observed
     return forecast.sel({time: common}), observed.sel({time: common})
+
+
+def _counting(shared: NDArray[Any], forecast: xr.DataArray, time: str) -> NDArray[Any]:
+    """The shared years, less the forecast's own history and those that it was told to exclude."""
+    record = recorded(forecast)
+    counts = ~np.isin(shared, [*map(record.roles.label, record.recipe.exclude_years or [])])
+    origin = record.recipe.origin
+    # A record can outlive a concat of forecasts, so it speaks only where no horizon is at hand.
+    if "horizon" in forecast.coords and (origin is None or not is_lazy(forecast["horizon"])):
+        times, horizons = xr.broadcast(forecast[time], forecast["horizon"])
+        counts &= np.isin(shared, times.to_numpy()[horizons.to_numpy() > 0])
+    elif origin is not None:
+        counts &= shared > record.roles.label(origin)
+    if not counts.any():
+        raise FdensError(
+            f"No {time} is left to score: those that are observed ({listing(shared, 3)}) are the "
+            f"forecast's own history, or are in its exclude_years. {_HOLD_OUT}"
+        )
+    return shared[counts]
 
 
 def observed_at(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:

@@ -15,7 +15,7 @@ from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, ordered_like
-from xfdens._panel.errors import FdensError, listing, warn
+from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX
@@ -41,7 +41,8 @@ def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = Non
     Returns
     -------
     xarray.DataArray
-        With the forecast's dims but `age`, for the years that both have.
+        With the forecast's dims but `age`, for the forecast years that are observed. Its history
+        and its `exclude_years` are left out; in a backtest, an excluded year is NaN.
 
     Examples
     --------
@@ -72,7 +73,7 @@ def jsd(
     Returns
     -------
     xarray.DataArray
-        With the forecast's dims but `age`, for the years that both have.
+        With the forecast's dims but `age`, for the same years as in `kld`.
 
     Examples
     --------
@@ -116,8 +117,7 @@ def summary(
     [3, 3]
     """
     require_result(result, "backtest", "forecast", "summary")
-    is_several = isinstance(metrics, Iterable) and not isinstance(metrics, str)
-    names: list[Any] = list(metrics) if is_several else [metrics]
+    names = option.several("metrics", metrics)
     for name in names or [metrics]:
         option.choice("metrics", name, METRICS)
     scores = {name: score(name, result) for name in names}
@@ -137,9 +137,8 @@ def score(metric: str, forecast: object, observed: object = None, **options: Any
             return _scored(metric, ours, theirs, forecast, options)
         forecast = forecast["forecast"]
     if observed is not None:
-        whole = require_densities(observed)
-        forecast, observed = matched(with_last_trained(require_densities(forecast)), whole)
-        _warn_of_unfair_years(metric, forecast, whole)
+        forecast = with_last_trained(require_densities(forecast))
+        forecast, observed = matched(forecast, require_densities(observed))
         # What the forecast skipped is still faulty in the observations.
         was_skipped = recorded(forecast).missing == "skipped"
         observed = densities(observed, errors="skip" if was_skipped else "raise")
@@ -199,23 +198,3 @@ def _needed(
             "Backtest the Dataset of deaths and exposures that xfdens.read_counts returns."
         )
     return xr.DataArray(result[name].variable), [roles.support]
-
-
-def _warn_of_unfair_years(metric: str, forecast: xr.DataArray, observed: xr.DataArray) -> None:
-    """Warn if years that were trained on, or that were excluded, are about to be scored."""
-    record, time = recorded(forecast), roles_of(forecast).time
-    if time not in forecast.coords or time not in observed.coords:
-        return
-    if "horizon" in forecast.coords and (past := int((forecast["horizon"] <= 0).sum())):
-        warn(
-            f"The forecast's history is scored too, and its {past} {time}s match themselves. Leave "
-            f"them out: forecast.isel({time}=forecast.horizon > 0).fdens.{metric}(dx)."
-        )
-    scored = np.intersect1d(forecast[time], observed[time])
-    excluded = record.recipe.exclude_years or []
-    if unfair := [year for year in excluded if record.roles.label(year) in scored]:
-        warn(
-            f"The {time}s {listing(unfair)} were excluded, and are scored here all the same. Leave "
-            f"them out: .fdens.{metric}(dx.drop_sel({time}={unfair})), or score a backtest "
-            f"against its own observations, as result.fdens.{metric}()."
-        )
