@@ -18,6 +18,8 @@ _COUNTED_AGE = 80
 _OLD_RATE = 0.01
 # Fewer deaths than this can outnumber the person-years of a hamlet by chance.
 _ENOUGH_DEATHS = 20
+# Before old age, an age is not empty by chance between two that each hold this many people.
+_ENOUGH_PEOPLE = 100
 
 
 def screen(
@@ -75,13 +77,31 @@ def _first_fault(deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules) -
     return Fault(f"{fault.cause} {where(first, rules)}{more}", fault.remedy)
 
 
+def _unexposed(deaths: Floats, exposure: Floats, rules: Rules) -> Mask:
+    """The deaths with no exposure that chance cannot explain.
+
+    People are counted on one or two days of the year, so in a small place someone can reach an age
+    and die at it uncounted. Sweden's municipalities have up to seven such deaths in a year.
+    """
+    stray = (deaths > 0) & (exposure == 0)
+    if not stray.any():
+        return stray
+    is_many = deaths.sum(axis=-1, where=stray, keepdims=True) > _ENOUGH_DEATHS
+    is_deserted = ~(exposure > 0).any(axis=-1, keepdims=True)
+    beside = np.pad(exposure, [(0, 0)] * (exposure.ndim - 1) + [(1, 1)], mode="reflect")
+    is_hole = np.minimum(beside[..., :-2], beside[..., 2:]) >= _ENOUGH_PEOPLE
+    is_hole &= np.array(rules.ages) < _COUNTED_AGE
+    return np.asarray(stray & (is_many | is_deserted | is_hole))
+
+
 def _checks(
     deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules
 ) -> Iterator[tuple[Mask, Fault]]:
     unknown = "Correct it, or make it NaN if it is unknown."
     yield (deaths < 0) | np.isinf(deaths), Fault("Negative or infinite deaths", unknown)
     yield (exposure < 0) | np.isinf(exposure), Fault("Negative or infinite exposure", unknown)
-    yield (deaths > 0) & (exposure == 0), Fault("Deaths with an exposure of zero", unknown)
+    remedy = f"{unknown} Check too that deaths and exposure are not swapped."
+    yield _unexposed(deaths, exposure, rules), Fault("Deaths with an exposure of zero", remedy)
     # Publishers give no population for the oldest ages. Elsewhere a label did not match.
     unmatched = np.isnan(exposure).all(axis=-2, keepdims=True) & (
         np.array(rules.ages) < _COUNTED_AGE
