@@ -8,11 +8,15 @@ from xfdens import (
     FdensError,
     FdensWarning,
     aggregate,
+    datasets,
+    from_counts,
     life_expectancy,
     life_table,
+    read_counts,
     reconcile,
     regroup,
     scale_rates,
+    smooth,
 )
 from xfdens._panel.values import densities
 
@@ -158,9 +162,71 @@ def test_faulty_options_are_refused(panel, people, options, message):
         aggregate(panel, people, **options)
 
 
-def test_a_population_without_the_dim_is_warned_of(panel, people):
-    with pytest.warns(FdensWarning, match="no 'state' dim"):
-        aggregate(panel, people.sum("state"))
+def test_a_population_without_the_dim_is_refused_and_the_remedy_works(panel, people):
+    nation = people.sum("state")
+    for lacking in (nation, nation.to_dataframe("population"), xr.DataArray(1e6)):
+        with pytest.raises(FdensError, match=r"no 'state' dim.*expand_dims\(state="):
+            aggregate(panel, lacking)
+    with pytest.raises(FdensError, match="no 'sex' dim"):
+        aggregate(panel, people.sum("sex"), dim=["state", "sex"])
+    with pytest.raises(FdensError, match="no 'state' dim"):
+        reconcile(panel, aggregate(panel, people), nation)
+    with pytest.raises(FdensError, match="population is needed"):
+        aggregate(panel)
+    alike = aggregate(panel, nation.expand_dims(state=panel["state"].values))
+    np.testing.assert_allclose(hazards(alike), hazards(panel).mean("state"))
+
+
+def test_holes_in_a_population_take_other_years_or_else_the_others_ages(panel, no_compute):
+    sizes = xr.DataArray([9.0, 1, 2, 3, 4], [panel.state])
+    people = (
+        sizes * (120 - panel.age) * xr.ones_like(panel.year) * xr.DataArray([1, 2], [panel.sex])
+    )
+    small = people.state == "State 02"
+    holed = people.where(~small | (people.age > 30)).where((people.year % 4 == 0) | (sizes != 3))
+    with no_compute():
+        lazy = aggregate(panel.chunk(state=2), holed.chunk(state=2, year=7))
+    xr.testing.assert_allclose(lazy.compute(), aggregate(panel, holed))
+    xr.testing.assert_allclose(lazy.compute(), aggregate(panel, people))
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_californias_counties_add_up_to_the_state(shared):
+    counts = read_counts(shared / "downloads" / "wonder" / "california_counties.csv")
+    state = life_expectancy(smooth(counts).fdens.aggregate(counts.exposure))
+    shown = counts[["deaths", "exposure"]].sum("state")
+    assert abs(state - life_expectancy(from_counts(shown.deaths, shown.exposure))).max() < 0.1
+    xr.testing.assert_equal(life_expectancy(aggregate(smooth(counts), counts)), state)
+
+
+def test_counts_are_summed_and_a_sum_with_an_unknown_part_is_unknown(no_compute):
+    counts = datasets.simulated_counts(4, years=6).astype(float)
+    counts["deaths"][0, 0, 0, 50] = counts["exposure"][1, 3, 0, 60] = np.nan
+    counts["deaths"][2, 1, 0, 100], counts["exposure"][2, 1, 0, 100] = 1, 0
+    xr.testing.assert_equal(aggregate(counts), counts.sum("state", skipna=False))
+    by = {"West": ["State 01", "State 02"], "East": ["State 03", "State 04"]}
+    with no_compute():
+        lazy = aggregate(counts.chunk(state=3), by=by)
+    assert lazy.deaths.dims == counts.deaths.dims
+    for name, members in by.items():
+        expected = counts.sel(state=members).sum("state", skipna=False)
+        xr.testing.assert_equal(lazy.sel(state=name, drop=True).compute(), expected)
+    with pytest.raises(FdensError, match="need no population"):
+        aggregate(counts, counts.exposure)
+    with pytest.raises(FdensError, match="everyone twice"):
+        aggregate(counts.assign_coords(sex=["female", "Both sexes"]), dim="sex")
+
+
+def test_a_sum_stays_suppressed_only_if_one_hidden_count_is_all_of_it():
+    deaths = xr.DataArray(
+        [[np.nan, np.nan, np.nan, 20], [0, 12, np.nan, 30]], {**STATES, "age": range(4)}
+    )
+    hidden = deaths.isnull().assign_attrs(below=5)
+    counts = xr.Dataset({"deaths": deaths, "exposure": 1e3 + 0 * hidden, "suppressed": hidden})
+    found = aggregate(counts)
+    np.testing.assert_equal(found.deaths.values, [np.nan, np.nan, np.nan, 50])
+    assert found.suppressed.values.tolist() == [True, False, False, False]
+    assert found.suppressed.below == 5
 
 
 def test_several_dims_at_once(panel, people):

@@ -11,32 +11,37 @@ from xfdens._lifetable.curves import checked_tables, stamp_tables
 from xfdens._lifetable.kernels import aggregation
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._lifetable.weights import COUNT_DIMS, age_shares, curve_years, matched_counts
+from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many, is_lazy, label_inputs
+from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import MORTALITY, OPEN_EX
+from xfdens._panel.sexes import sex_of
 
 
 def aggregate(
-    panel: xr.DataArray,
-    population: xr.DataArray | pd.DataFrame,
+    panel: xr.DataArray | xr.Dataset,
+    population: xr.DataArray | pd.DataFrame | None = None,
     *,
     dim: str | Sequence[str] = "state",
     by: Mapping[Any, Any] | None = None,
-) -> xr.DataArray:
-    """Take populations together, weighting their hazards at each age by the people there.
+) -> Any:
+    """Take populations together: sum their counts, or weight their tables by their people.
 
-    The hazard `-log(1 - qx)` of the whole is `sum(people * hazard) / sum(people)` over its members.
+    At each age, the hazard `-log(1 - qx)` of the whole is `sum(people * hazard) / sum(people)`
+    over its members.
 
     Parameters
     ----------
     panel
-        Densities with an `age` dim.
+        Densities with an `age` dim, or counts.
     population
-        Counts of people over any of the panel's dims, or a long table of them with a column
-        `population`. They are selected by label, with sexes and ages spelt as `read` takes them.
-        Their last age is open. A year without counts takes the latest earlier ones, or else the
-        first.
+        For densities, counts of people over `dim` and any of the panel's other dims, or a long
+        table of them with a column `population`. They are selected by label, with sexes and ages
+        spelt as `read` takes them. Their last age is open. A count that is absent or NaN is the
+        latest earlier one, or else the first; with none in any year, it follows the other
+        members' age structure.
     dim
         The dim whose populations are taken together, or a list of dims.
     by
@@ -46,16 +51,26 @@ def aggregate(
 
     Returns
     -------
-    xarray.DataArray
-        Densities with the dims of `panel`, less `dim`. With `by`, `dim` stays and holds the
-        groups in sorted order. A group with a skipped member is NaN.
+    xarray.DataArray or xarray.Dataset
+        Densities or counts with the dims of `panel`, less `dim`. With `by`, `dim` stays and holds
+        the groups in sorted order. A group with a skipped member is NaN, and so is a sum with an
+        unknown or a suppressed part.
 
     Examples
     --------
     >>> people = xr.DataArray([5e6, 1e6, 2e6], coords={"state": dx.state})
     >>> dx.fdens.aggregate(people).dims
     ('year', 'sex', 'age')
+    >>> bool(counts.fdens.aggregate().deaths.sum() == counts.deaths.sum())
+    True
     """
+    if is_counts(panel):
+        if population is not None:
+            raise FdensError(
+                "Counts are summed, and need no population. Leave it out, or to weight their life "
+                "tables by it, use .fdens.smooth().fdens.aggregate(population)."
+            )
+        return _summed_counts(checked_counts(panel, may_be_empty=True), dim, by)
     array = checked_tables(panel, "aggregate")
     dims, is_told = summed_dims(array, dim), OPEN_EX in array.coords
     hazards, ages = mean_hazards(array, population, dims, by, is_told), array["age"].to_numpy()
@@ -68,7 +83,7 @@ def aggregate(
 
 def summed_dims(array: xr.DataArray, dim: str | Sequence[str]) -> list[str]:
     """The dims that `dim` names, each of which must label populations."""
-    dims = list(dict.fromkeys(dim)) if pd.api.types.is_list_like(dim) else [str(dim)]
+    dims = list(dict.fromkeys(map(str, option.several("dim", dim))))
     if not dims or not set(dims) <= set(MORTALITY.populations(array)):
         raise FdensError(
             f"dim={dim!r} does not label populations in this panel. Choose among "
@@ -82,25 +97,50 @@ def mean_hazards(
 ) -> xr.DataArray:
     """The hazards of the populations along `dims` together, along an `age` dim without labels."""
     groups = None if by is None else _groups(by, array, dims[0])
-    counts = matched_counts(population, without_open_ex(array))
-    if lacking := [dim for dim in dims if dim not in counts.dims and array.sizes[dim] > 1]:
-        warn(
-            f"population has no '{lacking[0]}' dim, so every {lacking[0]} gets the same weight, "
-            f"whatever its size. Give the counts of each {lacking[0]}."
-        )
-    terms = _weighted_hazards(array, counts, with_open_group)
-    if groups is None:
-        totals = terms.sum(dims, skipna=False)
-    else:
-        sums = [terms.isel({dims[0]: some}).sum(dims, skipna=False) for some in groups.values()]
-        totals = xr.concat(sums, dims[0], coords="minimal", compat="override", join="exact")
-        totals = totals.assign_coords({dims[0]: list(groups)})
+    counts = matched_counts(population, without_open_ex(array), dims)
+    totals = _sums(_weighted_hazards(array, counts, with_open_group), dims, groups)
     weighted, weight = totals["weighted"], totals["weight"]
     inputs = [(weighted, ["age"]), (weight, ["age"]), *label_inputs(weight, ["age"])]
     hazards = apply(aggregation.mean_hazards, inputs, ["age"])
     for dim in dims:
         _report_skipped(array, dim)
     return hazards
+
+
+def _summed_counts(counts: xr.Dataset, dim: str | Sequence[str], by: object) -> xr.Dataset:
+    deaths = counts["deaths"]
+    dims = summed_dims(deaths, dim)
+    groups = None if by is None else _groups(by, deaths, dims[0])
+    if "sex" in dims and groups is None and deaths.sizes["sex"] > 1:
+        for label in deaths["sex"].to_numpy().tolist():
+            if sex_of(label) == "total":
+                raise FdensError(
+                    f"The sum would count everyone twice, since the sex {label!r} is one already. "
+                    f"Select it, or use .drop_sel(sex={label!r})."
+                )
+    terms = counts
+    if "suppressed" in counts:
+        terms = counts.assign(deaths=deaths.where(~counts["suppressed"], 0))
+    sums = _sums(terms, dims, groups)
+    if "suppressed" in counts:
+        # The sum is known to be small only if one hidden count is all of it.
+        hidden, shown = sums["suppressed"], sums["deaths"]
+        sums = sums.assign(deaths=shown.where(hidden == 0), suppressed=(hidden == 1) & (shown == 0))
+    for name, given in counts.data_vars.items():
+        sums[name].attrs = dict(given.attrs)
+    return sums.assign_attrs(counts.attrs)
+
+
+def _sums(
+    terms: xr.Dataset, dims: list[str], groups: Mapping[Hashable, list[int]] | None
+) -> xr.Dataset:
+    """The sums along `dims`, of all or within each group. NaN in a part is NaN in the sum."""
+    if groups is None:
+        return terms.sum(dims, skipna=False)
+    sums = [terms.isel({dims[0]: some}).sum(dims, skipna=False) for some in groups.values()]
+    totals = xr.concat(sums, dims[0], coords="minimal", compat="override", join="exact")
+    order = [dim for dim in next(iter(terms.values())).dims if dim in totals.dims]
+    return totals.assign_coords({dims[0]: list(groups)}).transpose(*order)
 
 
 def _weighted_hazards(
@@ -137,6 +177,7 @@ def _groups(by: object, array: xr.DataArray, dim: str) -> dict[Hashable, list[in
     groups: dict[Any, set[int]] = {}
     for key, value in by.items():
         if pd.api.types.is_list_like(value):
+            value = option.several(f"the group {key!r}", value, most=option.MOST_LABELS)
             if unknown := [label for label in value if label not in positions]:
                 raise FdensError(
                     f"The group {key!r} holds {listing(unknown)}, which the panel's '{dim}' dim "

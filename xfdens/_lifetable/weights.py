@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfdens._lifetable.kernels import aggregation
 from xfdens._panel.ages import parse_age
-from xfdens._panel.blocks import is_lazy
+from xfdens._panel.blocks import apply, is_lazy
+from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import with_years
@@ -14,10 +16,16 @@ from xfdens._panel.roles import RESERVED
 from xfdens._panel.sexes import sex_of
 
 COUNT_DIMS = ("count_year", "count_age")
+# Sizes and age shares are fitted in turn. In California's counties, more rounds move no life
+# expectancy by 0.001 years.
+_FITTING_ROUNDS = 4
 
 
-def matched_counts(population: object, array: xr.DataArray) -> xr.DataArray:
-    """The counts of the panel's populations, with their own years and ages as `COUNT_DIMS`."""
+def matched_counts(population: object, array: xr.DataArray, members: list[str]) -> xr.DataArray:
+    """The counts of the panel's populations, with their own years and ages as `COUNT_DIMS`.
+
+    `members` are the dims along which populations are to be taken together.
+    """
     counts = with_years(_as_array(population, array))
     if "year" in counts.dims and not is_lazy(counts):
         counts = counts.dropna("year", how="all")
@@ -34,10 +42,21 @@ def matched_counts(population: object, array: xr.DataArray) -> xr.DataArray:
                 f"The '{dim}' dim of population has no labels. Add them with "
                 f".assign_coords({dim}=...)."
             )
+    for dim in members:
+        if dim not in counts.dims and array.sizes[dim] > 1:
+            raise FdensError(
+                f"population has no '{dim}' dim, so it does not say how much each {dim} counts. "
+                f"Give the people of each {dim}. To weight them all alike, use "
+                f"population.expand_dims({dim}=panel['{dim}'].values), or in a table, repeat its "
+                f"rows for each {dim}."
+            )
     counts = counts.reset_coords(drop=True)
     counts = counts if "year" in counts.dims else counts.expand_dims(year=[0])
     counts = _with_ages(counts) if "age" in counts.dims else counts.expand_dims(age=[0])
-    return counts.rename(dict(zip(("year", "age"), COUNT_DIMS, strict=True)))
+    counts = counts.rename(dict(zip(("year", "age"), COUNT_DIMS, strict=True)))
+    if counts.dtype.kind != "f" or not (is_lazy(counts) or counts.isnull().any()):
+        return counts
+    return _filled(counts, [dim for dim in members if dim in counts.dims])
 
 
 def curve_years(counts: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
@@ -70,6 +89,27 @@ def age_shares(counts: xr.DataArray, array: xr.DataArray) -> Floats:
     ends = np.append(ages[1:], np.inf)
     overlap = np.minimum(upper[:, None], ends) - np.maximum(lower[:, None], ages)
     return np.vstack([np.maximum(overlap[:-1], 0) / np.diff(lower)[:, None], overlap[-1] > 0])
+
+
+def _filled(counts: xr.DataArray, members: list[str]) -> xr.DataArray:
+    """Counts with no holes, unless a member has none at all.
+
+    Publishers leave out the people along with a small count of deaths. A hole takes another year's
+    count, or else the member's size times the share of that age in all the members.
+    """
+    year, age = COUNT_DIMS
+    counts = apply(aggregation.carried, [(counts, [year])], [year])
+    last = counts.isel({year: -1}, drop=True)
+    people, is_known = last.fillna(0), last.notnull()
+    size = is_known.any(age)
+    for _ in range(_FITTING_ROUNDS):
+        shares = _ratio(people.sum(members), (is_known * size).sum(members))
+        size = _ratio(people.sum(age), (is_known * shares).sum(age))
+    return counts.fillna((size * shares).where(is_known.any(age)))
+
+
+def _ratio(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
+    return part / whole.where(whole != 0, np.inf)
 
 
 def _matched(counts: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArray:
@@ -117,6 +157,13 @@ def _with_ages(counts: xr.DataArray) -> xr.DataArray:
 def _as_array(population: object, array: xr.DataArray) -> xr.DataArray:
     if isinstance(population, xr.DataArray):
         return population
+    if is_counts(population):
+        return population["exposure"]
+    if population is None:
+        raise FdensError(
+            "Life tables do not say how many people they stand for, so population is needed. Pass "
+            "the people of each member, such as counts.exposure."
+        )
     if isinstance(population, pd.Series):
         population = population.to_frame("population")
     if isinstance(population, pd.DataFrame):

@@ -28,6 +28,13 @@ def hazards_of(deaths: Floats, open_ex: Floats, ages: Floats, with_open_group: b
     return np.append(hazards, 1 / tail.open_expectancy(deaths, ages, open_ex)[..., None], axis=-1)
 
 
+def carried(counts: Floats) -> Floats:
+    """Counts that end in years, with each NaN the latest earlier count, or else the first."""
+    is_known = ~np.isnan(counts)
+    own = np.where(is_known, np.arange(counts.shape[-1]), is_known.argmax(axis=-1, keepdims=True))
+    return np.take_along_axis(counts, np.maximum.accumulate(own, axis=-1), -1).astype(np.float64)
+
+
 def weighted_hazards(
     deaths: Floats,
     open_ex: Floats,
@@ -52,8 +59,8 @@ def weighted_hazards(
         cells = np.broadcast_to(wrong.any(axis=-1), deaths.shape[:-1])
         where = locate(np.argwhere(cells)[0].tolist(), cells.shape, labels)
         raise FdensError(
-            f"population is missing (NaN), infinite or negative for {where}. In each of its years "
-            "it needs a count for every population and age; write 0 where there is nobody."
+            f"population is missing (NaN), infinite or negative for {where}. Give each "
+            "population a count in some year; write 0 where there is nobody."
         )
     counts += _TIE_BREAK * counts.sum(axis=-1, keepdims=True)
     hazards = hazards_of(deaths, open_ex, ages, shares.shape[-1] == ages.size)
