@@ -2,6 +2,8 @@
 
 from xfdens import _accessor as _accessor
 from xfdens import datasets, models
+from xfdens._densities.declare import from_densities
+from xfdens._densities.samples import from_samples
 from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.compare import compare
 from xfdens._evaluation.coverage import coverage
@@ -13,9 +15,7 @@ from xfdens._functional.anova import anova
 from xfdens._functional.clr import clr, inverse_clr
 from xfdens._functional.fpca import fpca
 from xfdens._io.arrays import from_counts, from_mx, from_qx
-from xfdens._io.densities import from_densities
 from xfdens._io.reader import from_frame, read, read_counts
-from xfdens._io.samples import from_samples
 from xfdens._io.writing.excel import to_excel
 from xfdens._lifetable.aggregate import aggregate
 from xfdens._lifetable.annuity import annuity

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xfdens._io.densities import from_densities
-from xfdens._io.kernels.density_estimate import Bounds, effective_size, estimate, robust_sd
+from xfdens._densities.declare import from_densities
+from xfdens._densities.kernels.estimate import Bounds, effective_size, estimate, robust_sd
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.kernels import Floats

@@ -1,0 +1,1 @@
+"""Curves on any grid: declared, estimated from samples, and summarised."""

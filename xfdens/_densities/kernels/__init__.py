@@ -1,0 +1,1 @@
+"""The arithmetic of densities on any grid, on plain arrays."""

@@ -1,1 +1,0 @@
-"""The arithmetic of turning observations into densities, on plain arrays."""
