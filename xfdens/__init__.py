@@ -18,18 +18,24 @@ from xfdens._io.arrays import from_counts, from_mx, from_qx
 from xfdens._io.reader import from_frame, read, read_counts
 from xfdens._io.writing.excel import to_excel
 from xfdens._lifetable.aggregate import aggregate
-from xfdens._lifetable.annuity import annuity
-from xfdens._lifetable.gap import life_expectancy_gap
-from xfdens._lifetable.indicators import gini, indicators
-from xfdens._lifetable.rates import improvement, scale_rates
-from xfdens._lifetable.reconcile import reconcile
-from xfdens._lifetable.regroup import regroup, ungroup
-from xfdens._lifetable.table import life_expectancy, life_table
+from xfdens._lifetable.regroup import regroup
 from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError, FdensWarning
 from xfdens._panel.values import close
 from xfdens._report._page import report
+from xfdens._smoothing.on_counts import (
+    annuity,
+    gini,
+    improvement,
+    life_expectancy,
+    life_expectancy_gap,
+    life_table,
+    reconcile,
+    scale_rates,
+    ungroup,
+)
 from xfdens._smoothing.smooth import smooth
+from xfdens._summaries import cdf, indicators, quantile
 from xfdens._timeseries.auto_arima import auto_arima
 from xfdens._uncertainty.intervals import forecast_interval
 from xfdens._uncertainty.simulate import simulate
@@ -44,6 +50,7 @@ __all__ = [
     "anova",
     "auto_arima",
     "backtest",
+    "cdf",
     "check",
     "close",
     "clr",
@@ -70,6 +77,7 @@ __all__ = [
     "life_expectancy_gap",
     "life_table",
     "models",
+    "quantile",
     "read",
     "read_counts",
     "reconcile",

@@ -6,15 +6,15 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-from xfdens import _plot
+from xfdens import _plot, _summaries
 from xfdens._evaluation import backtest, compare, coverage, scores
 from xfdens._forecasting import diagnose, forecast, shocks
 from xfdens._functional import anova, clr, fpca
 from xfdens._io.writing import excel
-from xfdens._lifetable import aggregate, annuity, gap, indicators, rates, reconcile, regroup, table
+from xfdens._lifetable import aggregate, regroup
 from xfdens._panel import check, values
 from xfdens._report import _page
-from xfdens._smoothing import smooth
+from xfdens._smoothing import on_counts, smooth
 from xfdens._uncertainty import intervals, simulate
 
 Arguments = ParamSpec("Arguments")
@@ -60,7 +60,7 @@ class FdensAccessor(_Bound):
     inverse_clr = _method(clr.inverse_clr)
     clr = _method(clr.clr)
     close = _method(values.close)
-    ungroup = _method(regroup.ungroup)
+    ungroup = _method(on_counts.ungroup)
     regroup = _method(regroup.regroup)
     smooth = _method(smooth.smooth)
     check = _method(check.check)
@@ -82,15 +82,18 @@ class FdensAccessor(_Bound):
     to_excel = _method(excel.to_excel)
     report = _method(_page.report)
 
-    life_table = _method(table.life_table)
-    life_expectancy = _method(table.life_expectancy)
-    gini = _method(indicators.gini)
-    indicators = _method(indicators.indicators)
-    annuity = _method(annuity.annuity)
-    reconcile = _method(reconcile.reconcile)
-    life_expectancy_gap = _method(gap.life_expectancy_gap)
-    improvement = _method(rates.improvement)
-    scale_rates = _method(rates.scale_rates)
+    quantile = _method(_summaries.quantile)
+    cdf = _method(_summaries.cdf)
+    indicators = _method(_summaries.indicators)
+
+    life_table = _method(on_counts.life_table)
+    life_expectancy = _method(on_counts.life_expectancy)
+    gini = _method(on_counts.gini)
+    annuity = _method(on_counts.annuity)
+    reconcile = _method(on_counts.reconcile)
+    life_expectancy_gap = _method(on_counts.life_expectancy_gap)
+    improvement = _method(on_counts.improvement)
+    scale_rates = _method(on_counts.scale_rates)
     aggregate = _method(aggregate.aggregate)
 
     @property

@@ -114,7 +114,7 @@ def test_labels_that_only_deaths_or_exposure_has_are_refused(counts):
 
 def test_methods_for_densities_say_how_to_get_them(counts):
     with pytest.raises(FdensError, match=r"holds counts.*smooth"):
-        counts.fdens.life_expectancy()
+        counts.fdens.clr()
 
 
 def test_whole_curves_may_be_missing_with_fill(panel):

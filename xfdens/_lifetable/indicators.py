@@ -5,9 +5,10 @@ from typing import Literal
 import xarray as xr
 
 from xfdens._lifetable.curves import checked_tables, stamp_output, table_ages, table_inputs
-from xfdens._lifetable.kernels.indicators import counts_gini, lifetable_gini, summaries
+from xfdens._lifetable.kernels import indicators as kernels
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.blocks import Input, apply, apply_many
+from xfdens._panel.kernels import Floats
 
 _INDICATORS = {
     "mean": "mean age at death",
@@ -50,46 +51,28 @@ def gini(panel: xr.DataArray, kind: Literal["lifetable", "counts"] = "lifetable"
     option.choice("kind", kind, ("lifetable", "counts"))
     array = checked_tables(panel, "gini")
     if kind == "counts":
-        result = apply(counts_gini, [(array, ["age"])], [])
+        result = apply(kernels.counts_gini, [(array, ["age"])], [])
     else:
-        result = apply(lifetable_gini, table_inputs(array), [], ages=table_ages(array))
+        result = apply(kernels.lifetable_gini, table_inputs(array), [], ages=table_ages(array))
     long_name = "Gini coefficient of the counts" if kind == "counts" else _INDICATORS["gini"]
     return stamp_output(result, array, "gini", long_name, of=kind)
 
 
-def indicators(panel: xr.DataArray) -> xr.Dataset:
-    """Summaries of the age at death, with the open group spread over single years of age.
-
-    With `d` the shares of deaths and `x` the mean age at death in each group, `mean` is
-    `sum(d * x)` and `sd` is `sqrt(sum(d * (x - mean) ** 2))`. The `median` and the `iqr` come from
-    the ages at which survival falls to 3/4, 1/2 and 1/4. `drewnowski` is `1 - gini`, and
-    `e_dagger`, the life expectancy lost at death, is `sum(d * e(x))`.
-
-    Parameters
-    ----------
-    panel
-        Densities with an `age` dim.
-
-    Returns
-    -------
-    xarray.Dataset
-        `mean`, `median`, `mode` (from age 10 up), `sd`, `iqr`, `gini`, `drewnowski` and
-        `e_dagger`, each with the dims of `panel`, less `age`. Take `["mean"]` and `["median"]`
-        in brackets, as a Dataset has methods of those names.
-
-    Examples
-    --------
-    >>> found = dx.fdens.indicators()
-    >>> bool((found["mean"] < found["median"]).all())
-    True
-    """
-    array = checked_tables(panel, "indicators")
+def indicators(array: xr.DataArray) -> dict[str, tuple[xr.DataArray, str]]:
+    """Each indicator of checked tables by name, with its title."""
     results = apply_many(
-        summaries, table_inputs(array), [[]] * len(_INDICATORS), ages=table_ages(array)
+        kernels.summaries, table_inputs(array), [[]] * len(_INDICATORS), ages=table_ages(array)
     )
-    return xr.Dataset(
-        {
-            name: stamp_output(result, array, name, title)
-            for (name, title), result in zip(_INDICATORS.items(), results, strict=True)
-        }
-    )
+    return dict(zip(_INDICATORS, zip(results, _INDICATORS.values(), strict=True), strict=True))
+
+
+def quantiles(array: xr.DataArray, q: Floats) -> xr.DataArray:
+    """The ages by which these shares have died, along a last dim `quantile`."""
+    inputs, sizes = table_inputs(array), {"quantile": q.size}
+    return apply(kernels.quantiles, inputs, ["quantile"], sizes=sizes, ages=table_ages(array), q=q)
+
+
+def shares_up_to(array: xr.DataArray, at: Input) -> xr.DataArray:
+    """The shares that have died by these ages."""
+    inputs = [*table_inputs(array), at]
+    return apply(kernels.shares_up_to, inputs, at[1], batched=True, ages=table_ages(array))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from xfdens._lifetable.kernels import lifetable, tail
 from xfdens._lifetable.kernels.hazards import survivors
 from xfdens._panel.batches import in_batches
-from xfdens._panel.kernels import Floats, dot
+from xfdens._panel.kernels import Floats, dot, picked
 
 # The peak of deaths in infancy is not the mode that is meant.
 _YOUNGEST_MODE = 10
@@ -49,6 +49,31 @@ def lifetable_gini(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Float
 def summaries(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) -> tuple[Floats, ...]:
     """Mean, median, mode, standard deviation, interquartile range, Gini, Drewnowski, e-dagger."""
     return _of_lives(_summaries, deaths, male, open_ex, ages=ages)
+
+
+def quantiles(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats, q: Floats) -> Floats:
+    """The age by which each share `q` has died. Nobody is sure to die by any finite age."""
+
+    def of_lives(lives: _Lives) -> tuple[Floats, ...]:
+        first = lives.ages[(lives.deaths > 0).argmax(axis=-1)] + 0 * lives.alive[..., 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return tuple(_age_outlived_by(lives, 1 - share) if share else first for share in q)
+
+    return np.stack(_of_lives(of_lives, deaths, male, open_ex, ages=ages), axis=-1)
+
+
+def shares_up_to(
+    deaths: Floats, male: Floats, open_ex: Floats, at: Floats, *, ages: Floats
+) -> Floats:
+    """The share that has died by each age along the last axis of `at`."""
+    lives = _lives(deaths, male, open_ex, ages)
+    group = np.maximum(np.searchsorted(lives.ages, at, side="right") - 1, 0)
+    years, widths = np.maximum(at - lives.ages[group], 0), np.append(np.diff(lives.ages), np.inf)
+    is_last = group == lives.ages.size - 1
+    with np.errstate(invalid="ignore"):
+        part = np.where(is_last, -np.expm1(-years / lives.ax[..., -1:]), years / widths[group])
+    alive, dying = (picked(values, group) for values in (lives.alive, lives.deaths))
+    return np.clip(1 - alive + part * dying, 0, 1)
 
 
 def _of_lives(

@@ -27,6 +27,16 @@ def end_to_end(windows: Sequence[slice]) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
+def picked(values: Floats, positions: Positions) -> Floats:
+    """The values at some positions along the last axis. The other axes are broadcast."""
+    ndim = max(values.ndim, positions.ndim)
+    values, positions = (
+        values[(None,) * (ndim - values.ndim)],
+        positions[(None,) * (ndim - positions.ndim)],
+    )
+    return np.take_along_axis(values, positions, axis=-1)
+
+
 def dot(left: Floats, right: Floats) -> Floats:
     """The sum of products over the last axis, with no temporary array."""
     return np.asarray(np.einsum("...i,...i->...", left, right))

@@ -85,7 +85,7 @@ def _unexposed(deaths: Floats, exposure: Floats, rules: Rules) -> Mask:
     """
     stray = (deaths > 0) & (exposure == 0)
     if not stray.any():
-        return stray
+        return np.asarray(stray)
     is_many = deaths.sum(axis=-1, where=stray, keepdims=True) > _ENOUGH_DEATHS
     is_deserted = ~(exposure > 0).any(axis=-1, keepdims=True)
     beside = np.pad(exposure, [(0, 0)] * (exposure.ndim - 1) + [(1, 1)], mode="reflect")
