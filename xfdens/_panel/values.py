@@ -30,7 +30,7 @@ _COLUMN_NAMES = {
 } | {name: name for name in ("ax", "tx", "ex")}
 _REMEDIES = {
     "clr": " Use .fdens.inverse_clr() first.",
-    "mx": " Convert death rates with xfdens.from_mx.",
+    "mx": " Convert death rates with xfdens.from_mx; declare other rates with from_densities.",
     "qx": " Convert probabilities of death with xfdens.from_qx.",
 }
 

@@ -76,7 +76,8 @@ def flaws(
         ),
         (
             is_long & (were_due >= _MANY_DEATHS),
-            "Check the units: deaths and exposure must count single people, and a rate be per one.",
+            "Check the units: deaths and exposure must count single people, and a rate be per one. "
+            "Declare rates of another event, such as birth, with xfdens.from_densities.",
         ),
     ):
         if curves.any():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.kernels import RADIX, Floats, close
+from xfdens._panel.kernels import RADIX, Floats, births, close
 
 TOTALS_TOLERANCE = 0.01
 _CLR_TOLERANCE = 1e-4
@@ -51,11 +51,13 @@ def faulty(values: Floats, rules: Rules) -> NDArray[np.bool_]:
         bad |= _look_like_rates(values, totals, rules)
     if rules.may_lack and bad.any():
         bad &= ~_lacking(values, rules)
-    return np.asarray(bad.any(axis=-1) | _are_unequal(totals, rules))
+    return np.asarray(bad.any(axis=-1) | _are_unequal(totals, rules) | _are_births(values, rules))
 
 
 def first_fault(history: Floats, rules: Rules) -> Fault:
     """The first thing that is wrong with one faulty population."""
+    if _are_births(history, rules):
+        return Fault(births.CAUSE, births.REMEDY)
     present = ~_lacking(history, rules)[:, None]
     if (cells := ~np.isfinite(history) & present).any():
         what = "NaN (missing)" if np.isnan(history[cells][0]) else "Infinite"
@@ -110,6 +112,9 @@ def screen(
     values = np.asarray(values, dtype=np.float64, order=order)
     bad = faulty(values, rules)
     if bad.any():
+        # This is a mistake about the whole panel, which skipping would only hide.
+        if _are_births(values, rules).any():
+            raise FdensError(f"{births.CAUSE}. {births.REMEDY}")
         if not skip:
             raise refusal(first_fault(values[tuple(np.argwhere(bad)[0])], rules), bad, labels)
         values = np.where(bad[..., None, None], np.nan, values)
@@ -126,6 +131,11 @@ def describe(values: NDArray[Any], *, rules: Rules) -> tuple[NDArray[Any], NDArr
     for index in map(tuple, np.argwhere(bad)):
         causes[index], remedies[index] = first_fault(values[index], rules)
     return causes, remedies
+
+
+def _are_births(values: Floats, rules: Rules) -> NDArray[np.bool_]:
+    is_deaths = rules.kind == "density" and rules.widths is None
+    return births.look_like_births(values, rules.ages) if is_deaths else np.array(False)
 
 
 def _are_unequal(totals: Floats, rules: Rules) -> NDArray[np.bool_]:
