@@ -1,5 +1,6 @@
 """Summaries of any panel, each from the code for life tables or from that for other densities."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -164,6 +165,8 @@ def _matched(at: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
     """A value for each curve, at the panel's labels."""
     if at.dtype.kind not in "iuf":
         raise FdensError(f"at must hold numbers, not {at.dtype}. Use .astype(float).")
+    added = math.prod(size for dim, size in at.sizes.items() if dim not in array.dims)
+    option.limit("The number of values in at for each curve", added, option.MOST_ITEMS)
     for dim in at.dims:
         if dim in array.dims or (dim in array.coords and array[dim].ndim == 0):
             at = select_like(at, array, str(dim), "at")

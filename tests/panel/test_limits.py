@@ -53,6 +53,7 @@ COUNTS = {
     "moments": lambda: DX.fdens.forecast(model="max_entropy", moments=HUGE),
     "grid": lambda: from_samples(grid=HUGE),
     "cells": lambda: from_samples(SURVEY.assign(a=SURVEY.y, b=SURVEY.y), by=["a", "b"]),
+    "at": lambda: DX.fdens.cdf(xr.DataArray(np.broadcast_to(1, HUGE), dims="line")),
     "states": lambda: xfdens.datasets.simulated(HUGE),
     "years": lambda: xfdens.datasets.simulated_counts(years=HUGE),
 }
@@ -80,6 +81,7 @@ def test_an_iterator_serves_as_a_list():
         xr.testing.assert_identical(call(iter([60, 65])), call([60, 65]))
 
 
-def test_an_infinite_year_is_refused():
+@pytest.mark.parametrize("year", [np.inf, 10**400])
+def test_an_infinite_year_is_refused(year):
     with pytest.raises(FdensError, match="whole years"):
-        DX.fdens.forecast(exclude_years=[np.inf])
+        DX.fdens.forecast(exclude_years=[year])

@@ -70,7 +70,7 @@ def anova(
     ['grand', 'state_effect', 'sex_effect', 'residual', 'converged']
     """
     option.choice("method", method, METHODS)
-    max_sweeps = option.whole("max_sweeps", max_sweeps)
+    max_sweeps = option.whole("max_sweeps", max_sweeps, most=option.MOST_ITEMS)
     return fit_anova(fitting_clr(panel, errors), method=method, max_sweeps=max_sweeps)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from xfdens._io import packed
 from xfdens._io.request import Notes
+from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 
 # For each file or archive. The tidy CSV of 51 states, two sexes, 62 years and 111 ages takes 30 MB.
@@ -55,9 +56,9 @@ class File(NamedTuple):
 
 def find_files(source: object, notes: Notes) -> list[File]:
     """Every file in the source, once, with the partner of a lone Deaths or Exposures file."""
-    is_several = isinstance(source, Iterable) and not isinstance(source, str | bytes)
-    items = list(source) if isinstance(source, Iterable) and is_several else [source]
-    if not items or hasattr(source, "columns") or hasattr(source, "dims"):
+    is_data = hasattr(source, "columns") or hasattr(source, "dims")
+    items = [] if is_data else option.several("source", source, most=option.MOST_LABELS)
+    if not items:
         raise _not_a_source(source)
     found: dict[Path, File] = {}
     for item in items:

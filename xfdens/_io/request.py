@@ -74,8 +74,8 @@ class Request:
         option.choice("measure", measure, (None, *(COUNTS if wants == "counts" else MEASURES)))
         if join is not None:
             option.choice("join", join, ("exact", "inner", "outer"))
-        states = [parse_state(label) for label in _several(state)]
-        selected = [sex_of(label) for label in _several(sex)]
+        states = [parse_state(label) for label in _several("state", state)]
+        selected = [sex_of(label) for label in _several("sex", sex)]
         if None in states or (state is not None and not states):
             raise FdensError(f"state must be a label or a list of labels, not {state!r}.")
         if None in selected or (sex is not None and not selected):
@@ -138,10 +138,8 @@ class Notes:
             warn(" ".join(repairs))
 
 
-def _several(labels: object) -> list[object]:
-    if isinstance(labels, Iterable) and not isinstance(labels, str):
-        return list(labels)
-    return [] if labels is None else [labels]
+def _several(name: str, labels: object) -> list[object]:
+    return [] if labels is None else option.several(name, labels, most=option.MOST_LABELS)
 
 
 def _columns(columns: object) -> dict[str, str]:

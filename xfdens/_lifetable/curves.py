@@ -73,7 +73,7 @@ def table_ages(array: xr.DataArray) -> Floats:
 def age_positions(array: xr.DataArray, age: Ages, name: str = "age") -> list[int]:
     """Where one age, or each of several, stands among the panel's."""
     ages = array["age"].to_numpy().tolist()
-    wanted = np.atleast_1d(np.asarray(age)).tolist()
+    wanted = option.several(name, age)
     unknown = [one for one in wanted if not option.is_number(one) or one not in ages]
     if unknown or not wanted:
         raise FdensError(
@@ -90,7 +90,7 @@ def at_ages(
 ) -> xr.DataArray:
     """Label the result's `age` dim, which becomes a scalar if one age was asked for."""
     result = result.assign_coords(age=array["age"].to_numpy()[starts])
-    return result if np.ndim(age) else result.squeeze("age")
+    return result if option.is_several(age) else result.squeeze("age")
 
 
 def cohort_dim(array: xr.DataArray, purpose: str) -> str:

@@ -12,10 +12,12 @@ from xfdens._panel.errors import FdensError
 
 # Many lifetimes, and yet below any calendar year in use.
 MOST_STEPS = 1000
-# Enough to place a quantile of 1 in 10,000 among a hundred draws that lie beyond it.
+# One year of one population's paths then takes about a gigabyte.
 MOST_DRAWS = 1_000_000
 # Of a list of times, ages or shares. It is every day of 27 years.
 MOST_ITEMS = 10_000
+# Every whole percentage. Each level is a copy of the forecast.
+MOST_LEVELS = 100
 # Of a list of places or files. The United States have 240,000 census block groups.
 MOST_LABELS = 1_000_000
 # Of an array that options alone ask to have built in memory. That is 2 GB of floats.
@@ -40,7 +42,10 @@ def is_whole(value: object) -> bool:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def whole(name: str, value: Any, minimum: int = 1, *, most: int | None = None) -> int:

@@ -112,7 +112,7 @@ def improvement(
     >>> dx.sel(state="State 01").fdens.plot.improvement().axs.shape
     (1, 2)
     """
-    if option.whole("window", window) % 2 == 0:
+    if option.whole("window", window, most=option.MOST_STEPS) % 2 == 0:
         raise FdensError(f"window must be odd, to have a middle year: {window + 1}, not {window}.")
     falls = labelled(panel)
     # The last age of a life table is open. That of a result may be where `.sel` has cut it.

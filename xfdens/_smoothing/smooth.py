@@ -67,7 +67,7 @@ def smooth(
     >>> bool((counts.deaths == 0).any()), bool((counts.fdens.smooth() > 0).all())
     (True, True)
     """
-    count = None if draws is None else option.whole("draws", draws)
+    count = None if draws is None else option.draws(draws)
     seed = option.whole("seed", seed, minimum=0)
     option.choice("errors", errors, ("raise", "skip"))
     data: xr.Dataset | xr.DataArray

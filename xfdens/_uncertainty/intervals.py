@@ -105,7 +105,7 @@ def forecast_interval(
 
 def checked_levels(level: object) -> NDArray[Any]:
     """One or more distinct percentages, as an array."""
-    given = np.atleast_1d(np.asarray(level, dtype=object)).tolist()
+    given = option.several("level", level, most=option.MOST_LEVELS)
     if not given or not all(option.is_number(one) and 1 < one < 100 for one in given):
         raise FdensError(
             "level must be one or more percentages above 1 and below 100, such as 95 (not 0.95) "

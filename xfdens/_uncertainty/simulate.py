@@ -28,8 +28,6 @@ from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
 _PATH_BYTES = CHUNK_BYTES / 3
-# One year of one population's paths then takes about a gigabyte.
-MOST_DRAWS = 1_000_000
 # Private names, since any other dim of the panel may label populations.
 _PAIR, _ROW, _FIGURE, _STRATIFIED = "_pair", "_row", "_figure", "_stratified_lead"
 
@@ -84,7 +82,7 @@ def simulate(
     >>> futures.fdens.life_expectancy().quantile([0.1, 0.9], "draw").shape
     (2, 5, 3, 2)
     """
-    draws = option.whole("draws", draws, most=MOST_DRAWS)
+    draws = option.draws(draws)
     seed, noise = option.whole("seed", seed, minimum=0), option.flag("noise", noise)
     left_out = Exclusions(exclude_years, shock_years, shock_half_life)
     job = make_job(panel, h, model, left_out, include_history, errors, options)

@@ -83,6 +83,7 @@ def _panel(
 ) -> xr.DataArray:
     """What `make` gives for each state, as arrays that end in (year, sex, age)."""
     states, years = option.whole("states", states), option.whole("years", years)
+    option.limit("states times years", states * years, option.MOST_CELLS // (4 * _AGES.size))
     seed = option.whole("seed", seed, minimum=0)
     nation = _national_log_hazards(years, np.random.default_rng([seed, 0]))
     rngs = (np.random.default_rng([seed, state + 1]) for state in range(states))

@@ -83,9 +83,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
     if isinstance(models, Mapping):
         pairs = [(str(label), resolve(model)) for label, model in models.items()]
     else:
-        several = (
-            models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
-        )
+        several = option.several("models", models)
         pairs = [(model_name(model), model) for model in map(resolve, several)]
     labels = [label for label, _ in pairs]
     if not labels:

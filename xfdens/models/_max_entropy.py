@@ -50,7 +50,7 @@ class MaxEntropy(BuiltIn):
     zeros: Zeros = "half_min"
 
     def __post_init__(self) -> None:
-        option.whole("moments", self.moments, minimum=2)
+        option.whole("moments", self.moments, minimum=2, most=option.MOST_STEPS)
         if not (option.is_number(self.zeros) and self.zeros == 0):
             check_zeros(self.zeros)
 

@@ -114,7 +114,7 @@ class CountModel(BuiltIn):
 
 
 def _age_range(ages: Any) -> tuple[int, int]:
-    pair = list(ages) if np.iterable(ages) else []
+    pair = option.several("ages", ages)
     if len(pair) != 2 or not all(map(option.is_whole, pair)) or not 0 <= pair[0] < pair[1]:
         raise FdensError(
             f"ages must be the first and the last age to fit, such as (55, 89), not {ages!r}."

@@ -25,8 +25,10 @@ def checked_rates(rates: Any) -> float | Pairs:
     """One rate, or pairs of an age and a rate in order of age, which can be hashed."""
     if option.is_number(rates):
         return _checked_rate(rates, "long_term_rate")
+    pairs = rates.to_series() if isinstance(rates, xr.DataArray) else rates
+    pairs = pairs if hasattr(pairs, "keys") else option.several("long_term_rate", pairs)
     try:
-        by_age = dict(rates.to_series() if isinstance(rates, xr.DataArray) else rates)
+        by_age = dict(pairs)
     except (TypeError, ValueError):
         by_age = {}
     if not by_age or not all(option.is_number(age) and age >= 0 for age in by_age):
