@@ -108,6 +108,17 @@ def test_excluded_years_are_not_scored_and_may_hold_anything(panel):
         assert found.where(found.year == 2019).isnull().all()
 
 
+@pytest.mark.parametrize("has_dates", [False, True])
+def test_an_excluded_year_that_was_only_forecast_is_not_scored(panel, has_dates, tmp_path):
+    if has_dates:
+        panel = panel.assign_coords(year=pd.date_range("1991", periods=30, freq="YS"))
+        panel = xfdens.from_densities(panel, time="year", support="age")
+    forecast = panel[:-3].fdens.forecast(3, model="naive", exclude_years=iter([2010, 2019]))
+    forecast.to_netcdf(tmp_path / "forecast.nc")
+    found = xr.load_dataarray(tmp_path / "forecast.nc").fdens.kld(panel)
+    assert found.horizon.values.tolist() == [1, 3]
+
+
 def test_a_backtest_with_nothing_scored_is_an_error(panel):
     result = panel.fdens.backtest(h=3, models=["naive", "lee_carter"]).sel(
         origin=[2019], horizon=[2]

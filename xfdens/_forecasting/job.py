@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfdens._forecasting.doubts import warn_of_odd_forecast
 from xfdens._forecasting.exclusions import Exclusions
@@ -23,6 +24,7 @@ from xfdens._panel.kernels import Floats, close
 from xfdens._panel.record import recorded
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX, WINDOW
+from xfdens._panel.times import named_times
 from xfdens._panel.values import heights, stamp_densities
 from xfdens._smoothing.outliers import name_outliers
 from xfdens._smoothing.smoother import Smoother
@@ -40,6 +42,8 @@ class Job:
     given: xr.DataArray | xr.Dataset
     h: int
     include_history: bool
+    # The forecast years that the user has excluded, and that scores must leave out.
+    unscored: NDArray[Any]
 
     @cached_property
     def future(self) -> xr.DataArray:
@@ -55,6 +59,8 @@ class Job:
         recipe |= {"model": model_name(self.model), "origin": training.times[-1]}
         recipe |= {"first_year": training.times[0], "from_counts": bool(training.counts) or None}
         recipe |= training.left_out
+        if self.unscored.size:
+            recipe["exclude_years"] = [*recipe.get("exclude_years", []), *self.unscored]
         if self.include_history:
             future = self._after_history(future)
         has_holes = bool(training.counts) or (self.include_history and "exclude_years" in recipe)
@@ -117,6 +123,10 @@ def make_job(
     default = default_name(options, (record.recipe.method or "mean") if has_steps else None)
     resolved = resolve(default if model is None else model, options)
     times = given[record.roles.time].to_numpy()
+    excluded = option.several("exclude_years", exclusions.exclude_years)
+    ahead = record.roles.after(times[-1], range(1, h + 1))
+    unscored = ahead[named_times("exclude_years", excluded, ahead, record.roles)[0]]
+    exclusions = exclusions._replace(exclude_years=excluded)
     left_out = exclusions.among(times, record.roles, has_pandemic=not has_steps)
     if isinstance(given, xr.DataArray) and has_steps:
         refuse_other_steps(resolved, options, record.recipe)
@@ -126,7 +136,7 @@ def make_job(
     ((training, _),) = with_shocks(training, [training.whole], [resolved], left_out)
     if record.roles.is_mortality and sets_outliers_aside(resolved, training.data):
         name_outliers(training.at(training.data, training.screened_steps))
-    return Job(resolved, training, given, h, include_history)
+    return Job(resolved, training, given, h, include_history, unscored)
 
 
 def _joined(past: xr.Variable, future: xr.Variable, time: str) -> xr.Variable:
