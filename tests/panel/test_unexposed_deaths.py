@@ -25,6 +25,7 @@ def test_a_stray_death_is_accepted_and_moves_little(counts, age):
     for model in ("pooled", "poisson_lee_carter"):
         assert np.isfinite(counts.fdens.forecast(1, model=model)).all()
     assert counts.fdens.aggregate().deaths.sum() == counts.deaths.sum()
+    assert counts.fdens.regroup(open_age=85).deaths.sum() == counts.deaths.sum()
 
 
 @pytest.mark.parametrize(

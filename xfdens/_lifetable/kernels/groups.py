@@ -37,7 +37,11 @@ def summed_counts(
     hidden = np.broadcast_to(hidden, deaths.shape)
     shown, exposure, n_hidden = (
         np.add.reduceat(values, starts, axis=-1)
-        for values in (np.where(hidden | (exposure == 0), 0, deaths), exposure, hidden.astype(int))
+        for values in (
+            np.where(hidden | ((exposure == 0) & np.isnan(deaths)), 0, deaths),
+            exposure,
+            hidden.astype(int),
+        )
     )
     is_hidden = (n_hidden == 1) & (shown == 0)
     spoilt = ((n_hidden > 0) & ~is_hidden).sum(axis=-1)
