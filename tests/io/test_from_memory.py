@@ -215,8 +215,8 @@ def test_faulty_frames():
             from_frame(frame)
 
 
-def test_probabilities_given_as_rates_warn(panel):
-    with pytest.warns(FdensWarning, match="named 'qx'.*from_qx"):
+def test_probabilities_given_as_rates_are_refused(panel):
+    with pytest.raises(FdensError, match=r"named 'qx'.*from_qx"):
         from_mx(life_table(panel).qx)
 
 

@@ -198,7 +198,7 @@ def _reported(
     option.choice("errors", errors, ("raise", "skip"))
     notes, given = Notes(), _matched(measure, values, *exposure)
     require_mortality(roles_of(values), f"from_{'counts' if exposure else measure}")
-    _warn_of_probabilities(measure, given[0])
+    _refuse_probabilities(measure, given[0])
     is_open = has_open_group(values["age"].to_numpy().tolist())
     values, *others = _without_empty_years(given[0], given[1], notes) if exposure else given
     result = convert(measure, values, notes, *others, strict=errors == "raise", is_open=is_open)
@@ -219,13 +219,13 @@ def _reported(
     return stamp_densities(result, like=result, missing="unobserved")
 
 
-def _warn_of_probabilities(measure: str, values: xr.DataArray) -> None:
+def _refuse_probabilities(measure: str, values: xr.DataArray) -> None:
     """A name outlives arithmetic, so it counts only where the last value bears it out."""
     is_named = measure == "mx" and values.name == "qx" and not is_lazy(values)
     if is_named and (values.isel(age=-1) == 1).all():
-        warn(
-            "The array is named 'qx' and ends in 1, as probabilities of death do, and is taken "
-            "here for death rates. Use xfdens.from_qx, or if these are rates, .rename('mx')."
+        raise FdensError(
+            "The array is named 'qx' and ends in 1, as probabilities of death do, and from_mx "
+            "needs death rates. Use xfdens.from_qx, or if these are rates, .rename('mx')."
         )
 
 

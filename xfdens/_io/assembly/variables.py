@@ -189,7 +189,8 @@ def _unknown(name: Hashable, measure: str) -> Unusable:
         )
     return Unusable(
         f"nothing says what {name!r} holds. Totals over age are not a radix, as those of "
-        "life-table deaths are. Say which it is with measure='qx', 'mx', 'lx' or 'dx'.",
+        "life-table deaths are. Say which it is with measure='qx', 'mx', 'lx' or 'dx'. If it "
+        "is not mortality, open it with xarray and declare it with xfdens.from_densities.",
         "no qx, mx, lx, dx or deaths",
     )
 
