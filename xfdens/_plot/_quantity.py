@@ -46,7 +46,7 @@ def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
     if kind == "life_expectancy" and roles.support in values.coords.keys() - values.dims:
         label += f" at {values[roles.support].item() or 'birth'}"
         values = values.drop_vars(roles.support)
-    return values, sentence(label) + " (years)" * (kind in _IN_YEARS)
+    return values, sentence(label) + " (years)" * (kind in _IN_YEARS and roles.is_mortality)
 
 
 def quantiles(draws: xr.DataArray, levels: Sequence[float]) -> xr.Dataset:
