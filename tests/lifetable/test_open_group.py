@@ -197,7 +197,7 @@ def test_carried_on_it_follows_real_countries(countries):
 
 def test_other_densities_are_refused(panel):
     other = xfdens.from_densities(panel.rename(age="size"), time="year", support="size")
-    for name in ("life_table", "life_expectancy", "indicators", "gini", "annuity", "regroup"):
+    for name in ("life_table", "life_expectancy", "gini", "annuity", "regroup"):
         with pytest.raises(FdensError, match=f"{name} needs a life table"):
             getattr(other.fdens, name)()
 

@@ -16,8 +16,8 @@ from xfdens._panel.roles import RESERVED
 from xfdens._panel.sexes import sex_of
 
 COUNT_DIMS = ("count_year", "count_age")
-# Sizes and age shares are fitted in turn. In California's counties, more rounds move no life
-# expectancy by 0.001 years.
+# Sizes and age shares are fitted in turn. In California's counties, more rounds move the state's
+# life expectancy by under a millionth of a year.
 _FITTING_ROUNDS = 4
 
 

@@ -17,7 +17,7 @@ from xfdens._panel.values import Errors, report_skipped, rules_for, with_time
 
 # Publishers in the United States hide the counts under this.
 BELOW = 10
-# Each count under the limit is tried in turn, and the chances of higher ones would overflow.
+# The smoother tries each count under the limit in turn, and for no mean above 600.
 _HIGHEST_BELOW = 500
 
 Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)

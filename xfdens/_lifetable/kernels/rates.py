@@ -112,7 +112,8 @@ def _checks(
         rates = values
         if exposure is not None:
             yield (exposure < 0) | np.isinf(exposure), "the exposure is negative or infinite", fill
-            yield ~(exposure > 0) & young, "the exposure is zero or missing", fill
+            smooth = f"{fill} For a small place, use .fdens.smooth() on the counts."
+            yield ~(exposure > 0) & young, "the exposure is zero or missing", smooth
             rates = _ratio(values, exposure)
         yield missing & young, f"{measure} is missing", fill
         judged = (ages >= _SCALE_AGES[0]) & (ages < _SCALE_AGES[1])
