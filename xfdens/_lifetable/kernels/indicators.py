@@ -73,7 +73,7 @@ def shares_up_to(
     with np.errstate(invalid="ignore"):
         part = np.where(is_last, -np.expm1(-years / lives.ax[..., -1:]), years / widths[group])
     alive, dying = (picked(values, group) for values in (lives.alive, lives.deaths))
-    return np.clip(1 - alive + part * dying, 0, 1)
+    return np.clip(lives.alive[..., :1] - alive + part * dying, 0, 1)
 
 
 def _of_lives(
