@@ -62,21 +62,23 @@ def maximise(
     gaps = deaths - mean + variance * (guess - design.predictor(start))
     parameters = start + _step(design, start, gaps, variance)
     predictor = design.predictor(parameters)
-    loss = loss_at(parameters, predictor)
+    loss, last_size = loss_at(parameters, predictor), np.inf
     for _ in range(MOST_STEPS):
         mean, variance = family.moments(predictor, at_risk)
         step = _step(design, parameters, deaths - mean, variance)
         for halvings in range(_HALVINGS):
             moved = design.predictor(parameters + step)
-            if halvings == 0 and np.abs(moved - predictor).max() < _TOLERANCE:
+            size = np.abs(moved - predictor).max()
+            if halvings == 0 and size < _TOLERANCE:
                 return parameters + step, True
             lower = loss_at(parameters + step, moved)
-            if lower <= loss + 1e-14 * abs(loss):
+            # Rounding excuses only a shrinking step: growing ones would circle the maximum.
+            if lower <= loss + 1e-14 * abs(loss) * (size < last_size):
                 break
             step /= 2
         else:
             break
-        parameters, predictor, loss = parameters + step, moved, lower
+        parameters, predictor, loss, last_size = parameters + step, moved, lower, size
     return parameters, False
 
 
