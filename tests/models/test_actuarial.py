@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,20 +9,21 @@ import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens.models import APC, CBD, M7, PoissonLeeCarter
 from xfdens.models._actuarial.kernels import scoring
-from xfdens.models._lookup import model_name
+from xfdens.models._lookup import NAMED, model_name
 
 every_model = pytest.mark.parametrize("name", NEED_COUNTS)
-IN_R = {name: name for name in ("apc", "cbd", "m7", "plat")}
-IN_R |= {"lc": PoissonLeeCarter(ages=(55, 89)), "lc_0_100": "poisson_lee_carter"}
+every_trend = pytest.mark.parametrize("name", [*NEED_COUNTS, "lee_carter", "li_lee"])
+IN_R = {name: NAMED[name] for name in ("apc", "cbd", "m7", "plat")}
+IN_R |= {"lc": PoissonLeeCarter(ages=(55, 89)), "lc_0_100": PoissonLeeCarter()}
 
 
-def exact_counts(years=40, people=1e5):
+def exact_counts(years=40, people=1e5, pace=0.015):
     """One population whose deaths are just what a smooth, steadily improving law expects."""
     year = xr.DataArray(np.arange(years), {"year": 1980 + np.arange(years)})
     age = xr.DataArray(np.arange(101), {"age": np.arange(101)})
     # The log-odds of dying are a line in age and year, and the young have risks of their own.
-    ageing = 1 / (0.5 + np.exp(0.015 * year - 0.11 * (age - 100)))
-    rates = ageing + (2e-4 * (age < 45) + 0.005 * (age == 0)) * np.exp(-0.015 * year)
+    ageing = 1 / (0.5 + np.exp(pace * year - 0.11 * (age - 100)))
+    rates = ageing + (2e-4 * (age < 45) + 0.005 * (age == 0)) * np.exp(-pace * year)
     exposure = people * np.exp(-rates.cumsum("age"))
     return xr.Dataset({"deaths": rates * exposure, "exposure": exposure})
 
@@ -58,10 +61,107 @@ def test_the_models_match_stmomo(shared, population):
         slack = 8 * (population == "aus_male" and expected.link == "logit")
         for name in ("aic", "bic"):
             np.testing.assert_allclose(found[name], expected[name], rtol=1e-8, atol=slack)
-        table = counts.fdens.forecast(h=20, model=model).fdens.life_table()
-        ours = table.qx if expected.link == "logit" else table.mx
+        # StMoMo's APC adds over ten years to an Australian's life at 65 in fifty.
+        assert found.restrained == (theirs == "apc" and population != "ew_male")
         wanted = expected.forecast.sel(age=slice(99)).dropna("age")
-        np.testing.assert_allclose(ours.sel(age=wanted.age), wanted, rtol=1e-3)
+        for restrain in {False, not found.restrained}:
+            chosen = replace(model, restrain=restrain)
+            table = counts.fdens.forecast(h=20, model=chosen).fdens.life_table()
+            ours = table.qx if expected.link == "logit" else table.mx
+            np.testing.assert_allclose(ours.sel(age=wanted.age), wanted, rtol=1e-3)
+
+
+def real_counts(shared, panel, **labels):
+    return xr.load_dataset(shared / "data" / f"{panel}_counts.nc").sel(labels)
+
+
+def gain_in_e65(counts, model, **options):
+    e65 = counts.fdens.forecast(51, model=model, **options).fdens.life_expectancy(65)
+    return e65.isel(year=-1) - e65.isel(year=0)
+
+
+@pytest.mark.filterwarnings("error::xfdens.FdensWarning")
+@every_trend
+def test_long_histories_have_plausible_futures(shared, name):
+    for panel, states in (
+        ("hmd", ["BGR", "BLR", "FRA", "JPN", "USA"]),
+        ("australia", slice(None)),
+        ("portugal", slice(None)),
+    ):
+        gain = gain_in_e65(real_counts(shared, panel, state=states, year=slice(2019)), name)
+        assert ((gain > -1) & (gain < 10)).all()
+
+
+def test_m7_goes_on_at_each_ages_own_pace_where_its_terms_stop_cancelling(shared):
+    counts = real_counts(shared, "hmd", state="FRA", sex="female", year=slice(2019))
+    logs = np.log(counts.deaths / counts.exposure).sel(age=[60, 70, 80])
+    ahead = np.log(rates_of(counts.fdens.forecast(50, model="m7")))
+    past, future = (one.diff("year").mean("year").sel(age=logs.age) for one in (logs, ahead))
+    np.testing.assert_allclose(future, past, atol=0.004)
+    with pytest.warns(FdensWarning, match="runs away"):
+        assert gain_in_e65(counts, "m7", restrain=False) < -15
+
+
+def test_a_cohort_stays_apart_in_a_restrained_forecast():
+    counts = exact_counts(pace=0.03)
+    counts["deaths"] = counts.deaths * np.exp(0.1 * (counts.year - counts.age == 1950))
+    assert counts.fdens.diagnose("apc").restrained
+    logs = np.log(rates_of(counts.fdens.forecast(10, model="apc"))).sel(year=2029)
+    assert (logs.sel(age=79) - logs.sel(age=[78, 80]).mean()).item() == pytest.approx(0.1, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*runs away")
+@every_trend
+@pytest.mark.parametrize(("pace", "limit"), [(-0.01, 0), (0.035, 9)])
+@pytest.mark.parametrize("starts", [range(101), [0, 1, *range(5, 90, 5)]])
+def test_a_trend_that_cannot_last_is_damped(name, pace, limit, starts):
+    counts = grouped(exact_counts(20, pace=pace), starts)
+    assert gain_in_e65(counts, name) == pytest.approx(limit, abs=0.5)
+    assert abs(gain_in_e65(counts, name, restrain=False) - limit) > 1.5
+    short, long = (counts.fdens.forecast(h, model=name) for h in (3, 70))
+    np.testing.assert_allclose(short, long[:3], rtol=1e-12)
+
+
+@every_trend
+def test_only_the_population_that_runs_away_is_restrained(name, no_compute):
+    counts = xr.concat([exact_counts(20, pace=pace) for pace in (0.015, 0.06)], "state")
+    with no_compute():
+        lazy = counts.chunk(state=1).fdens.forecast(5, model=name)
+    eager, free = (counts.fdens.forecast(5, model=name, restrain=one) for one in (True, False))
+    np.testing.assert_allclose(lazy, eager, rtol=1e-9)
+    assert not np.allclose(eager.isel(state=1), free.isel(state=1), rtol=1e-4)
+    # Li-Lee's populations share one trend.
+    if name != "li_lee":
+        np.testing.assert_allclose(eager.isel(state=0), free.isel(state=0), rtol=1e-12)
+
+
+def test_the_young_still_improve_where_the_old_are_kept_from_worsening():
+    counts = exact_counts(20, pace=-0.01)
+    counts["deaths"] = counts.deaths * np.exp(-0.03 * (counts.age < 20) * (counts.year - 1980))
+    logs = np.log(rates_of(counts.fdens.forecast(30, model="poisson_lee_carter")))
+    np.testing.assert_allclose(logs.sel(age=[10, 70]).diff("year")[-1], [-0.02, 0], atol=1e-3)
+
+
+@every_trend
+def test_restrain_is_true_or_false(name):
+    with pytest.raises(FdensError, match="restrain"):
+        exact_counts().fdens.forecast(model=name, restrain="no")
+
+
+def test_a_fit_does_not_circle_its_maximum(shared):
+    counts = real_counts(shared, "hmd", state="HUN", sex="male", year=slice(1960, 2019))
+    assert counts.fdens.diagnose("poisson_lee_carter").converged
+
+
+@every_model
+def test_four_years_that_span_seven_give_a_trend(name):
+    truth = exact_counts(12)
+    counts = truth.sel(year=slice(1986))
+    forecast = counts.where((counts.year < 1982) | (counts.year > 1984)).fdens.forecast(
+        5, model=name
+    )
+    assert forecast.notnull().all()
+    assert error_in_e0(forecast, truth) < 0.2
 
 
 @every_model

@@ -1,18 +1,24 @@
 """The actuaries' standard."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import xarray as xr
 
 from xfdens._functional.clr import Zeros, check_zeros, without_zeros
 from xfdens._lifetable.kernels.hazards import to_deaths
+from xfdens._panel import option
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.kernels import Floats
-from xfdens._timeseries.engines import extrapolate
 from xfdens.models._built_in import BuiltIn
 from xfdens.models._jump_off import JumpOff, check_jump_off
-from xfdens.models._kernels.lee_carter import decompose, last_residual, log_hazards
+from xfdens.models._kernels.lee_carter import (
+    continued,
+    decompose,
+    drifting,
+    last_residual,
+    log_hazards,
+)
 from xfdens.models._windows import Windows
 from xfdens.models._zeros import refusing_zeros
 
@@ -30,6 +36,9 @@ class LeeCarter(BuiltIn):
     jump_off
         "fitted" continues the model's own hazards. "observed" applies their changes to the last
         year's, but to the fitted ones where that year has no deaths.
+    restrain
+        Damp a trend that would lower life expectancy at 65 in fifty years, or raise it by more
+        than nine. False continues the drift unchanged, wherever it leads.
 
     Examples
     --------
@@ -39,15 +48,18 @@ class LeeCarter(BuiltIn):
 
     zeros: Zeros = "half_min"
     jump_off: JumpOff = "fitted"
+    restrain: bool = True
 
     def __post_init__(self) -> None:
         check_zeros(self.zeros)
         check_jump_off(self.jump_off)
+        option.flag("restrain", self.restrain)
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         windows.require_mortality("LeeCarter")
         windows = refusing_zeros(windows, self.zeros)
-        return windows.each(_lee_carter, h, zeros=self.zeros, jump_off=self.jump_off)
+        ages = windows.template["age"].to_numpy().astype(np.float64)
+        return windows.each(_lee_carter, h, ages=ages, **asdict(self))
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         window.require_mortality("LeeCarter")
@@ -63,10 +75,12 @@ class LeeCarter(BuiltIn):
         return dict(zip(dims, parts, strict=True))
 
 
-def _lee_carter(history: Floats, *, h: int, zeros: Zeros, jump_off: JumpOff) -> Floats:
+def _lee_carter(
+    history: Floats, *, h: int, ages: Floats, zeros: Zeros, jump_off: JumpOff, restrain: bool
+) -> Floats:
     logs = log_hazards(history, zeros)
     fit = decompose(logs)
-    future = fit.at(extrapolate(fit.period, h, "drift"))
+    future = continued([(fit, drifting)], h, ages, restrain)
     if jump_off == "observed":
         future += last_residual(history, logs, fit.at(fit.period))
     return to_deaths(np.exp(future))

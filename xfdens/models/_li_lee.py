@@ -1,18 +1,25 @@
 """Lee-Carter for populations that move together."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
+from xfdens._panel import option
 from xfdens._panel.blocks import Input
 from xfdens._panel.kernels import Floats, close
-from xfdens._timeseries.engines import extrapolate
 from xfdens.models._built_in import BuiltIn
 from xfdens.models._jump_off import JumpOff, check_jump_off
 from xfdens.models._kernels.autoregression import fit_autoregression
-from xfdens.models._kernels.lee_carter import Decomposition, decompose, last_residual, log_hazards
+from xfdens.models._kernels.lee_carter import (
+    Decomposition,
+    continued,
+    decompose,
+    drifting,
+    last_residual,
+    log_hazards,
+)
 from xfdens.models._windows import STEP, Windows
 
 
@@ -27,7 +34,7 @@ class LiLee(BuiltIn):
 
     Parameters
     ----------
-    jump_off
+    jump_off, restrain
         As in `LeeCarter`.
 
     Examples
@@ -37,12 +44,15 @@ class LiLee(BuiltIn):
     """
 
     jump_off: JumpOff = "fitted"
+    restrain: bool = True
 
     def __post_init__(self) -> None:
         check_jump_off(self.jump_off)
+        option.flag("restrain", self.restrain)
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        return windows.each(_li_lee, h, _pool_of(windows), jump_off=self.jump_off)
+        pool, ages = _pool_of(windows), windows.template["age"].to_numpy().astype(np.float64)
+        return windows.each(_li_lee, h, pool, ages=ages, **asdict(self))
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         age = window.roles.support
@@ -91,13 +101,18 @@ def _fit(history: Floats, pool: Floats) -> tuple[Floats, Floats, Decomposition, 
     return logs, common.at(common.period) + own.at(own.period), common, own
 
 
-def _li_lee(history: Floats, pool: Floats, *, h: int, jump_off: JumpOff) -> Floats:
+def _li_lee(
+    history: Floats, pool: Floats, *, h: int, ages: Floats, jump_off: JumpOff, restrain: bool
+) -> Floats:
     logs, fitted, common, own = _fit(history, pool)
-    ahead = np.apply_along_axis(lambda k: fit_autoregression(k).ahead(k[-1], h), -1, own.period)
-    future = common.at(extrapolate(common.period, h, "drift")) + own.at(ahead)
+    future = continued([(common, drifting), (own, _reverting)], h, ages, restrain)
     if jump_off == "observed":
         future += last_residual(history, logs, fitted)
     return to_deaths(np.exp(future))
+
+
+def _reverting(index: Floats, h: int) -> Floats:
+    return np.apply_along_axis(lambda k: fit_autoregression(k).ahead(k[-1], h), -1, index)
 
 
 def _described(history: Floats, pool: Floats) -> tuple[Floats, ...]:

@@ -24,7 +24,7 @@ class CBD(CountModel):
 
     Parameters
     ----------
-    ages, jump_off
+    ages, jump_off, restrain
         As in `PoissonLeeCarter`.
 
     Examples

@@ -32,18 +32,20 @@ class CountModel(BuiltIn):
 
     ages: tuple[int, int] | None = (55, 89)
     jump_off: JumpOff = "fitted"
+    restrain: bool = True
 
     _takes_counts: ClassVar[bool] = True
     _predictor: ClassVar[Predictor]
 
     def __post_init__(self) -> None:
         check_jump_off(self.jump_off)
+        option.flag("restrain", self.restrain)
         if self.ages is not None:
             object.__setattr__(self, "ages", _age_range(self.ages))
 
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         counts = windows.require_counts(type(self).__name__)
-        inputs, options = self._arguments(counts)
+        inputs, setting = self._arguments(counts)
         return apply(
             forecast_counts,
             [*inputs, *label_inputs(inputs[0][0], MORTALITY.history)],
@@ -54,14 +56,14 @@ class CountModel(BuiltIn):
             h=h,
             jump_off=self.jump_off,
             model=type(self).__name__,
-            **options,
+            setting=setting,
         )
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         counts, predictor = window.require_counts(type(self).__name__), self._predictor
-        inputs, options = self._arguments(counts)
-        years, middles = counts["year"].to_numpy(), options["setting"].middles
-        first, last = np.floor(middles[options["setting"].chosen][[0, -1]]).astype(int)
+        inputs, setting = self._arguments(counts)
+        years, middles = counts["year"].to_numpy(), setting.middles
+        first, last = np.floor(middles[setting.chosen][[0, -1]]).astype(int)
         born = np.arange(years[0] - last, years[-1] - first + 1)
         dims = {name: ["year", "age"] for name in ("fitted", "residual")}
         dims |= {"age_effect": ["age"], "loading": ["component", "age"]}
@@ -73,13 +75,13 @@ class CountModel(BuiltIn):
             list(dims.values()),
             sizes={"component": predictor.n_indexes, "cohort": born.size},
             cohorts=born - years[0] - 0.5,
-            **options,
+            setting=setting,
         )
         found = dict(zip(dims, results, strict=True))
         if not is_lazy(failed := found["converged"] == 0) and failed.any():
             where = listing(names_where(failed, MORTALITY)) or "the data"
             warn(f"The fit of the model {type(self).__name__} did not converge, for {where}.")
-        found["converged"] = found["converged"] == 1
+        found |= {name: found[name] == 1 for name in ("converged", "restrained")}
         found["cohort_effect"] = found["cohort_effect"].assign_coords(cohort=born)
         numbers = 1 + np.arange(predictor.n_indexes)
         found["period_index"] = found["period_index"].assign_coords(component=numbers)
@@ -87,7 +89,7 @@ class CountModel(BuiltIn):
         has = {"age_effect": predictor.has_level, "cohort_effect": predictor.cohort_degree}
         return {name: values for name, values in found.items() if has.get(name, True)}
 
-    def _arguments(self, counts: xr.Dataset) -> tuple[list[Input], dict[str, Any]]:
+    def _arguments(self, counts: xr.Dataset) -> tuple[list[Input], Setting]:
         """What both kernels take."""
         ages = counts["age"].to_numpy().astype(np.float64)
         lowest, highest = self.ages or (ages[0], ages[-1])
@@ -108,9 +110,18 @@ class CountModel(BuiltIn):
             )
         middles = ages + group_widths(ages) / 2
         below = counts["suppressed"].attrs["below"] if "suppressed" in counts else BELOW
-        setting = Setting(self._predictor, middles, chosen, self.ages is None, below, MIN_YEARS)
+        setting = Setting(
+            self._predictor,
+            ages,
+            middles,
+            chosen,
+            self.ages is None,
+            below,
+            MIN_YEARS,
+            self.restrain,
+        )
         inputs = [*count_inputs(counts)[0], (male_share(counts["deaths"]), [])]
-        return inputs, {"setting": setting, "ages": ages}
+        return inputs, setting
 
 
 def _age_range(ages: Any) -> tuple[int, int]:

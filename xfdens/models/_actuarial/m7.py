@@ -24,7 +24,7 @@ class M7(CountModel):
 
     Parameters
     ----------
-    ages, jump_off
+    ages, jump_off, restrain
         As in `PoissonLeeCarter`.
 
     Examples

@@ -23,7 +23,7 @@ class Plat(CountModel):
 
     Parameters
     ----------
-    ages, jump_off
+    ages, jump_off, restrain
         As in `PoissonLeeCarter`.
 
     Examples

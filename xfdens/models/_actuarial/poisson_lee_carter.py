@@ -23,6 +23,10 @@ class PoissonLeeCarter(CountModel):
     jump_off
         "fitted" continues the model's own rates. "observed" applies their changes to the last
         year's observed rates.
+    restrain
+        Rein in a trend that would lower life expectancy at 65 in fifty years, or raise it by more
+        than nine. A cohort model first turns to the pace that each age has kept, as `M7` also
+        does when it strays far from that pace. False gives StMoMo's forecast, wherever it leads.
 
     Examples
     --------

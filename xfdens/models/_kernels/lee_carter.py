@@ -1,5 +1,6 @@
 """Lee and Carter's decomposition of log hazards. Histories end in (year, age)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._functional.kernels.logratio import replace_zeros
 from xfdens._lifetable.kernels.hazards import survivors, to_hazards
 from xfdens._panel.kernels import Floats
+from xfdens._timeseries.engines import extrapolate
+from xfdens.models._kernels.restraint import JUDGED_YEARS, restrained
 
 
 class Decomposition(NamedTuple):
@@ -43,6 +46,25 @@ def decompose(logs: Floats) -> Decomposition:
     centred = np.nan_to_num(logs - level)
     index = leading_eigenpairs(gram_matrix(centred), 1)[1]
     return Decomposition(level, index @ centred, index)
+
+
+def continued(
+    terms: list[tuple[Decomposition, Callable[[Floats, int], Floats]]],
+    h: int,
+    ages: Floats,
+    restrain: bool,
+) -> Floats:
+    """The log hazards of the next `h` years. Each term comes with what forecasts its index."""
+    logs, steps = np.zeros(1), [0, JUDGED_YEARS, *range(1, h + 1)]
+    for term, ahead in terms:
+        index = np.append(term.period[..., -1:], ahead(term.period, max(steps)), axis=-1)
+        logs = logs + term.at(index[..., steps])
+    start, far, future = logs[..., 0, :], logs[..., 1, :], logs[..., 2:, :]
+    return restrained(future, start, far, ages) if restrain else future
+
+
+def drifting(index: Floats, h: int) -> Floats:
+    return extrapolate(index, h, "drift")
 
 
 def last_residual(history: Floats, logs: Floats, fitted: Floats) -> Floats:

@@ -13,7 +13,7 @@ from xfdens.models._actuarial.kernels.likelihood import Poisson
 from xfdens.models._actuarial.kernels.projection import Mask, Setting, from_observed, project
 
 # What `describe` gives for each population, after its arrays.
-STATISTICS = ("deviance", "n_parameters", "aic", "bic", "added_deaths", "converged")
+STATISTICS = ("deviance", "n_parameters", "aic", "bic", "added_deaths", "converged", "restrained")
 
 
 def forecast_counts(
@@ -23,7 +23,6 @@ def forecast_counts(
     male: Floats,
     *labels: Floats,
     setting: Setting,
-    ages: Floats,
     years: Floats,
     slices: Sequence[slice],
     h: int,
@@ -31,7 +30,7 @@ def forecast_counts(
     model: str,
 ) -> Floats:
     """Life-table deaths by (..., window, year, age), or NaN where there is too little data."""
-    shape, hidden = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape)
+    shape, hidden, ages = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape), setting.ages
     tables = np.full((*shape, len(slices), h, ages.size), np.nan)
     for *place, window in np.ndindex(tables.shape[:-2]):
         cells = (*place, slices[window])
@@ -60,14 +59,13 @@ def describe(
     male: Floats,
     *,
     setting: Setting,
-    ages: Floats,
     cohorts: Floats,
 ) -> tuple[Floats, ...]:
     """The fitted deaths, residuals, level, loadings, indexes, cohort effect and `STATISTICS`.
 
     A cohort is a year, counted from 0, less the middle of an age.
     """
-    shape, hidden = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape)
+    shape, hidden, ages = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape), setting.ages
     terms, n_years = setting.predictor.n_indexes, deaths.shape[-2]
     tables, residuals = np.full((2, *deaths.shape), np.nan)
     sizes = [ages.shape, (terms, ages.size), (terms, n_years), cohorts.shape]
@@ -86,18 +84,19 @@ def describe(
             effect[place] = np.interp(cohorts, fit.cohorts, fit.cohort_effect, np.nan, np.nan)
         cells = found.weighted & ~np.isnan(deaths[place])
         seen = (array[cells] for array in (deaths[place], exposure[place], found.rates))
-        residuals[place][cells], statistics[place] = _judged(fit, setting.predictor.family, *seen)
+        residuals[place][cells], judged = _judged(fit, setting.predictor.family, *seen)
+        statistics[place] = *judged, fit.added_deaths, fit.converged, found.is_restrained
     return tables, residuals, level, loadings, indexes, effect, *np.moveaxis(statistics, -1, 0)
 
 
 def _judged(
     fit: Fit, family: Poisson, deaths: Floats, exposure: Floats, rates: Floats
 ) -> tuple[Floats, tuple[float, ...]]:
-    """The deviance residuals and the `STATISTICS`, from the weighted cells with known deaths."""
+    """The deviance residuals and the first `STATISTICS`, from weighted cells with known deaths."""
     at_risk, count = family.at_risk(deaths, exposure), fit.n_parameters
     losses = family.loss(family.predictor(rates), deaths, at_risk)
     deviances = np.maximum(2 * (losses - family.saturated(deaths, at_risk)), 0)
     misfit = 2 * (losses.sum() - family.constant(deaths, at_risk))
     aic, bic = misfit + 2 * count, misfit + np.log(max(deaths.size, 1)) * count
     residuals = np.sign(deaths - exposure * rates) * np.sqrt(deviances)
-    return residuals, (deviances.sum(), count, aic, bic, fit.added_deaths, fit.converged)
+    return residuals, (deviances.sum(), count, aic, bic)

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import kannisto
+from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.count_faults import is_known
+from xfdens.models._actuarial.kernels import trends
 from xfdens.models._actuarial.kernels.fit import Fit, Predictor, fit
 from xfdens.models._actuarial.kernels.sparse import rough_rates
-from xfdens.models._kernels.autoregression import fit_autoregression
+from xfdens.models._kernels.restraint import JUDGED_YEARS, excess_gain, restrained
 
 Mask = NDArray[np.bool_]
 
@@ -25,19 +27,25 @@ _THIN_AGE, _THIN_DEATHS = 95, 100
 # One year of age holds about as many people as the one before it, or fewer. An open group holds
 # six times as many at 85, and about twice as many at 100.
 _OPEN_GROUP_SIZE = 1.5
+# How far the yearly changes of a model without an age effect may be from its ages' past paces,
+# as a root mean square. M7's sound forecasts for Australia and England are up to 0.006 away.
+_LARGEST_DEPARTURE = 0.0075
 
 
 class Setting(NamedTuple):
     """What is the same for every population."""
 
     predictor: Predictor
+    ages: Floats
     middles: Floats
     # The age groups to fit. With `may_thin`, the oldest go if they have next to no deaths.
     chosen: Mask
     may_thin: bool
     # The limit under which a hidden count lies.
     below: int
+    # The shortest time from the first year with data to the last, both counted.
     fewest_years: int
+    restrain: bool
 
 
 class Projection(NamedTuple):
@@ -46,6 +54,7 @@ class Projection(NamedTuple):
     weighted: Mask
     # By (year, age), for the counts' years and the ones after.
     rates: Floats
+    is_restrained: bool
 
 
 def project(
@@ -63,11 +72,24 @@ def project(
     rough, deaths = rough_rates(deaths, exposure, hidden, middles, setting.below)
     cells = (array[:, ages] for array in (deaths, exposure * weighted, rough))
     found = fit(predictor, *cells, middles=middles[ages])
-    rates = np.empty((len(deaths) + h, middles.size))
-    rates[:, ages] = predictor.family.rates(_continued(found, years, len(rates), middles[ages]))
-    _extend_down(rates, ages, years[-_RECENT_YEARS:], deaths, exposure, rough)
-    _extend_up(rates, np.flatnonzero(ages), middles)
-    return Projection(found, weighted, rates)
+    length, last, far = len(deaths) + h, years[-1], years[-1] + JUDGED_YEARS
+
+    def at_every_age(path: Floats) -> Floats:
+        rates = np.empty((len(path), middles.size))
+        rates[:, ages] = predictor.family.rates(path)
+        _extend_down(rates, ages, years[-_RECENT_YEARS:], deaths, exposure, rough)
+        _extend_up(rates, np.flatnonzero(ages), middles)
+        return rates
+
+    path = trends.standard(found, years, max(length, far + 1), middles[ages])
+    rates = standard = at_every_age(path)
+    if setting.restrain:
+        if found.cohorts.size:
+            detour = path - trends.steady(path, found, years, middles[ages])
+            if doubt := _doubt(rates[[last, far]], detour[far], setting):
+                rates = at_every_age(path - doubt * detour)
+        rates = _damped(rates, last, setting.ages)
+    return Projection(found, weighted, rates[:length], not np.array_equal(rates, standard))
 
 
 def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> Floats:
@@ -80,13 +102,34 @@ def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> F
     return np.asarray(projection.rates * np.where(ratios > 0, ratios, 1 / (1 + expected)))
 
 
+def _doubt(ends: Floats, detour: Floats, setting: Setting) -> float:
+    """The steady trend's share in a cohort model's forecast. It grows from 0 with no step.
+
+    It is 1 where the standard trend's gain is a year outside the plausible ones. Without an age
+    effect, the cohort effect also takes up the curve of age, and the forecast moves that curve
+    along the ages. Life expectancy may not show it, so there the `detour` itself is judged too.
+    """
+    start, far = np.log(ends * group_widths(setting.ages))
+    excess = excess_gain(start, far, setting.ages)
+    departure = 0 if setting.predictor.has_level else np.sqrt(np.mean(detour**2)) / JUDGED_YEARS
+    return min(max(abs(float(excess)), departure / _LARGEST_DEPARTURE - 1), 1)
+
+
+def _damped(rates: Floats, last: int, ages: Floats) -> Floats:
+    """The rates, restrained after the `last` year with data."""
+    logs = np.log(rates * group_widths(ages))
+    future = restrained(logs[last + 1 :], logs[last], logs[last + JUDGED_YEARS], ages)
+    return np.asarray(rates * np.exp(np.vstack([logs[: last + 1], future]) - logs))
+
+
 def _weighted(known: Mask, deaths: Floats, exposure: Floats, setting: Setting) -> Mask:
     """The known cells at the chosen ages, less those of cohorts, years and ages seen too little."""
     cells = known & setting.chosen
     # An open group's deaths are at no one age or cohort. Only a loading of its own can fit them.
     if setting.predictor.loadings is not None and _ends_open(exposure, setting.middles):
         cells[:, -1] = False
-    if cells.any(axis=1).sum() < setting.fewest_years:
+    seen = np.flatnonzero(cells.any(axis=1))
+    if seen.size == 0 or seen[-1] - seen[0] + 1 < setting.fewest_years:
         return np.zeros_like(cells)
     if setting.may_thin:
         is_thin = (setting.middles > _THIN_AGE) & (deaths.sum(axis=0) < _THIN_DEATHS)
@@ -104,23 +147,6 @@ def _ends_open(exposure: Floats, middles: Floats) -> bool:
     """Whether the last age holds all older people too, unlike in counts that were cut at an age."""
     before, last = exposure[:, -2:].sum(axis=0)
     return bool(middles[-1] - middles[-2] > 1 or last > _OPEN_GROUP_SIZE * before)
-
-
-def _continued(found: Fit, years: NDArray[np.intp], length: int, middles: Floats) -> Floats:
-    """The predictor, with each index a random walk with drift and the cohorts an ARIMA(1,1,0)."""
-    steps, first, last = np.arange(length), years[0], years[-1]
-    indexes = np.array([np.interp(steps, years, index[years]) for index in found.indexes])
-    drifts = (indexes[:, last] - indexes[:, first]) / (last - first)
-    indexes += np.outer(drifts, np.maximum(steps - last, 0))
-    predictor: Floats = found.level + indexes.T @ found.loadings
-    if found.cohorts.size:
-        born, spacing = np.subtract.outer(steps, middles), found.cohorts[1] - found.cohorts[0]
-        changes = np.diff(found.cohort_effect)
-        count = int((born.max() - found.cohorts[-1]) / spacing) + 1
-        later = fit_autoregression(changes).ahead(changes[-1], count).cumsum()
-        effect = np.append(found.cohort_effect, found.cohort_effect[-1] + later)
-        predictor += np.interp(born, found.cohorts[0] + spacing * np.arange(effect.size), effect)
-    return predictor
 
 
 def _extend_down(
