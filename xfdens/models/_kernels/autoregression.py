@@ -23,18 +23,26 @@ class Autoregression(NamedTuple):
 
 def fit_autoregression(series: Floats) -> Autoregression:
     """The stationary model of greatest Gaussian likelihood. Under three values give their mean."""
-    if series.size < 3 or np.ptp(series) == 0:
+    if series.size < 3 or not np.ptp(series) > 0:
         return Autoregression(0.0, float(series.mean()))
-    from scipy.optimize import minimize_scalar
+    from scipy.optimize import brentq
 
     def profile(phi: float) -> tuple[float, float]:
-        """The deviance at the best mean and variance for a coefficient, and that mean."""
+        """The deviance's slope at a coefficient, times a positive factor, and the best mean."""
         first, steps = series[0], series[1:] - phi * series[:-1]
         mean = ((1 + phi) * first + steps.sum()) / (1 + phi + steps.size * (1 - phi))
         errors = steps - (1 - phi) * mean
         squares = (1 - phi**2) * (first - mean) ** 2 + errors @ errors
-        return series.size * np.log(squares + np.finfo(float).tiny) - np.log(1 - phi**2), mean
+        change = phi * (first - mean) ** 2 + errors @ (series[:-1] - mean)
+        return phi * squares / (1 - phi**2) - series.size * change, mean
 
-    bounds = (-_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
-    best = minimize_scalar(lambda phi: profile(phi)[0], bounds=bounds, options={"xatol": 1e-7})
-    return Autoregression(float(best.x), float(profile(best.x)[1]))
+    # The root of the slope is exact to rounding. A search for the minimum is to only half the
+    # digits, so that lazy and eager forecasts would differ.
+    low, high = -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT
+    if profile(high)[0] <= 0:
+        best = high
+    elif profile(low)[0] >= 0:
+        best = low
+    else:
+        best = brentq(lambda phi: profile(phi)[0], low, high, xtol=1e-14)
+    return Autoregression(float(best), float(profile(best)[1]))
