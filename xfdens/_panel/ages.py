@@ -3,11 +3,18 @@
 import re
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfdens._panel.errors import FdensError
 from xfdens._panel.spelling import bare, whole
 
 _OLDEST = 150
+# Publishers part infants from children as they like, and keep to their pattern from this age on.
+_PAST_INFANCY = 5
 _PREFIX = r"(?:(?:age[ds]?|alter|edad|de|von|from)[ _:]{0,2}|[xy])?"
 _UNIT = r"(?:[ _-]?(?:years?|yrs?|y|jahren?|jahr|jahrige|ans?|anos?)(?: old| of age| de edad)?\.?)?"
 _NUMBER = r"\d{1,3}"
@@ -19,7 +26,7 @@ _ONWARD = (
 )
 _BELOW = r"<|&lt;|_?lt|under|below|less than|unter|moins d[e']|menos de|menor(?:es)? de"
 
-_CLOSED = re.compile(rf"{_PREFIX}({_NUMBER}){_UNIT}(?:{_TO}{_NUMBER}{_UNIT})?\.?")
+_CLOSED = re.compile(rf"{_PREFIX}({_NUMBER}){_UNIT}(?:{_TO}({_NUMBER}){_UNIT})?\.?")
 _OPEN = (
     re.compile(rf"{_PREFIX}(?:{_FROM}) ?({_NUMBER}){_UNIT}"),
     re.compile(rf"{_PREFIX}({_NUMBER}){_UNIT}(?:[ _]?\(?(?:{_ONWARD})\)?{_UNIT}){{1,2}}\.?"),
@@ -61,3 +68,49 @@ def parse_age(label: Hashable) -> Age | None:
 
 def has_open_group(labels: Iterable[Hashable]) -> bool:
     return any(age and age.is_open for age in map(parse_age, labels))
+
+
+def marked_open(counts: xr.Dataset) -> xr.Dataset:
+    """The counts, with a note on `age` that their source labels the last group as open."""
+    return counts.assign_coords(age=counts["age"].assign_attrs(open_age=counts["age"].item(-1)))
+
+
+def is_marked_open(data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether `marked_open` still holds, which it does not once the old ages are dropped."""
+    return bool(data["age"].attrs.get("open_age") == data["age"].item(-1))
+
+
+def lost_ages(ages: NDArray[Any]) -> NDArray[np.intp]:
+    """The positions of the groups that seem wide only because a label after them was lost.
+
+    Groups may be of any widths, but for two patterns: holes in a run of single ages, and one
+    double group inside a run of equal ones.
+    """
+    widths = np.round(np.diff(ages), 6)
+    if widths.size < 4:
+        return np.empty(0, dtype=np.intp)
+    usual = np.median(widths)
+    is_usual, is_wider = widths == usual, widths > usual
+    beside = np.pad(is_usual, 1, constant_values=usual <= 1)
+    is_lone = is_wider & beside[:-2] & beside[2:]
+    if usual > 1:
+        is_only = np.count_nonzero(~is_usual[ages[:-1] >= _PAST_INFANCY]) == 1
+        is_double = (widths == 2 * usual) & (ages[:-1] > _PAST_INFANCY)
+        return np.flatnonzero(is_lone & is_double & is_only & (is_usual.mean() > 0.75))
+    # Age 0 stands alone in abridged tables too, so it starts no run.
+    before, after = np.cumsum(is_usual & (ages[:-1] > 0)), np.cumsum(is_usual[::-1])[::-1]
+    is_inside = is_wider & (before > 0) & (after > 0)
+    return np.flatnonzero((is_lone | is_inside) & (is_usual.mean() >= 0.75))
+
+
+def refuse_lost_groups(labels: Iterable[Hashable], place: str = "") -> None:
+    """Refuse labels such as "75-79" and "85+", whose own bounds leave ages out."""
+    found = {label: age.start for label in labels if (age := parse_age(label))}
+    for label, start in found.items():
+        bounds = _CLOSED.fullmatch(whole(bare(label)))
+        following = min((other for other in found.values() if other > start), default=0)
+        if bounds and bounds[2] and start < int(bounds[2]) < following - 1:
+            raise FdensError(
+                f"{place}The ages have a gap between the group {str(label).strip()!r} and age "
+                f"{following}. Every age group needs its values: look for a lost row."
+            )

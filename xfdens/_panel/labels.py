@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._panel.ages import lost_ages
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.record import result_kind, roles_of
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, Roles
@@ -167,15 +168,11 @@ def refuse_duplicates(array: xr.DataArray, dim: Hashable) -> None:
 
 
 def _refuse_age_gaps(ages: NDArray[Any]) -> None:
-    """Groups may widen with age, as in an abridged table. A lone wide group is a lost age."""
-    widths = np.round(np.diff(ages), 6)
-    wide = np.flatnonzero(np.diff(widths) < 0).tolist()
-    if widths.size > 3 and widths[-1] > widths[-2]:
-        wide.append(widths.size - 1)
-    if wide:
+    if (wide := lost_ages(ages)).size:
+        step = np.median(np.diff(ages)).astype(ages.dtype)
         gaps = [f"between {ages[i]} and {ages[i + 1]}" for i in wide]
-        missing = [ages[i] + widths[i - 1 if i else 1].astype(ages.dtype) for i in wide]
         raise FdensError(
-            f"The ages have a gap {listing(gaps)} (is {listing(missing)} missing?). Every age "
-            "group needs its deaths; regroup() folds the top ages into the open group."
+            f"The ages have a gap {listing(gaps)} (is {listing(ages[wide] + step)} missing?). "
+            "Every age group needs its deaths; regroup() folds the top ages into the open group. "
+            "If one group really is that wide, give each of its parts a label and a share of it."
         )

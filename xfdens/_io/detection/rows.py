@@ -16,6 +16,7 @@ from xfdens._io.detection.layout import Block, Table
 from xfdens._io.detection.measures import settled
 from xfdens._io.detection.numbers import is_number, to_numbers
 from xfdens._io.request import Request
+from xfdens._panel.ages import refuse_lost_groups
 from xfdens._panel.errors import FdensError
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -118,6 +119,8 @@ def row_labels(table: Table, block: Block, request: Request) -> tuple[Any, dict[
         parsed = {role: labels.taken(rows) for role, labels in parsed.items()}
     if "year" in parsed and len(cells["year"].distinct) > 3 * len(parsed["year"].distinct) + 3:
         _refuse_parts_of_years(cells["year"], table)
+    if "age" in parsed and not table.absent:
+        refuse_lost_groups(cells["age"].distinct, f"{table.origin}: ")
     if "state" in parsed and "age" in parsed and not table.absent and request.wants != "counts":
         _refuse_stray_state(parsed["state"], table, rows)
     return rows, parsed
