@@ -3,7 +3,6 @@
 import re
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
 import xarray as xr
 
 from xfdens._panel import option
@@ -51,10 +50,10 @@ def densities(
     `fitting`, a chunk holds all the sexes of its populations.
     """
     array = require_densities(obj)
+    _refuse_stale_open_ex(array)
     rules = rules_for(array, "density", fitting, equal_totals)
     rules = rules._replace(may_lack="curve") if ragged else rules
     result = _screened(array, rules, errors, fitting, radix)
-    _warn_of_cut_ages(result, roles_of(array))
     missing = "skipped" if errors == "skip" else "unobserved" if ragged else None
     return stamp_densities(result, like=array, missing=missing)
 
@@ -181,7 +180,10 @@ def rules_for(
     has_radix = roles.is_mortality and kind == "density" and ages[0] == 0
     widths = None if roles.is_mortality else tuple(roles.widths(array).tolist())
     equal_totals = equal_totals and has_radix
-    return faults.Rules(years, ages, kind, equal_totals, may_lack, roles.history, widths)
+    may_be_cut = roles.is_mortality and kind == "density" and _open_age(array) != ages[-1]
+    return faults.Rules(
+        years, ages, kind, equal_totals, may_lack, roles.history, widths, may_be_cut
+    )
 
 
 def with_time(array: xr.DataArray, roles: Roles) -> xr.DataArray:
@@ -220,20 +222,18 @@ def report_skipped(skipped: xr.DataArray, roles: Roles) -> None:
         warn(f"Skipped as faulty, and NaN in the result: {names}. .fdens.check() says why.")
 
 
-def _warn_of_cut_ages(deaths: xr.DataArray, roles: Roles) -> None:
-    """A last age that holds only its own deaths makes the hazard before it impossibly high."""
-    ages = deaths[roles.support].to_numpy()
-    if is_lazy(deaths) or not roles.is_mortality or ages.size < 3 or not 65 <= ages[-1] <= 100:
+def _open_age(array: xr.DataArray) -> float | None:
+    """Where the open group starts that the array's `open_ex` is for, if it says."""
+    return array[OPEN_EX].attrs.get("open_age") if OPEN_EX in array.coords else None
+
+
+def _refuse_stale_open_ex(array: xr.DataArray) -> None:
+    if not roles_of(array).is_mortality or (open_age := _open_age(array)) is None:
         return
-    if OPEN_EX in deaths.coords and deaths[OPEN_EX].attrs.get("open_age") == ages[-1]:
-        return
-    last_two = deaths.variable.isel(age=slice(-2, None)).transpose(..., "age").to_numpy()
-    closed, beyond = np.nansum(last_two.reshape(-1, 2), axis=0)
-    # The hazards of 1900, which were 0.33 at 89 and 0.6 at 99, with a margin below that plateau.
-    highest = min(0.4 * np.exp(0.07 * (ages[-2:].mean() - 89.5)), 0.62)
-    if closed > beyond * np.expm1(highest * (ages[-1] - ages[-2])):
-        warn(
-            f"The old ages seem to have been cut off: the last age, {ages[-1]}, is taken for an "
-            "open group, and holds too few deaths to be one, so life expectancy will be too low. "
-            f"In place of .sel, use .fdens.regroup(first_age={ages[0]}, open_age={ages[-1]})."
+    ages = array["age"].to_numpy().tolist()
+    if open_age != ages[-1]:
+        cause, remedy = faults.cut_off(ages)
+        raise FdensError(
+            f"{cause}. The coordinate open_ex is for an open group from age {open_age}. {remedy} "
+            "If you have folded or relabelled the ages yourself, use .drop_vars('open_ex')."
         )

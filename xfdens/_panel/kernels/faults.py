@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import RADIX, Floats, births, close
+from xfdens._panel.kernels.cut_ages import is_cut
 
 TOTALS_TOLERANCE = 0.01
 _CLR_TOLERANCE = 1e-4
@@ -27,6 +28,8 @@ class Rules(NamedTuple):
     # The names of those axes, and the widths of a grid whose values are heights.
     dims: tuple[str, str] = ("year", "age")
     widths: tuple[float, ...] | None = None
+    # Whether these are life-table deaths of which nothing says that the last age is open.
+    may_be_cut: bool = False
 
 
 class Fault(NamedTuple):
@@ -100,6 +103,18 @@ def first_fault(history: Floats, rules: Rules) -> Fault:
     )
 
 
+def cut_off(ages: Sequence[float]) -> Fault:
+    """The fault of a table whose ages past the last of these were dropped."""
+    return Fault(
+        f"The old ages have been cut off: the last age, {ages[-1]}, lacks the deaths of all who "
+        "live past it, and so is no open group",
+        f"In place of .sel, use .fdens.regroup(first_age={ages[0]}, open_age={ages[-1]}) on the "
+        "whole table, or select the ages from the result. If the old ages are lost, build the "
+        "table with xfdens.from_qx or from_mx. Declare densities that are not a life table's "
+        "with xfdens.from_densities.",
+    )
+
+
 def screen(
     values: NDArray[Any], *labels: NDArray[Any], rules: Rules, skip: bool, radix: float | None
 ) -> Floats:
@@ -118,6 +133,8 @@ def screen(
         if not skip:
             raise refusal(first_fault(values[tuple(np.argwhere(bad)[0])], rules), bad, labels)
         values = np.where(bad[..., None, None], np.nan, values)
+    if rules.may_be_cut and is_cut(values, np.array(rules.ages)):
+        raise FdensError(". ".join(cut_off(rules.ages)))
     if rules.widths is not None and rules.kind == "density":
         return close(values * np.array(rules.widths), radix or RADIX)
     return values if radix is None else close(values, radix)
@@ -128,6 +145,8 @@ def describe(values: NDArray[Any], *, rules: Rules) -> tuple[NDArray[Any], NDArr
     values = np.asarray(values, dtype=np.float64)
     bad = faulty(values, rules)
     causes, remedies = np.full(bad.shape, "", dtype=object), np.full(bad.shape, "", dtype=object)
+    if rules.may_be_cut and is_cut(values[~bad], np.array(rules.ages)):
+        causes[...], remedies[...] = cut_off(rules.ages)
     for index in map(tuple, np.argwhere(bad)):
         causes[index], remedies[index] = first_fault(values[index], rules)
     return causes, remedies
