@@ -24,13 +24,14 @@ from xfdens.models._windows import Windows
 
 # Kannisto's logistic is a law of the ages from about 80 on.
 _YOUNGEST_SOUND_TOP = 79
+_DEFAULT_AGES = (55, 89)
 
 
 @dataclass(frozen=True, kw_only=True)
 class CountModel(BuiltIn):
     """A model that is fitted to each population's counts. A member states its `_predictor`."""
 
-    ages: tuple[int, int] | None = (55, 89)
+    ages: tuple[int, int] | None = _DEFAULT_AGES
     jump_off: JumpOff = "fitted"
     restrain: bool = True
 
@@ -96,6 +97,10 @@ class CountModel(BuiltIn):
         chosen = (lowest <= ages) & (ages <= highest)
         # A range that runs past the last age does not hold all of the open group.
         chosen[-1] = ages[-1] == highest
+        if self.ages == _DEFAULT_AGES and chosen.any():
+            # Wide groups can leave too few in the default range, which then starts younger.
+            stop = np.flatnonzero(chosen)[-1] + 1
+            chosen[max(stop - self._predictor.fewest_ages, 0) : stop] = True
         if chosen.sum() < self._predictor.fewest_ages:
             raise FdensError(
                 f"Too few ages: {type(self).__name__} needs {self._predictor.fewest_ages} age "
