@@ -60,3 +60,9 @@ def as_backtest(panel):
     both = both.assign_coords(year=both.origin + both.horizon).expand_dims(model=["fm"])
     both.attrs = {"fdens": '{"version": 1, "kind": "density", "missing": "unobserved"}'}
     return both
+
+
+def grouped_rates(dx, groups):
+    """The death rates that an office would publish for these groups of single ages."""
+    table = dx.fdens.life_table()
+    return summed(table.dx, groups) / summed(table.Lx, groups)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from laws import as_backtest, as_forecast, constant, gompertz, improving, unchanging
 
-from xfdens import FdensError, FdensWarning, annuity, life_expectancy, life_table
+from xfdens import FdensError, FdensWarning, annuity, life_expectancy, life_table, regroup
 
 
 @pytest.mark.parametrize("open_age", [85, 110])
@@ -125,9 +125,39 @@ def test_refusals(options, message):
         annuity(unchanging(constant(0.02)), **options)
 
 
-def test_abridged_ages_are_refused():
-    with pytest.raises(FdensError, match="single ages"):
-        annuity(unchanging(gompertz, [0, 1, *range(5, 111, 5)]))
+def test_groups_of_part_years_are_refused():
+    with pytest.raises(FdensError, match=r"whole years of age.*0\.5.*regroup"):
+        annuity(unchanging(gompertz, [0, 0.5, 1, *range(5, 111, 5)]))
+
+
+@pytest.mark.parametrize("open_age", [85, 110])
+def test_the_period_basis_holds_one_years_table_for_ever(open_age):
+    dx = regroup(improving(), open_age=open_age)
+    one, terms = dx.sel(year=2030), {"age": [65, 90], "frequency": 12, "deferral": 2}
+    frozen = annuity(one.drop_vars("year").expand_dims(year=range(2030, 2090)), **terms)
+    for table, year in ((dx, 2030), (one, None), (one, 2030), (dx.sel(year=[2030]), None)):
+        found = annuity(table, basis="period", year=year, **terms)
+        np.testing.assert_allclose(found, frozen, rtol=1e-12)
+        assert found.year == 2030
+    assert (annuity(dx, year=2030, **terms) > frozen).all()
+
+
+def test_the_period_basis_has_a_closed_form_and_stays_lazy(no_compute):
+    with no_compute():
+        found = annuity(unchanging(constant(0.02), years=1)[0].chunk(), basis="period")
+    ratio = np.exp(-0.02) / 1.03
+    assert found.compute() == pytest.approx(ratio / (1 - ratio), rel=1e-9)
+
+
+@pytest.mark.parametrize("year", [2030, [2030]])
+def test_one_table_is_pointed_to_the_period_basis(year):
+    with pytest.raises(FdensError, match="basis='period'"):
+        annuity(improving().sel(year=year))
+
+
+def test_the_period_basis_needs_the_table_of_its_year():
+    with pytest.raises(FdensError, match="year=1999 names no table"):
+        annuity(improving(), basis="period", year=1999)
 
 
 def both_sexes(female, male):

@@ -17,8 +17,6 @@ from xfdens import (
 )
 from xfdens._panel.record import recorded, result_kind
 
-open_group_as_one = pytest.mark.filterwarnings("ignore:The open group from age 85")
-
 
 @pytest.mark.parametrize("groups", [range(111), ABRIDGED_TO_85])
 @pytest.mark.parametrize("age", [None, 65])
@@ -69,18 +67,17 @@ def test_improvement_needs_consecutive_years(panel):
             improvement(part)
 
 
-@open_group_as_one
 @pytest.mark.parametrize("groups", [range(86), ABRIDGED_TO_85])
-def test_every_rate_is_scaled(panel, groups):
+def test_every_closed_rate_is_scaled(panel, groups):
     dx = regroup(panel, groups=groups)
     by_age = 0.5 + dx.age / 100
     factor = by_age * xr.DataArray([1.2, 0.9], coords={"sex": ["male", "female"]})
     for one in (0.8, factor):
         expected = (life_table(dx).mx * one).transpose(*dx.dims)
-        np.testing.assert_allclose(life_table(scale_rates(dx, one)).mx, expected, rtol=1e-8)
+        found = life_table(scale_rates(dx, one)).mx
+        np.testing.assert_allclose(found[..., :-1], expected[..., :-1], rtol=1e-8)
 
 
-@open_group_as_one
 def test_scenarios_pass_to_the_result():
     dx = regroup(curve(constant(0.02)), open_age=85)
     found = scale_rates(dx, xr.DataArray([1.0, 2.0], coords={"scenario": ["base", "double"]}))
@@ -118,12 +115,10 @@ def test_a_factor_that_looks_like_a_percentage_warns(panel):
         scale_rates(panel, 80)
 
 
-def test_a_stress_on_an_open_group_warns_and_its_remedy_is_right(panel):
-    folded, wanted = regroup(panel, open_age=85), life_expectancy(scale_rates(panel, 0.8))
-    with pytest.warns(FdensWarning, match="open group from age 85.*ungroup"):
-        assert (life_expectancy(scale_rates(folded, 0.8)) > wanted).all()
-    found = life_expectancy(scale_rates(folded.fdens.ungroup(), 0.8))
-    np.testing.assert_allclose(found, wanted, atol=0.05)
+@pytest.mark.parametrize("factor", [0.8, 1.25])
+def test_a_stress_reaches_each_age_of_the_open_group(panel, factor):
+    found = life_expectancy(scale_rates(regroup(panel, open_age=85), factor))
+    np.testing.assert_allclose(found, life_expectancy(scale_rates(panel, factor)), atol=0.05)
 
 
 def test_a_negative_percentage_warns_as_a_rate(panel):

@@ -22,7 +22,11 @@ def test_groups_hold_their_ages_deaths(panel):
 
 @pytest.mark.parametrize(
     ("groups", "message"),
-    [([0, 1, 7.5], "7.5 is not among"), ([0, 15, 65, 75, 85], "wider than"), ([60], "two groups")],
+    [
+        ([0, 1, 7.5], "7.5 is not among"),
+        ([*range(0, 40, 5), *range(45, 90, 5)], "lost an age after 35"),
+        ([60], "two groups"),
+    ],
 )
 def test_faulty_groups_are_refused(panel, groups, message):
     with pytest.raises(FdensError, match=message):

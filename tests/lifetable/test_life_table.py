@@ -10,6 +10,7 @@ from xfdens import (
     FdensWarning,
     aggregate,
     annuity,
+    from_mx,
     gini,
     indicators,
     life_expectancy,
@@ -168,7 +169,7 @@ def test_backtests_age_along_the_horizon():
         (lambda dx: life_expectancy(dx, [65, 65]), "repeats"),
         (lambda dx: life_expectancy(dx, basis="both"), "Unknown basis"),
         (lambda dx: life_expectancy(dx[::2], 100, basis="cohort"), "consecutive"),
-        (lambda dx: life_expectancy(dx[0], 100, basis="cohort"), "expand_dims"),
+        (lambda dx: life_expectancy(dx[0], 100, basis="cohort"), "basis='period'"),
         (lambda dx: life_table(dx.sel(age=[65])), "two or more ages"),
         (lambda dx: life_table(clr(dx)), "inverse_clr"),
     ],
@@ -219,8 +220,10 @@ def test_kannisto_counts_reach_the_poisson_optimum():
 
 
 def test_abridged_children_follow_coale_and_demeny():
-    ax = lifetable.ax_from_m0(np.array([0.01, 0.2]), np.array(ABRIDGED, dtype=float), 1.0)
-    np.testing.assert_allclose(ax[:, 1:3], [[1.651 - 0.02816, 2.5], [1.352, 2.5]])
+    rates = life_table(curve(gompertz, ABRIDGED)).mx.assign_coords(sex="male")
+    rates = rates.where(rates.age > 0, xr.DataArray([0.01, 0.2], dims="state"))
+    ax = life_table(from_mx(rates)).ax.sel(age=1)
+    np.testing.assert_allclose(ax, [1.651 - 0.02816, 1.352], rtol=1e-5)
 
 
 @pytest.mark.parametrize("batch", [1, 4, 25])

@@ -1,14 +1,12 @@
 """The coordinate `open_ex`: where it comes from, and everything that must use it."""
 
-import warnings
-
 import numpy as np
 import pytest
 import xarray as xr
 from laws import ABRIDGED_TO_85, constant, curve, drawn_counts, gompertz, improving, summed
 
 import xfdens
-from xfdens import FdensError, FdensWarning, from_counts, from_mx, from_qx, life_expectancy, regroup
+from xfdens import FdensError, from_counts, from_mx, from_qx, life_expectancy, regroup
 from xfdens._lifetable.kernels import open_group
 
 pytestmark = pytest.mark.filterwarnings(
@@ -70,14 +68,15 @@ def test_noisy_deaths_are_not_extrapolated_for_millions_of_years():
     assert life_expectancy(dx, 110) < 2
 
 
-@pytest.mark.filterwarnings("ignore:The last age group")
 def test_few_deaths_draw_the_open_group_toward_the_usual():
     table = curve(gompertz, ABRIDGED_TO_85).fdens.life_table()
     found = []
     for people in (1e2, 1e7):
         exposure = table.Lx * people / table.Lx.sum()
         deaths = (exposure * table.mx).where(table.age < 85, 0.7 * exposure * table.mx)
-        found.append(from_counts(deaths, exposure).open_ex / table.ex[-1])
+        labels = {"age": [*map(str, ABRIDGED_TO_85[:-1]), "85+"]}
+        dx = from_counts(deaths.assign_coords(labels), exposure.assign_coords(labels))
+        found.append(dx.open_ex / table.ex[-1])
     assert found[0] == pytest.approx(1, abs=0.15)
     assert found[1] > 1.3
 
@@ -145,12 +144,15 @@ def test_one_curve_has_a_scalar(folded):
     assert life_expectancy(one, 85) == one.open_ex
 
 
-def test_a_stale_one_is_ignored_with_a_warning(folded):
-    cut = folded.sel(age=slice(60, 80))
-    with pytest.warns(FdensWarning) as caught:
-        found, expected = life_expectancy(cut), life_expectancy(cut.drop_vars("open_ex"))
-    assert sum("from age 85" in str(warning.message) for warning in caught) == 1
-    xr.testing.assert_identical(found, expected)
+def test_a_stale_one_is_refused(folded):
+    with pytest.raises(FdensError, match=r"from age 85.*regroup\(first_age=60, open_age=80\)"):
+        life_expectancy(folded.sel(age=slice(60, 80)))
+
+
+def test_merging_closed_ages_keeps_an_extrapolated_one(folded):
+    bare = folded.drop_vars("open_ex")
+    found = regroup(bare, groups=ABRIDGED_TO_85).open_ex
+    np.testing.assert_allclose(found, life_expectancy(bare, 85))
 
 
 def test_a_negative_one_is_refused(folded):
@@ -200,17 +202,3 @@ def test_other_densities_are_refused(panel):
     for name in ("life_table", "life_expectancy", "gini", "annuity", "regroup"):
         with pytest.raises(FdensError, match=f"{name} needs a life table"):
             getattr(other.fdens, name)()
-
-
-def test_wide_groups_that_were_cut_off_warn(panel):
-    groups = [0, 1, *range(5, 100, 5)]
-    table = regroup(panel, groups=groups).fdens.life_table()
-    rates, younger = table.mx, table.drop_vars("open_ex").sel(age=slice(75))
-    with pytest.warns(FdensWarning, match="from 75, is taken as open"):
-        from_counts(younger.dx, younger.Lx)
-    with pytest.warns(FdensWarning, match="from 75, is taken as open.*drop_vars"):
-        cut = from_mx(rates.sel(age=slice(75)))
-    assert abs(life_expectancy(cut.drop_vars("open_ex")) - life_expectancy(panel)).mean() < 1
-    with warnings.catch_warnings(action="ignore"):
-        warnings.filterwarnings("error", "The last age group")
-        from_mx(regroup(panel, groups=groups, open_age=75).fdens.life_table().mx)

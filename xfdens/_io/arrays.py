@@ -7,9 +7,9 @@ import xarray as xr
 
 from xfdens._io.request import Notes
 from xfdens._lifetable.kernels import conversion, open_group
-from xfdens._lifetable.open_ex import open_ex_of, warn_of_cut_groups, with_open_ex, without_open_ex
+from xfdens._lifetable.open_ex import closed_if_cut, open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.ages import has_open_group, parse_age
+from xfdens._panel.ages import has_open_group, is_marked_open, parse_age, refuse_lost_groups
 from xfdens._panel.blocks import (
     apply_many,
     by_population,
@@ -58,9 +58,9 @@ def from_qx(qx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
 def from_mx(mx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
     """Life-table deaths from central death rates.
 
-    For single ages, `qx = mx / (1 + (1 - ax) * mx)`, with `ax` as in `life_table`. Ages 1-4 follow
-    Coale and Demeny, and other wide groups Reed and Merrell. The deaths then follow as in
-    `from_qx`.
+    For single ages, `qx = mx / (1 + (1 - ax) * mx)`, with `ax` as in `life_table`. Wider groups
+    take their `ax` from `life_table` too, which therefore gives these rates back. The deaths then
+    follow as in `from_qx`.
 
     Parameters
     ----------
@@ -76,7 +76,9 @@ def from_mx(mx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
     -------
     xarray.DataArray
         With the dims of `mx`, and lazy if it is. Each curve sums to 100,000. If the open group
-        starts under age 100, the coordinate `open_ex` holds its life expectancy, `1 / mx`.
+        starts under age 100, or under 110 in an abridged table, the coordinate `open_ex` holds its
+        life expectancy, `1 / mx`. If the last rate is that of a closed group, such as 80-84,
+        Kannisto's logistic goes on from it. A label such as "85+" rules that out.
 
     Examples
     --------
@@ -126,6 +128,7 @@ def with_ages(array: xr.DataArray) -> xr.DataArray:
     if "age" in array.indexes and array["age"].dtype.kind in "OUT":
         ages = [parse_age(label) for label in array["age"].to_numpy().tolist()]
         if all(ages):
+            refuse_lost_groups(array["age"].to_numpy().tolist())
             array = array.assign_coords(age=[age.start for age in ages if age])
     return labelled(array)
 
@@ -153,7 +156,7 @@ def convert(
     """
     values, *others = _matched(measure, values, *exposure)
     inherited = open_ex_of(values) if measure in ("qx", "lx") else None
-    values = without_open_ex(values)
+    values, is_open = without_open_ex(values), is_open or is_marked_open(values)
     given = [with_time(array, MORTALITY) for array in (values, *others)]
     located = values
     if (lazy := next(filter(is_lazy, given), None)) is not None:
@@ -176,9 +179,13 @@ def convert(
         strict=strict,
         is_open=is_open,
     )
+    is_told = measure in ("mx", "deaths") and open_group.matters(ages)
+    if is_told and not is_open:
+        open_ex, is_cut = closed_if_cut(open_ex, deaths, *given)
+        if not is_lazy(deaths) and is_cut:
+            notes.closed_at.add(ages[-1].item())
     if "year" not in values.dims:
         deaths, open_ex = deaths.squeeze("year"), open_ex.squeeze("year")
-    is_told = measure in ("mx", "deaths") and open_group.matters(ages)
     if not is_lazy(deaths):
         is_told = bool(open_ex.notnull().any())
         notes.smoothed += int(smoothed.sum())
@@ -187,8 +194,6 @@ def convert(
             notes.closed_at.add(ages[-1].item())
     deaths = ordered_like(deaths, values).assign_coords(values.coords)
     deaths = with_open_ex(deaths, open_ex if is_told else inherited)
-    if is_told and not is_open:
-        warn_of_cut_groups(deaths, *([values, *others] if others else []))
     return stamp_densities(deaths, like=values)
 
 

@@ -88,8 +88,8 @@ def read(
     -------
     xarray.DataArray
         `dx(year, state, sex, age)`, with any further dims of the populations before `sex`. Each
-        curve sums to 100,000. Where the last age is under 100 and the source says how long its
-        open group lives, that is the coordinate `open_ex`.
+        curve sums to 100,000. Where the last age is under 100, or under 110 in an abridged
+        table, and the source says how long its open group lives, that is the coordinate `open_ex`.
 
     Examples
     --------

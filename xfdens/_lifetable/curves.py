@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._lifetable.open_ex import open_ex_input, open_ex_of, without_open_ex
+from xfdens._lifetable.kernels import groups, open_group
+from xfdens._lifetable.open_ex import open_ex_input, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
@@ -21,12 +22,12 @@ from xfdens._panel.values import life_tables, stamp_densities
 Ages: TypeAlias = float | Sequence[float] | NDArray[np.number] | xr.DataArray
 
 _YOUNGEST_SOUND_OPEN_AGE = 65
+_PERIOD = "basis='period' to use one year's mortality at all ages"
 
 
 def checked_tables(panel: object, caller: str, *, radix: float | None = None) -> xr.DataArray:
-    """Checked life-table deaths that keep their recipe, and their `open_ex` unless it is stale."""
+    """Checked life-table deaths that keep their recipe and their `open_ex`."""
     array = life_tables(panel, caller, radix=radix)
-    array = without_open_ex(array) if open_ex_of(array) is None else array
     return stamp_densities(array, like=array, **_recipe(as_array(panel)))
 
 
@@ -76,9 +77,12 @@ def age_positions(array: xr.DataArray, age: Ages, name: str = "age") -> list[int
     wanted = option.several(name, age)
     unknown = [one for one in wanted if not option.is_number(one) or one not in ages]
     if unknown or not wanted:
+        is_inside = any(option.is_whole(one) and ages[0] < one <= groups.TOP_AGE for one in unknown)
         raise FdensError(
             f"{name}={listing(map(repr, unknown)) or age} is not among the panel's ages "
             f"({listing(ages, 3)}, up to {ages[-1]})."
+            + " .fdens.ungroup() gives every whole age up to 110."
+            * is_inside
         )
     if len(set(wanted)) < len(wanted):
         raise FdensError(f"age={listing(wanted)} repeats an age. Give each once.")
@@ -93,16 +97,21 @@ def at_ages(
     return result if option.is_several(age) else result.squeeze("age")
 
 
-def cohort_dim(array: xr.DataArray, purpose: str) -> str:
-    """The `time_dim` of a panel with single ages, along which cohorts age."""
+def single_ages(array: xr.DataArray, purpose: str) -> xr.DataArray:
+    """Each year of age that a cohort can be followed from, which may lie inside a group."""
     ages = array["age"].to_numpy()
-    if np.any(np.diff(ages) != 1):
+    if (odd := ages[(ages - ages[0]) % 1 > 0]).size:
         raise FdensError(
-            f"{purpose} needs single ages, and the panel's are {listing(ages, 4)}. "
-            "Split the groups with .fdens.ungroup() first."
+            f"{purpose} needs groups of whole years of age, and some start at {listing(odd)}. "
+            "Merge those first with .fdens.regroup(groups=...)."
         )
-    held = f".expand_dims(year=range(first, first + {ages.size}))"
-    return time_dim(array, purpose, f"a forecast, or hold one year's mortality fixed with {held}")
+    single = np.arange(ages[0], (groups.TOP_AGE if open_group.is_large(ages) else ages[-1]) + 1)
+    return xr.DataArray(single, coords={"age": single})
+
+
+def cohort_dim(array: xr.DataArray, purpose: str) -> str:
+    """The `time_dim` along which cohorts age."""
+    return time_dim(array, purpose, f"a forecast, or {_PERIOD}")
 
 
 def time_dim(array: xr.DataArray, purpose: str, wanted: str = "two or more years") -> str:
@@ -139,6 +148,7 @@ def require_cohort(
         f"and the array ends at {last}. Forecast with h={h} or more"
         + (", and include_history=True." if has_history else ".")
         + hint
+        + f" Or pass {_PERIOD}." * (array.sizes[dim] == 1)
     )
 
 

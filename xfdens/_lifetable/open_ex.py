@@ -3,13 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from xfdens._lifetable.kernels import open_group
-from xfdens._panel.blocks import Input, is_lazy
-from xfdens._panel.errors import FdensError, warn
-from xfdens._panel.roles import OPEN_EX
-
-# The rate of so many deaths is known to a tenth.
-_TELLING_DEATHS = 100
+from xfdens._lifetable.kernels import conversion, cut_off
+from xfdens._panel.blocks import Input, apply_many, is_lazy
+from xfdens._panel.errors import FdensError
+from xfdens._panel.roles import MORTALITY, OPEN_EX
 
 
 def with_open_ex(array: xr.DataArray, values: xr.DataArray | xr.Variable | None) -> xr.DataArray:
@@ -31,12 +28,7 @@ def open_ex_of(array: xr.DataArray) -> xr.DataArray | None:
     if OPEN_EX not in array.coords:
         return None
     values, last = xr.DataArray(array.coords.variables[OPEN_EX]), array["age"].item(-1)
-    if (open_age := values.attrs.get("open_age", last)) != last:
-        warn(
-            f"The coordinate open_ex is for an open group from age {open_age}, and these ages end "
-            f"at {last}, so it is ignored. To fold old ages, use .fdens.regroup(open_age={last}) "
-            "on the whole curves."
-        )
+    if values.attrs.get("open_age", last) != last:
         return None
     if "age" in values.dims or values.dtype.kind not in "iuf":
         raise FdensError(
@@ -56,22 +48,21 @@ def open_ex_input(array: xr.DataArray, *core: str) -> Input:
     return values.expand_dims({d: array.sizes[d] for d in core if d not in values.dims}), core
 
 
-def warn_of_cut_groups(tables: xr.DataArray, *counts: xr.DataArray) -> None:
-    """Warn if wide groups were cut off at some age, so that the last is wrongly taken as open.
+def closed_if_cut(
+    open_ex: xr.DataArray, tables: xr.DataArray, *given: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """`open_ex` by the law of old ages if the ages were cut off, and whether they were.
 
-    `counts` are the deaths and the exposure, if the tables were made of those.
+    The tables were made of the `given` rates, or deaths and exposure. All have a dim of years.
     """
     ages = tables["age"].to_numpy().astype(np.float64)
-    if is_lazy(tables) or ages[-1] - ages[-2] == 1 or (open_ex := open_ex_of(tables)) is None:
-        return
-    rate = 1 / open_ex.variable
-    if counts:
-        died, at_risk = (array.variable.isel(age=-1) for array in counts)
-        rate = (died / at_risk).where(died >= _TELLING_DEATHS)
-    deaths = tables.variable.transpose(*rate.dims, "age").to_numpy()
-    if open_group.seems_cut(rate.to_numpy(), deaths, ages):
-        warn(
-            f"The last age group, from {ages[-1]:g}, is taken as open, and its death rate is as "
-            "low as a closed group's. If older ages were left out, life expectancy is too high by "
-            "years. Include them, or have them extrapolated with .drop_vars('open_ex')."
-        )
+    closed, evidence = apply_many(
+        conversion.if_cut,
+        [(array, MORTALITY.history) for array in (tables, *given)],
+        [["year"], ["_sum"]],
+        sizes={"_sum": cut_off.SUMS},
+        ages=ages,
+    )
+    sums = xr.DataArray(evidence.variable.sum(evidence.dims[:-1]))
+    is_cut = apply_many(cut_off.is_cut, [(sums, ["_sum"])], [[]], dtypes=[bool], ages=ages)[0]
+    return open_ex.copy(data=open_ex.variable.where(~is_cut.variable, closed.variable).data), is_cut

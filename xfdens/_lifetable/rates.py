@@ -11,7 +11,7 @@ from xfdens._lifetable.curves import (
     table_inputs,
     time_dim,
 )
-from xfdens._lifetable.kernels import changes
+from xfdens._lifetable.kernels import changes, open_group
 from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many, is_lazy
@@ -64,9 +64,8 @@ def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArr
     Parameters
     ----------
     panel
-        Densities with an `age` dim. If they have an `open_ex`, the open group's one rate,
-        `1 / open_ex`, is scaled. That moves its life more than the same factor at each single age
-        would, so for a stress use `ungroup` first.
+        Densities with an `age` dim. In the open group the rate at each year of age is scaled. Its
+        `mx` moves by less than the factor, since those who live longer reach higher rates.
     factor
         A number above zero, or an array of them over any of the panel's dims, selected by label.
         Any other dim, such as a scenario, passes to the result.
@@ -85,27 +84,23 @@ def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArr
     """
     array = checked_tables(panel, "scale_rates")
     factors, ages = _factors(factor, array), array["age"].to_numpy().astype(np.float64)
-    if not is_lazy(array) and not is_lazy(factors):
-        _warn_of_doubtful_factors(factors, array)
+    if not is_lazy(factors):
+        _warn_of_percent(factors)
     inputs = [*table_inputs(array), (factors, ["_age"])]
-    deaths, open_ex = apply_many(changes.scaled, inputs, [["age"], []], ages=ages)
-    result = with_open_ex(deaths, open_ex if OPEN_EX in array.coords else None)
+    # A law fitted to the scaled closed groups is not the old law scaled, so open_ex must tell it.
+    is_told = OPEN_EX in array.coords or open_group.is_large(ages)
+    deaths, open_ex = apply_many(changes.scaled, inputs, [["age"], []], ages=ages, is_told=is_told)
+    result = with_open_ex(deaths, open_ex if is_told else None)
     earlier = recorded(array).recipe.options.get("rates_times", 1)
     is_known = option.is_number(factor) and option.is_number(earlier)
     return stamp_tables(result, array, rates_times=earlier * factor if is_known else "an array")
 
 
-def _warn_of_doubtful_factors(factors: xr.DataArray, array: xr.DataArray) -> None:
+def _warn_of_percent(factors: xr.DataArray) -> None:
     if (least := float(factors.min())) >= _LEAST_PERCENTAGE:
         warn(
             f"factor={least:g} makes every death rate at least {least:g} times as high. If "
             f"{least:g}% was meant, write {least / 100:g}."
-        )
-    if OPEN_EX in array.coords and (factors.isel(_age=-1) != 1).any():
-        warn(
-            f"The open group from age {array['age'].item(-1)} has one death rate, and scaling that "
-            "moves life expectancy more than scaling the rate at each of its ages: by about half "
-            "a year more, for a factor of 0.8 at 85. For a stress, use .fdens.ungroup() first."
         )
 
 

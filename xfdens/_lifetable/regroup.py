@@ -18,11 +18,11 @@ from xfdens._lifetable.kernels import groups as kernels
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
+from xfdens._panel.ages import is_marked_open, lost_ages, marked_open
 from xfdens._panel.blocks import apply_many, is_lazy, ordered_like
 from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.kernels import RADIX
-from xfdens._panel.labels import labelled
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import close
 
@@ -53,9 +53,10 @@ def regroup(
     Returns
     -------
     xarray.DataArray or xarray.Dataset
-        With the dims of `panel` and fewer ages. Each curve sums to 100,000, and if old ages are
-        folded into a group that starts under 100, the coordinate `open_ex` keeps its life
-        expectancy. Counts are summed; a sum with an unknown or a suppressed part is unknown.
+        With the dims of `panel` and fewer ages. Each curve sums to 100,000, and if ages are merged
+        the coordinate `open_ex` keeps the life expectancy of an open group that starts under 100,
+        or under 110 after wide groups. Counts are summed; a sum with an unknown or a suppressed
+        part is unknown.
 
     Examples
     --------
@@ -70,8 +71,8 @@ def regroup(
         return _regrouped_counts(counts, _starts(counts["deaths"], first_age, open_age, groups))
     array = checked_tables(panel, "regroup", radix=RADIX)
     ages, starts = array["age"].to_numpy(), _starts(array, first_age, open_age, groups)
-    is_folded = starts[-1] < ages.size - 1
-    is_told = open_group.matters(ages[starts]) if is_folded else OPEN_EX in array.coords
+    is_merged = len(starts) < ages.size - starts[0]
+    is_told = open_group.matters(ages[starts]) if is_merged else OPEN_EX in array.coords
     deaths, open_ex = apply_many(
         kernels.folded,
         table_inputs(array),
@@ -84,7 +85,7 @@ def regroup(
     return stamp_tables(close(stamp_tables(deaths, array)), array)
 
 
-def ungroup(panel: xr.DataArray, open_age: int = 110) -> xr.DataArray:
+def ungroup(panel: xr.DataArray, open_age: int = kernels.TOP_AGE) -> xr.DataArray:
     """Split age groups into single years of age, and spread the open group up to `open_age`.
 
     The hazards are a standard age pattern times a smooth curve, set so that each group keeps its
@@ -148,19 +149,17 @@ def _starts(
         )
     starts = [first, *sorted(start for start in starts if first < start < last), last]
     if groups is not None:
-        _require_widening(ages[starts])
+        _require_no_gap(ages[starts])
     return starts
 
 
-def _require_widening(ages: NDArray[Any]) -> None:
-    try:
-        labelled(xr.DataArray(np.ones(ages.size), coords={"age": ages}))
-    except FdensError:
+def _require_no_gap(ages: NDArray[Any]) -> None:
+    if (wide := lost_ages(ages)).size:
         raise FdensError(
-            f"Groups that start at {listing(ages, 30)} could not be told from a table that lacks "
-            "some ages. No group may be wider than the next, and the last two closed groups must "
-            "be equally wide."
-        ) from None
+            f"Groups that start at {listing(ages, 30)} could not be told from a table that has "
+            f"lost an age after {ages[wide[0]]}, since the groups around that one are all equally "
+            "wide. Split it like those."
+        )
 
 
 def _regrouped_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
@@ -184,4 +183,5 @@ def _regrouped_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
         name: ordered_like(result, given).assign_attrs(given.attrs)
         for (name, given), result in zip(counts.data_vars.items(), results, strict=False)
     }
-    return xr.Dataset(arrays, attrs=counts.attrs).assign_coords(age=counts["age"].values[starts])
+    sums = xr.Dataset(arrays, attrs=counts.attrs).assign_coords(age=counts["age"].values[starts])
+    return marked_open(sums) if is_marked_open(counts) else sums

@@ -11,13 +11,14 @@ from xfdens._lifetable.curves import (
     checked_tables,
     cohort_dim,
     require_cohort,
+    single_ages,
     stamp_output,
     stamp_tables,
     table_ages,
     table_inputs,
 )
 from xfdens._lifetable.deferred import sources_of
-from xfdens._lifetable.kernels import cohort, lifetable, streamed
+from xfdens._lifetable.kernels import cohort, lifetable, open_group, streamed
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
@@ -43,8 +44,9 @@ def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period
 
     `lx` is the sum of `dx` from x on, and `qx = dx / lx`. In a group n years wide,
     `Lx = n * (lx - dx) + ax * dx` and `mx = dx / Lx`. `Tx` is the sum of `Lx` from x on, and
-    `ex = Tx / lx`. `ax` is `n / 2`, except at age 0 (Andreev and Kingkade 2015), at ages 1-4 of an
-    abridged table (Coale and Demeny), and in the open group.
+    `ex = Tx / lx`. For single ages `ax` is a half, except at age 0 (Andreev and Kingkade 2015).
+    Ages 1-4 of an abridged table follow Coale and Demeny. In an adult's wider group the hazard
+    rises as a Gompertz curve, at the slope between the groups on either side.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period
         says. Without it, Kannisto's logistic is extrapolated from the oldest closed groups.
     basis
         "period" uses one year's mortality at all ages. "cohort" takes `qx[cohort + x, x]`, which
-        needs single ages and consecutive years.
+        needs consecutive years. Age groups are split as by `ungroup`, and summed again.
 
     Returns
     -------
@@ -72,7 +74,8 @@ def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period
     """
     option.choice("basis", basis, ("period", "cohort"))
     array = checked_tables(panel, "life_table", radix=RADIX)
-    ages, is_told = table_ages(array), OPEN_EX in array.coords
+    ages = table_ages(array)
+    is_told = OPEN_EX in array.coords or (basis == "cohort" and open_group.is_large(ages))
     array = array if basis == "period" else _cohorts(array, ages)
     results = apply_many(lifetable.columns, table_inputs(array), [["age"]] * 7, ages=ages)
     columns = {
@@ -100,7 +103,7 @@ def life_expectancy(
         One of the panel's ages, or a list of them. None is the first.
     basis
         "period" uses one year's mortality at all ages. "cohort" follows those who have that age
-        at the start of each year, which needs single ages and consecutive years.
+        at the start of each year, which needs consecutive years.
 
     Returns
     -------
@@ -143,14 +146,23 @@ def _period(array: xr.DataArray, starts: list[int], sources: xr.DataArray | None
 def _cohort(array: xr.DataArray, starts: list[int]) -> xr.DataArray:
     dim, ages = cohort_dim(array, "Cohort life expectancy"), table_ages(array)
     complete = _complete(array, dim, min(starts))
-    inputs, sizes = table_inputs(array, dim), {dim: complete.sizes[dim], "age": len(starts)}
-    result = apply(cohort.expectancy, inputs, [dim, "age"], sizes=sizes, ages=ages, starts=starts)
+    single = single_ages(array, "Cohort life expectancy")
+    result = apply(
+        cohort.expectancy,
+        table_inputs(array, dim),
+        [dim, "age"],
+        sizes={dim: complete.sizes[dim], "age": len(starts)},
+        batched=single.size > ages.size,
+        ages=ages,
+        starts=age_positions(single, ages[starts]),
+    )
     return result.assign_coords(complete.coords)
 
 
 def _cohorts(array: xr.DataArray, ages: Floats) -> xr.DataArray:
     """The deaths and the `open_ex` of each complete cohort."""
     dim = cohort_dim(array, "A cohort life table")
+    single_ages(array, "A cohort life table")
     if "year" not in array.coords or array["year"].dims != (dim,):
         raise FdensError(
             "A cohort life table needs one year for each horizon of these forecasts. Select one "
@@ -173,7 +185,8 @@ def _cohorts(array: xr.DataArray, ages: Floats) -> xr.DataArray:
 
 def _complete(array: xr.DataArray, dim: str, start: int, hint: str = "") -> xr.DataArray:
     """The years from which a cohort at the position `start` can be followed to its end."""
-    needed, first = array.sizes["age"] - start, int(array[dim][0])
-    require_cohort(array, dim, age=array["age"].item(start), start=first, needed=needed, hint=hint)
+    age, first = array["age"].item(start), int(array[dim][0])
+    needed = round(array["age"].item(-1) - age) + 1
+    require_cohort(array, dim, age=age, start=first, needed=needed, hint=hint)
     years = slice(array.sizes[dim] - needed + 1)
     return without_open_ex(array).isel({dim: years, "age": 0}, drop=True)

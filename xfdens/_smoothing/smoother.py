@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
+from xfdens._panel.ages import is_marked_open
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.counts import BELOW, template_of
 from xfdens._panel.kernels import Floats
@@ -68,9 +69,8 @@ class Smoother:
         self.layout = layout = Layout(template, is_lazy(template))
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(layout.order, missing_dims="ignore").to_numpy()
-        self.form = tables.Form(
-            ages, np.resize(male, layout.sexes), isinstance(data, xr.Dataset), as_it_was
-        )
+        is_counts, is_open = isinstance(data, xr.Dataset), is_marked_open(data)
+        self.form = tables.Form(ages, np.resize(male, layout.sexes), is_counts, as_it_was, is_open)
         self._when = Calendar.of(template["year"].to_numpy())
         self.cells = layout.task(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))
         self._has_open_ex, self._first_pools = open_group.matters(ages), 1

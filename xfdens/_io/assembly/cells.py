@@ -117,7 +117,10 @@ def _numbers(
             # A helper counts at the open age alone.
             starts = ages.each(lambda age: age.start, np.int64)
             is_last = (starts == starts.max()) | ages.where(lambda age: age.is_open)
-            cells[i] = np.where(is_last & (starts < open_group.EXTRAPOLATED_FROM), cells[i], "")
+            is_told = (starts < open_group.EXTRAPOLATED_FROM) | open_group.matters(
+                np.unique(starts)
+            )
+            cells[i] = np.where(is_last & is_told, cells[i], "")
     return numbers(), limits
 
 

@@ -22,6 +22,7 @@ from xfdens._io.request import Notes, Request
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._lifetable.regroup import regroup
+from xfdens._panel.ages import marked_open
 from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled
@@ -117,6 +118,8 @@ def _counts(lineup: Lineup, ages: Ints) -> xr.Dataset:
     if is_hidden.any():
         below = max(source.below for curves in parts for source in set(curves.sources.tolist()))
         counts["suppressed"] = lineup.array(is_hidden, ages).assign_attrs(below=below)
+    if all(curves.is_open.all() for curves in lineup.chosen):
+        counts = marked_open(counts)
     try:
         return checked_counts(counts, may_be_empty=True)
     except FdensError as error:

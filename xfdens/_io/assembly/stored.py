@@ -15,7 +15,7 @@ from xfdens._io.assembly.stored_tables import has_sound_curve, life_tables
 from xfdens._io.assembly.variables import renamed, unfilled, usual_names, variables
 from xfdens._io.formats.stores import open_store, with_dates
 from xfdens._io.request import Notes, Request, Unusable
-from xfdens._panel.ages import has_open_group
+from xfdens._panel.ages import has_open_group, marked_open
 from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import with_years
@@ -104,7 +104,8 @@ def _panel(
         arrays[role] = _populations(with_ages(array), request)
     if is_counts:
         credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
-        return checked_counts(xr.Dataset(arrays, attrs=credits).drop_encoding(), may_be_empty=True)
+        counts = xr.Dataset(arrays, attrs=credits).drop_encoding()
+        return checked_counts(marked_open(counts) if is_open else counts, may_be_empty=True)
     return life_tables(arrays, request, notes, is_strict=is_strict, is_open=is_open)
 
 

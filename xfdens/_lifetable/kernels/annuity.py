@@ -1,4 +1,4 @@
-"""The present value of payments to a cohort. Deaths end in (year, age), with single ages."""
+"""The present value of payments to a cohort. Deaths end in (year, age)."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._lifetable.kernels import cohort, tail
+from xfdens._lifetable.kernels import tail
+from xfdens._lifetable.kernels.cohort import Cohorts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 
@@ -30,24 +31,25 @@ class Payments(NamedTuple):
 
 
 def present_values(
-    *arrays: Floats, ages: Floats, starts: Sequence[int], payments: Payments
+    *arrays: Floats, ages: Floats, starts: Sequence[int], payments: Payments, is_period: bool
 ) -> Floats:
-    """The value at each position in `starts` of payments that are bought in the first year.
+    """The value of payments bought in the first year, at `starts` years past the first age.
 
     `arrays` holds the buyers' deaths and `open_ex`, the spouses' if there is a reversion, and
     last the spot rates for 1, 2, ... years. The last rate holds for all later payments.
     """
     deaths, open_ex, *spouses, spot = arrays
-    values = []
+    buyers, values = Cohorts(deaths, open_ex, ages), []
+    partners = Cohorts(spouses[0], spouses[1], ages) if spouses else None
     for start in starts:
         spouse_start = start + payments.spouse_gap if spouses else start
         # From this year on neither mortality nor interest changes.
-        level = max(ages.size - min(start, spouse_start) + tail.years(ages), spot.shape[-1])
+        level = max(buyers.top + 1 - min(start, spouse_start) + tail.years(ages), spot.shape[-1])
         span = min(max(level, payments.deferral + 1), payments.years()) + 1
-        buyer = cohort.dying(deaths, open_ex, ages, start, span)
+        buyer = buyers.dying(start, span, is_period=is_period)
         value = _while_all_live([buyer], spot, payments)
-        if spouses:
-            spouse = cohort.dying(spouses[0], spouses[1], ages, spouse_start, span)
+        if partners:
+            spouse = partners.dying(spouse_start, span, is_period=is_period)
             to_spouse, to_both = (
                 _while_all_live(lives, spot, payments) for lives in ([spouse], [buyer, spouse])
             )

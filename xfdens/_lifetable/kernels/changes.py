@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xfdens._lifetable.kernels import lifetable
+from xfdens._lifetable.kernels import lifetable, tail
 from xfdens._lifetable.kernels.hazards import deaths_from, probabilities, survivors
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
@@ -27,18 +27,24 @@ def improvement(deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats) 
 
 
 def scaled(
-    deaths: Floats, male: Floats, open_ex: Floats, factors: Floats, *, ages: Floats
+    deaths: Floats, male: Floats, open_ex: Floats, factors: Floats, *, ages: Floats, is_told: bool
 ) -> tuple[Floats, Floats]:
-    """Deaths and `open_ex` with the life table's `mx` times `factors`: one, or one for each age."""
+    """Deaths and `open_ex` with the death rates times `factors`: one, or one for each age.
+
+    The last factor applies to each year of age in the open group.
+    """
     if (wrong := ~(np.isfinite(factors) & (factors > 0))).any():
         raise FdensError(
             f"factor must be above zero everywhere, and holds {factors[wrong][0]}. Write 1 where "
             "the rates should stay, for example with .fillna(1)."
         )
     qx, widths = probabilities(deaths, survivors(deaths))[..., :-1], np.diff(ages)
-    mx = qx / (widths - (widths - lifetable.ax_from_q0(qx[..., 0], ages, male)) * qx)
-    mx = mx * factors[..., : ages.size - 1]
-    ax = lifetable.ax_from_m0(mx[..., 0], ages, male)
+    mx = qx / (widths - (widths - lifetable.closed_ax(deaths, ages, male)) * qx)
     # An age that nobody outlives has no rate to scale.
-    qx = np.where(qx == 1, 1, np.minimum(widths * mx / (1 + (widths - ax) * mx), 1))
-    return deaths_from(qx), np.broadcast_to(open_ex / factors[..., -1], qx.shape[:-1]).copy()
+    qx = np.where(qx == 1, 1, lifetable.closed_qx(mx * factors[..., : ages.size - 1], ages, male))
+    if not is_told:
+        return deaths_from(qx), np.full(qx.shape[:-1], np.nan)
+    rates = tail.rates(deaths, ages, open_ex)
+    moved = np.minimum(rates * factors[..., -1:], tail.NO_SURVIVORS)
+    gain = tail.expectancy(moved) / tail.expectancy(rates)
+    return deaths_from(qx), tail.open_expectancy(deaths, ages, open_ex) * gain

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import lifetable, tail
+from xfdens._lifetable.kernels import groups, tail
 from xfdens._lifetable.kernels.hazards import survivors
 from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats, dot, picked
@@ -104,7 +104,9 @@ def _summaries(lives: _Lives) -> tuple[Floats, ...]:
 
 
 def _lives(deaths: Floats, male: Floats, open_ex: Floats, ages: Floats) -> _Lives:
-    rates, top = tail.rates(deaths, ages, open_ex), ages.size - 1
+    rates = tail.rates(deaths, ages, open_ex)
+    ages, deaths, closed_ax = groups.finest(deaths, male, ages)
+    top = ages.size - 1
     all_ages = np.append(ages[:-1], ages[-1] + np.arange(rates.shape[-1]))
     shares = np.empty((*deaths.shape[:-1], all_ages.size))
     shares[..., : top + 1] = deaths / deaths.sum(axis=-1, keepdims=True)
@@ -112,7 +114,7 @@ def _lives(deaths: Floats, male: Floats, open_ex: Floats, ages: Floats) -> _Live
     shares[..., top + 1 :] = shares[..., top, None] * np.cumprod(surviving, axis=-1)
     shares[..., top:-1] *= 1 - surviving
     ax = np.full_like(shares, 0.5)
-    ax[..., :top] = lifetable.ax_from_q0(shares[..., 0], ages, male)
+    ax[..., :top] = closed_ax
     ax[..., -1] = 1 / rates[..., -1]
     return _Lives(all_ages, shares, survivors(shares), ax)
 

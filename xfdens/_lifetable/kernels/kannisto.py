@@ -14,6 +14,9 @@ _SLOPE_SPREAD = 0.01
 _TYPICAL_MIDPOINT = 102.0
 # A falling rate would let some live for ever, and no population ages faster than the upper bound.
 _SLOPES = (0.0, 0.25)
+# The weight that best gives the life of groups open at 75 to 85, in the Human Mortality Database
+# and the US states. The bounds hold the slopes of all their tables.
+_CONVERGENCE, _CONVERGING_SLOPES = 0.7, (0.05, 0.2)
 _HIGHEST_START = 0.99
 _LARGEST_LOG_ODDS = 30.0
 _STEPS = 20
@@ -52,6 +55,17 @@ def fit_rates(rates: Floats, weights: Floats, ages: Floats) -> Logistic:
     bounded = np.where(usable, np.minimum(rates, _HIGHEST_START), 0.5)
     log_odds = np.log(bounded / (1 - bounded))
     return _line(log_odds, np.where(usable, weights, 0), ages, shrink=True)
+
+
+def steered(fit: Logistic, age: float) -> Logistic:
+    """The fit with its rate at `age` kept, and its slope drawn toward the typical midpoint.
+
+    Populations differ far less at 100 than at 70, so a low rate is followed by a steep rise.
+    """
+    level = fit.level + fit.slope * (age - fit.centre)
+    converging = np.clip(-level / (_TYPICAL_MIDPOINT - age), *_CONVERGING_SLOPES)
+    slope = fit.slope ** (1 - _CONVERGENCE) * converging**_CONVERGENCE
+    return Logistic(level, slope, np.full_like(level, age))
 
 
 def fit_counts(

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xfdens._lifetable.kernels import tail
-from xfdens._lifetable.kernels.hazards import probabilities, survivors
+from xfdens._lifetable.kernels import tail, within
+from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_hazards
 from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats, dot
 
@@ -37,27 +37,38 @@ def a0_from_q0(q0: Floats, male: Floats | float) -> Floats:
     return a0
 
 
-def ax_from_m0(m0: Floats, ages: Floats, male: Floats | float) -> Floats:
-    """The years lived in each closed group by those who die in it, given the first group's rate.
-
-    That is half the group's width, except at age 0 and at ages 1 to 4 taken together.
-    """
-    ax = np.empty((*np.broadcast(m0, male).shape, ages.size - 1))
-    ax[...] = np.diff(ages) / 2
-    young = _young_groups(ages)
-    if young > 0:
-        ax[..., 0] = a0_from_m0(m0, male)
-    if young > 1:
-        # Coale and Demeny's rule, as Preston, Heuveline and Guillot restate it for rates.
-        girls = np.where(m0 >= 0.107, 1.361, 1.522 - 1.518 * m0)
-        boys = np.where(m0 >= 0.107, 1.352, 1.651 - 2.816 * m0)
-        ax[..., 1] = girls + male * (boys - girls)
+def closed_ax(deaths: Floats, ages: Floats, male: Floats | float) -> Floats:
+    """The years lived in each closed group by those who die in it."""
+    if within.is_wide(ages).any():
+        ax = within.years_lived(to_hazards(deaths), ages)
+    else:
+        ax = np.empty((*deaths.shape[:-1], ages.size - 1))
+        ax[...] = np.diff(ages) / 2
+    for group, lived in _young_ax_of(deaths, dot(deaths, np.ones(ages.size)), ages, male).items():
+        ax[..., group] = lived
     return ax
 
 
-def ax_from_q0(q0: Floats, ages: Floats, male: Floats | float) -> Floats:
-    """As `ax_from_m0`, given the first group's probability of death."""
-    return ax_from_m0(q0 / (1 - (1 - a0_from_q0(q0, male)) * q0), ages, male)
+def wide_ax(hazards: Floats, ages: Floats) -> dict[int, Floats]:
+    """The `ax` of the groups that are wider than a year, by position, as `expectancy` takes it."""
+    lived = within.years_lived(hazards, ages)
+    return {int(group): lived[..., group] for group in np.flatnonzero(within.is_wide(ages))}
+
+
+def closed_qx(rates: Floats, ages: Floats, male: Floats | float) -> Floats:
+    """The probabilities of death of the closed groups' rates: the way back from `closed_ax`."""
+    widths, is_wide = np.diff(ages), within.is_wide(ages)
+    ax = np.empty_like(rates)
+    ax[...] = widths / 2
+    for group, lived in _young_ax(rates[..., 0], ages, male).items():
+        ax[..., group], is_wide[group] = lived, False
+    qx = np.minimum(widths * rates / (1 + (widths - ax) * rates), 1)
+    if not is_wide.any():
+        return qx
+    # A single year's hazard is known, and tells the slope of a wide group beside it.
+    with np.errstate(divide="ignore"):
+        known = -np.log1p(-qx)
+    return np.where(is_wide, -np.expm1(-within.hazards_from(rates, known, ages)), qx)
 
 
 def columns(
@@ -67,7 +78,7 @@ def columns(
     lx = survivors(deaths)
     qx = probabilities(deaths, lx)
     ax = np.empty_like(deaths)
-    ax[..., :-1] = ax_from_q0(qx[..., 0], ages, male)
+    ax[..., :-1] = closed_ax(deaths, ages, male)
     ax[..., -1] = tail.open_expectancy(deaths, ages, open_ex)
     ax[np.isnan(deaths)] = np.nan
     years_each = ax * qx
@@ -90,6 +101,8 @@ def period_expectancy(
 
     def of_batch(deaths: Floats, male: Floats, open_ex: Floats) -> Floats:
         ax = {ages.size - 1: tail.open_expectancy(deaths, ages, open_ex)}
+        if within.is_wide(ages).any():
+            ax |= wide_ax(to_hazards(deaths), ages)
         return expectancy(deaths, male, ax, ages, starts)
 
     known = np.asarray(np.nan if open_ex is None else open_ex)
@@ -103,8 +116,7 @@ def expectancy(
     young = _young_groups(ages)
     if min(starts) < young:
         total = dot(deaths, np.ones(ages.size))
-        ax = ax_from_q0(deaths[..., 0] / total, ages[: young + 1], male)
-        uneven = uneven | {group: ax[..., group] for group in range(young)}
+        uneven = uneven | _young_ax_of(deaths, total, ages, male)
     halves = np.append(np.diff(ages) / 2, 0)
     result = np.empty((*deaths.shape[:-1], len(starts)))
     for column, start in enumerate(starts):
@@ -117,6 +129,25 @@ def expectancy(
         result[..., column] = uneven.get(start, halves[start])
         np.divide(to_live, alive, out=result[..., column], where=alive != 0)
     return result
+
+
+def _young_ax(m0: Floats, ages: Floats, male: Floats | float) -> dict[int, Floats]:
+    """The `ax` of age 0 and of ages 1 to 4 taken together, if those are groups, by position."""
+    young = _young_groups(ages)
+    ax = {0: a0_from_m0(m0, male)} if young else {}
+    if young > 1:
+        # Coale and Demeny's rule, as Preston, Heuveline and Guillot restate it for rates.
+        girls = np.where(m0 >= 0.107, 1.361, 1.522 - 1.518 * m0)
+        boys = np.where(m0 >= 0.107, 1.352, 1.651 - 2.816 * m0)
+        ax[1] = girls + male * (boys - girls)
+    return ax
+
+
+def _young_ax_of(
+    deaths: Floats, total: Floats, ages: Floats, male: Floats | float
+) -> dict[int, Floats]:
+    q0 = deaths[..., 0] / total
+    return _young_ax(q0 / (1 - (1 - a0_from_q0(q0, male)) * q0), ages, male)
 
 
 def _young_groups(ages: Floats) -> int:

@@ -6,18 +6,26 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import tail
+from xfdens._lifetable.kernels import lifetable, tail
 from xfdens._lifetable.kernels.hazards import MAX_HAZARD, probabilities, survivors
 from xfdens._panel.kernels import Floats
 
 # From this open age on, extrapolation is within 0.03 years of published life expectancies.
 EXTRAPOLATED_FROM = 100
+# Wide groups tell the law less well: it misses the rate of 100+ by 2%. Few are left at this age.
+_EXTRAPOLATED_FROM_GROUPS = 110
+# An open group that starts later holds too few years of life to move an annuity at 65 by 0.05%.
+_LARGE_UP_TO = 95
 # Without its own rate, an open group's life is known to about a fifth: as well as from 25 deaths.
 _PRIOR_DEATHS = 25.0
 # In a population that grows at r a year, 1/m is e * exp(r * e * (1 - cv**2) / 2), where cv is
-# the coefficient of variation of the remaining lives. That is about 0.7 at age 85.
-_YOUTH = 0.25
+# the coefficient of variation of the remaining lives. That is about 0.7 at age 85, and less
+# before. These are (1 - cv**2) / 2 by open age, as fitted to the Human Mortality Database.
+_YOUTH = ((65, 75, 80, 85), (0.48, 0.42, 0.35, 0.25))
 _GROWTH = (-0.02, 0.08)
+# An open group from before this age spans so many cohorts that today's neighbours say little of
+# its shape. Those of these years ago, who are now inside it, halve the error in the same data.
+_LONG_BEFORE, _YEARS_AGO = 85, (2, 11)
 # The closed ages that stand for "old-age mortality", and for the cohorts next to the open group.
 _OLD_YEARS = 15
 _NEIGHBOURING_YEARS = 5
@@ -28,14 +36,17 @@ _LARGEST_CHANGE = 10.0
 # Years of epidemics and mild winters move a large country's open_ex by up to about this share.
 _REAL_SWING = 0.02
 _RECENT_YEARS = 15
-# A wide group's rate is near an open one's. One curve shows that it is closed only by falling
-# short of the extrapolation by the first factor, and a whole panel by the second in most curves.
-_GROSS_SHORTFALL, _SHORTFALL = 2.0, 1.35
 
 
 def matters(ages: NDArray[np.number]) -> bool:
     """Whether a panel with these ages should carry `open_ex`, if its source tells it."""
-    return bool(ages[-1] < EXTRAPOLATED_FROM)
+    is_abridged = ages.size > 1 and ages[-1] - ages[-2] > 1
+    return bool(ages[-1] < (_EXTRAPOLATED_FROM_GROUPS if is_abridged else EXTRAPOLATED_FROM))
+
+
+def is_large(ages: NDArray[np.number]) -> bool:
+    """Whether cohorts and stresses must follow the open group through its single ages."""
+    return bool(ages[-1] <= _LARGE_UP_TO)
 
 
 def from_printed(ex: Floats) -> Floats:
@@ -47,67 +58,91 @@ def from_rates(rates: Floats, deaths: Floats, ages: Floats, *, is_open: bool = F
     """`1 / m`, which is exact for a life table's rate. Arrays end in (year, age).
 
     Rates that show a small population are treated as counts, with the exposures that they imply.
-    Unless the source says that its last group `is_open`, most of the years' rates must show it.
+    Unless the source says that its last single age `is_open`, most years' rates must show it.
     """
     last, exposure = np.nan_to_num(rates[..., -1]), implied_exposure(rates, deaths, ages)
     is_small = shows_few_deaths(rates, ages)
     is_exact = ~is_small & (last >= 0.999 * rates[..., -2]) & (last > 0)
     guess = _guess(deaths, ages, np.nansum((rates * exposure)[..., old_groups(ages)], axis=-1))
-    found = _shrunk(guess, last * exposure[..., -1], exposure[..., -1])
+    found = shrunk(guess, last * exposure[..., -1], exposure[..., -1])
     found = np.divide(1, last, out=found, where=is_exact)
     found[np.isnan(rates[..., -1] + deaths[..., -1])] = np.nan
-    if is_open:
+    if is_open or ages[-1] - ages[-2] > 1:
         return found
-    votes = (~is_small & ~np.isnan(found) & _continues_closed_groups(last, deaths, ages)).sum(
+    votes = (~is_small & ~np.isnan(found) & _continues_single_ages(last, deaths, ages)).sum(
         axis=-1, keepdims=True
     )
     return np.where(2 * votes > np.isfinite(found).sum(axis=-1, keepdims=True), np.nan, found)
 
 
 def from_counts(
-    counted: Floats, exposure: Floats, deaths: Floats, ages: Floats, *, is_open: bool = False
+    counted: Floats,
+    exposure: Floats,
+    deaths: Floats,
+    ages: Floats,
+    *,
+    years: NDArray[np.number] | None = None,
+    is_open: bool = False,
 ) -> Floats:
     """From registered deaths and exposure, drawn toward the extrapolation if deaths are few.
 
     A growing population's open group is younger than a life table's, so its rate is too low
     (Horiuchi and Coale 1982). The growth is read from the sizes of the neighbouring cohorts.
+    If there are `years`, the arrays end in (year, age).
     """
     died, at_risk = counted[..., -1], exposure[..., -1]
     is_known = ~np.isnan(died + at_risk)
     died, at_risk = np.where(is_known, died, 0), np.where(is_known, at_risk, 0)
     guess = _guess(deaths, ages, np.nansum(counted[..., old_groups(ages)], axis=-1))
-    crude = _shrunk(guess, died, at_risk)
-    found = _shrunk(guess, died, at_risk * stationary_share(crude, exposure, deaths, ages))
+    crude = shrunk(guess, died, at_risk)
+    rise = growth(crude, exposure, deaths, ages)
+    rise = past_growth(rise, years) if years is not None and remembers(ages) else rise
+    found = shrunk(guess, died, at_risk * stationary_share(crude, rise, ages))
     found = np.where(is_known, found, np.nan)
-    if is_open:
+    if is_open or ages[-1] - ages[-2] > 1:
         return found
-    if ages[-1] - ages[-2] == 1:
-        # Of those who reach the last age, an open group holds `crude` years' worth, not one.
-        surviving = 1 - probabilities(deaths[..., -2], deaths[..., -2] + deaths[..., -1])
-        is_closed = at_risk < np.sqrt(crude) * surviving * exposure[..., -2]
-    else:
-        is_closed = _continues_closed_groups(1 / crude, deaths, ages)
+    # Of those who reach the last age, an open group holds `crude` years' worth, not one.
+    surviving = 1 - probabilities(deaths[..., -2], deaths[..., -2] + deaths[..., -1])
+    is_closed = at_risk < np.sqrt(crude) * surviving * exposure[..., -2]
     return np.where(is_closed & (exposure[..., -2] > _PRIOR_DEATHS), np.nan, found)
 
 
-def seems_cut(rate: Floats, deaths: Floats, ages: Floats) -> bool:
-    """Whether the last group's `rate` is that of a closed group in most curves that have one."""
-    is_told = np.isfinite(rate + deaths[..., -1])
-    is_closed = _continues_closed_groups(rate[is_told], deaths[is_told], ages, _SHORTFALL)
-    return bool(2 * is_closed.sum() > is_told.sum())
-
-
-def stationary_share(crude: Floats, exposure: Floats, deaths: Floats, ages: Floats) -> Floats:
+def stationary_share(crude: Floats, growth: Floats, ages: Floats) -> Floats:
     """What turns a real open group's `1 / m`, here `crude`, into its life expectancy."""
+    youth = np.interp(ages[-1], *_YOUTH)
+    return np.asarray(np.exp(-youth * crude * np.clip(np.nan_to_num(growth), *_GROWTH)))
+
+
+def growth(crude: Floats, exposure: Floats, deaths: Floats, ages: Floats) -> Floats:
+    """How much larger each cohort is than the one before, from the open group to its neighbours."""
     near = old_groups(ages, _NEIGHBOURING_YEARS)
     alive = survivors(deaths[..., near.start :])
     lived = (alive[..., 1:] + alive[..., :-1]) @ np.diff(ages[near.start :]) / 2
+    if ages[-1] - ages[-2] > 1:
+        later = lifetable.closed_ax(deaths, ages, 0.5) - np.diff(ages) / 2
+        lived = lived + (later * deaths[..., :-1])[..., near].sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
         # People per life-table person-year: the size at birth of the cohorts that they stand for.
         younger = exposure[..., near].sum(axis=-1) / lived
         older = exposure[..., -1] / (alive[..., -1] * crude)
-        growth = np.log(younger / older) / ((ages[-1] - ages[near.start]) / 2 + crude)
-    return np.asarray(np.exp(-_YOUTH * crude * np.clip(np.nan_to_num(growth), *_GROWTH)))
+        return np.asarray(np.log(younger / older) / ((ages[-1] - ages[near.start]) / 2 + crude))
+
+
+def remembers(ages: Floats) -> bool:
+    """Whether the open group is long enough to need `past_growth`."""
+    return bool(ages[-1] < _LONG_BEFORE)
+
+
+def past_growth(growth: Floats, years: NDArray[np.number]) -> Floats:
+    """The `growth` that shaped each year's open group, from its own and earlier years' only."""
+    ago, is_known = np.subtract.outer(years, years), np.isfinite(growth)
+    # The latest years stand in where there are no earlier ones.
+    weights = np.where(ago < _YEARS_AGO[0], 1e-6, 1) * (ago >= 0) * (ago <= _YEARS_AGO[1])
+    total, count = (
+        np.einsum("...j,ij->...i", values, weights)
+        for values in (np.where(is_known, growth, 0), is_known)
+    )
+    return np.asarray(total / np.where(count > 0, count, np.nan))
 
 
 def carried(
@@ -182,25 +217,26 @@ def _noise(values: Floats, is_known: NDArray[np.bool_]) -> Floats:
 
 def _guess(deaths: Floats, ages: Floats, n_deaths: Floats) -> Floats:
     """The extrapolation from `n_deaths` at old ages, drawn toward a typical open group's life."""
-    # A slope is harder to tell than a level, so it takes more deaths to trust.
-    trust = n_deaths / (n_deaths + 10 * _PRIOR_DEATHS)
     typical = tail.expectancy(tail.typical_rates(ages))
-    return np.asarray(typical * (tail.open_expectancy(deaths, ages) / typical) ** trust)
+    return np.asarray(typical * (tail.open_expectancy(deaths, ages) / typical) ** trust(n_deaths))
 
 
-def _shrunk(guess: Floats, died: Floats, at_risk: Floats) -> Floats:
+def trust(n_deaths: Floats) -> Floats:
+    """The weight of a law that was fitted to so many deaths, against the typical one."""
+    # A slope is harder to tell than a level, so it takes more deaths to trust.
+    return n_deaths / (n_deaths + 10 * _PRIOR_DEATHS)
+
+
+def shrunk(guess: Floats, died: Floats, at_risk: Floats) -> Floats:
+    """`1 / m`, drawn toward a `guess` of it as far as the deaths are few."""
     return (at_risk + _PRIOR_DEATHS * guess) / (died + _PRIOR_DEATHS)
 
 
-def _continues_closed_groups(
-    rate: Floats, deaths: Floats, ages: Floats, shortfall: float = _GROSS_SHORTFALL
-) -> NDArray[np.bool_]:
-    """Whether the last rate is that of one more closed group, as in a table that was cut off.
+def _continues_single_ages(rate: Floats, deaths: Floats, ages: Floats) -> NDArray[np.bool_]:
+    """Whether the last rate is that of one more year of age, as in a table that was cut off.
 
     An open group's rate is well above that, since it holds all the older people too.
     """
-    rates, width = tail.rates(deaths, ages), max(round(ages[-1] - ages[-2]), 1)
-    if_closed, if_open = rates[..., :width].mean(axis=-1), 1 / tail.expectancy(rates)
-    limit = np.minimum(1.2 * if_closed, if_open / shortfall)
-    limit = np.sqrt(if_closed * if_open) if width == 1 else limit
-    return np.asarray((rate < limit) & (if_open > 1.1 * if_closed))
+    rates = tail.rates(deaths, ages)
+    if_closed, if_open = rates[..., 0], 1 / tail.expectancy(rates)
+    return np.asarray((rate < np.sqrt(if_closed * if_open)) & (if_open > 1.1 * if_closed))

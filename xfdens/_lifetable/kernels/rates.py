@@ -59,6 +59,7 @@ def open_expectancy(
     ages: Floats,
     exposure: Floats | None = None,
     *,
+    years: NDArray[np.number] | None = None,
     is_open: bool = False,
 ) -> Floats:
     """The `open_ex` of the `deaths` that `build` made of these values; NaN if they don't say.
@@ -69,7 +70,7 @@ def open_expectancy(
         return np.full(values.shape[:-1], np.nan)
     if exposure is None:
         return open_group.from_rates(values, deaths, ages, is_open=is_open)
-    return open_group.from_counts(values, exposure, deaths, ages, is_open=is_open)
+    return open_group.from_counts(values, exposure, deaths, ages, years=years, is_open=is_open)
 
 
 def expected_deaths(
@@ -83,7 +84,9 @@ def expected_deaths(
     share = np.ones(())
     # The share depends on the real group's 1 / m, which each pass makes ten times as exact.
     for _ in range(3):
-        share = open_group.stationary_share(1 / (rates[..., -1] * share), exposure, deaths, ages)
+        crude = 1 / (rates[..., -1] * share)
+        growth = open_group.growth(crude, exposure, deaths, ages)
+        share = open_group.stationary_share(crude, growth, ages)
     expected = np.where(exposure > 0, rates * exposure, np.nan)
     expected[..., -1] *= np.where(np.isnan(open_ex), 1, share)
     return expected
@@ -167,15 +170,7 @@ def _from_rates(
         fitted = _fitted(rates[smoothed], ages, at_risk)
         rates = rates.copy()
         rates[smoothed] = np.where(unsound[smoothed], fitted, rates[smoothed])
-    widths = np.diff(ages)
-    ax = lifetable.ax_from_m0(rates[..., 0], ages, male)
-    qx = np.minimum(widths * rates / (1 + (widths - ax) * rates), 1)
-    wide = (widths > 1) & (ages[:-1] >= 5)
-    if wide.any():
-        # Deaths at the middle of a wide group would leave no survivors once the rate passes
-        # 2 / width. Reed and Merrell's formula holds at any rate.
-        qx = np.where(wide, -np.expm1(-widths * rates - 0.008 * widths**3 * rates**2), qx)
-    return Table(deaths_from(qx), smoothed)
+    return Table(deaths_from(lifetable.closed_qx(rates, ages, male)), smoothed)
 
 
 def _fitted(rates: Floats, ages: Floats, exposure: Floats | None) -> Floats:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import lifetable, tail
+from xfdens._lifetable.kernels import lifetable, tail, within
 from xfdens._panel.kernels import RADIX, Floats
 
 # Ages 0 and 1 to 4 can have an `ax` of their own, which `lifetable` tells from the first bounds.
@@ -28,6 +28,8 @@ def period_expectancy(
     source: Source, male: Floats, open_ex: Floats, *, ages: Floats, starts: Sequence[int]
 ) -> Floats:
     """As `lifetable.period_expectancy`, from a table whose groups are merged wherever possible."""
+    if within.is_wide(ages).any():
+        return _of_wide_groups(source, male[..., None], open_ex, ages, starts)
     wanted = [*range(_YOUNG_BOUNDS), *starts, *np.add(starts, 1)]
     wanted += range(tail.first_fitted(ages), ages.size)
     bounds, male = np.intersect1d(wanted, np.arange(ages.size)), male[..., None]
@@ -38,6 +40,22 @@ def period_expectancy(
     ax[bounds.size - 1] = life
     positions = np.searchsorted(bounds, starts).tolist()
     return lifetable.expectancy(deaths, male, ax, ages[bounds], positions)
+
+
+def _of_wide_groups(
+    source: Source, male: Floats, open_ex: Floats, ages: Floats, starts: Sequence[int]
+) -> Floats:
+    """A wide group's `ax` depends on the groups beside it, so none can be merged."""
+    hazards = np.stack([np.log1p(odds) for odds in source.odds()])
+    deaths = np.empty((ages.size, *hazards.shape[1:]))
+    deaths[-1] = RADIX
+    for group, hazard in enumerate(hazards):
+        deaths[group] = deaths[-1] * -np.expm1(-hazard)
+        deaths[-1] *= np.exp(-hazard)
+    deaths = np.moveaxis(deaths, 0, -1)
+    ax = lifetable.wide_ax(np.moveaxis(hazards, 0, -1), ages)
+    ax[ages.size - 1] = tail.open_expectancy(deaths, ages, open_ex)
+    return lifetable.expectancy(deaths, male, ax, ages, starts)
 
 
 def _merged(

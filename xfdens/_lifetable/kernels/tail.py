@@ -6,7 +6,7 @@ The last rate holds for ever. `open_ex` is the group's life expectancy, NaN or N
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import kannisto
+from xfdens._lifetable.kernels import kannisto, within
 from xfdens._lifetable.kernels.hazards import probabilities
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, dot
@@ -19,7 +19,11 @@ _PLATEAU_AGE = 125
 _FEWEST_YEARS = 10
 # With deaths at mid-year, no rate gives a life of half a year or less.
 _SHORTEST_LIFE = 0.51
+# With deaths at mid-year, nobody outlives a year of age at this rate.
+NO_SURVIVORS = 2.0
 _STEPS = 8
+# Wide groups below this open age tell the slope of ages too young to stand for the open group.
+_STEERED_UP_TO = 90
 # Nobody outlives such a hazard, and a larger one would overflow.
 _LARGEST_LOG_HAZARD = 5.0
 # No population has died at this mean age. An open group that few reach may, but in the tables of
@@ -69,7 +73,11 @@ def merged_expectancy(deaths: Floats, ages: Floats, open_ex: Floats) -> Floats |
 
 def first_fitted(ages: Floats) -> int:
     """The first of the groups that the open group's rates are fitted to."""
-    return max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 4), 0)
+    first = max(min(int(np.searchsorted(ages, ages[-1] - _FITTED_SPAN)), ages.size - 4), 0)
+    if within.is_wide(ages[first:]).any():
+        # Three very wide groups can reach back to the young, who follow another law.
+        return max(first, min(int(np.searchsorted(ages, _ADULT_AGE)), ages.size - 2))
+    return first
 
 
 def expectancy(rates: Floats) -> Floats:
@@ -148,9 +156,11 @@ def extrapolated(deaths: Floats, ages: Floats) -> Floats:
     closed = np.where(alive[..., 1:] > 0, yearly_rates(surviving), 0)
     # Kannisto's law levels off at 1. A table that is already near or above that needs more room.
     ceiling = np.maximum(1.1 * closed.max(axis=-1, keepdims=True, initial=0), 1)
-    fit = kannisto.fit_rates(closed / ceiling, oldest[..., :-1], ages[first:-1] + widths / 2)
+    fit = kannisto.fit_rates(closed / ceiling, oldest[..., :-1], within.centres(ages[first:]))
+    if widths[-1] > 1 and ages[-1] <= _STEERED_UP_TO:
+        fit = kannisto.steered(fit, within.centres(ages)[-1])
     tail = fit.rates(_middles(ages))
-    tail *= np.where(np.isnan(deaths[..., -1:]), np.nan, np.minimum(ceiling, 2))
+    tail *= np.where(np.isnan(deaths[..., -1:]), np.nan, np.minimum(ceiling, NO_SURVIVORS))
     return tail
 
 

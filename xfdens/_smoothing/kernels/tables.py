@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import open_group, rates, tail
+from xfdens._lifetable.kernels import cut_off, open_group, rates, tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_deaths
 from xfdens._panel.kernels import Floats
 
@@ -29,12 +29,14 @@ class Form(NamedTuple):
     """The `ages`, how `male` each sex is, and whether the counts are real or stand for tables.
 
     Tables that are `as_it_was` show the deaths of a disaster, which no other year rests on.
+    The last group `is_open` for certain if the source says so.
     """
 
     ages: Floats
     male: Floats
     is_counts: bool
     as_it_was: bool
+    is_open: bool
 
 
 def from_counts(
@@ -131,7 +133,7 @@ def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) ->
 def _open_ex(
     crude: Floats, deaths: Floats, block: Block, shared: Shared, form: Form, years: slice
 ) -> Floats:
-    """From `1 / m`. It is NaN if no area's last group has a rate, or if that group is not open."""
+    """From `1 / m`. It is NaN if no area's last group has a rate, or if that is one year of age."""
     ages, by_sex = form.ages, (form.male.size, form.ages.size)
     whole = shared.pool.layers[0]
     years_seen = np.maximum(np.count_nonzero(whole.counts.exposure[0], axis=0), 1)
@@ -140,13 +142,39 @@ def _open_ex(
     if form.is_counts:
         mx = np.exp(np.minimum(whole.log_rates[0].mean(axis=0), 0)).reshape(by_sex)
         table = rates.build("mx", mx, ages, form.male).deaths
-        is_known &= np.isfinite(open_group.from_counts(died, exposed, table, ages))
+        is_known &= np.isfinite(
+            open_group.from_counts(died, exposed, table, ages, is_open=form.is_open)
+        )
+        if not form.is_open and _is_cut(whole, form):
+            return np.where(is_known, cut_off.expectancy(1 / crude, deaths, ages), np.nan)
         own = block.exposure[:, :, years].reshape(*block.exposure.shape[:2], -1, *by_sex)
         is_whole = (own[..., ages >= ages[-1] - _NEAR_OPEN] > 0).all(axis=-1, keepdims=True)
-        crude = crude * open_group.stationary_share(
-            crude, np.where(is_whole, own, exposed), deaths, ages
-        )
+        growth = open_group.growth(crude, np.where(is_whole, own, exposed), deaths, ages)
+        if open_group.remembers(ages):
+            growth = growth + _waves(block, whole, form)[:, :, years]
+        crude = crude * open_group.stationary_share(crude, growth, ages)
     return np.where(is_known, crude, np.nan)
+
+
+def _waves(block: Block, whole: gaps.Layer, form: Form) -> Floats:
+    """What earlier years add to each open group's growth. The pool's tables serve for all."""
+    ages, by_sex = form.ages, (-1, form.male.size, form.ages.size)
+    mx = np.exp(np.minimum(whole.log_rates[0], 0)).reshape(by_sex)
+    tables = rates.build("mx", mx, ages, form.male).deaths
+    exposure = block.exposure.reshape(*block.exposure.shape[:2], *by_sex)
+    growth = open_group.growth(1 / mx[..., -1], exposure, tables, ages).swapaxes(-1, -2)
+    waves = open_group.past_growth(growth, np.arange(len(mx))) - growth
+    return np.where(np.isfinite(waves), waves, 0).swapaxes(-1, -2)
+
+
+def _is_cut(whole: gaps.Layer, form: Form) -> bool:
+    """Whether the last group of all areas together is a closed one."""
+    by_sex = (form.male.size, form.ages.size)
+    died, exposed = (part[0].sum(axis=0).reshape(by_sex) for part in whole.counts[:2])
+    mx = np.minimum(died / np.where(exposed > 0, exposed, np.inf), 1)
+    table = rates.build("mx", mx, form.ages, form.male).deaths
+    evidence = cut_off.evidence(died[:, -1:], exposed[:, -1:], table[:, None], form.ages)
+    return bool(cut_off.is_cut(evidence.sum(axis=0), ages=form.ages))
 
 
 def _deaths_a_year(shares: Floats) -> Floats:
