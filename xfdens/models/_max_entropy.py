@@ -7,6 +7,7 @@ import xarray as xr
 
 from xfdens._functional.clr import Zeros, check_zeros, without_zeros
 from xfdens._functional.kernels.logratio import inverse_clr, replace_zeros
+from xfdens._lifetable.kernels.groups import spread
 from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many, label_inputs
@@ -95,18 +96,19 @@ def _log_densities(moments: Floats, ages: Floats) -> Floats:
 
 def _described(history: Floats, *, ages: Floats, count: int, zeros: Zeros) -> tuple[Floats, Floats]:
     """Each curve as the one before it, moved as this year's moments imply; and the moments."""
-    history, fitted = replace_zeros(history, zeros), np.full(history.shape, np.nan)
+    history, ages, starts = spread(replace_zeros(history, zeros), ages)
+    fitted = np.full(history.shape, np.nan)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         moments = _moments(history, ages, count)
         changes = np.diff(_log_densities(moments, ages), axis=-2)
         fitted[..., 1:, :] = inverse_clr(np.log(history[..., :-1, :]) + changes)
-    return fitted, moments
+    return np.add.reduceat(fitted, starts, axis=-1), moments
 
 
 def _max_entropy(
     history: Floats, *labels: Floats, h: int, ages: Floats, count: int, zeros: Zeros
 ) -> Floats:
-    history = replace_zeros(history, zeros)
+    history, ages, starts = spread(replace_zeros(history, zeros), ages)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         past = _moments(history, ages, count).swapaxes(-1, -2)
         # A symmetric curve has a skewness of exactly zero, which has no logarithm.
@@ -122,4 +124,4 @@ def _max_entropy(
             f"for {locate(index, failed.shape[:-1], labels)}. Shorten h, use fewer moments, or "
             "choose another model."
         )
-    return inverse_clr(last + logs[..., 1:, :] - logs[..., :1, :])
+    return np.add.reduceat(inverse_clr(last + logs[..., 1:, :] - logs[..., :1, :]), starts, -1)
