@@ -80,7 +80,7 @@ def test_bad_labels_are_named_at_the_call(panel, message, method, no_compute):
         ("forecast", {"model": "arima"}, "model='arima'.*'lee_carter'"),
         ("forecast", {"engine": "prophet"}, "engine='prophet'.*'ets'"),
         ("forecast", {"center": "mode"}, "center='mode'"),
-        ("forecast", {"compnents": 3}, "compnents.*components"),
+        ("forecast", {"model": "fm", "compnents": 3}, "compnents.*components"),
         ("forecast", {"errors": "ignore"}, "errors='ignore'"),
         ("forecast", {"exclude_years": "2020"}, "whole years"),
         ("forecast", {"exclude_years": range(1990, 2018)}, "Too few years"),
