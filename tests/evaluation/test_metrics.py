@@ -6,7 +6,7 @@ from scipy.spatial.distance import jensenshannon
 from scipy.stats import entropy, poisson, ttest_1samp, wasserstein_distance
 
 import xfdens
-from xfdens import FdensError, FdensWarning, summary
+from xfdens import FdensError, summary
 from xfdens._evaluation.compare import compare
 from xfdens._evaluation.metrics.diebold_mariano import diebold_mariano
 
@@ -227,7 +227,7 @@ def test_a_perfect_forecast_has_no_deviance_in_a_growing_open_group():
     assert summary(result, metrics="deviance").deviance.item() < 0.1
 
 
-def test_a_backtest_whose_old_ages_were_cut_does_not_use_their_open_ex():
+def test_a_backtest_whose_old_ages_were_cut_has_no_life_expectancy():
     result = steady_counts().fdens.backtest(h=1, models="poisson_lee_carter")
-    with pytest.warns(FdensWarning, match="open_ex is for an open group from age 85"):
+    with pytest.raises(FdensError, match="open_ex is for an open group from age 85"):
         summary(result.sel(age=slice(None, 70)), metrics="e0_mae")

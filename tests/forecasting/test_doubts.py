@@ -73,7 +73,7 @@ def test_a_backtest_needs_a_year_to_score(panel):
 
 @pytest.mark.parametrize("last", [75, 90, 100])
 def test_cutting_old_ages_points_to_regroup(panel, last):
-    with pytest.warns(FdensWarning, match=f"cut off.*regroup.*open_age={last}"):
+    with pytest.raises(FdensError, match=f"cut off.*regroup.*open_age={last}"):
         panel.sel(age=slice(65, last)).fdens.life_expectancy()
     folded = panel.fdens.regroup(65, open_age=last).drop_vars("open_ex", errors="ignore")
     folded.fdens.life_expectancy()

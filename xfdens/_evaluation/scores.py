@@ -20,7 +20,7 @@ from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX
 from xfdens._panel.sexes import male_share
-from xfdens._panel.values import densities, require_densities, require_mortality
+from xfdens._panel.values import densities, life_tables, require_densities, require_mortality
 
 
 def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = None) -> xr.DataArray:
@@ -169,6 +169,9 @@ def _scored(
 ) -> xr.DataArray:
     (kernel, long_name, needs), age = METRICS[metric], roles_of(forecast).support
     extras = [_needed(name, metric, forecast, observed, result) for name in needs]
+    if OPEN_EX in needs:
+        # A metric of the whole life table is wrong if the old ages were sliced off.
+        forecast = life_tables(forecast, f"The metric '{metric}'")
     inputs = [(forecast, [age]), (observed, [age]), *extras]
     values = apply(kernel, inputs, [], batched=True, **options)
     values = ordered_like(values, forecast).assign_coords(forecast.isel({age: 0}, drop=True).coords)
