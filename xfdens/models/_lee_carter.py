@@ -9,8 +9,8 @@ from xfdens._functional.clr import Zeros, check_zeros, without_zeros
 from xfdens._lifetable.kernels.hazards import to_deaths
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many
-from xfdens._panel.kernels import Floats
-from xfdens.models._built_in import BuiltIn
+from xfdens._panel.kernels import Floats, Positions
+from xfdens.models._built_in import BuiltIn, shows_a_drift
 from xfdens.models._jump_off import JumpOff, check_jump_off
 from xfdens.models._kernels.lee_carter import (
     continued,
@@ -37,8 +37,8 @@ class LeeCarter(BuiltIn):
         "fitted" continues the model's own hazards. "observed" applies their changes to the last
         year's, but to the fitted ones where that year has no deaths.
     restrain
-        Damp a trend that would lower life expectancy at 65 in fifty years, or raise it by more
-        than nine. False continues the drift unchanged, wherever it leads.
+        Damp a trend that would in fifty years lower life expectancy, at birth or at 65, or add
+        over nine years at 65. False continues the drift unchanged, wherever it leads.
 
     Examples
     --------
@@ -60,6 +60,9 @@ class LeeCarter(BuiltIn):
         windows = refusing_zeros(windows, self.zeros)
         ages = windows.template["age"].to_numpy().astype(np.float64)
         return windows.each(_lee_carter, h, ages=ages, **asdict(self))
+
+    def _can_fit(self, steps: Positions) -> bool:
+        return shows_a_drift(steps)
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         window.require_mortality("LeeCarter")
