@@ -11,6 +11,7 @@ import xfdens
 from xfdens._cli import values
 from xfdens._cli.columns import reshaped, reshapes, tabulated
 from xfdens._cli.files import check_outputs, load_data
+from xfdens._cli.notes import ShockNote
 from xfdens._cli.running import cluster, computed, fetched
 from xfdens._cli.tables import print_comparison, print_scores
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
@@ -60,18 +61,20 @@ def forecast(given: Namespace) -> None:
         interval = {name: options.pop(name) for name in ("level", "kind") if name in options}
         options |= {"model": model, "include_history": given.include_history}
 
+        noted = ShockNote(given)
+
         def paths(**changes: Any) -> Any:
             drawn = xfdens.simulate(data, draws=given.draws, seed=given.seed, **options | changes)
-            return reshaped(drawn, data, given)
+            return noted(reshaped(drawn, data, given))
 
         if given.output is not None:
             result: xr.DataArray | xr.Dataset
             if reshapes(given):
-                curves = reshaped(xfdens.forecast(data, **options), data, given)
+                curves = noted(reshaped(xfdens.forecast(data, **options), data, given))
                 result = tabulated(curves, paths() if interval else None, given)
             else:
                 method = xfdens.forecast_interval if interval else xfdens.forecast
-                result = method(data, **options, **interval)
+                result = noted(method(data, **options, **interval))
             _save(computed(result, given), given)
         if given.report is not None:
             print(f"Wrote {xfdens.report(paths(include_history=True), given.report)}")
@@ -96,7 +99,7 @@ def backtest(given: Namespace) -> None:
             as_published=given.as_published,
             **options,
         )
-        result = computed(result, given)
+        result = computed(ShockNote(given)(result), given)
         # Saved first, so that a metric which this panel lacks does not lose the work.
         if given.output is not None:
             _save(result, given)

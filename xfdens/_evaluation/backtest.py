@@ -107,7 +107,9 @@ def backtest(
         by_label = published.as_published(by_label, training)
 
     groups = with_shocks(training, spans, list(by_label.values()), left_out)
-    training = training.with_shocks(np.unique(np.concatenate([t.shocks for t, _ in groups])))
+    held = [span.of(own.shocks) for own, some in groups for span in some]
+    if left_out.by_rule:
+        training = training.with_shocks(np.unique(np.concatenate(held)))
     dataset = _observations(training, spans, h)
     runs = [_results(list(by_label.values()), *group, h, levels, kind) for group in groups]
     dataset = _with_results(dataset, runs, training).assign_coords(model=list(by_label))

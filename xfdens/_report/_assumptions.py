@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._panel.errors import listing
 from xfdens._panel.record import Recipe, recorded, roles_of
 from xfdens._panel.roles import Roles
@@ -121,15 +122,15 @@ def _left_out(recipe: Recipe, roles: Roles) -> str:
         sentences.append(f"Excluded, and neither used nor drawn: {listing(excluded, 20)}.")
     if shocks := recipe.shock_years:
         sentences.append(f"Treated as a passing shock, outside the trend: {listing(shocks, 20)}.")
+        if roles.is_mortality and not set(PANDEMIC).isdisjoint(shocks):
+            sentences.append("The pandemic's excess deaths are thus assumed not to last.")
         half_life = counted(recipe.options["shock_half_life"], noun)
         sentences.append(
             f"The data ends in a shock, which is assumed to fade: it halves in {half_life}."
             if recipe.origin in shocks
             else f"The data ends after the shock, so its half-life of {half_life} plays no part."
         )
-    return " ".join(sentences) or (
-        f"No {noun} was excluded or treated as a shock, so any unusual one shapes the forecast."
-    )
+    return " ".join(sentences) or f"No {noun} was excluded or treated as a shock."
 
 
 def _long_term(recipe: Recipe) -> str:
@@ -137,7 +138,7 @@ def _long_term(recipe: Recipe) -> str:
     name = recipe.options.get("model", "")
     found = re.search(r"long_term_rate=(.+?)(?:, years_to_long_term=(\d+))?\)$", name)
     if not found:
-        return "No long-term rate of improvement was set: the pace comes from the data alone."
+        return "No long-term rate of improvement was set: the pace is estimated from the past."
     rate, years = ast.literal_eval(found[1]), int(found[2] or Pooled().years_to_long_term)
     pace = (
         listing((f"{100 * one:g}% at age {age:g}" for age, one in rate), 20)
