@@ -34,6 +34,7 @@ from xfdens._smoothing.on_counts import (
     scale_rates,
     ungroup,
 )
+from xfdens._smoothing.outliers import outliers
 from xfdens._smoothing.smooth import smooth
 from xfdens._summaries import cdf, indicators, quantile
 from xfdens._timeseries.auto_arima import auto_arima
@@ -77,6 +78,7 @@ __all__ = [
     "life_expectancy_gap",
     "life_table",
     "models",
+    "outliers",
     "quantile",
     "read",
     "read_counts",

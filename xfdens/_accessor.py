@@ -14,7 +14,7 @@ from xfdens._io.writing import excel
 from xfdens._lifetable import aggregate, regroup
 from xfdens._panel import check, values
 from xfdens._report import _page
-from xfdens._smoothing import on_counts, smooth
+from xfdens._smoothing import on_counts, outliers, smooth
 from xfdens._uncertainty import intervals, simulate
 
 Arguments = ParamSpec("Arguments")
@@ -64,6 +64,7 @@ class FdensAccessor(_Bound):
     regroup = _method(regroup.regroup)
     smooth = _method(smooth.smooth)
     check = _method(check.check)
+    outliers = _method(outliers.outliers)
 
     anova = _method(anova.anova)
     fpca = _method(fpca.fpca)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xfdens._forecasting.doubts import warn_of_odd_forecast
 from xfdens._forecasting.exclusions import Exclusions
-from xfdens._forecasting.own_models import sets_outliers_aside
+from xfdens._forecasting.own_models import built_in, sets_outliers_aside
 from xfdens._forecasting.seam import labelled_future, run
 from xfdens._forecasting.shocks import with_shocks
 from xfdens._forecasting.steps import from_steps, refuse_other_steps, users_anova
@@ -135,7 +135,8 @@ def make_job(
         training = Training.of(given, left_out, errors)
     ((training, _),) = with_shocks(training, [training.whole], [resolved], left_out)
     if record.roles.is_mortality and sets_outliers_aside(resolved, training.data):
-        name_outliers(training.at(training.data, training.screened_steps))
+        alone = (ours := built_in(resolved)) is not None and ours._screens_alone
+        name_outliers(training.at(training.data, training.screened_steps), alone=alone)
     return Job(resolved, training, given, h, include_history, unscored)
 
 

@@ -12,7 +12,11 @@ from xfdens._panel.blocks import Input
 from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import OPEN_EX
 from xfdens._smoothing.kernels import outliers
+from xfdens._smoothing.kernels.wild_years import median
 from xfdens.models._windows import AHEAD, Windows
+
+# No open group's life expectancy has doubled or halved within the years that are screened.
+_IMPOSSIBLE_RATIO = 2.0
 
 
 def with_open_group(
@@ -58,6 +62,9 @@ def _carried(past: Floats, open_ex: Floats, future: Floats, *years: Floats, ages
         past, when = past[..., rows, :], outliers.Calendar.of(years[0][rows])
         weight = outliers.Tables(past, ages, when).screen(slice(0, rows.size)).verdict.weight
         open_ex = np.where(weight < 0.5, np.nan, open_ex[..., rows])
+        # A table's closed groups do not show an impossible count in its open one.
+        ratio = open_ex / median(open_ex)[..., None]
+        open_ex = np.where(np.fmax(ratio, 1 / ratio) > _IMPOSSIBLE_RATIO, np.nan, open_ex)
     # The model's curves are checked later, with a message that names it.
     with np.errstate(all="ignore"):
         return open_group.carried(past, open_ex, future, ages)

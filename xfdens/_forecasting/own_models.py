@@ -26,10 +26,10 @@ def takes_counts(model: Model) -> bool:
 
 
 def sets_outliers_aside(model: Model, data: xr.DataArray | xr.Dataset) -> bool:
-    """Counts are screened for any model but a user's that wants them, and tables for few."""
+    """Counts are screened for nearly any model that does not want them raw, and tables for few."""
     ours = built_in(model)
     if isinstance(data, xr.Dataset):
-        return ours is not None or not takes_counts(model)
+        return not takes_counts(model) if ours is None else ours._screens_counts()
     return ours is not None and ours._screens_tables
 
 

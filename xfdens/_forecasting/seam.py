@@ -105,7 +105,9 @@ def _of_batch(
         else:
             curves = _one_by_one(model, windows, h, steps)
         past = None if windows.counts and takes_counts(model) else windows.whole
-        screens = not windows.counts and sets_outliers_aside(model, windows.data)
+        # Smoothed tables have been screened already.
+        is_raw = past is None or not windows.counts
+        screens = is_raw and sets_outliers_aside(model, windows.data)
         results.append(with_open_group(curves, training, spans, past, screens=screens))
     return results
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -27,7 +27,7 @@ from xfdens.models._windows import Windows
 
 FitErrors: TypeAlias = Literal["raise", "skip", "fill"]
 Steps: TypeAlias = NDArray[np.intp]
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
 
 
 class Span(NamedTuple):
@@ -141,7 +141,7 @@ class Training:
         positions = np.searchsorted(self.present, steps)
         is_run = positions.size and positions[-1] - positions[0] + 1 == positions.size
         rows = slice(positions[0], positions[-1] + 1) if is_run else positions
-        return data.isel({self.roles.time: rows})
+        return cast(Data, data.isel({self.roles.time: rows}))
 
     def seen(self, span: Span) -> Steps:
         """The steps of a span that a model is fitted to."""

@@ -80,7 +80,7 @@ def without_outliers(data: Data, years: Sequence[int] | None = None) -> Data:
     return cast(Data, result)
 
 
-def _screened(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+def _screened(data: xr.DataArray | xr.Dataset, *, alone: bool = False) -> xr.Dataset:
     """Each year's `weight` and whether it `is_rise`, and whether each cell `is_impossible`."""
     template, history = template_of(data), MORTALITY.history
     options: dict[str, Any] = {"when": Calendar.of(template["year"].to_numpy())}
@@ -100,19 +100,20 @@ def _screened(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     shared, rises = apply_many(
         _together, [(pairs, _PAIRS)], [["year"]] * 2, dtypes=[np.float64, bool], **options
     )
-    found = {"weight": np.minimum(weight, shared), "is_impossible": is_impossible}
+    found = {"weight": weight if alone else np.minimum(weight, shared)}
+    found["is_impossible"] = is_impossible
     found["is_rise"] = is_rise.where(weight < 1, rises)
     return xr.Dataset(found, {dim: template[dim].variable for dim in template.dims})
 
 
-def name_outliers(data: xr.DataArray | xr.Dataset) -> None:
-    """Say what was set aside, unless the values are lazy."""
-    if is_lazy(template_of(data)) or (found := _listed(data)).empty:
+def name_outliers(data: xr.DataArray | xr.Dataset, *, alone: bool = False) -> None:
+    """Say what was set aside, perhaps in each population `alone`, unless the values are lazy."""
+    if is_lazy(template_of(data)) or (found := _listed(data, alone=alone)).empty:
         return
     dims, parts = MORTALITY.populations(template_of(data)), []
     for (year, age, cause), rows in found.groupby(["year", "age", "cause"], dropna=False):
         names = [" ".join(map(str, labels)) for labels in rows[dims].to_numpy()]
-        when = f"{year}" if np.isnan(age) else f"{year} at age {age:g}"
+        when = f"{year}" if rows["age"].isna().all() else f"{year} at age {age:g}"
         parts.append(f"{when} ({cause}{_among(names, data)})")
     warn(
         f"Set aside, so that no other year rests on them: {listing(parts[::-1])}. "
@@ -144,10 +145,10 @@ def _among(names: list[str], data: xr.DataArray | xr.Dataset) -> str:
     return "" if is_all else f" in {listing(names, 4)}"
 
 
-def _listed(data: xr.DataArray | xr.Dataset) -> pd.DataFrame:
+def _listed(data: xr.DataArray | xr.Dataset, *, alone: bool = False) -> pd.DataFrame:
     template = template_of(data)
     dims = [*MORTALITY.populations(template), "year"]
-    found = _screened(data).transpose(*dims, "age").compute()
+    found = _screened(data, alone=alone).transpose(*dims, "age").compute()
     years = np.argwhere(found["weight"].to_numpy() < SET_ASIDE)
     cells = np.argwhere(found["is_impossible"].to_numpy())
     at = np.concatenate([years, cells[:, :-1]]).T

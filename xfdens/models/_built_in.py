@@ -21,6 +21,11 @@ def spans_enough(steps: Positions, least: int = MIN_YEARS) -> bool:
     return bool(steps[-1] - steps[0] + 1 >= least)
 
 
+def shows_a_drift(steps: Positions) -> bool:
+    """Whether a drift that has its own size at each age can be told from two years' noise."""
+    return spans_enough(steps) and steps.size > 2
+
+
 class BuiltIn(ABC):
     """A model that the seam hands `Windows`, which saves the work around its kernels."""
 
@@ -28,6 +33,8 @@ class BuiltIn(ABC):
     _takes_counts: ClassVar[bool] = False
     # Whether it sets the wild years of life tables aside. Published methods take them as given.
     _screens_tables: ClassVar[bool] = False
+    # Whether it judges each population's years without the others.
+    _screens_alone: ClassVar[bool] = False
     # Whether it holds about as much for each window as the window's curves take.
     _holds_windows: ClassVar[bool] = False
 
@@ -54,7 +61,12 @@ class BuiltIn(ABC):
 
     def _can_fit(self, steps: Positions) -> bool:
         """Whether a window with data at these steps alone is long enough."""
-        return spans_enough(steps)
+        # A line drawn through a long gap would pass for a trend that has no noise.
+        return steps.size >= MIN_YEARS
+
+    def _screens_counts(self) -> bool:
+        """Whether it sets the wild years and cells of counts aside."""
+        return True
 
     def _taken(self, windows: Windows) -> Windows:
         """What the two methods above are given of these windows."""

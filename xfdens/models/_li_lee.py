@@ -8,8 +8,8 @@ import xarray as xr
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens._panel import option
 from xfdens._panel.blocks import Input
-from xfdens._panel.kernels import Floats, close
-from xfdens.models._built_in import BuiltIn
+from xfdens._panel.kernels import Floats, Positions, close
+from xfdens.models._built_in import BuiltIn, shows_a_drift
 from xfdens.models._jump_off import JumpOff, check_jump_off
 from xfdens.models._kernels.autoregression import fit_autoregression
 from xfdens.models._kernels.lee_carter import (
@@ -53,6 +53,9 @@ class LiLee(BuiltIn):
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         pool, ages = _pool_of(windows), windows.template["age"].to_numpy().astype(np.float64)
         return windows.each(_li_lee, h, pool, ages=ages, **asdict(self))
+
+    def _can_fit(self, steps: Positions) -> bool:
+        return shows_a_drift(steps)
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         age = window.roles.support

@@ -1,6 +1,9 @@
 """The deaths of a disaster, which belong to their own year and to no other."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
@@ -27,7 +30,7 @@ def passing(
         return log_rates
     rows = np.nonzero(is_rise.any(axis=-2))
 
-    def of_rows(by_sex: Floats) -> Floats:
+    def of_rows(by_sex: NDArray[Any]) -> NDArray[Any]:
         values = np.broadcast_to(by_sex, (*is_rise.shape, by_sex.shape[-1]))
         return block.by_cell(values)[rows][:, None]
 
@@ -38,7 +41,7 @@ def passing(
     hidden = None if whole.hidden is None else is_used & whole.hidden[rows][:, None]
     counts, baseline = Counts(deaths, exposure, hidden, whole.bounds), log_rates[rows][:, None]
 
-    scale = np.where(own.is_rise.any(axis=-2)[rows], _OWN, _SHARED)[:, None, None]
+    scale = np.where(np.asarray(own.is_rise.any(axis=-2))[rows], _OWN, _SHARED)[:, None, None]
     gap = gaps.no_gap(counts, cells)._replace(scale=scale)
     spread = gaps.first_spread((1, 0, 0), cells)._replace(scatter=shared.spread.scatter + _SHARED)
     for _ in range(_STEPS):

@@ -14,6 +14,8 @@ _MOST, _LEAST = 2.0, 0.1
 _AGES_ALONE = 3.0
 # It must also lie seven standard deviations away, each of which is half a unit of its root.
 _ROOTS_APART = 3.5
+# With `_MOST`, an event may multiply the deaths at some ages by twenty.
+_WORST_EVENT = 10.0
 _NEIGHBOURS = np.array([-2, -1, 1, 2])
 
 
@@ -31,9 +33,13 @@ def impossible(deaths: Floats, exposure: Floats, ages: Floats) -> Mask:
     typical = typical_rates(ages)
     by_years = exposure[at] * median(_neighbours(rates, at, -2))
     shape = typical[at[-1], None] / _neighbours(typical, at[-1:], -1)
-    by_ages = exposure[at] * median(_neighbours(rates, at, -1) * shape)
+    beside = _neighbours(rates, at, -1) * shape
+    by_ages = exposure[at] * median(beside)
     margin = np.where(np.isnan(by_years), _AGES_ALONE, 1)
     high, low = np.fmax(by_years, by_ages) * margin, np.fmin(by_years, by_ages) / margin
+    # A rise that the next age shares may be a war or an epidemic, which is judged with its year.
+    shared = exposure[at] * np.fmax.reduce(beside[:, np.abs(_NEIGHBOURS) == 1], axis=-1)
+    high = np.fmax(high, np.minimum(shared, _WORST_EVENT * by_years))
     # Nobody dies twice, so the exposure alone sets a limit.
     count, high = deaths[at], np.fmin(high, exposure[at])
     is_high = (count > _MOST * high) & (np.sqrt(count) > np.sqrt(high + 1) + _ROOTS_APART)

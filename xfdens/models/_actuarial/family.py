@@ -7,18 +7,20 @@ import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.kernels.hazards import group_widths
+from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, label_inputs
 from xfdens._panel.counts import BELOW, count_inputs
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.fittable import MIN_YEARS
+from xfdens._panel.kernels import Positions
 from xfdens._panel.populations import names_where
 from xfdens._panel.roles import MORTALITY, WINDOW
 from xfdens._panel.sexes import male_share
 from xfdens.models._actuarial.kernels.fit import Predictor
 from xfdens.models._actuarial.kernels.populations import STATISTICS, describe, forecast_counts
 from xfdens.models._actuarial.kernels.projection import Setting
-from xfdens.models._built_in import BuiltIn
+from xfdens.models._built_in import BuiltIn, spans_enough
 from xfdens.models._jump_off import JumpOff, check_jump_off
 from xfdens.models._windows import Windows
 
@@ -36,6 +38,7 @@ class CountModel(BuiltIn):
     restrain: bool = True
 
     _takes_counts: ClassVar[bool] = True
+    _screens_alone: ClassVar[bool] = True
     _predictor: ClassVar[Predictor]
 
     def __post_init__(self) -> None:
@@ -47,13 +50,17 @@ class CountModel(BuiltIn):
     def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
         counts = windows.require_counts(type(self).__name__)
         inputs, setting = self._arguments(counts)
+        years, left_out = counts["year"].to_numpy(), np.intersect1d(windows.gaps, PANDEMIC)
+        ends = zip(windows.slices, windows.lags, strict=True)
+        passed = [left_out[left_out <= years[steps][-1] + lag].tolist() for steps, lag in ends]
         return apply(
             forecast_counts,
             [*inputs, *label_inputs(inputs[0][0], MORTALITY.history)],
             [WINDOW, *MORTALITY.history],
             sizes={WINDOW: len(windows.slices), "year": h},
-            years=counts["year"].to_numpy(),
+            years=years,
             slices=windows.slices,
+            passed=passed,
             h=h,
             jump_off=self.jump_off,
             model=type(self).__name__,
@@ -75,6 +82,7 @@ class CountModel(BuiltIn):
             inputs,
             list(dims.values()),
             sizes={"component": predictor.n_indexes, "cohort": born.size},
+            years=years,
             cohorts=born - years[0] - 0.5,
             setting=setting,
         )
@@ -89,6 +97,13 @@ class CountModel(BuiltIn):
         found["residual"].attrs["long_name"] = "deviance residual"
         has = {"age_effect": predictor.has_level, "cohort_effect": predictor.cohort_degree}
         return {name: values for name, values in found.items() if has.get(name, True)}
+
+    def _can_fit(self, steps: Positions) -> bool:
+        # A drift depends on the span alone.
+        return spans_enough(steps)
+
+    def _screens_counts(self) -> bool:
+        return self.restrain
 
     def _arguments(self, counts: xr.Dataset) -> tuple[list[Input], Setting]:
         """What both kernels take."""

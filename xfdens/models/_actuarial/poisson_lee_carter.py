@@ -26,7 +26,8 @@ class PoissonLeeCarter(CountModel):
     restrain
         Rein in a trend that would lower life expectancy at 65 in fifty years, or raise it by more
         than nine. A cohort model first turns to the pace that each age has kept, as `M7` also
-        does when it strays far from that pace. False gives StMoMo's forecast, wherever it leads.
+        does when it strays far from that pace. Wild years and impossible counts get no weight.
+        False gives StMoMo's fit to every count, and its forecast wherever it leads.
 
     Examples
     --------

@@ -171,7 +171,7 @@ def _weights(paces: Floats, logs: Floats, slope: Floats, shares: Floats) -> Floa
     years = logs.shape[1]
     prior = np.tile(_LASTING ** _untried(years), (len(MEMORIES), 1))
     if years <= _FIRST_ORIGIN:
-        return prior / prior.sum()
+        return np.asarray(prior / prior.sum())
     means, _, mean_lag = past_filters(years, _START_MEMORY, _FIRST_ORIGIN)
     targets = np.add.outer(np.arange(_FIRST_ORIGIN, years + 1), np.arange(TRIAL_HORIZON))
     seen = targets < years
