@@ -1,12 +1,9 @@
 """Every model on every real panel, as the Markdown tables of the manual."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-import xfdens
 from benchmarks._harness import real_panel, shared
 from xfdens.models import M7, FunctionalAnova, LeeCarter, Naive, PoissonLeeCarter
 
@@ -71,30 +68,6 @@ def print_count_tables() -> None:
         print_table(table.rename(index="`{}`".format))
 
 
-def print_shock_table() -> None:
-    hmd, portugal = (
-        xr.load_dataset(shared() / "data" / f"{n}_counts.nc") for n in ("hmd", "portugal")
-    )
-    hmd = hmd.sel(year=slice(1960, 2022))
-    hmd = hmd.sel(state=hmd["deaths"].notnull().any("age").all(["year", "sex"]))
-    pandemic = range(2020, 2030)
-    ways = {"Nothing done": None, "Excluded": "exclude_years", "Fading": "shock_years"}
-    print("Mean absolute error in e0 of pooled, from the origins 2020 and 2021\n")
-    for name, counts in (("Portugal", portugal), (f"{hmd.sizes['state']} countries", hmd)):
-        with warnings.catch_warnings(action="ignore"):
-            tables = xfdens.from_counts(counts["deaths"], counts["exposure"])
-            observed = tables.fdens.life_expectancy()
-            for way, option in ways.items():
-                options = {"model": "pooled"} | ({option: pandemic} if option else {})
-                forecasts = (
-                    tables.sel(year=slice(end)).fdens.forecast(**options) for end in (2020, 2021)
-                )
-                errors = [
-                    abs(one.fdens.life_expectancy() - observed).values.ravel() for one in forecasts
-                ]
-                print(f"{name}, {way}: {np.concatenate(errors).mean():.2f}")
-
-
 def print_table(table: pd.DataFrame) -> None:
     """A table whose columns are (heading, sex), as Markdown cells of female / male."""
     headings = table.columns.unique(0)
@@ -133,7 +106,6 @@ def main() -> None:
     table = pd.concat({name: kld.unstack(sort=False) for name, kld in columns.items()}, axis=1)
     print_table(table.rename(index="`{}`".format))
     print_count_tables()
-    print_shock_table()
 
 
 if __name__ == "__main__":

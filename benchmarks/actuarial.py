@@ -39,7 +39,7 @@ def gains(model: str, *, restrain: bool) -> np.ndarray:
 
 def print_gains() -> None:
     print("The gain in e65 over fifty years (target: from -1 to 10)\n")
-    print("| Model | Gain | Median | Restrained | Gain with `restrain=False` |\n|" + " --- |" * 5)
+    print("| Model | Gain | Median | Changed | Gain with `restrain=False` |\n|" + " --- |" * 5)
     for model in MODELS:
         with warnings.catch_warnings(action="ignore"):
             ours, free = (gains(model, restrain=restrain) for restrain in (True, False))

@@ -1,7 +1,5 @@
 """The paper's six-component US backtest, its lazy graph, and the cost of the pooled model."""
 
-import warnings
-
 import dask
 import xarray as xr
 
@@ -12,7 +10,6 @@ _SLOW_STATES = ["California", "Vermont"]
 
 
 def main() -> None:
-    warnings.filterwarnings("ignore", "The last year, 2020, looks like a shock")
     us = real_panel("us_states")
     six = FunctionalAnova(components=6)
     us.fdens.forecast(model=six)

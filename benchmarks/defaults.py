@@ -1,6 +1,6 @@
 """A forecast with no options, on short histories, after the pandemic, and with wild years.
 
-Name the parts to run, of pandemic, short, trends, wild, widths and constants. The default is all.
+Name the parts to run, of pandemic, short, trends, wild and constants. The default is all.
 """
 
 import sys
@@ -9,14 +9,13 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 import xfdens
 from benchmarks._harness import real_panel, shared
+from xfdens._lifetable.kernels.usual import usual_pace
 
 Panel = xr.DataArray | xr.Dataset
-LEVELS = (80, 95)
 
 
 def e0(tables: xr.DataArray) -> xr.DataArray:
@@ -40,10 +39,6 @@ def real_counts(name: str) -> xr.Dataset:
 def complete_countries(first: int, last: int) -> xr.Dataset:
     counts = during(real_counts("hmd"), first, last)
     return counts.sel(state=counts.deaths.sel(age=0, drop=True).notnull().all(["year", "sex"]))
-
-
-def california() -> xr.Dataset:
-    return xfdens.read_counts(shared() / "downloads" / "wonder" / "california_counties.csv")
 
 
 @cache
@@ -87,17 +82,11 @@ def pandemic_shift(**options) -> dict[str, float]:
     }
 
 
-def seven_years(panel: Panel) -> tuple[xr.DataArray, xr.DataArray]:
-    """From 2018 on, each population's gain in e0 in ten years, and its 95% interval's width."""
-    panel = during(panel, 2018, None)
-    today = panel.fdens.smooth() if isinstance(panel, xr.Dataset) else panel
-    gain = e0(panel.fdens.forecast(10)).isel(year=-1) - e0(today).isel(year=-1)
-    return gain, ten_year_width(panel)
-
-
-def ten_year_width(panel: Panel) -> xr.DataArray:
-    drawn = e0(panel.fdens.simulate(10)).isel(year=-1).compute()
-    return drawn.quantile(0.975, "draw") - drawn.quantile(0.025, "draw")
+def ten_year_gain(counts: xr.Dataset) -> xr.DataArray:
+    """From the years since 2018, each population's gain on its last smoothed e0."""
+    counts = during(counts, 2018, None)
+    ahead, today = counts.fdens.forecast(10), counts.fdens.smooth()
+    return e0(ahead).isel(year=-1) - e0(today).isel(year=-1)
 
 
 def windows(panel: Panel, years: int) -> Iterator[Panel]:
@@ -119,7 +108,7 @@ def ten_year_errors(years: int) -> dict[str, float]:
 
 
 def known_trend(years: int, areas: int, people: float, pace: float, seed: int = 0) -> float:
-    """The forecast's gain in e0 over ten years less the true one, for rates that fall steadily."""
+    """The forecast's e0 ten years ahead less the true one, for rates that fall steadily."""
     france = during(real_counts("hmd").sel(state="FRA", drop=True), 1998, 2002).sum("year")
     start = tables_of(france).fdens.regroup(open_age=100).fdens.life_table()
     fall = start.age.copy(data=np.interp(start.age, (80, 100), (pace, pace / 5)))
@@ -181,33 +170,15 @@ def miyagi() -> float:
     return float(abs(error.sel(year=2019, state="Miyagi")).max())
 
 
-def expectancy_coverage(panel: Panel, years: int | None = None) -> pd.DataFrame:
-    """For each origin, population and year ahead, the 95% width and whether each level held e0.
-
-    The origins are those of `windows`, and without `years` the history starts with the panel.
-    """
-    observed, rows = e0(tables_of(panel)), []
-    for window in windows(panel, years or 25):
-        past = window if years else during(panel, None, window.year.item(-1))
-        drawn = e0(past.fdens.simulate(10, draws=400, noise=True)).compute()
-        rank = 100 * (drawn < observed).mean("draw")
-        found = {level: abs(rank - 50) <= level / 2 for level in LEVELS}
-        width = (drawn.quantile(0.975, "draw") - drawn.quantile(0.025, "draw")).mean("year")
-        found["is_narrow"] = width <= width.quantile(1 / 3)
-        table = xr.Dataset(found).reset_coords(drop=True).to_dataframe()
-        rows.append(table)
-    return pd.concat(rows)
-
-
-def long_panels() -> dict[str, xr.DataArray]:
-    return {name: histories()[name] for name in ("US", "Japan")} | {
-        "8 countries": real_panel("hmd_countries")
-    }
-
-
-def california_widths() -> xr.DataArray:
-    widths = ten_year_width(california()).squeeze("sex")
-    return widths / widths.sel(state="Los Angeles County, CA")
+def national_slopes(ages: list[int]) -> np.ndarray:
+    """The median slope of log death rates from 1970 to 2009, in the five ages around each."""
+    counts = complete_countries(1970, 2009)
+    counts = counts.sel(state=counts.exposure.sum(["sex", "age"]).mean("year") > 4e6)
+    groups = counts.rolling(age=5, center=True).sum().sel(age=ages)
+    logs = np.log((groups.deaths + 0.5) / groups.exposure)
+    slopes = logs.polyfit("year", 1).polyfit_coefficients.sel(degree=1)
+    print(f"{counts.sizes['state']} countries of over four million people")
+    return slopes.median(["state", "sex"]).to_numpy()
 
 
 def show(title: str, figures: dict[str, float], target: str = "") -> None:
@@ -234,19 +205,19 @@ def short() -> None:
     show("From 35 years", ten_year_errors(35), "at most 0.59")
     for name, counts in (
         ("Portugal, 2018-2024", real_counts("portugal")),
-        ("Nordic countries, 2018-2023", complete_countries(2018, 2023)),
+        ("Countries, 2018-2023", complete_countries(2018, 2023)),
     ):
-        gain, width = seven_years(counts)
-        print(f"{name}: gains of {span(gain)} (0.5 to 2.5), widths of {span(width)} (1.5 to 6)")
+        print(f"{name}: gains of {span(ten_year_gain(counts))} in ten years (target: 0.5 to 2.5)")
 
 
 def trends() -> None:
     for pace in (0.02, 0):
-        errors = {
-            f"{years} years of {areas} areas": known_trend(years, areas, people, pace)
-            for years, areas, people in KNOWN_TRENDS
-        }
-        show(f"Error in e0 where rates fall by {pace:.0%} a year", errors, "each within 0.3")
+        for years, areas, people in KNOWN_TRENDS:
+            errors = xr.DataArray([known_trend(years, areas, people, pace, s) for s in range(20)])
+            print(
+                f"Error in e0 where rates fall by {pace:.0%}, {years} years of {areas} areas: mean "
+                f"{errors.mean():.2f} (target: within 0.3), and {span(errors)} over 20 seeds"
+            )
 
 
 def wild() -> None:
@@ -262,19 +233,14 @@ def wild() -> None:
     show("The fall from a rise of 30% that has lasted five years", falls, "at least 1.8")
 
 
-def widths() -> None:
-    for years, panels in ((None, long_panels()), (12, histories()), (7, histories())):
-        tables = {name: expectancy_coverage(panel, years) for name, panel in panels.items()}
-        for level in LEVELS:
-            title = f"{level}% intervals of e0 from {years or 'all'} years cover"
-            show(title, {name: 100 * one[level].mean() for name, one in tables.items()})
-            narrow = {name: 100 * one[level][one.is_narrow].mean() for name, one in tables.items()}
-            show("  and the narrowest third of them", narrow)
-    print(f"California's widths over Los Angeles's: {span(california_widths())} (0.95 to 2)")
+def constants() -> None:
+    ages = [5, 20, 40, 60, 80, 100]
+    for age, slope in zip(ages, national_slopes(ages), strict=True):
+        print(f"Age {age}: a median pace of {slope:.1%}; the usual one is {usual_pace(age):.1%}")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xfdens.FdensWarning)
-    parts = {part.__name__: part for part in (pandemic, short, trends, wild, widths)}
+    parts = {part.__name__: part for part in (pandemic, short, trends, wild, constants)}
     for name in sys.argv[1:] or parts:
         parts[name]()
