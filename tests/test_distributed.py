@@ -69,7 +69,7 @@ def test_a_cluster_gives_the_result_in_memory(panel, on_disk, job):
 def test_workers_write_netcdf_and_zarr(panel, on_disk, tmp_path):
     on_disk.fdens.anova(method="median").to_zarr(tmp_path / "fit.zarr")
     xr.open_zarr(tmp_path / "fit.zarr").fdens.forecast().to_netcdf(tmp_path / "forecast.nc")
-    expected = panel.fdens.forecast(model="fmp")
+    expected = panel.fdens.forecast(model="fmp", shock_years=())
     xr.testing.assert_allclose(xr.load_dataarray(tmp_path / "forecast.nc"), expected)
 
 
@@ -99,7 +99,8 @@ def test_a_worker_killed_in_mid_run_changes_nothing(panel, on_disk, client, tmp_
     fit = on_disk.fdens.anova(method="median")
     fatal = fit.residual.data.map_blocks(KillOnce(tmp_path / "killed"), meta=np.empty((0,) * 4))
     forecast = fit.assign(residual=fit.residual.copy(data=fatal)).fdens.forecast(components=6)
-    xr.testing.assert_allclose(forecast.compute(), panel.fdens.forecast(model="fmp", components=6))
+    expected = panel.fdens.forecast(model="fmp", components=6, shock_years=())
+    xr.testing.assert_allclose(forecast.compute(), expected)
     client.wait_for_workers(2)
     assert set(client.run(os.getpid).values()) != before
 

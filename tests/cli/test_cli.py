@@ -137,7 +137,7 @@ def test_faulty_populations_stop_the_run_or_are_listed(panel, source, capsys):
         ("forecast in.nc --workers 0 -o out.nc", "--workers"),
         ("forecast in.nc", "-o, --report or both"),
         ("forecast in.nc --horizon 2050 -o out.nc", "above the limit"),
-        ("forecast in.nc --long-term-rate 0.01 -o out.nc", "not an option of fm"),
+        ("forecast in.nc --model fm --long-term-rate 0.01 -o out.nc", "not an option of fm"),
         ("forecast in.nc --write e0 -o out.nc", "'ex'"),
         ("forecast in.nc --model naive --total -o out.nc", "needs counts"),
         ("backtest in.nc --compare", "two models"),

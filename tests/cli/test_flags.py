@@ -56,7 +56,7 @@ def test_counts_convert_to_raw_tables_smoothed_ones_or_counts(counts):
     xr.testing.assert_allclose(xr.load_dataarray("raw.nc"), raw)
     xr.testing.assert_allclose(xr.load_dataarray("smoothed.nc"), counts.fdens.smooth())
     xr.testing.assert_allclose(xr.load_dataset("counts.nc"), counts)
-    run("forecast counts.nc --raw-tables --model naive -o out.nc")
+    run("forecast counts.nc --raw-tables --model naive --shock-years none -o out.nc")
     np.testing.assert_allclose(xr.load_dataarray("out.nc")[0], raw[-1])
 
 
@@ -104,16 +104,38 @@ def test_a_blank_year_can_be_excluded(panel, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     holed = panel[-8:, :2].where((panel.year != 2017) | (panel.state == "State 01"))
     holed.to_series().to_csv("holed.csv")
-    run("forecast holed.csv --model naive --exclude-years 2017 -o out.nc")
-    run("forecast holed.csv --model naive --join outer --errors fill -o filled.nc")
+    line = "forecast holed.csv --model naive --shock-years none"
+    run(f"{line} --exclude-years 2017 -o out.nc")
+    run(f"{line} --join outer --errors fill -o filled.nc")
     for name in ("out.nc", "filled.nc"):
         np.testing.assert_allclose(xr.load_dataarray(name)[0], panel[-1, :2])
 
 
 def test_warnings_about_values_reach_the_shell(panel, tmp_path, capsys):
-    panel.fdens.scale_rates(xr.where(panel.year == 2020, 1.3, 1)).to_netcdf(tmp_path / "in.nc")
-    run(f"forecast {tmp_path}/in.nc --model naive -o {tmp_path}/out.nc")
-    assert capsys.readouterr().err.count("looks like a shock") == 1
+    panel.fdens.scale_rates(xr.where(panel.year == 2015, 1.6, 1)).to_netcdf(tmp_path / "in.nc")
+    run(f"forecast {tmp_path}/in.nc -o {tmp_path}/out.nc")
+    assert capsys.readouterr().err.count("2015 (too many deaths)") == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "count"),
+    [
+        ("forecast in.nc -o out.nc", 1),
+        ("forecast in.nc --write ex --level 80 --draws 20 -o out.nc", 1),
+        ("forecast in.nc --ungroup --scale-rates 0.9 -o out.nc", 1),
+        ("forecast in.nc --shock-years none -o out.nc", 0),
+        ("forecast in.nc --years 1995-2019 -o out.nc", 0),
+        ("backtest in.nc --horizon 2", 1),
+        ("backtest in.nc --horizon 2 --origins 2019", 0),
+    ],
+)
+def test_the_shell_says_when_the_pandemic_is_taken_as_a_shock(
+    panel, tmp_path, monkeypatch, capsys, line, count
+):
+    monkeypatch.chdir(tmp_path)
+    panel.assign_coords(year=panel.year + 1).to_netcdf("in.nc")
+    run(line)
+    assert capsys.readouterr().err.count("The pandemic (2020") == count
 
 
 def test_a_stored_panel_of_other_densities(tmp_path, monkeypatch, capsys):

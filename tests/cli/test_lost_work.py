@@ -136,6 +136,7 @@ def test_a_cluster_neither_writes_the_output_nor_needs_the_input(panel, monkeypa
         os.path.exists = lambda path: False
         dask.array.core.load_store_chunk = xr.backends.NetCDF4DataStore._acquire = None
 
+    panel = panel.sel(year=slice(2019))
     panel.to_netcdf("in.nc")
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", **options) as cluster:

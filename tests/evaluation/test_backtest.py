@@ -46,7 +46,7 @@ def test_the_shape_of_a_backtest(panel):
     for variable in (result.forecast[0], result.observed):
         np.testing.assert_array_equal(variable.isnull().any(panel.dims[1:]), result.year > 2020)
     np.testing.assert_allclose(result.observed.sel(origin=2018, horizon=2), panel.sel(year=2020))
-    alone = panel.sel(year=slice(1992, 2018)).fdens.forecast(h=2)
+    alone = panel.sel(year=slice(1992, 2018)).fdens.forecast(h=2, model="fm")
     np.testing.assert_array_equal(result.forecast.sel(model="fm", origin=2018)[:2], alone)
 
 

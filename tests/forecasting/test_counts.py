@@ -40,7 +40,8 @@ def test_every_model_forecasts_counts_at_their_ages(counts, model, no_compute):
 
 def test_a_users_model_gets_smoothed_tables_or_asks_for_the_counts(counts):
     plain, asking = Spy(), Spy(wants_counts=True)
-    forecasts = [counts.fdens.forecast(2, model=m, exclude_years=2012) for m in (plain, asking)]
+    options = {"exclude_years": 2012, "shock_years": ()}
+    forecasts = [counts.fdens.forecast(2, model=m, **options) for m in (plain, asking)]
     np.testing.assert_allclose(*forecasts)
     assert plain.panels[0].notnull().all()
     xr.testing.assert_equal(asking.panels[0].deaths, counts.deaths.where(counts.year != 2012))

@@ -38,7 +38,7 @@ def test_a_users_model_shows_what_it_offers(panel):
         def diagnose(self, panel):
             return {"fitted": panel.mean("year").broadcast_like(panel), "years": 30}
 
-    found = panel.fdens.diagnose(Open()).sel(age=80)
+    found = panel.fdens.diagnose(Open(), shock_years=()).sel(age=80)
     expected = np.log(panel / panel.mean("year")).sel(age=80)
     np.testing.assert_allclose(found.residual, expected, atol=1e-12)
     assert found.years == 30

@@ -1,5 +1,7 @@
 """No wrong number without a word, and no word about a sound one."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -22,31 +24,33 @@ class Scaled:
 
 def test_a_forecast_that_starts_far_off_points_to_pooled(panel):
     with pytest.warns(FdensWarning, match="starts far.*State 01 female.*'pooled'"):
-        panel.fdens.forecast(2, model=Scaled([3, 3]))
+        panel.fdens.forecast(2, model=Scaled([3, 3]), shock_years=())
 
 
 @pytest.mark.parametrize("factors", [[1, 2, 5], [1, 0.5, 0.2]])
 def test_a_forecast_that_runs_away_says_so(panel, factors):
     with pytest.warns(FdensWarning, match="runs away"):
-        panel.fdens.forecast(3, model=Scaled(factors))
+        panel.fdens.forecast(3, model=Scaled(factors), shock_years=())
 
 
-def test_the_default_model_on_tiny_tables_is_doubted():
+def test_the_papers_model_on_tiny_tables_is_doubted():
     counts = xfdens.datasets.simulated_counts(20, people=500)
     with pytest.warns(FdensWarning):
         tables = xfdens.from_counts(counts.deaths, counts.exposure, errors="skip")
     with pytest.warns(FdensWarning, match="starts far"):
-        tables.fdens.forecast(errors="fill")
+        tables.fdens.forecast(model="fm", errors="fill", shock_years=())
 
 
 def test_real_forecasts_are_doubted_only_when_they_go_wrong(us, japan, countries):
+    warnings.filterwarnings("ignore", "Set aside")
     for panel in (us.sel(year=slice(None, 2019)), japan, countries):
         for model in ("fm", "fmp", "pooled", "lee_carter", "naive"):
             panel.fdens.forecast(model=model)
     decade = us.sel(year=slice(2010, 2019))
-    decade.fdens.forecast(50, model="pooled")
-    with pytest.warns(FdensWarning, match=r"lee_carter runs away.* to 1\.5"):
-        decade.fdens.forecast(50, model="lee_carter")
+    for model in ("pooled", "lee_carter"):
+        decade.fdens.forecast(50, model=model)
+    with pytest.warns(FdensWarning, match=r"lee_carter.* runs away.* to 1\.5"):
+        decade.fdens.forecast(50, model="lee_carter", restrain=False)
 
 
 @pytest.mark.parametrize("name", ["exclude_years", "shock_years"])

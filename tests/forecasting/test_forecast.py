@@ -51,12 +51,12 @@ def test_labels_of_a_forecast(panel):
 
 @pytest.mark.parametrize(("method", "name"), [("mean", "fm"), ("median", "fmp")])
 def test_every_route_gives_the_same_bits(panel, method, name):
-    direct = panel.fdens.forecast(model=name, components=2)
+    direct = panel.fdens.forecast(model=name, components=2, shock_years=())
     ratios = panel.fdens.clr()
     xr.testing.assert_equal(ratios.fdens.forecast(model=name, components=2), direct)
     xr.testing.assert_equal(ratios.fdens.anova(method=method).fdens.forecast(components=2), direct)
     instance = FunctionalAnova(method=method, components=2)
-    xr.testing.assert_equal(panel.fdens.forecast(model=instance), direct)
+    xr.testing.assert_equal(panel.fdens.forecast(model=instance, shock_years=()), direct)
 
 
 @pytest.mark.parametrize("center", ["mean", "median", "none"])
@@ -107,7 +107,7 @@ def test_options_that_cannot_take_effect_are_refused(panel, step, options, messa
 
 
 def test_history_comes_before_the_forecast(panel):
-    both = (panel / 7).fdens.forecast(h=2, model="naive", include_history=True)
+    both = (panel / 7).fdens.forecast(h=2, model="naive", include_history=True, shock_years=())
     assert both.horizon.values.tolist() == list(range(-29, 3))
     np.testing.assert_allclose(both.sel(year=panel.year), panel)
     np.testing.assert_allclose(both.sel(year=2022), panel[-1])
@@ -143,7 +143,7 @@ def test_a_users_model_cannot_change_the_data(panel):
 )
 def test_a_faulty_model_is_named(panel, change, message):
     with pytest.raises(FdensError, match=f"Spy.*{message}"):
-        panel.fdens.forecast(model=Spy(change))
+        panel.fdens.forecast(model=Spy(change), shock_years=())
 
 
 def test_excluded_years_are_dealt_with_before_the_model_is_called(panel):
@@ -188,8 +188,8 @@ def test_a_model_that_changes_its_panel_in_place_gets_a_fit_of_the_changed_one(p
             panel[:] = panel.roll(age=-7).values
             return paper.forecast(panel, h)
 
-    expected = panel.roll(age=-7).fdens.forecast(model=paper)
-    xr.testing.assert_allclose(panel.fdens.forecast(model=Twice()), expected)
+    expected = panel.roll(age=-7).fdens.forecast(model=paper, shock_years=())
+    xr.testing.assert_allclose(panel.fdens.forecast(model=Twice(), shock_years=()), expected)
 
 
 def test_a_subclass_of_a_built_in_model_runs_its_own_forecast(panel):
@@ -197,5 +197,5 @@ def test_a_subclass_of_a_built_in_model_runs_its_own_forecast(panel):
         def forecast(self, panel, h):
             return super().forecast(panel, h).roll(age=1)
 
-    expected = panel.fdens.forecast(model="naive").roll(age=1)
-    xr.testing.assert_allclose(panel.fdens.forecast(model=Reversed()), expected)
+    expected = panel.fdens.forecast(model="naive", shock_years=()).roll(age=1)
+    xr.testing.assert_allclose(panel.fdens.forecast(model=Reversed(), shock_years=()), expected)

@@ -57,9 +57,8 @@ def test_noisy_populations_share_the_common_shock():
 
 def test_an_earlier_shock_is_left_out_as_an_excluded_year_is():
     panel = steady({2005: 1.5})
-    shocked, excluded = (
-        panel.fdens.forecast(**{n: 2005}) for n in ("shock_years", "exclude_years")
-    )
+    shocked = panel.fdens.forecast(shock_years=2005)
+    excluded = panel.fdens.forecast(exclude_years=2005, shock_years=())
     xr.testing.assert_equal(shocked, excluded)
     assert json.loads(shocked.attrs["fdens"])["shock_years"] == [2005]
 
@@ -88,13 +87,10 @@ def test_a_population_that_starts_late_is_no_shock():
     assert ragged.fdens.shocks(errors="fill").empty
 
 
-def test_a_forecast_that_ends_on_a_shock_warns_once_and_names_both_options():
-    panel = steady({2020: 1.2})
-    for method in ("forecast", "forecast_interval", "simulate"):
-        with pytest.warns(FdensWarning, match="2020.*shock_years.*exclude_years") as caught:
-            getattr(panel.fdens, method)(2, model="naive")
-        assert [w.filename for w in caught if "a shock" in str(w.message)] == [__file__]
-    panel.chunk().fdens.forecast(model="naive").compute()
+@pytest.mark.parametrize("method", ["forecast", "forecast_interval", "simulate"])
+def test_the_pandemic_is_a_shock_unasked(method):
+    call = getattr(steady({2020: 1.2}).fdens, method)
+    xr.testing.assert_identical(call(2, model="naive"), call(2, model="naive", shock_years=2020))
 
 
 def test_auto_looks_only_inside_each_window():
@@ -124,7 +120,7 @@ def test_a_backtest_fades_as_a_forecast_does_and_lazily(no_compute):
     ("options", "message"),
     [
         ({"shock_years": [2019, 2020], "exclude_years": 2020}, "2020 is named in both"),
-        ({"shock_years": "pandemic"}, "shock_years must hold whole years"),
+        ({"shock_years": "covid"}, "shock_years.*pandemic"),
         ({"shock_years": 2020, "shock_half_life": 0}, "shock_half_life"),
     ],
 )

@@ -168,7 +168,7 @@ def test_all_the_components_fit_the_training_years_exactly(panel, transform):
 
 def test_diagnose_gives_the_scores_and_their_arima_orders(panel, no_compute):
     with no_compute():
-        lazy = panel.chunk(state=2).fdens.diagnose(components=0.9)
+        lazy = panel.chunk(state=2).fdens.diagnose(components=0.9, shock_years=())
     found, steps = lazy.compute(), panel.fdens.fpca(components=0.9)
     np.testing.assert_array_equal(found.n_components, steps.n_components)
     np.testing.assert_array_equal(found.p.count("component"), steps.n_components)

@@ -80,7 +80,7 @@ def gain_in_e65(counts, model, **options):
     return e65.isel(year=-1) - e65.isel(year=0)
 
 
-@pytest.mark.filterwarnings("error::xfdens.FdensWarning")
+@pytest.mark.filterwarnings("error::xfdens.FdensWarning", "ignore:Set aside")
 @every_trend
 def test_long_histories_have_plausible_futures(shared, name):
     for panel, states in (

@@ -16,6 +16,7 @@ def log_hazards(curves):
 @pytest.mark.parametrize("name", ["lee_carter", "li_lee"])
 def test_observed_jump_off_applies_the_changes_to_the_last_hazards(panel, name):
     panel = panel.where((panel.year < 2020) | (panel.age != 9), 0).fdens.close()
+    panel = panel.assign_coords(year=panel.year - 1)
     fitted = panel.fdens.forecast(h=3, model=name)
     changes = log_hazards(fitted) - log_hazards(panel.fdens.diagnose(name).fitted[-1])
     found = log_hazards(panel.fdens.forecast(h=3, model=name, jump_off="observed"))

@@ -132,7 +132,7 @@ def test_models_are_frozen_and_keyword_only(model):
 
 
 def test_naive_averages_the_last_years(panel):
-    forecast = panel.fdens.forecast(h=2, model="naive", years=5)
+    forecast = panel.fdens.forecast(h=2, model="naive", years=5, shock_years=())
     np.testing.assert_allclose(forecast[1], panel[-5:].mean("year"))
 
 

@@ -266,7 +266,7 @@ def test_windows_at_once_are_each_what_their_own_years_give(panel, lazy):
 
 
 def test_more_windows_take_no_more_tasks(panel):
-    few, many = (at_once(panel.chunk(state=2), each) for each in (SLICES[2:4], SLICES))
+    few, many = (at_once(panel.chunk(state=2), each) for each in (SLICES[4:], SLICES))
     assert len(many.__dask_graph__()) == len(few.__dask_graph__())
 
 

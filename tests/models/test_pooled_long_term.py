@@ -11,8 +11,8 @@ from xfdens.models import Pooled
 
 def improvement(data, h=30, **options):
     """By year from the second, and then by closed age."""
-    forecast = data.fdens.forecast(h=h, model="pooled", **options).transpose(..., "year", "age")
-    hazards = to_hazards(forecast.values)
+    forecast = data.fdens.forecast(h=h, **{"shock_years": ()} | options)
+    hazards = to_hazards(forecast.transpose(..., "year", "age").values)
     return 1 - hazards[..., 1:, :] / hazards[..., :-1, :]
 
 
@@ -107,6 +107,7 @@ def test_years_without_a_rate_warn():
 @pytest.mark.parametrize("shape", ["reversed", "lazy", "one"])
 def test_the_diagnosis_of_counts_shows_the_trend_that_is_forecast(shape):
     counts = simulated_counts(1, years=15, people=50_000).isel(state=0, sex=[1, 0])
+    counts = counts.assign_coords(year=counts.year - 1)
     counts = {"reversed": counts, "lazy": counts.chunk(), "one": counts.isel(sex=0)}[shape]
     # With a rate that is reached at once, the pace is known.
     found = counts.fdens.diagnose("pooled", long_term_rate=0.02, years_to_long_term=1)

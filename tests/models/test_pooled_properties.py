@@ -66,8 +66,8 @@ def test_after_ten_years_a_very_fast_pace_fades_to_three_percent():
     assert pace == pytest.approx(-0.03 - 0.03 * 0.9 ** np.arange(21))
 
 
-@pytest.mark.parametrize("years", [9, 30])
-def test_weights_are_those_of_trial_forecasts_made_one_by_one(years):
+@pytest.mark.parametrize(("years", "prior_left"), [(9, 1), (25, 0.5), (30, 0)])
+def test_weights_are_those_of_trial_forecasts_made_one_by_one(years, prior_left):
     rng = np.random.default_rng(0)
     logs = rng.normal(-0.02, 0.02, (2, years, 6)).cumsum(axis=1)
     slope = rng.normal(-0.02, 0.005, (2, years - 4, 6))
@@ -85,6 +85,7 @@ def test_weights_are_those_of_trial_forecasts_made_one_by_one(years):
                 forecast = forecast + damping**lead * paces[:, :, origin, lead - 1]
                 losses[:, position] += (shares * (logs[:, last + lead] - forecast) ** 2).sum(-1)
     expected = np.sqrt(losses.prod(axis=-1)) ** (-4 * min((years - 4) / 20, 1))
+    expected *= np.array([0.01, 0.03, 0.1, 0.5, 8]) ** prior_left
     np.testing.assert_allclose(_weights(paces, logs, slope, shares), expected / expected.sum())
 
 
@@ -102,7 +103,7 @@ def test_infancy_is_not_smoothed_into_childhood():
 
 def test_the_filter_is_a_kalman_filter_over_all_ages_at_once():
     rng = np.random.default_rng(1)
-    ages, noise, when = np.arange(0.0, 91, 10), 1e-3, level.periods(16)
+    ages, noise, when = np.arange(0.0, 91, 10), 1e-3, level.periods(tuple(range(15, -1, -1)))
     shares, seen = rng.dirichlet(np.full(9, 5)), rng.normal(0, 1e-6, (4, 9))
     variances = level.Variances(prior=5e-3, step=2e-4, shock=3e-4)
     patterns = level.age_patterns(shares[None], ages)

@@ -90,7 +90,7 @@ def test_only_a_zero_that_is_trained_on_is_refused(panel, model):
     panel = (panel + 1).where((panel.year < 2020) | (panel.age != 9), 0).fdens.close()
     assert panel.fdens.backtest(h=2, models=model).forecast[0, 0].notnull().all()
     with pytest.raises(FdensError, match=r"zero at age 9.*year=2020"):
-        panel.fdens.forecast(h=1, model=model)
+        panel.fdens.forecast(h=1, model=model, shock_years=())
 
 
 def test_metrics_of_other_densities_use_the_widths(returns):

@@ -21,7 +21,8 @@ def last_tick(axis):
 
 
 def test_residuals_are_drawn_on_one_scale_around_zero(dx):
-    found = dx.fdens.diagnose("lee_carter", exclude_years=2000).sel(state="State 02")
+    found = dx.fdens.diagnose("lee_carter", exclude_years=2000, shock_years=())
+    found = found.sel(state="State 02")
     grid = residuals(found.transpose("age", ...))
     for ax, sex in zip(grid.axs.flat, ["female", "male"], strict=True):
         (mesh,), (band,) = ax.collections, ax.patches

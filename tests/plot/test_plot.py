@@ -277,7 +277,7 @@ def test_fan_of_a_curve(intervals):
         assert band.get_label() == f"{level}% interval"
         assert_allclose(edges(band)[1:], last.sel(level=level)[["lower", "upper"]].to_dataarray())
     assert_array_equal(line.get_ydata(), last["forecast"])
-    assert line.axes.get_title() == "State 02, male, 2023"
+    assert line.axes.get_title() == "State 02, male, 2023, trained to 2019, a shock in 2020"
 
     grid = fan(intervals, col="year", level=80)
     assert [ax.get_title() for ax in grid.axs.flat] == ["2021", "2022", "2023"]

@@ -57,6 +57,7 @@ def test_it_shows_the_quantiles_of_life_expectancy_and_what_was_assumed(browser,
     middle, lower, upper = e0.quantile([0.5, 0.025, 0.975], "draw", skipna=False)
     with opened(browser, paths["counts"]) as page:
         assert page.is_hidden("#notes")
+        assert "The pandemic's excess deaths" in page.inner_text("body")
         choose(page, state="State 03", sex="male", time=2023)
         expected = middle.sel(year=2023).to_series().sort_values(ascending=False)
         shown = table(page, "ranking")
