@@ -44,7 +44,8 @@ class _Fit:
         ages = panel[roles.support].to_numpy().astype(np.float64)
         pieces = Pieces.of(slices, Calendar.of(panel[roles.time].to_numpy()), windows.is_known)
         self.panel_options: dict[str, Any] = {"ages": ages, "pieces": pieces}
-        self.options = dict(self.panel_options, endings=endings, horizons=horizons)
+        self.options = self.panel_options.copy()
+        self.options |= {"endings": endings, "horizons": horizons}
 
         sizes = {_POOL: math.prod(panel.sizes[dim] for dim in self.apart), _PIECE: len(pieces.runs)}
         sizes |= {_RECENT: RECENT_YEARS, _PLACE: ages.size + PAIR_PLACES}
