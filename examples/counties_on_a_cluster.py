@@ -33,7 +33,7 @@ def main() -> None:
         xr.open_dataarray(given.output / "counties.nc", chunks={"state": 80}) as dx,
     ):
         print("Skipped:", dx.fdens.check().drop(columns="remedy").to_string(), sep="\n")
-        forecast = dx.fdens.forecast(model="pooled", errors="skip")
+        forecast = dx.fdens.forecast(errors="skip")
         forecast.to_netcdf(given.output / "forecast.nc")
         print(dx.fdens.backtest(models=["pooled", "naive"], errors="skip").fdens.summary())
 

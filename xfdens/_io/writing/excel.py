@@ -44,7 +44,7 @@ def to_excel(result: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) ->
     Examples
     --------
     >>> from tempfile import TemporaryDirectory
-    >>> table = dx.fdens.forecast(h=2, model="pooled").fdens.life_table()
+    >>> table = dx.fdens.forecast(h=2).fdens.life_table()
     >>> with TemporaryDirectory() as folder:
     ...     table[["qx", "ex"]].fdens.to_excel(f"{folder}/basis.xlsx").name
     'basis.xlsx'

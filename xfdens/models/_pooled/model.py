@@ -1,4 +1,4 @@
-"""The model to use: one trend for the whole panel, and each population's gap to it."""
+"""The default model: one trend for the whole panel, and each population's gap to it."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -45,7 +45,7 @@ class Pooled(BuiltIn):
 
     Examples
     --------
-    >>> dx.fdens.forecast(h=50, model="pooled", long_term_rate=0.015).sizes["year"]
+    >>> dx.fdens.forecast(h=50, long_term_rate=0.015).sizes["year"]
     50
     """
 
