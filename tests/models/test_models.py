@@ -152,6 +152,8 @@ def factor_panel(noise):
     factors[40:] = factors[39] + np.outer(np.arange(1, 6), (factors[39] - factors[0]) / 39)
     loadings = rng.normal(0, 1, (2, 20, 9)) @ spline_basis(ages)
     logs = np.einsum("tk,ksa->tsa", factors, loadings) - ((ages - 25) / 15) ** 2
+    # The last age is an open group, and holds the deaths of many.
+    logs[..., -1] += 2
     logs[:40] += rng.normal(0, noise, logs[:40].shape)
     coords = {"year": 1980 + np.arange(45), "state": np.arange(20), "age": ages}
     panel = xr.DataArray(np.exp(logs), coords).fdens.close()
