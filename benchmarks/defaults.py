@@ -50,14 +50,17 @@ def histories() -> dict[str, Panel]:
     return {name: during(panel, None, 2019) for name, panel in panels.items()}
 
 
-def pandemic_errors(**options) -> dict[str, float]:
-    """The mean error in e0 from the origins 2020 to 2022, to the end of the data."""
+def pandemic_errors(truth=xfdens.smooth, **options) -> dict[str, float]:
+    """The mean error in e0 from the origins 2020 to 2022, to the end of the data.
+
+    The truth is smoothed, since a Portuguese region's raw e0 is 0.3 off by chance alone.
+    """
     found = {}
     for name, counts in (
         ("Portugal", real_counts("portugal")),
         ("countries", complete_countries(1960, 2022)),
     ):
-        observed, last = e0(tables_of(counts)), counts.year.item(-1)
+        observed, last = e0(truth(counts)), counts.year.item(-1)
         errors = [
             abs(
                 e0(during(counts, None, origin).fdens.forecast(last - origin, **options)) - observed
@@ -194,6 +197,7 @@ def span(values: xr.DataArray) -> str:
 def pandemic() -> None:
     title = "Mean error in e0 from 2020 to 2022"
     show(title, pandemic_errors(), "at most 0.43")
+    show(f"{title}, against raw tables", pandemic_errors(tables_of))
     show(f"{title}, as ordinary years", pandemic_errors(shock_years=()))
     show(f"{title}, excluded", pandemic_errors(exclude_years=range(2020, 2023)))
     show("The pandemic's move of e0 in 2050", pandemic_shift(), "at most 0.3")

@@ -1,6 +1,6 @@
 """How often intervals and paths cover what happened, how steady a tail is, and their memory.
 
-Name some of "memory", "clean", "small", "other" and "tails" to run only those.
+Name some of memory, clean, widths, small, other, tails and usual to run only those.
 """
 
 import resource
@@ -12,9 +12,19 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 import xfdens
 from benchmarks._harness import real_panel, report, shared
+from benchmarks.defaults import (
+    complete_countries,
+    during,
+    e0,
+    histories,
+    real_counts,
+    tables_of,
+    windows,
+)
 
 MODELS = ("pooled", "fm")
 HORIZON = 10
@@ -72,6 +82,78 @@ def expectancy_coverage(panel: xr.DataArray, model: str) -> xr.DataArray:
     return xr.concat(covered, "origin", join="outer").mean("origin").mean("horizon")
 
 
+def widths() -> None:
+    long = {name: histories()[name] for name in ("US", "Japan")}
+    long["8 countries"] = real_panel("hmd_countries")
+    rows = {("all years", name): held(panel) for name, panel in long.items()}
+    for years in (12, 7):
+        rows |= {(f"{years} years", name): held(one, years) for name, one in histories().items()}
+    table = pd.DataFrame(rows).T
+    show("Coverage of e0 in percent, up to ten years ahead", table.round(1).to_dict("index"))
+    print(table.groupby(level=0).mean().round(1).to_string())
+    for name, values in short_widths().items():
+        print(f"{name}: {values.min():.2f} to {values.max():.2f}")
+
+
+def held(panel, years: int | None = None) -> dict[str, float]:
+    """How often the paths held e0, in all populations and in the third that is narrowest.
+
+    The origins are those of `windows`, and without `years` the history starts with the panel.
+    """
+    observed, rows = e0(tables_of(panel)), []
+    for window in windows(panel, years or 25):
+        past = window if years else during(panel, None, window.year.item(-1))
+        drawn = e0(past.fdens.simulate(HORIZON, draws=DRAWS, noise=True)).compute()
+        rank = 100 * (drawn < observed).mean("draw")
+        found = {str(level): 100 * (abs(rank - 50) <= level / 2) for level in LEVELS}
+        width = central_width(drawn).mean("year")
+        found["is_narrow"] = width <= width.quantile(1 / 3)
+        rows.append(xr.Dataset(found).reset_coords(drop=True).to_dataframe())
+    table = pd.concat(rows)
+    is_narrow = table.pop("is_narrow")
+    return table.mean().to_dict() | table[is_narrow].mean().add_prefix("narrowest ").to_dict()
+
+
+def short_widths() -> dict[str, xr.DataArray]:
+    """The widths of 95% intervals of e0 ten years ahead, in years or as ratios."""
+    california = xfdens.read_counts(shared() / "downloads" / "wonder" / "california_counties.csv")
+    panels = {
+        "Portugal, 2018-2024": during(real_counts("portugal"), 2018, None),
+        "Countries, 2018-2023": complete_countries(2018, 2023),
+        "California's counties": california,
+    }
+    found = {
+        name: central_width(e0(panel.fdens.simulate(HORIZON)).isel(year=-1).compute())
+        for name, panel in panels.items()
+    }
+    counties = found["California's counties"]
+    return found | {"Over Los Angeles's": counties / counties.sel(state="Los Angeles County, CA")}
+
+
+def central_width(drawn: xr.DataArray) -> xr.DataArray:
+    return drawn.quantile(0.975, "draw") - drawn.quantile(0.025, "draw")
+
+
+def usual() -> None:
+    """The errors in e0 behind the constants of the usual error, as scales of Student's t."""
+    counts = complete_countries(1960, 2009)
+    counts = counts.sel(state=counts.exposure.sum(["age", "sex"]).min("year") > 3e6)
+    tables = tables_of(counts.drop_sel(state=["BGR", "BLR", "CZE", "HUN", "POL", "RUS", "SVK"]))
+    errors = [
+        abs(e0(during(one, origin - 9, origin).fdens.forecast(HORIZON)) - e0(one)).values.squeeze()
+        for origin in range(1969, 2000, 3)
+        for one in (
+            tables.sel(state=[state]).transpose(..., "year", "age") for state in tables.state.values
+        )
+    ]
+    errors = np.concatenate(errors)
+    rows = {"root mean square": np.sqrt((errors**2).mean(axis=0))}
+    for level in LEVELS:
+        multiple = stats.t(4).ppf(0.5 + level / 200)
+        rows[f"scale from {level}%"] = np.percentile(errors, level, axis=0) / multiple
+    show("Errors in e0 in years, by years ahead less one", {k: v.round(2) for k, v in rows.items()})
+
+
 def small() -> None:
     """The US states of 1980-2019 as the truth, and Poisson deaths among a few people in each."""
     truth = real_panel("us_states").sel(year=slice(1980, 2019))
@@ -117,7 +199,8 @@ def small_row(data, truth: xr.DataArray, observed: xr.DataArray) -> dict[str, st
     drawn = xfdens.life_expectancy(xfdens.simulate(past, draws=DRAWS, **options)).sel(states)
     centre = xfdens.life_expectancy(quiet.forecast)
     row = figure_row(drawn.compute(), centre, xfdens.life_expectancy(truth))
-    return row | {"true dx": percent(quiet, truth), "observed dx": percent(noisy, observed)}
+    row |= {"true dx": percent(quiet, truth), "smoothed": percent(quiet, xfdens.smooth(truth))}
+    return row | {"observed dx": percent(noisy, observed)}
 
 
 def figure_row(drawn: xr.DataArray, centre: xr.DataArray, true: xr.DataArray) -> dict[str, str]:
@@ -205,7 +288,7 @@ def main(names: tuple[str, ...] = ()) -> None:
     with warnings.catch_warnings():
         # Earthquakes, tiny populations and the pandemic are all here on purpose.
         warnings.simplefilter("ignore", xfdens.FdensWarning)
-        for part in (memory, clean, small, other, tails):
+        for part in (memory, clean, widths, small, other, tails, usual):
             if not names or part.__name__ in names:
                 part()
 

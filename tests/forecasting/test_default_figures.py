@@ -23,7 +23,7 @@ def mean(by_panel):
 def test_a_fading_pandemic_beats_an_ordinary_and_an_excluded_one(figures):
     others = [{"shock_years": ()}, {"exclude_years": range(2020, 2023)}]
     best = min(mean(figures.pandemic_errors(**options)) for options in others)
-    assert mean(figures.pandemic_errors()) < best
+    assert mean(figures.pandemic_errors()) < min(best, 0.43)
 
 
 def test_the_pandemic_does_not_reach_2050(figures):

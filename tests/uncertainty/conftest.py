@@ -7,10 +7,18 @@ from xfdens._uncertainty.kernels.trials import Schedule
 
 
 @pytest.fixture
+def panel(panel):
+    """Its last year is then an ordinary one."""
+    return panel.assign_coords(year=panel.year - 20)
+
+
+@pytest.fixture
 def schedule():
     """Twenty origins in a row, each scored up to ten years ahead."""
     origin, target = np.nonzero(np.triu(np.tril(np.ones((20, 20)), 9)))
-    return Schedule(origin, target, target - origin + 1, np.arange(-19, 1))
+    return Schedule(
+        origin, target, target - origin + 1, np.arange(-19, 1), np.arange(1981, 2001), np.arange(21)
+    )
 
 
 @pytest.fixture(scope="session")

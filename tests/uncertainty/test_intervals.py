@@ -6,7 +6,6 @@ import xarray as xr
 
 import xfdens
 from xfdens import FdensError, FdensWarning
-from xfdens._uncertainty.kernels import bands
 
 MODEL = "lee_carter"
 
@@ -74,7 +73,8 @@ def test_bounds_cover_the_observed_curve_or_the_true_one():
     for noise, target in [(True, observed), (False, true)]:
         result = training.fdens.forecast_interval(5, level=80, model="naive", noise=noise)
         target = target.sel(year=result.year)
-        assert 0.75 < ((result.lower <= target) & (target <= result.upper)).mean() < 0.87
+        # These errors are normal, and the 80% multiple of Student's t holds 87.5% of such.
+        assert 0.75 < ((result.lower <= target) & (target <= result.upper)).mean() < 0.9
 
 
 def test_zeros_can_be_covered(us):
@@ -102,22 +102,33 @@ def test_the_spread_keeps_growing_past_the_calibrated_horizon(panel):
 
 @pytest.mark.parametrize("kind", ["pointwise", "uniform"])
 @pytest.mark.parametrize("model", ["naive", "fm"])
-def test_a_constant_series_has_no_spread(panel, model, kind):
-    curve = panel.mean("year")
-    constant = curve.expand_dims(year=panel.year.values[:12])
+def test_a_constant_density_has_no_spread(panel, model, kind):
+    curves = panel.mean("year").expand_dims(step=range(12)).rename(age="size").drop_attrs()
+    constant = xfdens.from_densities(curves, time="step", support="size")
     result = constant.fdens.forecast_interval(h=15, model=model, kind=kind)
     assert_sound(result)
-    assert width(result).max() < 0.01
+    assert width(result).max() < 1e-7
+    curve = constant.isel(step=0, drop=True)
     assert ((result.lower <= curve) & (curve <= result.upper)).all()
+
+
+def test_bounds_are_the_quantiles_of_the_paths(panel):
+    bounds = panel.fdens.forecast_interval(level=80, noise=False).squeeze("level")
+    paths = panel.fdens.simulate(draws=1000).isel(year=-1).compute()
+    inside = ((bounds.lower <= paths) & (paths <= bounds.upper)).sel(year=bounds.year[-1])
+    # Bounds also allow for scatter at single ages, which paths smooth over.
+    assert 0.79 < inside.sel(age=slice(50, 95)).mean() < 0.9
 
 
 def test_the_model_is_refitted_on_growing_windows_of_the_training_years(panel):
     model = Recorder()
-    panel.fdens.forecast_interval(model=model, exclude_years=2012)
-    assert sorted(model.windows) == [(1991, year) for year in range(2005, 2021) if year != 2012]
+    panel.fdens.forecast_interval(model=model, exclude_years=1992)
+    assert sorted(model.windows) == [
+        (1971, year) for year in [*range(1985, 2001), 2000] if year != 1992
+    ]
 
 
-@pytest.mark.parametrize("excluded", [[2012], [2019, 2020], range(2008, 2021)])
+@pytest.mark.parametrize("excluded", [[1992], [1999, 2000], range(1988, 2001)])
 def test_excluded_years_never_calibrate(panel, excluded):
     spoilt = panel.where(~panel.year.isin(list(excluded)))
     clean, result = (
@@ -129,20 +140,30 @@ def test_excluded_years_never_calibrate(panel, excluded):
 
 
 def test_trailing_excluded_years_lengthen_the_lead(panel):
-    result = panel.fdens.forecast_interval(12, model=MODEL, exclude_years=[2019, 2020])
-    earlier = panel.sel(year=slice(None, 2018)).fdens.forecast_interval(14, model=MODEL)
+    result = panel.fdens.forecast_interval(12, model=MODEL, exclude_years=[1999, 2000])
+    earlier = panel.sel(year=slice(None, 1998)).fdens.forecast_interval(14, model=MODEL)
     np.testing.assert_allclose(result.upper, earlier.upper.sel(year=result.year))
     assert record(result.upper)["calibrated_horizon"] == 8
 
 
-def test_a_short_history_says_how_many_years_are_needed(panel):
-    assert_sound(panel.isel(year=slice(10)).fdens.forecast_interval(model=MODEL))
-    with pytest.raises(FdensError, match=r"at least 10 .* has 9"):
-        panel.isel(year=slice(9)).fdens.forecast_interval(model=MODEL)
-    with pytest.raises(FdensError, match=r"refit .* 1991 to 2005 .* Naive\(years=20\)"):
+@pytest.mark.parametrize("model", ["pooled", "naive", MODEL])
+@pytest.mark.parametrize("years", [5, 6, 9])
+def test_a_short_history_of_mortality_has_bounds(panel, years, model):
+    result = panel.isel(year=slice(years)).fdens.forecast_interval(level=95, model=model)
+    assert_sound(result)
+    later = panel.sel(year=result.year)
+    assert ((result.lower <= later) & (later <= result.upper)).mean() > 0.9
+
+
+def test_a_history_with_no_two_consecutive_years_has_bounds(panel):
+    result = panel.fdens.forecast_interval(model=MODEL, exclude_years=range(1971, 2001, 2))
+    assert record(result.upper)["calibrated_horizon"] == 0
+    assert (width(result) > 0).all()
+
+
+def test_a_model_that_cannot_fit_half_of_the_years_is_named(panel):
+    with pytest.raises(FdensError, match=r"refit .* 1971 to 1985 .* Naive\(years=20\)"):
         panel.fdens.forecast_interval(model="naive", years=20)
-    with pytest.raises(FdensError, match="no two consecutive years"):
-        panel.fdens.forecast_interval(model=MODEL, exclude_years=range(1991, 2021, 2))
 
 
 @pytest.mark.parametrize("level", [0.95, 1, 100, (80, 0.9), (), "95", None, np.nan, (80, 80)])
@@ -204,11 +225,3 @@ def test_history_has_no_spread_and_the_result_survives_saving(panel, tmp_path):
     assert loaded.forecast.fdens.life_expectancy().notnull().all()
     with pytest.raises(FdensError, match="simulate"):
         loaded.upper.fdens.life_expectancy()
-
-
-def test_binned_quantiles_match_exact_ones():
-    errors = np.random.default_rng(0).standard_t(4, (200, 100))
-    counts = bands.binned(errors[None] ** 2)[0]
-    levels = np.array([50, 80, 99])
-    exact = np.percentile(np.abs(errors), levels)
-    np.testing.assert_allclose(bands.multiples(counts, levels=levels), exact, rtol=0.005)

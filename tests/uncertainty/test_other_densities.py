@@ -44,3 +44,11 @@ def test_neither_the_units_nor_the_direction_of_the_grid_matter(heights):
     turned = heights.assign_coords(change=7 - 100 * GRID).sortby("change")
     for given, other in zip(results(heights), results(turned), strict=True):
         np.testing.assert_allclose(100 * other[..., ::-1], given, rtol=1e-4, atol=1e-6)
+
+
+def test_too_few_steps_to_try_are_refused_at_the_call(heights):
+    panel = as_panel(heights)
+    with pytest.raises(xfdens.FdensError, match=r"at least 10 .* has 9"):
+        panel.isel(month=slice(9)).chunk().fdens.simulate()
+    with pytest.raises(xfdens.FdensError, match="no two consecutive steps"):
+        panel.fdens.forecast_interval(exclude_years=panel.month.values[::2])

@@ -39,7 +39,7 @@ def test_paths_are_lazy_densities(panel, model, noise):
     paths = simulate(panel, model=model, noise=noise)
     assert paths.dims == ("draw", *panel.dims)
     assert paths.chunksizes["draw"] == (20,)
-    assert paths.year.values.tolist() == list(range(2021, 2033))
+    assert paths.year.values.tolist() == list(range(2001, 2013))
     assert paths.horizon.values.tolist() == list(range(1, 13))
     assert json.loads(paths.attrs["fdens"])["calibrated_horizon"] == 10
     assert_densities(paths)
@@ -72,7 +72,8 @@ def test_noise_adds_the_spread_of_the_counts():
         for noise in (False, True)
     ]
     quiet, noisy = (ratio.sel(age=slice(40, 95)).mean().compute() for ratio in ratios)
-    assert quiet < 0.15
+    # The rest is the usual error of a trend, which even mortality that never moved has.
+    assert quiet < 0.25
     assert 0.85 < noisy - quiet < 1.15
 
 
@@ -84,7 +85,7 @@ def test_the_size_of_a_death_is_found_among_zeros():
 
 def test_variance_grows_by_the_stated_rule():
     leads = np.array([1, 10, 20, 50])
-    mix = weights.weights(leads, pairs=500, level_rows=0, stream=weights.Stream(0, 20, 10))
+    mix = weights.weights(leads, pairs=500, level_rows=0, seed=0)
     variance = mix.var(axis=(1, 2))
     np.testing.assert_allclose(variance / variance[0], [1, 1, 2**1.4, 5**1.4], rtol=0.1)
 
@@ -107,21 +108,23 @@ def test_the_seed_fixes_the_paths(panel):
     xr.testing.assert_allclose(more.isel(draw=slice(20), year=slice(12)), paths)
 
 
-def test_chunks_order_and_company_change_nothing(panel, no_compute):
+def test_chunks_and_order_change_nothing(panel, no_compute):
     expected = simulate(panel, noise=True).compute()
     shuffled = panel.isel(state=[3, 0, 4, 2, 1]).transpose("sex", "age", "year", "state")
     with no_compute():
         lazy = simulate(shuffled.chunk(state=2, age=50), noise=True)
     result = lazy.compute().sortby("state").transpose(*expected.dims)
     xr.testing.assert_allclose(result, expected, atol=1e-6)
-    alone = simulate(panel.isel(state=2, sex=1), noise=True)
-    xr.testing.assert_allclose(alone, expected.isel(state=2, sex=1), atol=1e-6)
 
 
-def test_twins_share_their_trend_but_not_their_noise(panel):
+def test_twins_share_most_of_their_error_but_not_their_noise(panel):
     twins = panel.isel(state=[0, 0]).assign_coords(state=["a", "b"])
-    assert np.allclose(*simulate(twins).transpose("state", ...).values)
-    assert not np.allclose(*simulate(twins, noise=True).transpose("state", ...).values)
+    quiet, noisy = (
+        simulate(twins, 3, 200, noise=noise).sel(age=30).transpose("state", ...).compute()
+        for noise in (False, True)
+    )
+    assert (xr.corr(*quiet, "draw") > 0.7).all()
+    assert xr.corr(*noisy, "draw").mean() < xr.corr(*quiet, "draw").mean() - 0.1
 
 
 @pytest.mark.parametrize(("draws", "h"), [(10, 5), (1000, 50), (1000, 100), (20_000, 50)])
@@ -142,11 +145,11 @@ def test_splitting_the_years_changes_nothing(panel, monkeypatch):
 
 
 def test_excluded_years_shape_no_path(panel):
-    excluded = [2012, 2020]
+    excluded = [1992, 2000]
     spoilt = panel.where(~panel.year.isin(excluded))
     clean, result = (simulate(p, noise=True, exclude_years=excluded) for p in (panel, spoilt))
     xr.testing.assert_identical(result, clean)
-    earlier = simulate(panel.isel(year=slice(-1)), 13, noise=True, exclude_years=2012)
+    earlier = simulate(panel.isel(year=slice(-1)), 13, noise=True, exclude_years=1992)
     np.testing.assert_allclose(result, earlier.sel(year=result.year))
 
 
@@ -157,20 +160,20 @@ def test_a_skipped_population_is_nan(panel, noise):
     with pytest.warns(FdensWarning, match="Skipped"):
         paths = simulate(broken, noise=noise, errors="skip").compute()
     assert paths.isel(state=0, sex=1).isnull().all()
-    expected = simulate(panel.isel(state=slice(1, None)), noise=noise)
-    xr.testing.assert_allclose(paths.isel(state=slice(1, None)), expected, atol=1e-6)
+    expected = simulate(panel.isel(state=slice(1, None), sex=[1]), noise=noise)
+    xr.testing.assert_allclose(paths.isel(state=slice(1, None), sex=[1]), expected, atol=1e-6)
 
 
 def test_history_is_the_same_in_every_draw(panel):
     paths = simulate(panel, include_history=True).compute()
     np.testing.assert_allclose(*xr.broadcast(paths.sel(year=panel.year), panel))
-    xr.testing.assert_allclose(paths.sel(year=slice(2021, None)), simulate(panel))
+    xr.testing.assert_allclose(paths.sel(year=slice(2001, None)), simulate(panel))
 
 
-def test_a_constant_series_stays_constant(panel):
-    curve = panel.mean("year")
-    paths = simulate(curve.expand_dims(year=panel.year.values), model="naive", noise=True)
-    assert abs(paths - curve).max() < 1e-6
+def test_mortality_that_never_moved_is_not_taken_for_certain(panel):
+    still = panel.mean("year").expand_dims(year=panel.year.values)
+    drawn = simulate(still, 10, 200, "naive").isel(year=-1).fdens.life_expectancy()
+    assert (drawn.std("draw") > 0.5).all()
 
 
 def test_a_tiny_population_gives_densities(panel):
@@ -189,9 +192,31 @@ def test_bad_options_are_refused(panel, option):
         panel.fdens.simulate(**option)
 
 
-def test_a_short_history_is_refused_at_the_call(panel):
-    with pytest.raises(FdensError, match="at least 10"):
-        simulate(panel.isel(year=slice(8)).chunk())
+def spread(paths):
+    drawn = paths.fdens.life_expectancy().isel(year=-1).compute()
+    return drawn.quantile(0.975, "draw") - drawn.quantile(0.025, "draw")
+
+
+@pytest.mark.parametrize("years", [range(2018, 2025), range(2018, 2023), range(2020, 2025)])
+def test_a_few_years_around_the_pandemic_give_believable_widths(years):
+    counts = xfdens.datasets.simulated_counts(states=3, years=len(years), people=200_000)
+    widths = spread(counts.assign_coords(year=years).fdens.simulate())
+    assert ((widths > 1.5) & (widths < 6)).all()
+
+
+def test_a_lucky_population_is_no_surer_than_the_others(panel):
+    pace = xr.DataArray(0.985 ** np.arange(30), {"year": panel.year})
+    steady = panel.mean("year").expand_dims(year=panel.year.values).fdens.scale_rates(pace)
+    lucky = xr.where(panel.state == panel.state[0], steady, panel).transpose(*panel.dims)
+    widths = spread(simulate(lucky, 10, 1000))
+    assert (widths.isel(state=0) > 0.85 * widths.median("state")).all()
+
+
+def test_a_population_with_clearly_larger_errors_is_less_sure(panel):
+    walk = np.exp(np.random.default_rng(0).normal(0, 0.12, 30).cumsum())
+    wild = panel.fdens.scale_rates(xr.DataArray(walk, {"year": panel.year}))
+    widths = spread(simulate(panel.where(panel.state != panel.state[0], wild), 10, 1000))
+    assert (widths.isel(state=0) > 1.3 * widths.median("state")).all()
 
 
 def test_too_many_draws_are_refused_with_the_limit(panel):
@@ -214,15 +239,13 @@ def test_the_tail_of_an_annuity_is_steady_over_seeds(panel):
     assert stresses.std(ddof=1) < 0.05 * stresses.mean()
 
 
-def test_a_year_that_dominates_the_errors_is_named(panel, no_compute):
-    odd = (panel.year == 2014) & (panel.state == panel.state[1])
-    undercounted = xr.where(odd, panel.fdens.scale_rates(0.6), panel)
-    for call in (xfdens.simulate, xfdens.forecast_interval):
-        with pytest.warns(FdensWarning, match=r"dominates.*: 2014 \(State 02 female, State 02"):
-            call(undercounted, 2, model=MODEL)
-    simulate(undercounted, exclude_years=2014)
-    with no_compute():
-        simulate(undercounted.chunk())
+@pytest.mark.filterwarnings("ignore:Set aside")
+@pytest.mark.parametrize("factor", [0.4, 2.0])
+def test_a_wild_year_widens_no_path(panel, factor):
+    odd = (panel.year == 1994) & (panel.state == panel.state[1])
+    changed = panel.where(~odd, panel.fdens.scale_rates(factor))
+    before, after = (spread(one.fdens.simulate(5)) for one in (panel, changed))
+    np.testing.assert_allclose(after, before, rtol=0.15)
 
 
 def test_paths_carry_their_own_open_ex_lazily(panel, no_compute):
@@ -239,7 +262,7 @@ def test_paths_carry_their_own_open_ex_lazily(panel, no_compute):
 
 
 @pytest.mark.parametrize(
-    "options", [{"shock_years": 2020, "shock_half_life": 3}, {"long_term_rate": 0.04}]
+    "options", [{"shock_years": 2000, "shock_half_life": 3}, {"long_term_rate": 0.04}]
 )
 def test_paths_and_intervals_centre_on_the_forecast_that_was_asked_for(panel, options):
     panel = panel.isel(state=[0, 1], year=slice(-16, None))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import xfdens
-from xfdens import FdensError, FdensWarning
+from xfdens import FdensWarning
 
 pytestmark = pytest.mark.slow
 
@@ -95,7 +95,8 @@ def test_a_population_with_few_or_stale_years_gets_honest_bounds(town):
     assert covered(interval.isel(state=is_late | is_early), truth) > 0.88
 
 
-def test_no_trial_error_at_all_is_refused(town):
+def test_curves_that_stopped_long_ago_have_wide_bounds(town):
     _, truth = town(1, states=2)
-    with pytest.raises(FdensError, match="need trial errors"):
-        truth.where(truth.year < 2000).fdens.forecast_interval(model="naive", errors="fill")
+    stale = truth.where(truth.year < 2000).sel(PAST)
+    interval = stale.fdens.forecast_interval(5, level=95, errors="fill")
+    assert covered(interval, truth) > 0.9

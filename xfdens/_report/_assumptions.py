@@ -164,7 +164,9 @@ def _interval(forecast: xr.DataArray, future: NDArray[Any]) -> str:
         text += " Excluded and shock periods do not widen them either."
     if not recipe.options.get("noise"):
         text += " They are for the underlying level: what is observed will also vary by chance."
-    if tried := recipe.options.get("calibrated_horizon"):
+    if (tried := recipe.options.get("calibrated_horizon")) == 0:
+        text += " With so short a history, their width rests mostly on long national series."
+    elif tried:
         last = roles.after(roles.label(recipe.origin), tried)
         if future[-1] > last:
             text += f" After {listing([last[()]])} their width follows a rule, not past errors."

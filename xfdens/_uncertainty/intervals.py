@@ -12,21 +12,17 @@ from xfdens._forecasting.job import make_job
 from xfdens._forecasting.training import FitErrors, Span, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, ordered_like, rechunk
+from xfdens._panel.blocks import apply_many, is_lazy, ordered_like, rechunk
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, stamp
 from xfdens._panel.roles import WINDOW
-from xfdens._uncertainty.kernels import bands, counts, paths, scales
-from xfdens._uncertainty.targets import PLAUSIBLE
+from xfdens._uncertainty.kernels import bands
 from xfdens._uncertainty.trials import Trials, run_trials, whole_trials
 from xfdens.models._lookup import ModelLike
 from xfdens.models._protocol import Model
 
 Kind: TypeAlias = Literal["pointwise", "uniform"]
 KINDS = ("pointwise", "uniform")
-
-# Private names, since any other dim of the panel may label populations.
-_TRIAL, _CASE, _BIN = "_trial", "_case", "_bin"
 
 
 def forecast_interval(
@@ -48,9 +44,8 @@ def forecast_interval(
 ) -> xr.Dataset:
     """Forecast the next `h` years, with bounds calibrated on the model's own past errors.
 
-    The model is refitted at up to 20 earlier origins inside the training years, of which
-    there must be ten or more. Bounds are not densities: for an interval of life expectancy,
-    or of anything else derived from whole curves, use `simulate`.
+    The errors are those that `simulate` mixes. Bounds are not densities: for an interval of life
+    expectancy, or of anything else derived from whole curves, use `simulate`.
 
     Parameters
     ----------
@@ -145,72 +140,25 @@ def window_bounds(
 def _bounds(
     future: xr.DataArray, trials: Trials, levels: NDArray[Any], kind: Kind, *, noise: bool
 ) -> dict[str, xr.DataArray]:
-    history, (time, age) = trials.roles.history, trials.roles.history
+    history, schedules = trials.roles.history, trials.schedules
+    time = trials.roles.time
     future = rechunk(future, {WINDOW: -1}) if is_lazy(future) else future
-    h, schedules = future.sizes[time], trials.schedules
-    checked = max(int(one.checked.sum()) for one in schedules)
-    outputs = [(_TRIAL, age), (_CASE, age), [_CASE], [_CASE], [age], [age], []]
-    missed, variance, trust, size, white, death_size, stale = apply_many(
-        scales.own_scales,
-        [*trials.inputs, (future.isel({time: slice(scales.YEARS)}), (WINDOW, *history))],
-        [(WINDOW, *dims) for dims in outputs],
-        sizes={_TRIAL: checked, _CASE: scales.YEARS + checked},
-        dtypes=[scales.SINGLE] * len(outputs),
-        **trials.options,
-    )
-    parts = _with_typical([(variance, (_CASE, age)), (trust, [_CASE]), (size, [_CASE])], trials)
-    multiple = _multiple(missed, parts, trials, levels, kind)
-
-    leads = xr.DataArray([one.leads(h) for one in schedules], dims=(WINDOW, time))
-    inputs: list[Input] = [*parts, (white, [age]), (stale, []), (leads, [time])]
-    variance = apply(bands.future_variance, inputs, history, batched=True, noise=noise)
-    calibrated = xr.DataArray([one.longest_lead for one in schedules], dims=WINDOW)
-    if (leads > calibrated).any():
-        inputs = [(variance, history), (future, history), trials.past_errors().basis]
-        inputs += [(leads, [time]), (calibrated, [])]
-        variance = apply(paths.widened, inputs, history, support=trials.support)
-
-    known = xr.DataArray(np.zeros(future.sizes[age]), dims=age)
-    if trials.targets.from_counts:
-        plausible, death_size = trials.targets.from_counts
-        inputs = [(plausible, (PLAUSIBLE, age)), (death_size, [age]), (white, [age])]
-        known = apply(counts.known_variance, inputs, [age], noise=noise)
-    normal = bands.normal_multiples(levels, future.sizes[age] if kind == "uniform" else 1)
-    inputs = [(future, history), (variance, history), (death_size, [age])]
-    inputs += [(multiple, ["level"]), (known, [age])]
+    leads = xr.DataArray([one.leads(future.sizes[time]) for one in schedules], dims=(WINDOW, time))
+    errors = trials.past_errors()
+    inputs = [(future, history), errors.basis, errors.level, errors.death_size]
+    inputs += [errors.white, errors.scatter, errors.curve, (leads, [time])]
     both = apply_many(
-        bands.bounds, inputs, [["level", *history]] * 2, batched=True, normal=normal, noise=noise
+        bands.bounds,
+        inputs,
+        [["level", *history]] * 2,
+        sizes={"level": levels.size},
+        batched=True,
+        knots=trials.knots,
+        levels=levels,
+        uniform=kind == "uniform",
+        noise=noise,
     )
     return {
         name: ordered_like(bound, future).assign_coords(future.coords).assign_coords(level=levels)
         for name, bound in zip(("lower", "upper"), both, strict=True)
     }
-
-
-def _with_typical(own: list[Input], trials: Trials) -> list[Input]:
-    """The arguments of `scales.borrowed`: each population's own, and the typical variance."""
-    (variance, cases), (trust, _), (size, _) = own
-    inputs: list[Input] = [(variance, cases), (size, [_CASE])]
-    (profiles,) = apply_many(
-        scales.age_profile, inputs, [cases], dtypes=[scales.SINGLE], batched=True
-    )
-    sums = [(profiles, cases), (trust * size, [_CASE]), (trust, [_CASE])]
-    inputs = [(trials.over_areas(values), dims) for values, dims in sums]
-    (typical,) = apply_many(scales.typical_variance, inputs, [cases], dtypes=[scales.SINGLE])
-    return [*own, (typical, cases)]
-
-
-def _multiple(
-    missed: xr.DataArray, parts: list[Input], trials: Trials, levels: NDArray[Any], kind: Kind
-) -> xr.DataArray:
-    """For each sex and level, how many scales held that share of all areas' checked errors."""
-    roles, is_uniform = trials.roles, kind == "uniform"
-    inputs, sizes = [(missed, (_TRIAL, roles.support)), *parts], {_BIN: bands.BINS}
-    binned = apply(
-        bands.count_scaled, inputs, [_BIN], sizes=sizes, batched=True, uniform=is_uniform
-    )
-    pooled, sizes = trials.over_areas(binned), {"level": levels.size}
-    if is_uniform and roles.joint in pooled.dims:
-        # A curve gives one score, not one an age, so the other sex's count too, at half weight.
-        pooled = (pooled + pooled.sum(roles.joint)) / 2
-    return apply(bands.multiples, [(pooled, [_BIN])], ["level"], sizes=sizes, levels=levels)

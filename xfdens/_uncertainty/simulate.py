@@ -23,13 +23,13 @@ from xfdens._panel.populations import population_keys
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import paths, weights
 from xfdens._uncertainty.targets import PLAUSIBLE
-from xfdens._uncertainty.trials import ORIGIN, PastErrors, Trials, whole_trials
+from xfdens._uncertainty.trials import ROW, Errors, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
 _PATH_BYTES = CHUNK_BYTES / 3
 # Private names, since any other dim of the panel may label populations.
-_PAIR, _ROW, _FIGURE, _STRATIFIED = "_pair", "_row", "_figure", "_stratified_lead"
+_PAIR, _WEIGHT, _FIGURE, _STRATIFIED = "_pair", "_weight", "_figure", "_stratified_lead"
 
 
 def simulate(
@@ -51,8 +51,9 @@ def simulate(
     """Draw possible futures of the whole panel, centred on the forecast.
 
     Each draw mixes the errors that the model made from up to 20 earlier origins inside the
-    training years, of which there must be ten or more. It keeps their dependence across ages,
-    years and populations, so a quantile over `draw` gives any derived quantity an interval.
+    training years. It keeps their dependence across ages, years and populations, so a quantile
+    over `draw` gives any derived quantity an interval. A short history of mortality leans on the
+    errors that are usual in long national series; any other density needs ten steps.
 
     Parameters
     ----------
@@ -110,15 +111,15 @@ def _chunks(future: xr.DataArray, roles: Roles, population_bytes: int) -> dict[s
     return chunks
 
 
-def _nudges(past: PastErrors, trials: Trials, pairs: int, stream: weights.Stream) -> list[Input]:
+def _nudges(past: Errors, trials: Trials, pairs: int, seed: int) -> list[Input]:
     """What stratifies each population's draws. It is eager while it is small."""
-    inputs, mean = [past.basis, past.mean], past.mean[0]
+    inputs, mean = [past.basis, past.curve, past.weights], past.curve[0]
     chunks = _chunks(mean, trials.roles, 8 * weights.FIGURES * max(pairs, weights.BLOCK))
     if any(size < mean.sizes[dim] for dim, size in chunks.items()):
         inputs = [(rechunk(array, chunks), dims) for array, dims in inputs]
-    dims = [(_PAIR, _FIGURE), (_STRATIFIED, _FIGURE, ORIGIN)]
-    sizes = {_PAIR: pairs, _FIGURE: weights.FIGURES, _STRATIFIED: weights.LEADS}
-    options: dict[str, Any] = {"pairs": pairs, "stream": stream, "support": trials.support}
+    dims = [(_PAIR, _FIGURE), (_STRATIFIED, _FIGURE, ROW)]
+    sizes = {_PAIR: pairs, _FIGURE: weights.FIGURES, _STRATIFIED: weights.FARTHEST}
+    options: dict[str, Any] = {"pairs": pairs, "seed": seed, "knots": trials.knots}
     found = apply_many(weights.nudges, inputs, dims, sizes=sizes, **options)
     return list(zip(found, dims, strict=True))
 
@@ -127,14 +128,13 @@ def _paths(
     future: xr.DataArray, trials: Trials, *, draws: int, noise: bool, seed: int
 ) -> xr.DataArray:
     (schedule,), (time, age) = trials.schedules, trials.roles.history
-    past = PastErrors(*((array.squeeze(WINDOW), dims) for array, dims in trials.past_errors()))
+    past = Errors(*((array.squeeze(WINDOW), dims) for array, dims in trials.past_errors()))
     pairs, level_rows = -(-draws // 2), past.level[0].sizes[PLAUSIBLE]
-    stream = weights.Stream(seed, schedule.years.size, schedule.longest_lead)
 
     curves, chunks = without_open_ex(future), future.variable.chunksizes
     leads = xr.DataArray(schedule.leads(future.sizes[time]), dims=time).chunk({time: chunks[time]})
-    sizes = {_PAIR: pairs, _ROW: stream.origins + level_rows}
-    options: dict[str, Any] = {"pairs": pairs, "level_rows": level_rows, "stream": stream}
+    sizes = {_PAIR: pairs, _WEIGHT: past.basis[0].sizes[ROW] + level_rows}
+    options: dict[str, Any] = {"pairs": pairs, "level_rows": level_rows, "seed": seed}
     mix = apply(weights.weights, [(leads, [])], list(sizes), sizes=sizes, **options)
 
     def chunked(*inputs: Input) -> list[Input]:
@@ -143,11 +143,11 @@ def _paths(
             for array, dims in inputs
         ]
 
-    moves = [past.basis, past.level, *_nudges(past, trials, pairs, stream), (mix, list(sizes))]
+    moves = [past.basis, past.level, *_nudges(past, trials, pairs, seed), (mix, list(sizes))]
     inputs = [(curves, [age]), *chunked(*moves), (leads, [])]
     # Labels also pace dask, which would else make every chunk of paths before it reduces one.
     inputs += label_inputs(curves, trials.roles.history)
-    options = {"support": trials.support, "draws": draws}
+    options = {"knots": trials.knots, "draws": draws}
     (mixtures,) = apply_many(paths.mixture, inputs, [[]], dtypes=[object], **options)
     result = deferred(mixtures, curves, age, draws)
     drawn: Input = (mixtures, [])
@@ -160,6 +160,6 @@ def _paths(
     if not trials.roles.is_mortality or (open_ex := open_ex_of(future)) is None:
         return result
     inputs, sizes = [drawn, (curves, [age]), (open_ex, [])], {"draw": draws}
-    options = {"ages": trials.support.points}
+    options = {"ages": trials.knots.support.points}
     open_ex = apply(paths.open_expectancy, inputs, ["draw"], sizes=sizes, **options)
     return with_open_ex(result, open_ex)

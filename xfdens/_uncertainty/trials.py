@@ -7,41 +7,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xfdens._forecasting.seam import run
-from xfdens._forecasting.training import Span, Training
+from xfdens._forecasting.training import Span, Steps, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, apply_many, is_lazy
-from xfdens._panel.errors import FdensError, listing, shown, warn
+from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.fittable import MIN_YEARS, require_years
-from xfdens._panel.populations import names_where
+from xfdens._panel.populations import population_keys
 from xfdens._panel.roles import WINDOW, Roles
-from xfdens._uncertainty.kernels import counts, errors
+from xfdens._uncertainty.kernels import basis, counts, errors
+from xfdens._uncertainty.kernels.knots import Knots
 from xfdens._uncertainty.kernels.support import Support
-from xfdens._uncertainty.kernels.trials import Schedule
+from xfdens._uncertainty.kernels.trials import LEADS, ORIGINS, ROWS, SINGLE, Schedule
 from xfdens._uncertainty.targets import PLAUSIBLE, TARGET, Targets, targets_of
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
 
 # Private names, since any other dim of the panel may label populations.
-LEAD, ORIGIN, _FIT = "_lead", "_origin", "_fit"
+LEAD, ROW, KNOT, _FIT = "_lead", "_row", "_knot", "_fit"
 
-_LONGEST_LEAD = 10
-_MOST_ORIGINS = 20
 # A lead counts as calibrated if this many origins have reached it.
 _FEWEST_ERRORS = 5
 # Windows share work within one run of a model, so as many run together as keep a chunk under this.
 _RUN_BYTES = 3 * CHUNK_BYTES
 
 
-class PastErrors(NamedTuple):
-    """What paths are mixed from, along `WINDOW`. See `kernels.errors`."""
+class Errors(NamedTuple):
+    """What bounds and paths are made from, along `WINDOW`. See `errors.Own` and `basis`."""
 
     basis: Input
     level: Input
     death_size: Input
-    mean: Input
+    white: Input
+    scatter: Input
+    curve: Input
+    weights: Input
 
 
 @dataclass(frozen=True)
@@ -51,57 +52,63 @@ class Trials:
     targets: Targets
     forecasts: xr.DataArray
     schedules: list[Schedule]
-    support: Support
+    knots: Knots
     training: Training
 
     @property
     def roles(self) -> Roles:
         return self.training.roles
 
-    @property
-    def inputs(self) -> list[Input]:
-        """The arrays of a kernel that uses `each_window`."""
-        age = self.roles.support
-        return [(self.targets.curves, (WINDOW, TARGET, age)), (self.forecasts, (_FIT, LEAD, age))]
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The options of such a kernel."""
-        return {"schedules": self.schedules, "support": self.support}
-
-    def over_areas(self, array: xr.DataArray) -> xr.DataArray:
-        """The sum in double precision, so that their order does not show."""
+    def past_errors(self) -> Errors:
+        own, knots = self._own_errors(), self.knots
+        by_lead = [[LEAD], [LEAD, KNOT], [LEAD]]
+        inputs = [own.rows, own.untold, own.weights]
+        sizes = zip(apply_many(basis.sizes, inputs, by_lead, knots=knots), by_lead, strict=True)
         areas = self.roles.areas(self.training.template)
-        return array.sum(areas, skipna=False, dtype=np.float64) if areas else array
-
-    def past_errors(self) -> PastErrors:
-        age, support = self.roles.support, self.support
-        by_trial, level_dims = (LEAD, ORIGIN, age), (PLAUSIBLE, age)
-        origins = self.targets.curves.sizes[TARGET]
-        sizes = {ORIGIN: origins, PLAUSIBLE: origins}
-        sizes[LEAD] = max(schedule.longest_lead for schedule in self.schedules)
-        outputs = [
-            (WINDOW, *dims) for dims in (by_trial, by_trial[:2], level_dims, [age], [age], [])
+        # In double precision, so that the order of the areas does not show.
+        sums: list[Input] = [
+            (array.sum(areas, skipna=False, dtype=np.float64), dims)
+            for array, dims in (own.rows, own.known, *sizes)
         ]
-        missed, known, level, size, mean, stale = apply_many(
-            errors.past_errors, self.inputs, outputs, sizes=sizes, **self.options
+        keys = population_keys(self.training.template, self.roles)
+        inputs = [own.rows, own.known, own.untold, own.weights, own.level, own.stale]
+        inputs += [(keys, []), *sums]
+        options: dict[str, Any] = {"dtypes": [SINGLE], "batched": True, "knots": knots}
+        options["from_counts"] = self.targets.from_counts is not None
+        (rows,) = apply_many(basis.basis, inputs, [own.rows[1]], **options)
+        return Errors(
+            (rows, own.rows[1]),
+            own.level,
+            own.death_size,
+            own.white,
+            own.scatter,
+            own.curve,
+            own.weights,
         )
-        inputs: list[Input] = [
-            (missed, by_trial),
-            (known, by_trial[:2]),
-            (mean, [age]),
-            (stale, []),
-        ]
-        if self.training.is_ragged or self.training.counts:
-            sums = [(missed, by_trial), (missed**2, by_trial), (known, by_trial[:2])]
-            inputs += [(self.over_areas(values), dims) for values, dims in sums]
-        basis = apply(errors.basis, inputs, by_trial, batched=True, support=support)
-        if self.targets.from_counts:
-            plausible, size = self.targets.from_counts
-            level = apply(
-                counts.level_errors, [(plausible, level_dims)], level_dims, support=support
-            )
-        return PastErrors((basis, by_trial), (level, level_dims), (size, [age]), (mean, [age]))
+
+    def _own_errors(self) -> errors.Own:
+        age = self.roles.support
+        inputs = [(self.targets.curves, (WINDOW, TARGET, age)), (self.forecasts, (_FIT, LEAD, age))]
+        dims = [[LEAD, ROW, KNOT], [LEAD, ROW], [LEAD], [KNOT], [PLAUSIBLE, age], *[[age]] * 4, []]
+        sizes = {ROW: ROWS, KNOT: self.knots.at.size, PLAUSIBLE: self.targets.curves.sizes[TARGET]}
+        found = apply_many(
+            errors.own_errors,
+            inputs,
+            [[WINDOW, *own] for own in dims],
+            sizes=sizes,
+            dtypes=[SINGLE] * len(dims),
+            schedules=self.schedules,
+            knots=self.knots,
+        )
+        own = errors.Own(*zip(found, dims, strict=True))
+        if not self.targets.from_counts:
+            return own
+        # Smoothed targets show neither the doubt about the level nor the noise.
+        (plausible, size), by_draw = self.targets.from_counts, own.level[1]
+        support = self.knots.support
+        level = apply(counts.level_errors, [(plausible, by_draw)], by_draw, support=support)
+        white = (size / 4, [age])
+        return own._replace(level=(level, by_draw), death_size=(size, [age]), white=white)
 
 
 def run_trials(
@@ -113,52 +120,34 @@ def run_trials(
     """
     template, roles = training.template, training.roles
     support = Support.of(template[roles.support].to_numpy(), is_mortality=roles.is_mortality)
+    knots = Knots.of(support)
     sizes = template.data.chunksize if is_lazy(template) else template.shape
-    fit_bytes = 8 * _LONGEST_LEAD * math.prod(sizes) / sizes[template.dims.index(roles.time)]
-    most_fits = max(_RUN_BYTES / fit_bytes / len(models), 2 * _MOST_ORIGINS)
+    fit_bytes = 8 * LEADS * math.prod(sizes) / sizes[template.dims.index(roles.time)]
+    most_fits = max(_RUN_BYTES / fit_bytes / len(models), 2 * ROWS)
     for group in _groups(training, spans, most_fits):
         fits = _fits(group)
+        observed = {span: _observed(training, span) for span in group}
         schedules = [
-            _schedule(steps, training.times)._replace(
-                first_fit=fits.index(Span(span.first, steps[0])), lag=training.lag(span)
-            )
-            for span, steps in group.items()
+            _schedule(training, span, observed[span], own, fits) for span, own in group.items()
         ]
-        targets = targets_of(training, {span: steps[1:] for span, steps in group.items()})
+        targets = targets_of(training, observed)
         each = _refitted(models, training, fits)
-        yield [Trials(targets, forecasts, schedules, support, training) for forecasts in each]
+        yield [Trials(targets, forecasts, schedules, knots, training) for forecasts in each]
 
 
 def whole_trials(model: Model, training: Training) -> Trials:
-    """The trials of the whole panel. An eager call warns of a year that dominates their errors."""
     ((trials,),) = run_trials([model], training, [training.whole])
-    if is_lazy(trials.forecasts) or is_lazy(trials.targets.curves):
-        return trials
-    found = apply(errors.dominant_year, trials.inputs, [WINDOW, TARGET], **trials.options) > 0
-    found = found.isel({WINDOW: 0})
-    # The last year is left to the warning about shocks.
-    times = training.times[training.steps[-found.sizes[TARGET] : -1]]
-    names = [names_where(found.isel({TARGET: i}), training.roles) for i in range(times.size)]
-    if any(names):
-        odd = {shown(time): own for time, own in zip(times, names, strict=True) if own}
-        where = "; ".join(
-            time + (f" ({listing(own, 3)})" if any(own) else "") for time, own in odd.items()
-        )
-        warn(
-            f"One {training.roles.time} dominates the past errors, and so widens the spread at "
-            f"every horizon: {where}. If its data is faulty, or its like is not to be covered, add "
-            "it to exclude_years."
-        )
     return trials
 
 
 def _groups(
     training: Training, spans: Sequence[Span], most_fits: float
-) -> Iterator[dict[Span, NDArray[np.intp]]]:
-    """Runs of spans, each with its `_trial_steps`."""
-    group: dict[Span, NDArray[np.intp]] = {}
+) -> Iterator[dict[Span, list[Span]]]:
+    """Runs of spans, each with its trials and then itself."""
+    group: dict[Span, list[Span]] = {}
     for span in spans:
-        own = {span: _trial_steps(training, span)}
+        origins = [*_origins(training, span), span.of(training.present)[-1]]
+        own = {span: [Span(span.first, int(at)) for at in origins]}
         if len(_fits(group | own)) > most_fits:
             yield group
             group = {}
@@ -166,15 +155,15 @@ def _groups(
     yield group
 
 
-def _fits(group: dict[Span, NDArray[np.intp]]) -> list[Span]:
-    return sorted({Span(span.first, int(at)) for span, steps in group.items() for at in steps[:-1]})
+def _fits(group: dict[Span, list[Span]]) -> list[Span]:
+    return sorted({fit for fits in group.values() for fit in fits})
 
 
 def _refitted(models: Sequence[Model], training: Training, spans: list[Span]) -> list[xr.DataArray]:
     # An assumption about the future, such as a long-term rate, was never a forecast of the past.
     tried = [model._for_trials() if hasattr(model, "_for_trials") else model for model in models]
     try:
-        results = run(tried, training, spans, _LONGEST_LEAD)
+        results = run(tried, training, spans, LEADS)
     except FdensError as error:
         first, origin = map(shown, training.times[list(spans[0])])
         names = f"model{'s' * (len(models) > 1)} {listing(map(model_name, models))}"
@@ -186,25 +175,37 @@ def _refitted(models: Sequence[Model], training: Training, spans: list[Span]) ->
     return [without_open_ex(curves).rename(dims) for curves in results]
 
 
-def _trial_steps(training: Training, span: Span) -> NDArray[np.intp]:
-    """The trial origins, and then the last training step."""
+def _origins(training: Training, span: Span) -> Steps:
     steps = training.seen(span)
-    least = MIN_YEARS + _FEWEST_ERRORS
-    require_years(training.times[steps], training.roles, least, "an interval or a path")
+    if not training.roles.is_mortality:
+        # Nothing is known of the usual errors of other densities.
+        least = MIN_YEARS + _FEWEST_ERRORS
+        require_years(training.times[steps], training.roles, least, "an interval or a path")
     # A model fitted to under half of the years would make other errors than the final one.
-    return steps[-min(_MOST_ORIGINS, steps.size // 2) - 1 :]
+    first = max(steps.size - min(ORIGINS, steps.size // 2), MIN_YEARS) - 1
+    return steps[first:-1]
 
 
-def _schedule(steps: NDArray[np.intp], times: NDArray[Any]) -> Schedule:
-    gaps = steps[1:] - steps[:-1, None]
-    if not (gaps == 1).any():
+def _observed(training: Training, span: Span) -> Steps:
+    """The steps that score the trials, or at least enough to tell the noise."""
+    return training.seen(span)[-max(_origins(training, span).size, MIN_YEARS) :]
+
+
+def _schedule(
+    training: Training, span: Span, observed: Steps, own: list[Span], fits: list[Span]
+) -> Schedule:
+    gaps = observed - np.array([fit.origin for fit in own[:-1]], np.intp)[:, None]
+    longest = int((gaps == 1).any())
+    if not longest and not training.roles.is_mortality:
+        first, last = map(shown, training.times[[own[0].origin, observed[-1]]])
         raise FdensError(
-            f"Intervals and paths need errors one year ahead, and exclude_years leaves no two "
-            f"consecutive years from {shown(times[steps[0]])} to {shown(times[steps[-1]])}. "
-            "Exclude fewer years."
+            "Intervals and paths need errors one step ahead, and exclude_years leaves no two "
+            f"consecutive steps from {first} to {last}. Exclude fewer."
         )
-    longest = 1
-    while longest < _LONGEST_LEAD and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:
+    while 0 < longest < LEADS and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:
         longest += 1
     origins, targets = np.nonzero((gaps >= 1) & (gaps <= longest))
-    return Schedule(origins, targets, gaps[origins, targets], steps[1:] - steps[-1])
+    years = observed - observed[-1], training.times[observed]
+    positions = np.array([fits.index(fit) for fit in own])
+    lags = training.lag(span), training.lag(own[-1])
+    return Schedule(origins, targets, gaps[origins, targets], *years, positions, *lags)

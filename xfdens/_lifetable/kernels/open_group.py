@@ -31,7 +31,7 @@ _OLD_YEARS = 15
 _NEIGHBOURING_YEARS = 5
 # When old-age hazards fall by 1%, life expectancy at 85 rises by about this many percent: the
 # slope in the Human Mortality Database's tables since 1958.
-_ELASTICITY = 0.4
+ELASTICITY = 0.4
 _LARGEST_CHANGE = 10.0
 # Years of epidemics and mild winters move a large country's open_ex by up to about this share.
 _REAL_SWING = 0.02
@@ -205,7 +205,7 @@ def _old_hazard(deaths: Floats, ages: Floats) -> Floats:
 
 def _followed(open_ex: Floats, hazard: Floats, moved: Floats) -> Floats:
     change = (moved + 1e-12) / (hazard + 1e-12)
-    return open_ex * np.clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE) ** -_ELASTICITY
+    return open_ex * np.clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE) ** -ELASTICITY
 
 
 def _noise(values: Floats, is_known: NDArray[np.bool_]) -> Floats:

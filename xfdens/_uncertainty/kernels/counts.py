@@ -5,12 +5,11 @@ import numpy as np
 from xfdens._lifetable.kernels import lifetable
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens._panel.kernels import Floats
+from xfdens._smoothing.kernels.wild_cells import impossible
 
+from . import usual
 from .support import Support
-from .trials import ratio
 
-# A smoothed rate is taken to miss the true one by 5%, as a rate from this many deaths does.
-_PRIOR_DEATHS = 400.0
 _TINY = 1e-12
 
 
@@ -23,8 +22,10 @@ def targets(
     that a large population keeps its good and bad years and a hole changes nothing.
     """
     mx, _, _, alive, lived, *_ = lifetable.columns(tables, np.array(0.5), ages=ages)
-    moved = (deaths + _PRIOR_DEATHS) / (mx * exposure + _PRIOR_DEATHS)
-    curves = to_deaths(to_hazards(tables) * np.where(np.isnan(moved), 1, moved)[..., :-1])
+    moved = (deaths + usual.SCATTER**-2) / (mx * exposure + usual.SCATTER**-2)
+    is_sound = ~np.isnan(moved)
+    is_sound &= ~impossible(np.where(is_sound, deaths, 0), np.where(is_sound, exposure, 0), ages)
+    curves = to_deaths(to_hazards(tables) * np.where(is_sound, moved, 1)[..., :-1])
 
     # One death stands for Lx / exposure in the table, but never for more than are alive.
     sizes = lived / np.maximum(exposure, lived / (alive + _TINY) + _TINY)
@@ -35,17 +36,6 @@ def targets(
 
 
 def level_errors(plausible: Floats, *, support: Support) -> Floats:
-    """The deviations in log hazards of plausible tables (..., draw, age), as `past_errors` has."""
+    """The deviations in log hazards of plausible tables (..., draw, age), as `errors.Own` has."""
     logs = np.log(support.rates(plausible, plausible[..., :1, :]) + _TINY)
     return np.asarray((logs - logs.mean(axis=-2, keepdims=True)) / np.sqrt(logs.shape[-2] - 1))
-
-
-def known_variance(plausible: Floats, size: Floats, white: Floats, *, noise: bool) -> Floats:
-    """The variance of root deaths that the targets lack.
-
-    That is today's level, what smoothing misses at single ages, and the rest of the noise.
-    """
-    level, deaths = np.sqrt(plausible).var(axis=-2, ddof=1), plausible.mean(axis=-2)
-    # The root of a count has a quarter of its squared relative error, times the count.
-    missed = deaths / 4 / (_PRIOR_DEATHS + ratio(deaths, size))
-    return np.asarray(level + missed + noise * np.maximum(size / 4 - white, 0))

@@ -1,138 +1,145 @@
-"""The trial errors that paths are mixed from: in log hazards, or for other densities log masses."""
+"""What a population's trials tell of its errors, in rows whose squares sum to a variance.
+
+Each trial origin gives a row. A last row holds the distance between the forecast and the usual
+course of mortality, and counts for as much as the trials leave unknown.
+"""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xfdens._panel.kernels import RADIX, Floats, dot
+from xfdens._lifetable.kernels.usual import usual_pace
+from xfdens._panel.kernels import Floats, dot
+from xfdens._smoothing.kernels import outliers
 
-from .support import FAR, NEAR, Support
+from . import usual
+from .knots import Knots
+from .support import FAR, NEAR
 from .trials import (
     GROWTH,
+    LEADS,
+    NEXT_TO_NONE,
+    ROWS,
     Schedule,
     death_size,
     each_window,
     known_mean,
     line_weights,
     ratio,
+    shares,
+    smoothed,
+    white_variance,
 )
 
-_BANDWIDTH = 3.0
 _TINY = 1e-12
-# Outside mortality this share of the mean mass joins both sides of each ratio, or the empty tails
-# would have the largest errors. A normal density falls to it some 3.5 standard deviations out.
-_ADDED_MASS = 0.003
+# Student's t that fits the errors of `usual` has a scale of this share of their root mean square.
+_T_SCALE = 0.76
 # At its end, a line through noisy points errs by twice as much as their mean does.
 _LEVEL_ERROR = 2.0
 # The variance of the errors is smoothed over leads within about this of each other, in logs.
 _LEAD_BANDWIDTH = 0.7
-# A population's own errors outweigh the other areas' once it has this many.
-_PRIOR_ERRORS = 5
-# A year dominates if its error is this many times both the other years' and the sampling noise,
-# and moves the mean by this share of the standard deviation: about two years of life expectancy.
-_DOMINANT_RATIO, _DOMINANT_SHIFT = 4.5, 0.15
+# The usual course starts from the recent years, each with this share of the next one's weight.
+_MEMORY = 0.7
+# So it is for the line through them, whose slope keeps this share each year ahead.
+_LINE_MEMORY, _DAMPING = 0.85, 0.9
+# The trials at these leads show how far single ages scatter.
+_SCATTER_LEADS, _SCATTER_YEARS = (1, 4, 8), 4
 
 
-def past_errors(
-    observed: Floats, forecasts: Floats, *, schedules: Sequence[Schedule], support: Support
+class Own(NamedTuple):
+    """A population's errors, as arrays or as their dims."""
+
+    # By (lead, row, knot); by (lead, row), a 1 for each that is known; by lead, the share of the
+    # variance that the trials cannot tell; and by knot, the weights of `Knots.size`.
+    rows: Any
+    known: Any
+    untold: Any
+    weights: Any
+    # The error of today's level, by (year, age).
+    level: Any
+    # By age: the size of a death; the variances of root deaths from sampling noise, and from other
+    # scatter at single ages; and the forecast ten years on.
+    death_size: Any
+    white: Any
+    scatter: Any
+    curve: Any
+    # The steps since the population's last curve.
+    stale: Any
+
+
+def own_errors(
+    observed: Floats, forecasts: Floats, *, schedules: Sequence[Schedule], knots: Knots
 ) -> tuple[Floats, ...]:
-    """For each window: the errors (lead, origin, age), and a 1 for each that is known.
+    """`Own` for each window, from the arrays of `each_window`."""
+    support = knots.support
+    near, local, far = support.smoother(NEAR), knots.smoother(NEAR), knots.smoother(FAR)
+    smooth = knots.gather @ knots.spread
+    if support.is_mortality:
+        # The open group's error follows from those of the hazards before it.
+        smooth[:, -1] = near[:, -1]
 
-    Also the errors of today's level (year, age), whose squares sum to its variance; by age, the
-    size of a death and the mean curve; and the steps since the population's last curve.
-    """
-    near, far, smoother = (support.smoother(width) for width in (NEAR, FAR, _BANDWIDTH))
-    ages = support.points.size
-    floor = _TINY if support.is_mortality else _ADDED_MASS * RADIX / ages
-
-    def step(own: Schedule, history: Floats, curves: Floats) -> list[Floats]:
+    def step(own: Schedule, history: Floats, curves: Floats, final: Floats) -> Own:
+        if support.is_mortality:
+            history = _without_wild_years(history, own, support.points)
         size, mean = death_size(history, near), known_mean(history)
         # Ages that saw no death, or whose rates were smoothed, hide their noise.
         deaths = np.maximum(size, np.median(size, axis=-1, keepdims=True))[:, None]
-        # Two deaths on both sides of each ratio make zeros harmless.
-        added = 2 * deaths * smoother.diagonal() + floor
-        rates = support.rates(history, mean[:, None])
-        typical = known_mean(rates)[:, None]
-        seen, noise = _without_noise(
-            rates @ smoother, (deaths * typical) @ smoother**2, own, smoother
-        )
-        expected = support.rates(curves, mean[:, None]) @ smoother
-        logs = np.log((seen[:, own.target] + added) / (expected + added))
-        errors = np.zeros((len(history), own.longest_lead, own.years.size, ages))
-        errors[:, own.lead - 1, own.origin] = np.nan_to_num(logs)
-        known = np.zeros(errors.shape[:-1])
-        known[:, own.lead - 1, own.origin] = ~np.isnan(logs[..., 0])
+        at_risk = knots.at_risk(mean)[:, None]
+        one_death = deaths[..., knots.at] * knots.gather.max(axis=0) / at_risk
+        noise = (deaths * mean[:, None]) @ knots.gather**2 / at_risk**2
+        seen, removed = _without_noise(knots.shares(history), noise, own, local)
         level = (
             _LEVEL_ERROR
-            * (noise @ far)
-            / (typical @ smoother @ far + deaths * far.diagonal() / 2 + floor)
+            * (removed @ far)
+            / (known_mean(seen)[:, None] @ far + one_death / 8 + _TINY)
         )
-        return [errors, known, level, size, mean, own.staleness(history)]
 
-    trials = max(s.longest_lead for s in schedules), max(s.years.size for s in schedules)
-    shapes = [(*trials, ages), trials, (trials[1], ages), (ages,), (ages,), ()]
+        # Two deaths on both sides of each ratio make zeros harmless.
+        added = 2 * one_death
+        logs = knots.logs(seen, added)[:, own.target] - knots.logs(knots.shares(curves), added)
+        rows = np.zeros((len(history), LEADS, ROWS, knots.at.size))
+        rows[:, own.lead - 1, own.origin] = np.nan_to_num(logs)
+        known = np.zeros(rows.shape[:-1])
+        known[:, own.lead - 1, own.origin] = ~np.isnan(logs[..., 0])
+        curve, weights = np.nan_to_num(final[:, -1]), knots.weights(final[:, -1])
+        rows = _as_variances(rows, known, knots, weights, local)
+
+        tried = known[:, 0].sum(axis=-1, keepdims=True)
+        untold = np.broadcast_to(1.0 * (tried == 0), (len(history), LEADS))
+        if support.is_mortality:
+            # Errors h years ahead overlap, so these years hold only so many over h that are
+            # independent. The usual error counts as one more.
+            leads = np.arange(1, LEADS + 1)
+            untold = leads / (leads + tried)
+            rows = _as_scale(rows, weights) * np.sqrt(1 - untold)[..., None, None]
+            ahead, past = knots.logs(knots.shares(final), added), knots.logs(seen, added)
+            courses = knots.logs(_usual_course(seen, own, knots.points), added), _line(past, own)
+            from_usual, from_line = (np.nan_to_num(course - ahead) @ local for course in courses)
+            rows[:, :, -1] = _strayed(from_usual, from_line, untold, weights, knots)
+
+        white, scatter = _single_ages(own, history, curves, final, size, near, smooth)
+        stale = own.staleness(history)
+        return Own(
+            rows, known, untold, weights, level @ knots.spread, size, white, scatter, curve, stale
+        )
+
+    years, ages = observed.shape[-2:]
+    shapes = [(LEADS, ROWS, knots.at.size), (LEADS, ROWS), (LEADS,), knots.at.shape]
+    shapes += [(years, ages), *[(ages,)] * 4, ()]
     return each_window(step, schedules, shapes, observed, forecasts)
 
 
-def basis(
-    errors: Floats, known: Floats, mean: Floats, stale: Floats, *areas: Floats, support: Support
-) -> Floats:
-    """The errors (..., lead, origin, age), scaled so that their squares sum to their variance.
-
-    `areas` are the sums over all areas of the errors, of their squares and of `known`. They stand
-    in for the errors that a population lacks. If it still has none, it is NaN.
-    """
-    smoother, known = support.smoother(_BANDWIDTH), known[..., None]
-    if areas:
-        errors, known = _completed(errors, known, *areas, mean=mean, smoother=smoother)
-    n, leads = known.sum(axis=-2, keepdims=True), np.arange(1, errors.shape[-3] + 1)
-    # A population whose curves stop early has had longer to drift from where it was last seen.
-    variance = ratio(1 + stale[..., None, None, None] / leads[:, None, None], n)
-    errors = _less_biased(errors, known, smoother) * np.sqrt(variance)
-
-    errors *= _steadying((errors**2).sum(axis=-2) @ smoother, n[..., 0, 0])[..., None, :]
-    if support.is_mortality:
-        # The errors' dependence across ages scatters too, and so would life expectancy's spread.
-        effects = dot(errors, support.effects(mean)[..., None, None, :])
-        errors *= _steadying(dot(effects, effects)[..., None], n[..., 0, 0])[..., None]
-    for lead in leads[1:]:
-        grown = errors[..., lead - 2, :, :] * (lead / (lead - 1)) ** (GROWTH / 2)
-        np.copyto(errors[..., lead - 1, :, :], grown, where=n[..., lead - 1, :, :] == 0)
-    errors[n[..., 0, 0, 0] == 0] = np.nan
-    return errors
-
-
-def dominant_year(
-    observed: Floats, forecasts: Floats, *, schedules: Sequence[Schedule], support: Support
-) -> Floats:
-    """For each window, a 1 at the observed year whose error one step ahead dwarfs the others'."""
-    near, points = support.smoother(NEAR), support.points
-
-    def step(own: Schedule, history: Floats, curves: Floats) -> list[Floats]:
-        mean, targets = known_mean(history) / RADIX, own.target[own.lead == 1]
-        deviations = (points - dot(mean, points)[:, None]) ** 2
-        noise = dot(mean * deviations, death_size(history, near)) / RADIX
-        errors = dot(history[:, targets] - curves[:, own.lead == 1], points) / RADIX
-        squares, n = np.nan_to_num(errors**2), (~np.isnan(errors)).sum(axis=-1, keepdims=True)
-        # An odd year spoils the forecast that starts from it too, so the next error is left out.
-        following = np.pad(squares[:, 1:], [(0, 0), (0, 1)])
-        others = ratio(squares.sum(axis=-1, keepdims=True) - squares - following, n - 2)
-        found = np.zeros(history.shape[:-1])
-        found[:, targets] = (
-            (squares > _DOMINANT_RATIO**2 * np.maximum(others, noise[:, None]))
-            & (squares > _DOMINANT_SHIFT**2 * dot(mean, deviations)[:, None])
-            & (2 * squares > following)
-            & (n > 2 * _PRIOR_ERRORS)
-        )
-        return [found]
-
-    return each_window(step, schedules, [observed.shape[-2:-1]], observed, forecasts)[0]
+def _without_wild_years(history: Floats, own: Schedule, ages: Floats) -> Floats:
+    when = outliers.Calendar.of(own.calendar)
+    screen = outliers.Tables(history, ages, when).screen(slice(0, own.years.size))
+    return outliers.without_outliers(history, screen)
 
 
 def _without_noise(
     rates: Floats, noise: Floats, own: Schedule, smoother: Floats
 ) -> tuple[Floats, Floats]:
-    """The rates (population, year, age) drawn towards their line as far as they are `noise`.
+    """The rates (population, year, knot) drawn towards their line as far as they are `noise`.
 
     Also what that took out, scaled so that its squares sum to the variance of its mean.
     """
@@ -143,30 +150,93 @@ def _without_noise(
     trend = np.maximum(line @ np.nan_to_num(rates), known_mean(rates)[:, None] / 4)
     residuals = np.nan_to_num(rates - trend)
     total = ratio((residuals**2).sum(axis=-2, keepdims=True), n - 2)
-    removed = residuals / np.maximum((total / (noise + _TINY)) @ smoother, 1)
+    removed = residuals / np.maximum((total / (noise + _TINY**2)) @ smoother, 1)
     return rates - removed, ratio(removed, np.sqrt(n * np.maximum(n - 2, 0)))
 
 
-def _completed(
-    errors: Floats,
-    known: Floats,
-    total: Floats,
-    squares: Floats,
-    count: Floats,
-    *,
-    mean: Floats,
-    smoother: Floats,
+def _usual_course(seen: Floats, own: Schedule, ages: Floats) -> Floats:
+    """The rates (population, lead, knot) if the recent ones fall at the usual pace."""
+    pace, is_known = usual_pace(ages), ~np.isnan(seen[..., 0])
+    weights = shares(is_known * _MEMORY ** np.minimum(-own.years, 500))[:, None]
+    today = weights @ (np.nan_to_num(seen) * np.exp(-own.years[:, None] * pace))
+    today[~is_known.any(axis=-1)] = np.nan
+    return np.asarray(today * np.exp(own.final_leads[:, None] * pace))
+
+
+def _line(logs: Floats, own: Schedule) -> Floats:
+    """The logs (population, lead, knot) on a damped line through the recent ones."""
+    is_known = ~np.isnan(logs[:, None, :, 0])
+    ahead = _DAMPING * (1 - _DAMPING ** own.final_leads[:, None]) / (1 - _DAMPING)
+    line = line_weights(is_known * _LINE_MEMORY**-own.years, own.years - ahead)
+    return np.where(is_known.any(axis=-1, keepdims=True), line @ np.nan_to_num(logs), np.nan)
+
+
+def _strayed(
+    from_usual: Floats, from_line: Floats, untold: Floats, weights: Floats, knots: Knots
+) -> Floats:
+    """The row (population, lead, knot) for a forecast that is so far from those two courses.
+
+    Past errors cannot show that today's fit has gone wrong at some ages. A distance counts as far
+    as it exceeds the usual error, and one in life expectancy only where trials are lacking.
+    """
+    along = ratio(usual.profile(knots.points), weights @ usual.profile(knots.points)[:, None])
+    effect = dot(from_usual, weights[:, None])
+    excess = np.maximum(_T_SCALE**2 - ratio(usual.size(weights), effect**2), 0)
+    astray = untold[..., None] * from_usual + (1 - untold[..., None]) * from_line
+    astray *= np.sqrt(np.maximum(1 - ratio(usual.by_age(knots.points), astray**2), 0))
+    change = np.sqrt(untold * excess) * effect - dot(astray, weights[:, None])
+    return np.asarray(astray + change[..., None] * along[:, None])
+
+
+def _single_ages(
+    own: Schedule,
+    history: Floats,
+    curves: Floats,
+    final: Floats,
+    size: Floats,
+    near: Floats,
+    smooth: Floats,
 ) -> tuple[Floats, Floats]:
-    """Each missing error as the areas' mean one, stretched to the size of this population's."""
-    count, weights = count[..., None], mean[..., None, None, :] + _TINY
-    common, squares = ratio(total, count), ratio(squares, count)
-    typical, own = (dot(values, weights)[..., None] for values in (squares, errors**2))
-    relative = (ratio(own, typical).sum(axis=(-3, -2), keepdims=True) + _PRIOR_ERRORS) / (
-        known.sum(axis=(-3, -2), keepdims=True) + _PRIOR_ERRORS
+    """The variances of root deaths that are sampling noise, and that are other scatter."""
+    roots, some = np.sqrt(history), np.isin(own.lead, _SCATTER_LEADS)
+    white = white_variance(roots, near)
+    # The last years count too, beside the forecast, for a population that has no trials.
+    recent = roots[:, -_SCATTER_YEARS:]
+    seen = np.concatenate([roots[:, own.target[some]], recent], axis=1)
+    centres = np.sqrt(np.concatenate([curves[:, some], final[:, [0] * recent.shape[1]]], axis=1))
+    none = np.minimum(np.sqrt(NEXT_TO_NONE * size)[:, None], centres)
+    errors = np.where(seen == 0, none, seen) - centres
+    missed = smoothed(known_mean(errors**2 - (errors @ smooth) ** 2), near)
+    # Some of the noise passes for a smooth error.
+    return np.maximum(white, size / 4), np.maximum(
+        missed - white * (1 - (smooth**2).sum(axis=0)), 0
     )
-    stretch = ratio(squares.sum(axis=-2) @ smoother, (common**2).sum(axis=-2) @ smoother)
-    borrowed = common * np.sqrt(relative * stretch[..., None, :])
-    return np.where(known > 0, errors, borrowed), np.maximum(known, count > 0)
+
+
+def _as_variances(
+    errors: Floats, known: Floats, knots: Knots, weights: Floats, smoother: Floats
+) -> Floats:
+    """The errors (population, lead, row, knot), scaled so that their squares sum to a variance."""
+    n = known.sum(axis=-1)
+    errors = _less_biased(errors, known[..., None], smoother)
+    errors *= np.sqrt(ratio(np.ones(1), n))[..., None, None]
+    errors *= _steadying(np.square(errors).sum(axis=-2) @ smoother, n)[..., None, :]
+    # The errors' dependence across ages scatters too, and so would life expectancy's spread.
+    errors *= _steadying(knots.size(errors, weights)[..., None], n)[..., None]
+    for lead in range(1, LEADS):
+        lacking = n[:, lead] == 0
+        errors[lacking, lead] = errors[lacking, lead - 1] * (1 + 1 / lead) ** (GROWTH / 2)
+    return errors
+
+
+def _as_scale(errors: Floats, weights: Floats) -> Floats:
+    """The errors, with the part that moves life expectancy cut to the scale of Student's t.
+
+    All areas tell the size of that part. The rest is less well known, and keeps the t's wide tails.
+    """
+    effects = errors @ weights[:, None, :, None]
+    slopes = ratio(effects.swapaxes(-1, -2) @ errors, np.square(effects).sum(-2, keepdims=True))
+    return np.asarray(errors - (1 - _T_SCALE) * effects * slopes)
 
 
 def _less_biased(errors: Floats, known: Floats, smoother: Floats) -> Floats:
@@ -185,7 +255,7 @@ def _less_biased(errors: Floats, known: Floats, smoother: Floats) -> Floats:
 
 
 def _steadying(variance: Floats, n: Floats) -> Floats:
-    """The factors on errors that make their variance (..., lead, age) rise smoothly with the lead.
+    """The factors on errors that make their variance (..., lead, knot) rise smoothly with the lead.
 
     Each lead has its own few origins, so one odd year would otherwise come and go.
     """

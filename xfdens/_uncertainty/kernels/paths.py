@@ -15,9 +15,10 @@ from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.kernels.hazards import to_hazards
 from xfdens._panel.kernels import Floats, close
 
+from .knots import Knots
 from .support import Support, mixed_odds, weighted
 from .trials import require_errors
-from .weights import NOISE, added_variance, generator
+from .weights import NOISE, generator
 
 _TINY = 1e-12
 
@@ -50,14 +51,14 @@ def mixture(
     mix: Floats,
     leads: NDArray[np.intp],
     *labels: NDArray[Any],
-    support: Support,
+    knots: Knots,
     draws: int,
 ) -> Mixture:
     require_errors(forecast, basis[..., 0, 0, :], labels)
-    leads, origins = np.broadcast_to(leads, forecast.shape[:-1]), basis.shape[-2]
-    level = weighted(level, mix.reshape(-1, *mix.shape[-2:])[0, :, origins:])
-    mix = mix[..., :origins] + nudges @ _at(directions, leads)
-    return Mixture(forecast, (_at(basis, leads), mix, level), support, draws)
+    leads, rows = np.broadcast_to(leads, forecast.shape[:-1]), basis.shape[-2]
+    level = weighted(level, mix.reshape(-1, *mix.shape[-2:])[0, :, rows:])
+    mix = mix[..., :rows] + nudges @ _at(directions, leads)
+    return Mixture(forecast, (_at(basis, leads) @ knots.spread, mix, level), knots.support, draws)
 
 
 def noisy(
@@ -84,40 +85,6 @@ def open_expectancy(
         moved = to_hazards(paths[..., first:])
     hazards = to_hazards(forecast[..., None, first:])
     return open_group.shifted(open_ex[..., None], hazards, moved, ages[first:])
-
-
-def widened(
-    variance: Floats,
-    forecast: Floats,
-    basis: Floats,
-    leads: NDArray[np.intp],
-    calibrated: NDArray[np.intp],
-    *,
-    support: Support,
-) -> Floats:
-    """The variance of the root deaths (..., year, age), with that of the uncalibrated leads.
-
-    The extra error is made in log rates, so that it follows the deaths to older ages.
-    """
-    result, shape = variance.copy(), variance.shape[:-2]
-    leads, calibrated = (
-        np.broadcast_to(leads, variance.shape[:-1]),
-        np.broadcast_to(calibrated, shape),
-    )
-    for index in np.ndindex(shape):
-        far, errors = leads[index] > calibrated[index], basis[index][calibrated[index] - 1]
-        errors = errors[errors.any(axis=-1)]
-        if errors.size and far.any():
-            growth = added_variance(leads[index][far], int(calibrated[index])) * len(errors)
-            curves, each = (
-                forecast[index][far],
-                np.sqrt(growth)[:, None, None] * np.eye(len(errors)),
-            )
-            moved = (
-                np.sqrt(support.mixed(curves, errors, each, np.zeros(1))) - np.sqrt(curves)[:, None]
-            )
-            result[index][far] += np.mean(moved**2, axis=1)
-    return result
 
 
 def _at(by_lead: Floats, leads: NDArray[Any]) -> Floats:

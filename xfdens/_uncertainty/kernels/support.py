@@ -18,6 +18,9 @@ _TINY = 1e-12
 _AGES_AT_ONCE = 8
 # No mass moves by more than this in logs, so that a far tail cannot take a curve over.
 _LARGEST_SHIFT = 5.0
+# Outside mortality this share of the mean mass joins both sides of each ratio, or the empty tails
+# would have the largest errors. A normal density falls to it some 3.5 standard deviations out.
+_ADDED_MASS = 0.003
 
 
 class Support(NamedTuple):
@@ -31,6 +34,11 @@ class Support(NamedTuple):
         """A grid counts only by its order, so neither its units nor its direction matter."""
         points = labels if is_mortality else np.linspace(0, _LENGTH, labels.size)
         return cls(points.astype(np.float64), is_mortality)
+
+    @property
+    def floor(self) -> float:
+        """The mass that is added to a curve before its errors are taken in logs."""
+        return 0.0 if self.is_mortality else _ADDED_MASS * RADIX / self.points.size
 
     def smoother(self, bandwidth: float) -> Floats:
         """The matrix for which `curves @ matrix` is a local mean.
@@ -72,6 +80,17 @@ class Support(NamedTuple):
         to_come = survivors(alive * paid) - alive * paid / 2
         hazards = self.rates(curves, curves) / (RADIX * alive + _TINY)
         return np.asarray(hazards * to_come * (self.points >= start))
+
+    def root_variance(self, curves: Floats, errors: Floats) -> Floats:
+        """To first order, the variance of the curves' roots from errors (..., row, point)."""
+        if self.is_mortality:
+            hazards = to_hazards(curves).astype(errors.dtype)[..., None, :]
+            moves = np.zeros_like(errors)
+            np.cumsum(errors[..., :-1] * hazards, axis=-1, out=moves[..., 1:])
+            moves[..., :-1] -= errors[..., :-1] * ((hazards + _TINY) / np.expm1(hazards + _TINY))
+        else:
+            moves = errors - errors @ (curves / RADIX).astype(errors.dtype)[..., None]
+        return np.asarray(np.einsum("...ra,...ra->...a", moves, moves) * (curves + self.floor) / 4)
 
     def mixed(self, curves: Floats, errors: Floats, weights: Floats, level: Floats) -> Floats:
         """The curves (..., point), with log rates moved by ±(`weights @ errors + level`).

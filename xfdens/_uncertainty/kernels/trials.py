@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
@@ -18,8 +18,16 @@ from xfdens._panel.threads import in_threads
 # The variance of an error in the trend grows as this power of the lead: between a random
 # walk's 1 and the 2 of a wrong slope.
 GROWTH = 1.4
+# Trials reach so many steps ahead, from at most so many origins. Each of those gives the errors a
+# row, and they have one more.
+LEADS, ORIGINS = 10, 20
+ROWS = ORIGINS + 1
+# Errors are found in double precision. Single is enough to keep them, and twice as fast.
+SINGLE: Any = np.float32
+# No count lies between zero and one death, so fewer deaths than this are as good as none.
+NEXT_TO_NONE = 0.25
 # The trials of more populations would leave the cache, and with fewer threads queue for the GIL.
-_BATCH = 18
+_BATCH = 32
 
 
 class Schedule(NamedTuple):
@@ -29,26 +37,23 @@ class Schedule(NamedTuple):
     origin: NDArray[np.intp]
     target: NDArray[np.intp]
     lead: NDArray[np.intp]
-    # The observed years, counted from the last one, so never above zero.
+    # The observed years, counted from the last one, so never above zero; and their labels.
     years: NDArray[np.intp]
-    # Where its first origin lies among the fits of all the windows.
-    first_fit: int = 0
-    # The excluded steps that end the window.
+    calendar: NDArray[Any]
+    # Where the origins' fits lie among those of all the windows, and last the window's own.
+    fits: NDArray[np.intp]
+    # The steps that end the window and are not fitted to, and how many of them its own fit skips.
     lag: int = 0
-
-    @property
-    def checked(self) -> NDArray[np.bool_]:
-        """The trials from the later half of the origins, which earlier errors can give a scale."""
-        return np.asarray(self.origin >= (self.origin.max() + 1) // 2)
-
-    @property
-    def longest_lead(self) -> int:
-        """The longest lead that has errors, in steps after the last one not excluded."""
-        return int(self.lead.max())
+    final_lag: int = 0
 
     @property
     def calibrated_horizon(self) -> int:
-        return max(self.longest_lead - self.lag, 0)
+        return max(int(self.lead.max(initial=0)) - self.lag, 0)
+
+    @property
+    def final_leads(self) -> NDArray[np.intp]:
+        """For each lead, the nearest that the window's own forecast has."""
+        return np.maximum(np.arange(1, LEADS + 1), self.final_lag + 1)
 
     def leads(self, h: int) -> NDArray[np.intp]:
         """The leads of the `h` steps after the window's origin."""
@@ -67,28 +72,24 @@ def each_window(
     shapes: Sequence[Sequence[int]],
     observed: Floats,
     forecasts: Floats,
-    *extra: Floats,
-    dtype: DTypeLike = np.float64,
 ) -> tuple[Floats, ...]:
-    """`step(schedule, history, curves, *extra)` for each window and each few populations.
+    """`step(schedule, history, curves, final)` for each window and each few populations.
 
-    `observed` and `extra` are (..., window, year, age), and `forecasts` (..., fit, lead, age).
-    A step gets the history (population, year, age) and the curves (population, trial, age).
-    Its results are padded with zeros to (..., window, *shape).
+    `observed` is (..., window, year, age), and `forecasts` (..., fit, lead, age). A step gets the
+    history (population, year, age), the curves (population, trial, age) and the window's own
+    forecast (population, lead, age). Its results are padded with zeros to (..., window, *shape).
     """
     populations = observed.shape[:-3]
-    observed, forecasts, *others = (
-        array.reshape(-1, *array.shape[-3:]) for array in (observed, forecasts, *extra)
-    )
-    results = [np.zeros((len(observed), len(schedules), *shape), dtype) for shape in shapes]
+    observed, forecasts = (array.reshape(-1, *array.shape[-3:]) for array in (observed, forecasts))
+    results = [np.zeros((len(observed), len(schedules), *shape), SINGLE) for shape in shapes]
 
     def one(job: tuple[int, int]) -> None:
         window, batch = job[0], slice(job[1], job[1] + _BATCH)
         own = schedules[window]
         history = observed[batch, window, : own.years.size]
-        curves = forecasts[batch, own.first_fit + own.origin, own.lead - 1]
-        parts = step(own, history, curves, *(other[batch, window] for other in others))
-        for result, part in zip(results, parts, strict=True):
+        curves = forecasts[batch, own.fits[own.origin], own.lead - 1]
+        final = forecasts[batch, own.fits[-1], own.final_leads - own.final_lag - 1]
+        for result, part in zip(results, step(own, history, curves, final), strict=True):
             result[batch, window][tuple(map(slice, part.shape))] = part
 
     list(in_threads(one, itertools.product(range(len(schedules)), range(0, len(observed), _BATCH))))
@@ -135,7 +136,8 @@ def white_variance(values: Floats, near: Floats) -> Floats:
 
     Differences over years remove the trend, and those over ages remove good and bad years.
     """
-    between = known_mean(np.diff(np.diff(values, 2, axis=-2), axis=-1) ** 2) / 12
+    order, terms = (2, 12) if values.shape[-2] > 2 else (1, 4)
+    between = known_mean(np.diff(np.diff(values, order, axis=-2), axis=-1) ** 2) / terms
     if between.shape[-1] > 2:
         # The first and last groups can be too large for a neighbour to cancel their bad years.
         between[..., [0, -1]] = between[..., [1, -2]]
