@@ -11,13 +11,10 @@ from xfdens._evaluation.scores import jsd, kld, summary
 from xfdens._forecasting.diagnose import diagnose
 from xfdens._forecasting.forecast import forecast
 from xfdens._forecasting.shocks import shocks
-from xfdens._functional.anova import anova
-from xfdens._functional.clr import clr, inverse_clr
-from xfdens._functional.fpca import fpca
-from xfdens._io.arrays import from_counts, from_mx, from_qx
 from xfdens._io.reader import from_frame, read, read_counts
 from xfdens._io.writing.excel import to_excel
 from xfdens._lifetable.aggregate import aggregate
+from xfdens._lifetable.from_rates import from_counts, from_mx, from_qx
 from xfdens._lifetable.regroup import regroup
 from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError, FdensWarning
@@ -40,6 +37,9 @@ from xfdens._summaries import cdf, indicators, quantile
 from xfdens._timeseries.auto_arima import auto_arima
 from xfdens._uncertainty.intervals import forecast_interval
 from xfdens._uncertainty.simulate import simulate
+from xfdens.models._paper.anova import anova
+from xfdens.models._paper.clr import clr, inverse_clr
+from xfdens.models._paper.fpca import fpca
 
 __version__ = "0.1.0"
 

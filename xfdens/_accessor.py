@@ -9,13 +9,13 @@ import xarray as xr
 from xfdens import _plot, _summaries
 from xfdens._evaluation import backtest, compare, coverage, scores
 from xfdens._forecasting import diagnose, forecast, shocks
-from xfdens._functional import anova, clr, fpca
 from xfdens._io.writing import excel
 from xfdens._lifetable import aggregate, regroup
 from xfdens._panel import check, values
 from xfdens._report import _page
 from xfdens._smoothing import on_counts, outliers, smooth
 from xfdens._uncertainty import intervals, simulate
+from xfdens.models._paper import anova, clr, fpca
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

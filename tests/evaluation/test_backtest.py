@@ -7,8 +7,8 @@ from dask.order import order
 
 import xfdens
 from xfdens import FdensError
-from xfdens._functional.kernels import means
 from xfdens.models import FunctionalAnova, Naive
+from xfdens.models._paper.kernels import means
 
 
 class Windows:

@@ -10,10 +10,10 @@ import xarray as xr
 from made_up_files import assert_reads_as, counts, long, save
 
 from xfdens import FdensError, FdensWarning, from_densities, read
-from xfdens._functional.clr import clr
 from xfdens._panel.check import check
 from xfdens._panel.record import recorded
 from xfdens._panel.values import stamp_densities
+from xfdens.models._paper.clr import clr
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::xfdens.FdensWarning", "ignore:The specified chunks"

@@ -7,7 +7,7 @@ from laws import ABRIDGED_TO_85, curve, gompertz, grouped_rates, improving
 
 import xfdens
 from xfdens import annuity, from_mx, life_expectancy, life_table, regroup, scale_rates
-from xfdens._panel.ages import lost_ages
+from xfdens._panel.age_labels import lost_ages
 from xfdens.models._lookup import NAMED
 
 pytestmark = pytest.mark.filterwarnings("ignore:Kept:xfdens.FdensWarning")

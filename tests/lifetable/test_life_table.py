@@ -16,12 +16,12 @@ from xfdens import (
     life_expectancy,
     life_table,
 )
-from xfdens._functional.clr import clr
 from xfdens._lifetable.gap import life_expectancy_gap
 from xfdens._lifetable.kernels import kannisto, lifetable
 from xfdens._lifetable.rates import improvement, scale_rates
 from xfdens._lifetable.regroup import regroup, ungroup
 from xfdens._panel.values import densities
+from xfdens.models._paper.clr import clr
 
 ABRIDGED = [0, 1, *range(5, 111, 5)]
 OUTPUTS = {

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens.models._pooled.kernels import level
-from xfdens.models._pooled.kernels.ages import rising_in_old_age, stretched
+from xfdens.models._pooled.kernels.along_age import rising_in_old_age, stretched
 from xfdens.models._pooled.kernels.pool import _logs, _shares
 from xfdens.models._pooled.kernels.trend import DAMPINGS, _paces, _smoothed, _weights, fit_trend
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import xfdens
-from xfdens._uncertainty.kernels.trials import Schedule
+from xfdens._uncertainty.kernels.schedule import Schedule
 
 
 @pytest.fixture

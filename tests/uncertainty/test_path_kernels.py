@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
-from xfdens._uncertainty.kernels import bands, basis, counts, errors, paths, usual, weights
+from xfdens._uncertainty.kernels import bands, basis, counts, own_errors, paths, usual, weights
 from xfdens._uncertainty.kernels.knots import Knots
 from xfdens._uncertainty.kernels.support import NEAR, Support
 
@@ -22,13 +22,13 @@ def past(schedule, observed, missed=0.0, final=CURVE):
     forecasts[schedule.origin, schedule.lead - 1] = to_deaths(HAZARDS * np.exp(-own))
     forecasts[-1] = final
     observed = np.broadcast_to(observed, (1, 20, 101))
-    found = errors.own_errors(observed, forecasts, schedules=[schedule], knots=KNOTS)
-    return errors.Own(*(part[0] for part in found))
+    found = own_errors.own_errors(observed, forecasts, schedules=[schedule], knots=KNOTS)
+    return own_errors.Own(*(part[0] for part in found))
 
 
 def shared(*areas):
     """The variances (area, lead) of life expectancy, and the basis that gives them."""
-    own = errors.Own(*map(np.array, zip(*areas, strict=True)))
+    own = own_errors.Own(*map(np.array, zip(*areas, strict=True)))
     sizes = basis.sizes(own.rows, own.untold, own.weights, knots=KNOTS)
     sums = [part.sum(axis=0) for part in (own.rows, own.known, *sizes)]
     keys = np.arange(1, len(areas) + 1, dtype=np.uint64)
@@ -85,7 +85,7 @@ def test_the_weights_of_the_knots_are_the_slopes_of_life_expectancy():
 def test_the_rows_have_the_mean_square_of_the_errors_and_half_their_bias(schedule):
     missed = 0.01 * schedule.lead**0.7 * (1 + np.sqrt(2) * np.cos(2.3 * schedule.origin))
     own = past(schedule, CURVE, missed)
-    rows = own.rows[:, :-1, 15] / errors._T_SCALE / np.sqrt(1 - own.untold)[:, None]
+    rows = own.rows[:, :-1, 15] / own_errors._T_SCALE / np.sqrt(1 - own.untold)[:, None]
     np.testing.assert_allclose((rows**2).sum(axis=1), 2e-4 * np.arange(1, 11) ** 1.4, rtol=0.15)
     assert rows[0].sum() / np.sqrt(20) == pytest.approx(0.01 * np.sqrt(0.5), rel=0.15)
     np.testing.assert_allclose(own.untold[[0, 9]], [1 / 21, 1 / 3], rtol=1e-6)
@@ -119,7 +119,9 @@ def test_noise_leaves_the_errors_and_becomes_the_error_of_the_level(schedule):
 def test_good_and_bad_years_stay_in_the_errors(schedule):
     years = 0.02 * (-1) ** np.arange(20)
     own = past(schedule, to_deaths(HAZARDS * np.exp(years[:, None])))
-    np.testing.assert_allclose(own.rows[0, :-1, 15] / errors._T_SCALE, years / 21**0.5, rtol=0.06)
+    np.testing.assert_allclose(
+        own.rows[0, :-1, 15] / own_errors._T_SCALE, years / 21**0.5, rtol=0.06
+    )
     assert abs(own.level @ AGES.effects(CURVE)).max() < 0.001
 
 

@@ -9,8 +9,8 @@ import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens._uncertainty.kernels import weights
 from xfdens._uncertainty.kernels.paths import Mixture
+from xfdens._uncertainty.kernels.schedule import death_size
 from xfdens._uncertainty.kernels.support import NEAR, Support
-from xfdens._uncertainty.kernels.trials import death_size
 
 MODEL = "lee_carter"
 

@@ -12,8 +12,8 @@ from xfdens._cli import values
 from xfdens._cli.columns import reshaped, reshapes, tabulated
 from xfdens._cli.files import check_outputs, load_data
 from xfdens._cli.notes import ShockNote
+from xfdens._cli.printing import print_comparison, print_scores
 from xfdens._cli.running import cluster, computed, fetched
-from xfdens._cli.tables import print_comparison, print_scores
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._io.request import Wanted
 from xfdens._io.writing import write

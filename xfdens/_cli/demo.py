@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from xfdens import _plot, backtest, forecast, life_expectancy, report, simulate, smooth
-from xfdens._cli.tables import print_scores
-from xfdens._io.arrays import raw_tables
+from xfdens._cli.printing import print_scores
 from xfdens._io.writing import write
 from xfdens._io.writing.drafts import atomic
+from xfdens._lifetable.from_rates import raw_tables
 from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
 from xfdens.datasets import simulated, simulated_counts

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfdens._evaluation.averages import distinct_origins, require_scored, with_rows
 from xfdens._evaluation.metrics import METRICS
 from xfdens._evaluation.metrics.diebold_mariano import diebold_mariano
 from xfdens._evaluation.scores import score
-from xfdens._evaluation.tables import distinct_origins, require_scored, with_rows
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.record import require_result, roles_of

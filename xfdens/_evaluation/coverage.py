@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from xfdens._evaluation.tables import score_table, with_last_trained
+from xfdens._evaluation.averages import score_table, with_last_trained
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, require_result, roles_of

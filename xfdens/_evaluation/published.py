@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import xarray as xr
 
 from xfdens._forecasting.training import Training
-from xfdens._functional.anova import fit_anova
-from xfdens._functional.clr import take_clr
-from xfdens._functional.effects import Fits, Method
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import roles_of
 from xfdens.models import FunctionalAnova, Model
 from xfdens.models._built_in import BuiltIn
+from xfdens.models._paper.anova import fit_anova
+from xfdens.models._paper.clr import take_clr
+from xfdens.models._paper.effects import Fits, Method
 from xfdens.models._windows import Windows
 
 _PSEUDO_COUNT = 1e-5

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfdens._evaluation.averages import score_table, with_last_trained
 from xfdens._evaluation.backtest import backtest
 from xfdens._evaluation.matching import matched
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
-from xfdens._evaluation.tables import score_table, with_last_trained
 from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel import option

@@ -8,14 +8,14 @@ import xarray as xr
 
 from xfdens._forecasting.exclusions import LeftOut
 from xfdens._forecasting.training import FitErrors, Training
-from xfdens._functional.anova import checked_residual, fitting_clr, rebuild
-from xfdens._functional.clr import undo_clr
 from xfdens._panel.blocks import ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.record import Recipe, recorded, result_kind, roles_of
 from xfdens._panel.values import Errors, heights, stamp_densities
 from xfdens.models._built_in import BuiltIn
 from xfdens.models._lookup import model_name
+from xfdens.models._paper.anova import checked_residual, fitting_clr, rebuild
+from xfdens.models._paper.clr import undo_clr
 from xfdens.models._protocol import Model
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._forecasting.exclusions import LeftOut
-from xfdens._forecasting.kernels.gaps import interpolate
-from xfdens._io.arrays import raw_tables
+from xfdens._forecasting.kernels.interpolation import interpolate
+from xfdens._lifetable.from_rates import raw_tables
 from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel import option

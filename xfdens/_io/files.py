@@ -9,9 +9,9 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from xfdens._io import packed
-from xfdens._io.request import Notes
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
+from xfdens._panel.notes import Notes
 
 # For each file or archive. The tidy CSV of 51 states, two sexes, 62 years and 111 ages takes 30 MB.
 MAX_TEXT_BYTES = 500_000_000

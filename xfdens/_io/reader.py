@@ -18,9 +18,10 @@ from xfdens._io.assembly.stored import read_store, store_curves
 from xfdens._io.files import File, find_files
 from xfdens._io.formats.frame import frame_table
 from xfdens._io.formats.tables import read_tables
-from xfdens._io.request import Blank, Notes, Request, Unusable
+from xfdens._io.request import Blank, Request, Unusable
 from xfdens._panel.counts import at_years
 from xfdens._panel.errors import FdensError
+from xfdens._panel.notes import Notes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure"]

@@ -6,8 +6,8 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
-from xfdens._panel.ages import Age as Age
-from xfdens._panel.ages import parse_age as parse_age
+from xfdens._panel.age_labels import Age as Age
+from xfdens._panel.age_labels import parse_age as parse_age
 from xfdens._panel.sexes import sex_of as sex_of
 from xfdens._panel.spelling import bare, whole
 from xfdens._panel.spelling import plain as plain

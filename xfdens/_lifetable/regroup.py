@@ -18,7 +18,7 @@ from xfdens._lifetable.kernels import groups as kernels
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.ages import is_marked_open, lost_ages, marked_open
+from xfdens._panel.age_labels import is_marked_open, lost_ages, marked_open
 from xfdens._panel.blocks import apply_many, is_lazy, ordered_like
 from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError, listing, warn

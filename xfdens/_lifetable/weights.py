@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._lifetable.kernels import aggregation
-from xfdens._panel.ages import parse_age
+from xfdens._panel.age_labels import parse_age
 from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._panel.ages import lost_ages
+from xfdens._panel.age_labels import lost_ages
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.record import result_kind, roles_of
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, Roles

@@ -14,7 +14,7 @@ from xfdens._panel.blocks import (
     ordered_like,
 )
 from xfdens._panel.errors import FdensError, listing, shown, warn
-from xfdens._panel.kernels import RADIX, faults
+from xfdens._panel.kernels import RADIX, Floats, faults
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of, stamp
@@ -237,3 +237,9 @@ def _refuse_stale_open_ex(array: xr.DataArray) -> None:
             f"{cause}. The coordinate open_ex is for an open group from age {open_age}. {remedy} "
             "If you have folded or relabelled the ages yourself, use .drop_vars('open_ex')."
         )
+
+
+def grid_widths(array: xr.DataArray) -> Floats | None:
+    """The widths as kernels take them: None for life tables, where every age counts alike."""
+    roles = roles_of(array)
+    return None if roles.is_mortality else roles.widths(array)

@@ -4,10 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from xfdens._evaluation.tables import LAST_TRAINED, with_last_trained
+from xfdens._evaluation.averages import LAST_TRAINED, with_last_trained
 from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.record import Record, recorded, require_result
-from xfdens._plot._facets import Layout
+from xfdens._plot._facets import Facets
 from xfdens._plot._style import COLOURS, counted, plain
 from xfdens._plot._time import left_out_remarks
 
@@ -27,7 +27,7 @@ def checked_backtest(result: xr.Dataset, caller: str) -> tuple[xr.Dataset, Recor
     return result.drop_vars(record.roles.time, errors="ignore"), record
 
 
-def pooled_areas(result: xr.Dataset, layout: Layout) -> list[str]:
+def pooled_areas(result: xr.Dataset, layout: Facets) -> list[str]:
     dims = layout.roles.areas(result["forecast"])
     return [dim for dim in dims if dim not in layout.facets and result.sizes[dim] > 1]
 

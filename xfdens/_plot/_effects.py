@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.effects import terms_in
-from xfdens._functional.fpca import fpca
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import MOST_PANELS, Drawn, Layout, arrange, check_layout, open_panels
+from xfdens._plot._facets import MOST_PANELS, Drawn, Facets, arrange, check_layout, open_panels
 from xfdens._plot._render import add_figure_legend, tidy
 from xfdens._plot._style import COLOURS, add_legend, counted, label_text, selection, sentence
 from xfdens._plot._support import support_axis
 from xfdens._plot._time import time_axis
+from xfdens.models._paper.effects import terms_in
+from xfdens.models._paper.fpca import fpca
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ def effects(
     """
     if components is not None:
         components = option.whole("components", components)
-    layout = Layout(col_wrap=col_wrap, ax=ax, figsize=figsize)
+    layout = Facets(col_wrap=col_wrap, ax=ax, figsize=figsize)
     check_layout(layout, [])
     if isinstance(fit, xr.Dataset):
         fit = fit.assign_coords({d: fit[d].to_numpy() for d in fit.sizes if d not in fit.coords})
@@ -76,14 +76,14 @@ def effects(
     return _components(fpca(fit, components), components, layout)
 
 
-def _require_room(layout: Layout, panels: int) -> None:
+def _require_room(layout: Facets, panels: int) -> None:
     if panels > MOST_PANELS:
         raise FdensError(f"{panels} panels are too many to read. Ask for fewer components.")
     if layout.axes and len(layout.axes) != panels:
         raise FdensError(f"This figure has {panels} panels, and ax= gives {len(layout.axes)} axes.")
 
 
-def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
+def _anova(fit: xr.Dataset, layout: Facets) -> Drawn:
     names = terms_in(fit)
     is_overlaid = len(layout.axes) == 1
     terms = fit[names].assign_coords(term=names[:1] if is_overlaid else names)
@@ -108,7 +108,7 @@ def _anova(fit: xr.Dataset, layout: Layout) -> Drawn:
     return grid or artists
 
 
-def _components(found: xr.Dataset, count: int | None, layout: Layout) -> Drawn:
+def _components(found: xr.Dataset, count: int | None, layout: Facets) -> Drawn:
     for variable in ("basis", "score", "n_components"):
         require_result(found, "fpca", variable, "plot.effects")
     if layout.col_wrap is not None or len(layout.axes) == 1:

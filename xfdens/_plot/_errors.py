@@ -19,7 +19,7 @@ from xfdens._plot._backtest import (
     pooled_areas,
     trained_text,
 )
-from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._render import render
 from xfdens._plot._style import MARKERS, label_text, plain
 from xfdens._plot._time import horizon_axis
@@ -64,7 +64,7 @@ def errors(
     """
     option.choice("metric", metric, METRICS)
     result, record = checked_backtest(result, "plot.errors")
-    layout = Layout(col, row, col_wrap, ax, figsize, record.roles)
+    layout = Facets(col, row, col_wrap, ax, figsize, record.roles)
     areas = pooled_areas(result, layout)
     averaged = areas if "origin" in layout.facets else [*areas, "origin"]
     scores = score(metric, result).mean(averaged)

@@ -31,7 +31,7 @@ _LARGE, _SMALL = (3.7, 2.8), (2.2, 1.8)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Facets:
     """Where a figure is drawn, and which dims its panels stand for."""
 
     col: str | None = None
@@ -62,8 +62,8 @@ class Layout:
 
 
 def arrange(
-    data: Data, drawn: Collection[str], layout: Layout, *, may_dash: bool = False
-) -> tuple[Data, Layout]:
+    data: Data, drawn: Collection[str], layout: Facets, *, may_dash: bool = False
+) -> tuple[Data, Facets]:
     """Give each dim that is not `drawn` a place, or refuse, before anything is computed."""
     free = [str(dim) for dim in data.sizes if dim not in drawn]
     check_layout(layout, free)
@@ -98,7 +98,7 @@ def arrange(
     ) if may_wrap else layout
 
 
-def _page_shaped(layout: Layout, shape: list[int]) -> Layout:
+def _page_shaped(layout: Facets, shape: list[int]) -> Facets:
     """Wrap a long strip. The panels of the shorter dim, such as the sexes, stay side by side."""
     panels = math.prod(shape)
     if len(shape) < 2:
@@ -112,7 +112,7 @@ def _page_shaped(layout: Layout, shape: list[int]) -> Layout:
     return replace(layout, col_wrap=columns * max(1, round(math.sqrt(panels) / columns)))
 
 
-def check_layout(layout: Layout, free: list[str]) -> None:
+def check_layout(layout: Facets, free: list[str]) -> None:
     """Refuse options that contradict each other, or name a dim that is not `free`."""
     plt = pyplot()
     for name, dim in (("col", layout.col), ("row", layout.row)):
@@ -144,7 +144,7 @@ def _too_many(data: Data, dims: list[str], reason: str) -> FdensError:
 
 
 def open_panels(
-    data: Data, layout: Layout, *, share: tuple[bool, bool] = (False, False)
+    data: Data, layout: Facets, *, share: tuple[bool, bool] = (False, False)
 ) -> tuple[FacetGrid[Any] | None, list[tuple[Axes, Data]]]:
     """The grid, if one is made, and each panel's axes and data. They may `share` x and y."""
     facets = layout.facets

@@ -14,7 +14,7 @@ from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.record import Record, recorded, require_result
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._quantity import holds_curves, quantiles, quantity, with_record
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK
@@ -33,7 +33,7 @@ _USUAL_LEVELS = (80, 95)
 class _Fan(NamedTuple):
     # `centre`, and `lower` and `upper` by `level`.
     bands: xr.Dataset
-    layout: Layout
+    layout: Facets
     record: Record
     x: Axis
     y: Axis
@@ -83,7 +83,7 @@ def fan(
     (1, 2)
     """
     option.choice("yscale", yscale, ("linear", "log"))
-    layout = Layout(col, row, col_wrap, ax, figsize)
+    layout = Facets(col, row, col_wrap, ax, figsize)
     levels = None if level is None else checked_levels(level).tolist()
     source = _from_intervals if isinstance(result, xr.Dataset) else _from_paths
     bands, layout, record, x, y, centre, noun = source(result, year, levels, layout)  # type: ignore[arg-type]
@@ -126,7 +126,7 @@ def _shade(ax: Axes, part: xr.Dataset, x: Axis, noun: str) -> list[Any]:
 
 
 def _from_intervals(
-    result: xr.Dataset, year: Times | None, levels: list[float] | None, layout: Layout
+    result: xr.Dataset, year: Times | None, levels: list[float] | None, layout: Facets
 ) -> _Fan:
     if is_counts(result):
         raise FdensError(
@@ -171,7 +171,7 @@ def _at_levels(bands: xr.Dataset, levels: list[float] | None) -> xr.Dataset:
 
 
 def _from_paths(
-    paths: xr.DataArray, year: Times | None, levels: list[float] | None, layout: Layout
+    paths: xr.DataArray, year: Times | None, levels: list[float] | None, layout: Facets
 ) -> _Fan:
     if not isinstance(paths, xr.DataArray) or "draw" not in paths.dims:
         raise FdensError(

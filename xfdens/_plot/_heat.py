@@ -17,7 +17,7 @@ from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, require_result
 from xfdens._panel.roles import MORTALITY
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._render import add_colour_bar, render
 from xfdens._plot._style import plain, pyplot, sentence
 from xfdens._plot._support import is_open_ended, support_axis
@@ -65,7 +65,7 @@ def residuals(
     """
     recipe = require_result(found, "diagnose", "residual", "plot.residuals")
     record = recorded(found["residual"])
-    layout = Layout(col, row, col_wrap, ax, figsize, record.roles)
+    layout = Facets(col, row, col_wrap, ax, figsize, record.roles)
     found = found[[name for name in ("residual", "fitted") if name in found]]
     found, layout = arrange(found, record.roles.history, layout)
     found = found.compute()
@@ -118,7 +118,7 @@ def improvement(
     # The last age of a life table is open. That of a result may be where `.sel` has cut it.
     is_table = recorded(falls).kind != "improvement"
     falls = over_time(rates.improvement(falls) if is_table else falls, "improvement")
-    falls, layout = arrange(falls, MORTALITY.history, Layout(col, row, col_wrap, ax, figsize))
+    falls, layout = arrange(falls, MORTALITY.history, Facets(col, row, col_wrap, ax, figsize))
     falls = falls.transpose(..., *MORTALITY.history).compute()
     values, remarks = falls.to_numpy(), training_remarks(recorded(falls))
     if window > 1:
@@ -145,7 +145,7 @@ def _smoothed(falls: Floats, window: int, axes: tuple[int, ...]) -> Floats:
 
 
 def _heat_map(
-    cells: xr.DataArray, layout: Layout, cmap: str, label: str, remarks: list[str], is_open: bool
+    cells: xr.DataArray, layout: Facets, cmap: str, label: str, remarks: list[str], is_open: bool
 ) -> Drawn:
     """Colours centred on zero, on one scale for all the panels."""
     plt, roles = pyplot(), layout.roles

@@ -16,7 +16,7 @@ from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded
 from xfdens._panel.values import kind_of
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._render import add_colour_bar, render
 from xfdens._plot._style import COLOURS, counted, pyplot, sentence
 from xfdens._plot._support import density_axes, support_axis
@@ -81,7 +81,7 @@ def rainbow(
     curves = over_time(labelled(panel), "rainbow")
     record = recorded(curves)
     roles = record.roles
-    curves, layout = arrange(curves, roles.history, Layout(col, row, col_wrap, ax, figsize, roles))
+    curves, layout = arrange(curves, roles.history, Facets(col, row, col_wrap, ax, figsize, roles))
     times = curves[roles.time].to_numpy()
     scale, colours = _time_colours(times, cmap)
     curves = curves.compute()
@@ -144,7 +144,7 @@ def gini(
     record = recorded(values)
     time = record.roles.time
     across = [d for d in record.roles.areas(values) if d not in (col, row) and values.sizes[d] > 1]
-    layout = Layout(col, row, col_wrap, ax, figsize)
+    layout = Facets(col, row, col_wrap, ax, figsize)
     values, layout = arrange(values, (time, *across), layout, may_dash=True)
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:

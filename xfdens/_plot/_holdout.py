@@ -21,7 +21,7 @@ from xfdens._plot._backtest import (
     pooled_areas,
     trained_text,
 )
-from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._render import render
 from xfdens._plot._style import label_text
 from xfdens._plot._support import density_axes
@@ -75,7 +75,7 @@ def holdout(
     result, record = checked_backtest(result, "plot.holdout")
     roles, wanted = record.roles, _horizons(result, horizons)
     origin = _origin(result, origin, wanted, record)
-    layout = Layout(col, row, col_wrap, ax, figsize, roles)
+    layout = Facets(col, row, col_wrap, ax, figsize, roles)
     areas = pooled_areas(result, layout)
     curves = _averaged(result[["forecast", "observed"]].sel(origin=origin, horizon=wanted), areas)
     # Too many panels are refused now; their final number is known only from the values.

@@ -14,7 +14,7 @@ from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import result_kind
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Drawn, Layout, arrange
+from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._quantity import quantiles, quantity, with_record
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK, counted, label_text
@@ -83,7 +83,7 @@ def ranking(
     elif roles.time in array.dims and roles.time not in (col, row):
         array = array.isel({roles.time: -1})
     values, label = quantity(array, roles)
-    layout = Layout(col, row, col_wrap, ax, figsize, roles)
+    layout = Facets(col, row, col_wrap, ax, figsize, roles)
     one_panel = values.isel({dim: 0 for dim in layout.facets if dim in values.dims})
     areas = [dim for dim in roles.areas(one_panel) if dim not in roles.factors(one_panel)]
     if not areas:

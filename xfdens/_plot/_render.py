@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from xarray.plot import FacetGrid
 
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Data, Drawn, Layout, open_panels
+from xfdens._plot._facets import Data, Drawn, Facets, open_panels
 from xfdens._plot._style import DASHES, add_legend, label_text, selection
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _LETTERS_LARGE, _LETTERS_SMALL = 32, 24
 
 def render(
     data: Data,
-    layout: Layout,
+    layout: Facets,
     draw: Callable[[Axes, Data], list[Any]],
     x: Axis,
     y: Axis,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from xfdens._evaluation.tables import LAST_TRAINED
+from xfdens._evaluation.averages import LAST_TRAINED
 from xfdens._panel.errors import missing_extra, shown
 from xfdens._panel.roles import MORTALITY, OBSERVED_OPEN_EX, OPEN_EX, RESERVED, Roles
 

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._evaluation.averages import LAST_TRAINED, score_table, with_last_trained
 from xfdens._evaluation.compare import tested
 from xfdens._evaluation.coverage import interval_quality
 from xfdens._evaluation.metrics import METRICS
 from xfdens._evaluation.scores import score
-from xfdens._evaluation.tables import LAST_TRAINED, score_table, with_last_trained
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Positions
 from xfdens._panel.record import require_result, roles_of

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
-from xfdens._panel.ages import is_marked_open
+from xfdens._panel.age_labels import is_marked_open
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.counts import BELOW, template_of
 from xfdens._panel.kernels import Floats
@@ -18,10 +18,10 @@ from xfdens._panel.sexes import male_share
 from xfdens._panel.threads import in_threads
 from xfdens._panel.values import stamp_densities
 
-from .kernels import rounds, tables
-from .kernels.ages import Cells, cells
+from .area_blocks import AreaBlocks, delayed, opaque
+from .kernels import life_tables, rounds
+from .kernels.age_priors import Cells, cells
 from .kernels.outliers import Calendar
-from .layout import Layout, delayed, opaque
 
 # After the first pool, each round takes one step for the gaps, the variances and the pool.
 _ROUNDS = 3
@@ -66,11 +66,13 @@ class Smoother:
         template = template_of(data)
         self.windows = windows or [slice(0, template.sizes["year"])]
         self._groups: dict[bool, list[Group]] = {}
-        self.layout = layout = Layout(template, is_lazy(template))
+        self.layout = layout = AreaBlocks(template, is_lazy(template))
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(layout.order, missing_dims="ignore").to_numpy()
         is_counts, is_open = isinstance(data, xr.Dataset), is_marked_open(data)
-        self.form = tables.Form(ages, np.resize(male, layout.sexes), is_counts, as_it_was, is_open)
+        self.form = life_tables.Form(
+            ages, np.resize(male, layout.sexes), is_counts, as_it_was, is_open
+        )
         self._when = Calendar.of(template["year"].to_numpy())
         self.cells = layout.task(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))
         self._has_open_ex, self._first_pools = open_group.matters(ages), 1
@@ -79,12 +81,12 @@ class Smoother:
             below = BELOW if flags is None else flags.attrs.get("below", BELOW)
             self._first_pools = 1 if flags is None else _POOLS_IF_HIDDEN
             counts = (data.variables["deaths"], data.variables["exposure"], flags)
-            self.blocks = self._blocks(tables.from_counts, counts, below, ages)
+            self.blocks = self._blocks(life_tables.from_counts, counts, below, ages)
         else:
             open_ex = open_ex_of(data)
             self._has_open_ex &= open_ex is not None
             last = None if open_ex is None else open_ex.variable.set_dims({**data.sizes, "age": 1})
-            self.blocks = self._blocks(tables.from_tables, (data.variable, last), ages)
+            self.blocks = self._blocks(life_tables.from_tables, (data.variable, last), ages)
 
     def by_group(self, step: Callable[[Group], Result], *, roughly: bool = False) -> list[Result]:
         """`step` of each group of fitted windows. In memory the cores share them, one by one."""
@@ -107,7 +109,7 @@ class Smoother:
         """The most likely densities."""
 
         def of_group(group: Group) -> xr.Variable:
-            parts = self.each(tables.smoothed, group, self.form)
+            parts = self.each(life_tables.smoothed, group, self.form)
             parts = [self.layout.task(_along_years, part) for part in parts]
             return self.layout.joined(parts, {}, self._years(group.positions).size)
 
@@ -145,7 +147,7 @@ class Smoother:
         return result.assign_coords(draw=np.arange(draws))
 
     def labelled(self, joined: xr.Variable, **coords: Any) -> xr.DataArray:
-        """Densities with their `open_ex`, from the tables that `Layout.joined` gives."""
+        """Densities with their `open_ex`, from the tables that `AreaBlocks.joined` gives."""
         template = self.layout.template
         result = retimed(joined.isel(age=slice(-1)), template, "year", **coords)
         result = stamp_densities(result, like=template)
@@ -192,7 +194,7 @@ def _along_years(windows: Sequence[Floats]) -> Floats:
 
 
 def _drawn(*arguments: Any) -> Floats:
-    return _along_years(_each_window(tables.drawn, *arguments))
+    return _along_years(_each_window(life_tables.drawn, *arguments))
 
 
 def _each_window(

@@ -16,10 +16,10 @@ from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.fittable import MIN_YEARS, require_years
 from xfdens._panel.populations import population_keys
 from xfdens._panel.roles import WINDOW, Roles
-from xfdens._uncertainty.kernels import basis, counts, errors
+from xfdens._uncertainty.kernels import basis, counts, own_errors
 from xfdens._uncertainty.kernels.knots import Knots
+from xfdens._uncertainty.kernels.schedule import LEADS, ORIGINS, ROWS, SINGLE, Schedule
 from xfdens._uncertainty.kernels.support import Support
-from xfdens._uncertainty.kernels.trials import LEADS, ORIGINS, ROWS, SINGLE, Schedule
 from xfdens._uncertainty.targets import PLAUSIBLE, TARGET, Targets, targets_of
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
@@ -34,7 +34,7 @@ _RUN_BYTES = 3 * CHUNK_BYTES
 
 
 class Errors(NamedTuple):
-    """What bounds and paths are made from, along `WINDOW`. See `errors.Own` and `basis`."""
+    """What bounds and paths are made from, along `WINDOW`. See `own_errors.Own` and `basis`."""
 
     basis: Input
     level: Input
@@ -86,13 +86,13 @@ class Trials:
             own.weights,
         )
 
-    def _own_errors(self) -> errors.Own:
+    def _own_errors(self) -> own_errors.Own:
         age = self.roles.support
         inputs = [(self.targets.curves, (WINDOW, TARGET, age)), (self.forecasts, (_FIT, LEAD, age))]
         dims = [[LEAD, ROW, KNOT], [LEAD, ROW], [LEAD], [KNOT], [PLAUSIBLE, age], *[[age]] * 4, []]
         sizes = {ROW: ROWS, KNOT: self.knots.at.size, PLAUSIBLE: self.targets.curves.sizes[TARGET]}
         found = apply_many(
-            errors.own_errors,
+            own_errors.own_errors,
             inputs,
             [[WINDOW, *own] for own in dims],
             sizes=sizes,
@@ -100,7 +100,7 @@ class Trials:
             schedules=self.schedules,
             knots=self.knots,
         )
-        own = errors.Own(*zip(found, dims, strict=True))
+        own = own_errors.Own(*zip(found, dims, strict=True))
         if not self.targets.from_counts:
             return own
         # Smoothed targets show neither the doubt about the level nor the noise.

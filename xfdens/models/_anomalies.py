@@ -5,15 +5,15 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.clr import Zeros, check_zeros
-from xfdens._functional.kernels.logratio import inverse_clr
-from xfdens._functional.kernels.transforms import Clr
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply_many
 from xfdens._panel.kernels import Floats, close
 from xfdens._timeseries.engines import ENGINES, Engine, chosen_orders
 from xfdens._timeseries.kernels import arima
+from xfdens.models._kernels.logratio import inverse_clr
+from xfdens.models._kernels.transforms import Clr
 from xfdens.models._windows import Windows
+from xfdens.models._zero_counts import Zeros, check_zeros
 from xfdens.models._zeros import refusing_zeros
 
 Transform: TypeAlias = Literal["clr"] | None

@@ -7,9 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.clr import Zeros
-from xfdens._functional.kernels.covariance import gram_matrix
-from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply
 from xfdens._panel.errors import FdensError
@@ -18,6 +15,8 @@ from xfdens._panel.populations import label_order
 from xfdens._timeseries.engines import Engine, extrapolate
 from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
 from xfdens.models._built_in import BuiltIn
+from xfdens.models._kernels.covariance import gram_matrix
+from xfdens.models._kernels.eigen import leading_eigenpairs
 from xfdens.models._kernels.factors import (
     MOST_FACTORS,
     SUBPANELS,
@@ -26,6 +25,7 @@ from xfdens.models._kernels.factors import (
     spline_basis,
 )
 from xfdens.models._windows import AHEAD, OTHER_STEP, STEP, Windows
+from xfdens.models._zero_counts import Zeros
 
 # A remainder below this share of its coefficient is rounding error, not a series to model.
 _ROUNDING = 1e-10

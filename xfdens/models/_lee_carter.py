@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.clr import Zeros, check_zeros, without_zeros
 from xfdens._lifetable.kernels.hazards import to_deaths
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many
@@ -20,6 +19,7 @@ from xfdens.models._kernels.lee_carter import (
     log_hazards,
 )
 from xfdens.models._windows import Windows
+from xfdens.models._zero_counts import Zeros, check_zeros, without_zeros
 from xfdens.models._zeros import refusing_zeros
 
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.clr import Zeros, check_zeros, without_zeros
-from xfdens._functional.kernels.logratio import inverse_clr, replace_zeros
 from xfdens._lifetable.kernels.groups import spread
 from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel import option
@@ -17,7 +15,9 @@ from xfdens._panel.kernels.faults import locate
 from xfdens._timeseries.engines import extrapolate
 from xfdens.models._built_in import BuiltIn
 from xfdens.models._kernels.entropy import max_entropy_logs, moments_of
+from xfdens.models._kernels.logratio import inverse_clr, replace_zeros
 from xfdens.models._windows import Windows
+from xfdens.models._zero_counts import Zeros, check_zeros, without_zeros
 from xfdens.models._zeros import refusing_zeros
 
 _INFANT_AGE_AT_DEATH = 0.2

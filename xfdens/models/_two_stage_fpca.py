@@ -6,15 +6,15 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.clr import Zeros
-from xfdens._functional.kernels.covariance import flat_top, gram_matrix, leading_mixtures
 from xfdens._panel import option
 from xfdens._panel.blocks import Input
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import Engine, extrapolate
 from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
 from xfdens.models._built_in import BuiltIn
+from xfdens.models._kernels.covariance import flat_top, gram_matrix, leading_mixtures
 from xfdens.models._windows import AHEAD, OTHER_STEP, STEP, Windows
+from xfdens.models._zero_counts import Zeros
 
 _LAGS = 5
 

@@ -9,17 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._functional.clr import grid_widths
-from xfdens._functional.kernels.transforms import Transform
 from xfdens._panel.blocks import Input, apply_many
 from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, end_to_end
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW, Roles
-from xfdens._panel.values import require_mortality
+from xfdens._panel.values import grid_widths, require_mortality
 from xfdens._smoothing.fill import filled
 from xfdens._smoothing.smoother import Smoother
+from xfdens.models._kernels.transforms import Transform
 from xfdens.models._kernels.windows import each_window
 
 Result = TypeVar("Result")

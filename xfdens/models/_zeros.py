@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 import xarray as xr
 
-from xfdens._functional.clr import Zeros, without_zeros
 from xfdens.models._windows import Windows
+from xfdens.models._zero_counts import Zeros, without_zeros
 
 
 def refusing_zeros(windows: Windows, zeros: Zeros) -> Windows:

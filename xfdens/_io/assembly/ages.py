@@ -8,8 +8,9 @@ import numpy as np
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.rows import Ints, Labels, Mask
-from xfdens._io.request import COUNTS, Notes
+from xfdens._io.request import COUNTS
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.notes import Notes
 
 # Fewer ages than these could be what is left of a tiny population's rows.
 _FEWEST_GROUPS = 5

@@ -11,8 +11,9 @@ from xfdens._io.assembly.selection import selected
 from xfdens._io.assembly.shapes import identified
 from xfdens._io.detection.measures import unusable_measure
 from xfdens._io.detection.rows import Mask
-from xfdens._io.request import COUNTS, MEASURES, Notes, Request, Unusable
+from xfdens._io.request import COUNTS, MEASURES, Request, Unusable
 from xfdens._panel.errors import FdensError
+from xfdens._panel.notes import Notes
 
 _FUTURE = ("a forecast", "a projection")
 

@@ -23,11 +23,12 @@ from xfdens._io.detection.rows import (
     first_of_each,
     refuse_stray_numbers,
 )
-from xfdens._io.request import COUNTS, Notes, Request, Unusable
+from xfdens._io.request import COUNTS, Request, Unusable
 from xfdens._io.words import Period
 from xfdens._lifetable.kernels import open_group
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
+from xfdens._panel.notes import Notes
 
 # Statistical offices pool three years, and publish such a table every year.
 _WINDOW = 3

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from xfdens._io.assembly.curves import Curves, spans
 from xfdens._io.detection import clues
 from xfdens._io.detection.rows import Ints, Mask
-from xfdens._io.request import Notes, Request
+from xfdens._io.request import Request
 from xfdens._io.words import SEXES
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.notes import Notes
 
 _INNER = "Pass join='inner' to take the common part"
 _OUTER = "join='outer' leaves what is lacking as NaN"

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._io.arrays import convert
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.lineup import Lineup, common_ages, lined_up
 from xfdens._io.assembly.tables import (
@@ -18,14 +17,16 @@ from xfdens._io.assembly.tables import (
     with_blank_deaths_filled,
 )
 from xfdens._io.detection.rows import Ints
-from xfdens._io.request import Notes, Request
+from xfdens._io.request import Request
+from xfdens._lifetable.from_rates import convert
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._lifetable.regroup import regroup
-from xfdens._panel.ages import marked_open
+from xfdens._panel.age_labels import marked_open
 from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled
+from xfdens._panel.notes import Notes
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import stamp_densities
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection.rows import combined
-from xfdens._io.request import Notes, Request
+from xfdens._io.request import Request
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.notes import Notes
 
 UNNAMED = "unnamed"
 

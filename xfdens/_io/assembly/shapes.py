@@ -6,8 +6,8 @@ import numpy as np
 
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection.rows import Mask
-from xfdens._io.request import Notes
 from xfdens._panel.kernels import Floats
+from xfdens._panel.notes import Notes
 
 # Printed dx misses its radix by up to 0.02% through rounding.
 ROUNDING = 1e-3

@@ -8,17 +8,18 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from xfdens._io.arrays import with_ages
 from xfdens._io.assembly.curves import Curves, Source, spans
 from xfdens._io.assembly.selection import UNNAMED
 from xfdens._io.assembly.stored_tables import has_sound_curve, life_tables
 from xfdens._io.assembly.variables import renamed, unfilled, usual_names, variables
 from xfdens._io.formats.stores import open_store, with_dates
-from xfdens._io.request import Notes, Request, Unusable
-from xfdens._panel.ages import has_open_group, marked_open
+from xfdens._io.request import Request, Unusable
+from xfdens._lifetable.from_rates import with_ages
+from xfdens._panel.age_labels import has_open_group, marked_open
 from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import with_years
+from xfdens._panel.notes import Notes
 from xfdens._panel.record import CREDITS, roles_of
 from xfdens._panel.roles import MORTALITY, OPEN_EX, RESERVED
 from xfdens._panel.values import require_densities

@@ -7,16 +7,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._io.arrays import convert, with_ages
 from xfdens._io.assembly.tables import implausible, unit_remedy
 from xfdens._io.assembly.variables import sample
-from xfdens._io.request import COUNTS, Notes, Request
+from xfdens._io.request import COUNTS, Request
+from xfdens._lifetable.from_rates import convert, with_ages
 from xfdens._lifetable.kernels import open_group, rates
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, rechunk
 from xfdens._panel.check import check
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close, faults
+from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import MORTALITY
 from xfdens._panel.values import require_densities, stamp_densities

@@ -8,11 +8,12 @@ import numpy as np
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.shapes import ROUNDING, apparent_measure, is_radix
 from xfdens._io.detection.rows import Ints, Mask
-from xfdens._io.request import RATES, Blank, Notes
+from xfdens._io.request import RATES, Blank
 from xfdens._lifetable.kernels import plausible, rates
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.faults import TOTALS_TOLERANCE
+from xfdens._panel.notes import Notes
 
 # The survivors past an old last age are at most a few times the deaths at it.
 _MOST_SURVIVORS_PER_DEATH = 6

@@ -10,9 +10,10 @@ from xfdens._io.detection import units
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading, understand
 from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure
 from xfdens._io.formats.stores import with_dates
-from xfdens._io.request import COUNTS, RATES, VALUE_ROLES, Notes, Request, Unusable
+from xfdens._io.request import COUNTS, RATES, VALUE_ROLES, Request, Unusable
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import MORTALITY
 

@@ -16,7 +16,7 @@ from xfdens._io.detection.layout import Block, Table
 from xfdens._io.detection.measures import settled
 from xfdens._io.detection.numbers import is_number, to_numbers
 from xfdens._io.request import Request
-from xfdens._panel.ages import refuse_lost_groups
+from xfdens._panel.age_labels import refuse_lost_groups
 from xfdens._panel.errors import FdensError
 
 Ints: TypeAlias = NDArray[np.int64]

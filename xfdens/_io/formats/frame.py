@@ -11,9 +11,10 @@ from xfdens._io.detection.layout import Table
 from xfdens._io.formats import pages
 from xfdens._io.publishers import publisher_of
 from xfdens._io.publishers.habits import Page
-from xfdens._io.request import Notes, Request
+from xfdens._io.request import Request
 from xfdens._io.words import plain
 from xfdens._panel.errors import FdensError
+from xfdens._panel.notes import Notes
 
 _ORIGIN = "The frame"
 

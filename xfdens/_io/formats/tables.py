@@ -5,7 +5,8 @@ from xfdens._io.detection.layout import Table
 from xfdens._io.formats.text import read_text
 from xfdens._io.formats.workbook import OLD_EXCEL, read_workbook
 from xfdens._io.publishers.habits import Page
-from xfdens._io.request import Notes, Request, Unusable
+from xfdens._io.request import Request, Unusable
+from xfdens._panel.notes import Notes
 
 _TAR_MARK_AT = 257
 _OTHER_FORMATS = {

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.rows import Labels
-from xfdens._io.request import Notes, Request
+from xfdens._io.request import Request
+from xfdens._panel.notes import Notes
 
 Rows: TypeAlias = Iterable[Sequence[Hashable]]
 

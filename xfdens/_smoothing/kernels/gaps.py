@@ -12,7 +12,7 @@ import numpy as np
 from xfdens._panel.kernels import Floats
 
 from . import kalman
-from .ages import Cells
+from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
 # Scatter is drawn toward zero as if its variance were known to be under about this.

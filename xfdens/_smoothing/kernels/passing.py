@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from xfdens._panel.kernels import Floats
 
 from . import gaps
-from .ages import Cells
+from .age_priors import Cells
 from .outliers import Screen
 from .poisson import Counts
 from .rounds import Block, Shared, known, possible

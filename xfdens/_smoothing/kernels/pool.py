@@ -7,7 +7,7 @@ import numpy as np
 from xfdens._panel.kernels import Floats
 
 from . import gaps, kalman
-from .ages import Cells
+from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
 # Where learning starts. The first variance of a walk is wide, so that it keeps its own level.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xfdens._panel.kernels import Floats
 
 from . import gaps, kalman, outliers
-from .ages import Cells
+from .age_priors import Cells
 from .outliers import Calendar, Screen
 from .poisson import Counts, slopes, weighted
 from .pool import Pool, fit_pool

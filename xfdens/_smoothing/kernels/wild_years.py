@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-from .ages import cells
+from .age_priors import cells
 
 Mask = NDArray[np.bool_]
 

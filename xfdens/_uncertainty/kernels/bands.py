@@ -12,7 +12,7 @@ from xfdens._panel.kernels import RADIX, Floats
 
 from . import usual
 from .knots import Knots
-from .trials import LEADS, NEXT_TO_NONE, SINGLE, require_errors
+from .schedule import LEADS, NEXT_TO_NONE, SINGLE, require_errors
 from .weights import added_variance, t_quantiles
 
 # Errors below this are rounding.

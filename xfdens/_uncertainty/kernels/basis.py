@@ -11,7 +11,7 @@ from xfdens._panel.kernels import Floats
 
 from . import usual
 from .knots import Knots
-from .trials import LEADS, SINGLE, ratio
+from .schedule import LEADS, SINGLE, ratio
 
 # A population's errors must have this many times the typical variance to be more than bad luck.
 _CLEARLY_LARGER = 2.0

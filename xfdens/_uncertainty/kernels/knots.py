@@ -8,8 +8,8 @@ from xfdens._lifetable.kernels import lifetable, open_group
 from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_hazards
 from xfdens._panel.kernels import RADIX, Floats, Positions, dot
 
+from .schedule import smoothed
 from .support import Support
-from .trials import smoothed
 
 # In years of age: knots are at least so far apart, and each takes a local mean of this bandwidth.
 _SPACING, _BANDWIDTH = 4.0, 3.0

@@ -16,8 +16,8 @@ from xfdens._lifetable.kernels.hazards import to_hazards
 from xfdens._panel.kernels import Floats, close
 
 from .knots import Knots
+from .schedule import require_errors
 from .support import Support, mixed_odds, weighted
-from .trials import require_errors
 from .weights import NOISE, generator
 
 _TINY = 1e-12

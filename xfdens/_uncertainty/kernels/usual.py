@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-from .trials import LEADS, ROWS, SINGLE, ratio
+from .schedule import LEADS, ROWS, SINGLE, ratio
 
 # The error in log death rates that moves life expectancy: a good or bad year, a random walk's
 # yearly step, and a wrong slope.

@@ -14,7 +14,7 @@ from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats
 
 from .knots import Knots
-from .trials import GROWTH, LEADS, ROWS, ratio
+from .schedule import GROWTH, LEADS, ROWS, ratio
 
 BLOCK = 500
 # Twenty years of overlapping errors say little about their own size, so weights are Student's t.

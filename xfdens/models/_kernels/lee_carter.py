@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._functional.kernels.covariance import gram_matrix
-from xfdens._functional.kernels.eigen import leading_eigenpairs
-from xfdens._functional.kernels.logratio import replace_zeros
 from xfdens._lifetable.kernels.hazards import survivors, to_hazards
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import extrapolate
+from xfdens.models._kernels.covariance import gram_matrix
+from xfdens.models._kernels.eigen import leading_eigenpairs
+from xfdens.models._kernels.logratio import replace_zeros
 from xfdens.models._kernels.restraint import JUDGED_YEARS, restrained
 
 

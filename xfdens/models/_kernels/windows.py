@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from xfdens._functional.kernels.transforms import Transform, windows_of
 from xfdens._panel.kernels import Floats
 from xfdens._panel.threads import in_threads
+from xfdens.models._kernels.transforms import Transform, windows_of
 
 
 def each_window(

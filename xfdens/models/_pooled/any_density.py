@@ -12,8 +12,8 @@ from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import WINDOW, Roles
 
 from .kernels.any_density import fit_curves, forecast_curves, summed_losses, view_weights
-from .kernels.curves import LEVELS, VIEWS, inner_edges, to_views
 from .kernels.lines import BANDS, CANDIDATES, DAMPINGS, MEMORIES, OWN_SHARES, weights_of
+from .kernels.views import LEVELS, VIEWS, inner_edges, to_views
 from .pools import pool_dims
 
 # Private names, since any other dim of the panel may label populations.

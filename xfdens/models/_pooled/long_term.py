@@ -10,7 +10,7 @@ from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 
-from .kernels.ages import midpoints
+from .kernels.along_age import midpoints
 
 Pairs: TypeAlias = tuple[tuple[float, float], ...]
 Rates: TypeAlias = float | Mapping[int, float] | Mapping[float, float] | Pairs

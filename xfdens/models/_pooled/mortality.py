@@ -14,8 +14,8 @@ from xfdens._panel.roles import WINDOW
 from xfdens._smoothing.kernels.outliers import Calendar
 from xfdens.models._windows import Windows
 
-from .kernels.gaps import forecast_populations, todays_gaps
 from .kernels.level import MOST_PERIODS, RECENT_YEARS
+from .kernels.own_gaps import forecast_populations, todays_gaps
 from .kernels.pieces import PAIR_PLACES, Pieces, summed_pieces
 from .kernels.pool import chosen_trend, forecast_pools, group_by_ending
 from .kernels.trend import DAMPINGS, MEMORIES, LongTerm

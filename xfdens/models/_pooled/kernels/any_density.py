@@ -14,8 +14,8 @@ from xfdens._panel.kernels import RADIX, Floats, dot
 from xfdens._panel.kernels.smoothing import normalised
 from xfdens._panel.threads import in_threads
 
-from .curves import VIEWS, from_views
 from .lines import CANDIDATES, FIRST_ORIGIN, MOST_STEPS, carry_on, log_losses, weights_of
+from .views import VIEWS, from_views
 
 # The candidates of so many populations take some tens of megabytes.
 _AT_ONCE = 32

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from xfdens._lifetable.kernels.usual import usual_pace
 from xfdens._panel.kernels import Floats
 
-from .ages import midpoints, wide
+from .along_age import midpoints, wide
 
 # The spread of national paces between decades and between ages, and of a year's change around
 # them, in the countries and years behind `usual_pace`.

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import open_group
 from xfdens._panel.kernels import Floats
-from xfdens._smoothing.kernels import gaps, rounds, tables
-from xfdens._smoothing.kernels.ages import Cells
+from xfdens._smoothing.kernels import gaps, life_tables, rounds
+from xfdens._smoothing.kernels.age_priors import Cells
 from xfdens._smoothing.kernels.poisson import Counts, slopes
 
-from .ages import rising_in_old_age
+from .along_age import rising_in_old_age
 from .trend import LongTerm, Trend, carried_drift, described, fit_trend
 
 _SHARE_YEARS = 10
@@ -34,7 +34,7 @@ class Outlook(NamedTuple):
 
 
 def forecast_pool(
-    shared: rounds.Shared, long_term: LongTerm | None, cells: Cells, form: tables.Form, h: int
+    shared: rounds.Shared, long_term: LongTerm | None, cells: Cells, form: life_tables.Form, h: int
 ) -> Outlook:
     """The outlook from one window's pool."""
     pool, carried = shared.pool, carried_drift(h, long_term)[:, None]
@@ -51,7 +51,7 @@ def forecast_pool(
 
 
 def forecast_block(
-    block: rounds.Block, fit: rounds.Fit, outlook: Outlook, cells: Cells, form: tables.Form
+    block: rounds.Block, fit: rounds.Fit, outlook: Outlook, cells: Cells, form: life_tables.Form
 ) -> Floats:
     """The future tables of a block's areas."""
     shared, ages = outlook.shared, form.ages
@@ -66,20 +66,20 @@ def forecast_block(
     rising_in_old_age(hazards, ages)
     moved = hazards.copy()
     hazards /= np.diff(ages)
-    result = tables.to_tables(np.log(rates), block, shared, form, slice(-1, None))
+    result = life_tables.to_tables(np.log(rates), block, shared, form, slice(-1, None))
     result[..., -1] = open_group.shifted(result[:, :, :1, :, -1], moved[:, :, :1], moved, ages)
     return result[:, :, 1:]
 
 
 def chosen_trend(
-    shared: rounds.Shared, form: tables.Form, long_term: LongTerm | None
+    shared: rounds.Shared, form: life_tables.Form, long_term: LongTerm | None
 ) -> tuple[Floats, ...]:
     """The `described` trend of one window's pool."""
     return described(*_trend(shared.pool.layers[0], form, 1, long_term), form.ages)
 
 
 def _trend(
-    whole: gaps.Layer, form: tables.Form, h: int, long_term: LongTerm | None
+    whole: gaps.Layer, form: life_tables.Form, h: int, long_term: LongTerm | None
 ) -> tuple[NDArray[np.bool_], Trend | None]:
     """Which sexes have any data, and their trend."""
     present = np.asarray(_by_sex(whole.counts.exposure, form).any(axis=(1, 2)))
@@ -89,13 +89,13 @@ def _trend(
     return present, fit_trend(*_history(whole, present, form), form.ages, h, long_term, is_known)
 
 
-def _by_sex(values: Floats, form: tables.Form) -> Floats:
+def _by_sex(values: Floats, form: life_tables.Form) -> Floats:
     """The pool's values (1, year, cell) as (sex, year, closed age)."""
     return values.reshape(-1, form.male.size, form.ages.size)[..., :-1].swapaxes(0, 1)
 
 
 def _history(
-    whole: gaps.Layer, present: NDArray[np.bool_], form: tables.Form
+    whole: gaps.Layer, present: NDArray[np.bool_], form: life_tables.Form
 ) -> tuple[Floats, Floats, Floats]:
     """The log rates, shares of deaths and noise from which `fit_trend` learns.
 

@@ -15,7 +15,7 @@ from xfdens._lifetable.kernels import nearness
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import normalised
 
-from .ages import stretched
+from .along_age import stretched
 
 # Periods about double in length going back: the last year, then two years, four, and nine.
 _PERIOD_LAGS = np.array([16, 7, 3, 1, 0])

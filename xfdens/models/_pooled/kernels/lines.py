@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from xfdens._panel.kernels import Floats, dot
 from xfdens._panel.kernels.smoothing import normalised
 
-from .curves import LEVELS, VIEWS
-from .trials import TRIAL_HORIZON, past_filters, trial_weights
+from .candidates import TRIAL_HORIZON, past_filters, trial_weights
+from .views import LEVELS, VIEWS
 
 # These were compared on fertility up to 2009 and on simulated panels, and all count in steps.
 MEMORIES = (0.4, 0.7, 0.9)

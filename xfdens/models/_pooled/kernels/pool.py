@@ -11,7 +11,7 @@ from xfdens._panel.kernels import RADIX, Floats, close
 from xfdens._panel.threads import in_threads
 from xfdens._smoothing.kernels import outliers
 
-from .ages import local_mean, narrow
+from .along_age import local_mean, narrow
 from .level import (
     MOST_PERIODS,
     RECENT_YEARS,

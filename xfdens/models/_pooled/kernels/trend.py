@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats, dot
 
-from .ages import interpolator, local_mean, midpoints, narrow, once_per_ages, wide
+from .along_age import interpolator, local_mean, midpoints, narrow, once_per_ages, wide
+from .candidates import TRIAL_HORIZON, past_filters, trial_weights
 from .evidence import believed
-from .trials import TRIAL_HORIZON, past_filters, trial_weights
 
 # Every pair of a memory (the weight of a year relative to the next) and a damping is a candidate.
 MEMORIES = (0.75, 0.92)

@@ -8,7 +8,7 @@ from scipy.stats import norm, rankdata
 
 import xfdens
 from xfdens import FdensError, FdensWarning
-from xfdens._functional.kernels.polish import depth_weights, slab_depth
+from xfdens.models._paper.kernels.polish import depth_weights, slab_depth
 
 GRID = 4.5 * np.sinh(np.linspace(-1.5, 1.5, 41)) / np.sinh(1.5)
 WIDTHS = xr.DataArray(np.gradient(GRID), dims="change")

@@ -5,8 +5,8 @@ from scipy.stats import rankdata
 
 import xfdens
 from xfdens import FdensError, FdensWarning
-from xfdens._functional import polish as _polish
-from xfdens._functional.kernels.polish import band_depth
+from xfdens.models._paper import polish as _polish
+from xfdens.models._paper.kernels.polish import band_depth
 
 
 @pytest.mark.parametrize("chunks", [None, {"state": 13}])

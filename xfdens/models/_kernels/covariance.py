@@ -8,8 +8,8 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._functional.kernels.eigen import leading_eigenpairs
 from xfdens._panel.kernels import Floats
+from xfdens.models._kernels.eigen import leading_eigenpairs
 
 _RUN_PRODUCTS, _SHORTEST_RUN = 450_000, 32
 

@@ -6,18 +6,19 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from xfdens._functional.anova import METHODS, fit_anova, rebuild
-from xfdens._functional.clr import Zeros, check_zeros, take_transform
-from xfdens._functional.effects import Fits, Method, fit_windows
-from xfdens._functional.forecast import forecast_windows
-from xfdens._functional.fpca import CENTERS, Center, Components, component_rule, fitted_residual
-from xfdens._functional.kernels.transforms import Alpha, Cdf, Clr, Transform
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import WINDOW
 from xfdens._timeseries.engines import ENGINES, Engine
 from xfdens.models._built_in import BuiltIn
+from xfdens.models._kernels.transforms import Alpha, Cdf, Clr, Transform
+from xfdens.models._paper.anova import METHODS, fit_anova, rebuild
+from xfdens.models._paper.clr import take_transform
+from xfdens.models._paper.effects import Fits, Method, fit_windows
+from xfdens.models._paper.forecast import forecast_windows
+from xfdens.models._paper.fpca import CENTERS, Center, Components, component_rule, fitted_residual
 from xfdens.models._windows import Windows
+from xfdens.models._zero_counts import Zeros, check_zeros
 from xfdens.models._zeros import refusing_zeros
 
 

@@ -14,7 +14,7 @@ from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.threads import in_threads
 from xfdens._smoothing.kernels import outliers
 
-from .ages import local_mean, rising_in_old_age, wide
+from .along_age import local_mean, rising_in_old_age, wide
 from .level import Patterns, Periods, Variances, sampling_noise, track
 from .pieces import Pieces, known_rows
 from .pool import Ending, known_hazards

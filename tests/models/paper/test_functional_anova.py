@@ -7,13 +7,13 @@ import xarray as xr
 
 import xfdens
 from xfdens import FdensError
-from xfdens._functional import effects
-from xfdens._functional.anova import fit_anova
-from xfdens._functional.clr import take_transform
-from xfdens._functional.kernels.transforms import Alpha, Cdf, Clr
 from xfdens._panel import blocks
 from xfdens._panel.roles import WINDOW
 from xfdens.models import FunctionalAnova
+from xfdens.models._kernels.transforms import Alpha, Cdf, Clr
+from xfdens.models._paper import effects
+from xfdens.models._paper.anova import fit_anova
+from xfdens.models._paper.clr import take_transform
 from xfdens.models._windows import Windows
 
 MODELS = {

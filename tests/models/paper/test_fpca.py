@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 from xfdens import FdensError
-from xfdens._functional.kernels.covariance import count_components
-from xfdens._functional.kernels.eigen import leading_eigenpairs
+from xfdens.models._kernels.covariance import count_components
+from xfdens.models._kernels.eigen import leading_eigenpairs
 
 
 def test_eigenvalues_match_r(us, shared):

@@ -5,11 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xfdens._io.request import Notes
 from xfdens._lifetable.kernels import conversion, open_group
 from xfdens._lifetable.open_ex import closed_if_cut, open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.ages import has_open_group, is_marked_open, parse_age, refuse_lost_groups
+from xfdens._panel.age_labels import has_open_group, is_marked_open, parse_age, refuse_lost_groups
 from xfdens._panel.blocks import (
     apply_many,
     by_population,
@@ -20,6 +19,7 @@ from xfdens._panel.blocks import (
 )
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import labelled
+from xfdens._panel.notes import Notes
 from xfdens._panel.populations import names_where
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY

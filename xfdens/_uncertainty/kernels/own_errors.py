@@ -15,8 +15,7 @@ from xfdens._smoothing.kernels import outliers
 
 from . import usual
 from .knots import Knots
-from .support import FAR, NEAR
-from .trials import (
+from .schedule import (
     GROWTH,
     LEADS,
     NEXT_TO_NONE,
@@ -31,6 +30,7 @@ from .trials import (
     smoothed,
     white_variance,
 )
+from .support import FAR, NEAR
 
 _TINY = 1e-12
 # Student's t that fits the errors of `usual` has a scale of this share of their root mean square.

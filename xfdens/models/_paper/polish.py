@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from xfdens._functional.kernels import polish
 from xfdens._panel.blocks import CHUNK_BYTES
 from xfdens._panel.kernels import Floats, Positions
 from xfdens._panel.process import run_kernel
+from xfdens.models._paper.kernels import polish
 
 # A fixed count keeps the graph linear in the number of population chunks.
 _SLABS = 8

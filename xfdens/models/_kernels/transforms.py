@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._functional.kernels import logratio
 from xfdens._panel.kernels import RADIX, Floats, close, dot
+from xfdens.models._kernels import logratio
 
 # The least height that an inverse gives, as a share of the mean height. In a life table that is a
 # thousandth of a death in 100,000, far below what any publisher prints.

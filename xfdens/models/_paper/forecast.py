@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfdens._functional import projection
-from xfdens._functional.clr import grid_widths
-from xfdens._functional.effects import SWEEP, Fits, in_adding_order
-from xfdens._functional.fpca import Center, Components, checked_rule
-from xfdens._functional.kernels import components, means
-from xfdens._functional.kernels.transforms import Transform, windows_of
 from xfdens._panel.batches import in_batches
 from xfdens._panel.blocks import apply
 from xfdens._panel.kernels import Floats
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.threads import in_threads
+from xfdens._panel.values import grid_widths
+from xfdens.models._kernels.transforms import Transform, windows_of
+from xfdens.models._paper import projection
+from xfdens.models._paper.effects import SWEEP, Fits, in_adding_order
+from xfdens.models._paper.fpca import Center, Components, checked_rule
+from xfdens.models._paper.kernels import components, means
 
 # A window in progress holds copies of its curves. Fewer areas are shared among the cores by window.
 _AREAS_AT_ONCE = 64

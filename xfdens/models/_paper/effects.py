@@ -8,10 +8,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._functional.clr import grid_widths, take_transform
-from xfdens._functional.kernels import means
-from xfdens._functional.kernels.transforms import Transform, windows_of
-from xfdens._functional.polish import median_polish, polish_steps
 from xfdens._panel import blocks
 from xfdens._panel.blocks import apply, apply_many, is_lazy, rechunk
 from xfdens._panel.errors import warn
@@ -20,6 +16,11 @@ from xfdens._panel.populations import label_order
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW
 from xfdens._panel.threads import in_threads
+from xfdens._panel.values import grid_widths
+from xfdens.models._kernels.transforms import Transform, windows_of
+from xfdens.models._paper.clr import take_transform
+from xfdens.models._paper.kernels import means
+from xfdens.models._paper.polish import median_polish, polish_steps
 
 Method: TypeAlias = Literal["mean", "median"]
 # The grand curve and then each factor's effects, by their names in an ANOVA.

@@ -14,7 +14,7 @@ from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_death
 from xfdens._panel.kernels import Floats
 
 from . import gaps, outliers, pool
-from .ages import Cells
+from .age_priors import Cells
 from .outliers import MOST_DEATHS, Calendar
 from .passing import passing
 from .rounds import Block, Fit, Shared, known, next_gap, trusted

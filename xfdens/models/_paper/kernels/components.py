@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._functional.kernels import covariance, eigen
 from xfdens._panel.kernels import Floats
+from xfdens.models._kernels import covariance, eigen
 
 
 def spectra(residual: Floats, *, center: str, widths: Floats | None) -> tuple[Floats, ...]:

@@ -2,8 +2,17 @@
 
 import xarray as xr
 
-from xfdens._functional.clr import grid_widths, last_time, take_clr, warn_of_look_ahead
-from xfdens._functional.effects import (
+from xfdens._panel import option
+from xfdens._panel.blocks import apply
+from xfdens._panel.errors import shown, warn
+from xfdens._panel.fittable import fit_labelled
+from xfdens._panel.kernels import Floats
+from xfdens._panel.record import recorded, require_result, roles_of, stamp_result
+from xfdens._panel.roles import WINDOW
+from xfdens._panel.values import Errors, densities, grid_widths, log_ratios
+from xfdens.models._kernels.transforms import Clr, Transform
+from xfdens.models._paper.clr import last_time, take_clr, warn_of_look_ahead
+from xfdens.models._paper.effects import (
     MAX_SWEEPS,
     Method,
     in_adding_order,
@@ -12,16 +21,7 @@ from xfdens._functional.effects import (
     term_names,
     terms_in,
 )
-from xfdens._functional.kernels import means
-from xfdens._functional.kernels.transforms import Clr, Transform
-from xfdens._panel import option
-from xfdens._panel.blocks import apply
-from xfdens._panel.errors import shown, warn
-from xfdens._panel.fittable import fit_labelled
-from xfdens._panel.kernels import Floats
-from xfdens._panel.record import recorded, require_result, roles_of, stamp_result
-from xfdens._panel.roles import WINDOW
-from xfdens._panel.values import Errors, densities, log_ratios
+from xfdens.models._paper.kernels import means
 
 METHODS = ("mean", "median")
 _CLR = Clr()

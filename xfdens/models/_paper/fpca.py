@@ -5,16 +5,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xfdens._functional import projection
-from xfdens._functional.anova import anova, checked_residual
-from xfdens._functional.clr import grid_widths
-from xfdens._functional.kernels import components as kernels
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, result_kind, roles_of, stamp_result
 from xfdens._panel.roles import Roles
-from xfdens._panel.values import Errors
+from xfdens._panel.values import Errors, grid_widths
+from xfdens.models._paper import projection
+from xfdens.models._paper.anova import anova, checked_residual
+from xfdens.models._paper.kernels import components as kernels
 
 Components: TypeAlias = Literal["evr"] | int | float
 Center: TypeAlias = Literal["mean", "median", "none"]

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._functional.kernels import components, covariance
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import chosen_orders, extrapolate
+from xfdens.models._kernels import covariance
+from xfdens.models._paper.kernels import components
 
 
 def forecast(

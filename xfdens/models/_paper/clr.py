@@ -1,21 +1,27 @@
 """The centred log-ratio and its inverse."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from xfdens._functional.kernels import logratio
-from xfdens._functional.kernels.transforms import Clr, Transform
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, label_inputs, ordered_like
-from xfdens._panel.errors import FdensError, shown, warn
-from xfdens._panel.kernels import RADIX, Floats, faults
+from xfdens._panel.blocks import apply, ordered_like
+from xfdens._panel.errors import shown, warn
+from xfdens._panel.kernels import RADIX
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, roles_of, stamp
-from xfdens._panel.values import Errors, densities, heights, log_ratios, stamp_densities, with_time
-
-Zeros: TypeAlias = Literal["half_min", "raise"] | float
+from xfdens._panel.values import (
+    Errors,
+    densities,
+    grid_widths,
+    heights,
+    log_ratios,
+    stamp_densities,
+    with_time,
+)
+from xfdens.models._kernels import logratio
+from xfdens.models._kernels.transforms import Clr, Transform
+from xfdens.models._zero_counts import Zeros, check_zeros, without_zeros
 
 
 def clr(
@@ -90,19 +96,6 @@ def undo_clr(ratios: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
     return stamp_densities(ordered_like(result, ratios), like=ratios)
 
 
-def grid_widths(array: xr.DataArray) -> Floats | None:
-    """The widths as kernels take them: None for life tables, where every age counts alike."""
-    roles = roles_of(array)
-    return None if roles.is_mortality else roles.widths(array)
-
-
-def check_zeros(zeros: object) -> None:
-    if isinstance(zeros, str):
-        option.choice("zeros", zeros, ("half_min", "raise"))
-    else:
-        option.positive("zeros, as a pseudo-count,", zeros)
-
-
 def take_clr(panel: xr.DataArray, *, zeros: Zeros) -> xr.DataArray:
     """The clr of densities that are already checked and closed."""
     roles = roles_of(panel)
@@ -131,15 +124,6 @@ def last_time(array: xr.DataArray) -> Any:
     return array[roles_of(array).time].to_numpy()[-1]
 
 
-def without_zeros(panel: xr.DataArray, zeros: Zeros) -> xr.DataArray:
-    """The panel, which raises on a zero if `zeros` is "raise"."""
-    if zeros != "raise":
-        return panel
-    support = roles_of(panel).support
-    inputs = [(panel, [support]), *label_inputs(panel, [support])]
-    return apply(_refuse_zeros, inputs, [support], dim=support, ages=panel[support].to_numpy())
-
-
 def warn_of_look_ahead(ratios: xr.DataArray) -> None:
     recipe, roles, last = recorded(ratios).recipe, roles_of(ratios), last_time(ratios)
     if recipe.zeros == "half_min" and recipe.last_year and roles.label(recipe.last_year) > last:
@@ -148,13 +132,3 @@ def warn_of_look_ahead(ratios: xr.DataArray) -> None:
             f"than the end of training, {shown(last)}: that is look-ahead. Select the training "
             "data before .fdens.clr()."
         )
-
-
-def _refuse_zeros(curves: Floats, *labels: Floats, dim: str, ages: Floats) -> Floats:
-    if (curves == 0).any():
-        *index, age = np.argwhere(curves == 0)[0]
-        raise FdensError(
-            f"A zero at {dim} {ages[age]:g}, for {faults.locate(index, curves.shape[:-1], labels)},"
-            " has no logarithm. Use zeros='half_min', or give a pseudo-count."
-        )
-    return curves

@@ -20,7 +20,7 @@ _BLOCK_CELLS = 250_000
 _WORK_ARRAYS = 4
 
 
-class Layout:
+class AreaBlocks:
     """Turns arrays like `template` into blocks that are (area, group, year, sex, age), and back.
 
     The groups are all combinations of the factors, such as race. They and the sexes are in the
