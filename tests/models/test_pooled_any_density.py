@@ -7,7 +7,8 @@ from scipy import stats
 import xfdens
 from xfdens._panel.values import densities
 from xfdens.models import Pooled
-from xfdens.models._pooled.kernels import lines, views
+from xfdens.models._pooled.kernels import lines
+from xfdens.models._pooled.kernels.views import inner_edges, to_views
 from xfdens.models._windows import Windows
 
 GRID = 4.5 * np.sinh(np.linspace(-1.5, 1.5, 41)) / np.sinh(1.5)
@@ -133,7 +134,7 @@ def test_a_skipped_population_changes_nothing():
 
 def test_losses_are_those_of_trial_forecasts_made_one_by_one():
     masses = densities(panel_of(sampled(DRIFTING[:, :16], 500))).values
-    views = views.to_views(masses, views.inner_edges(GRID))
+    views = to_views(masses, inner_edges(GRID))
     pool = views.mean(axis=0)
     band, losses = next(lines._bands(views, pool)), lines.log_losses(views, pool)[:, 0, 0]
     for level, slope, damping in [(0, 0, 0), (2, 4, 3), (12, 8, 5)]:

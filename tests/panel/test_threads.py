@@ -8,8 +8,8 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from xfdens._panel import blocks
 from xfdens._panel.blocks import apply, apply_many
-from xfdens._panel.process import run_kernel
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import run_kernel
+from xfdens._panel.runner import in_threads
 
 
 def blas_threads(_=None):

@@ -14,7 +14,7 @@ from typing import Any
 from xfdens._cli import commands, demo
 from xfdens._cli.arguments import parser
 from xfdens._panel.errors import FdensError, FdensWarning
-from xfdens._panel.progress import SWITCH
+from xfdens._panel.runner import PROGRESS_SWITCH
 
 _COMMANDS = {
     "demo": demo.run,
@@ -65,14 +65,14 @@ def _plain_warnings() -> Iterator[None]:
 
 @contextmanager
 def _quietly(arguments: Namespace) -> Iterator[None]:
-    hides = getattr(arguments, "quiet", False) and SWITCH not in os.environ
+    hides = getattr(arguments, "quiet", False) and PROGRESS_SWITCH not in os.environ
     if hides:
-        os.environ[SWITCH] = "0"
+        os.environ[PROGRESS_SWITCH] = "0"
     try:
         yield
     finally:
         if hides:
-            del os.environ[SWITCH]
+            del os.environ[PROGRESS_SWITCH]
 
 
 @contextmanager

@@ -1,25 +1,25 @@
-"""Where a command's graph runs, and its progress bar."""
+"""Where a command's graph runs."""
 
-import functools
 import logging
 import os
-import sys
 from argparse import Namespace
-from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import xarray as xr
 
-from xfdens._panel import option
+from xfdens._panel import option, runner
 from xfdens._panel.errors import FdensError, listing, missing_extra
 
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 
 _CONNECT_SECONDS = 10
+_CHUNK_SIZE = "16MB"
+# By default dask has glibc return freed memory at once, and page faults then slow every kernel.
+_KEEPING_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**22}
 
 
 @contextmanager
@@ -29,11 +29,15 @@ def cluster(given: Namespace) -> Iterator[None]:
         yield
         return
     try:
+        import dask
         import distributed
     except ImportError:
         raise missing_extra("distributed", "cluster", "--workers or --scheduler") from None
     with ExitStack() as stack:
         if given.scheduler is None:
+            settings = "distributed.nanny.pre-spawn-environ"
+            environment = dask.config.get(settings) | _KEEPING_FREED_MEMORY
+            stack.enter_context(dask.config.set({settings: environment}))
             local = distributed.LocalCluster(
                 n_workers=option.whole("--workers", given.workers),
                 threads_per_worker=1,
@@ -52,25 +56,9 @@ def cluster(given: Namespace) -> Iterator[None]:
 
 def computed(result: Result, given: Namespace) -> Result:
     """The result held in chunks, so that writing and scoring it compute it once."""
-    interval = 0.1 if sys.stderr.isatty() else 0.5
-    held: Any = result if result.chunksizes else _in_chunks(result)
-    if is_distributed(given):
-        from distributed import futures_of
-        from distributed.diagnostics.progressbar import TextProgressBar
-
-        held = held.persist()
-        if not given.quiet:
-            with redirect_stdout(sys.stderr):
-                TextProgressBar(futures_of(held), interval=interval)
-            print(file=sys.stderr)
-    else:
-        from dask.diagnostics.progress import ProgressBar
-
-        with ExitStack() as stack:
-            if not given.quiet:
-                stack.enter_context(ProgressBar(dt=interval, out=sys.stderr))
-            held = held.persist()
-    return held  # type: ignore[no-any-return]
+    chunked = result if result.chunksizes else _in_chunks(result)
+    held: Result = runner.persisted(chunked, on_cluster=is_distributed(given))
+    return held
 
 
 def fetched(held: xr.Dataset, given: Namespace) -> xr.Dataset:
@@ -80,20 +68,10 @@ def fetched(held: xr.Dataset, given: Namespace) -> xr.Dataset:
     """
     if not is_distributed(given):
         return held
-    import dask.array as da
-    from distributed import default_client
-
-    def fetch(block_id: tuple[int, ...], *, name: Hashable) -> Any:
-        return client.compute(held[name].data.blocks[block_id]).result()
-
-    client, result = default_client(), held.copy()
-    for name, variable in result.variables.items():
+    result = held.copy()
+    for variable in result.variables.values():
         if variable.chunks is not None:
-            meta = np.empty([0] * variable.ndim, variable.dtype)
-            step = functools.partial(fetch, name=name)
-            variable.data = da.map_blocks(
-                step, name=f"fetch-{name}", chunks=variable.chunks, meta=meta
-            )
+            variable.data = runner.fetched(variable.data)
     return result
 
 
@@ -108,10 +86,7 @@ def workers_see(path: Path, given: Namespace) -> bool:
 
 def _in_chunks(result: Result) -> Any:
     """An interrupt waits for one chunk to be written."""
-    import dask
-
-    with dask.config.set({"array.chunk-size": "16MB"}):
-        return result.chunk("auto").assign_coords(result.coords)
+    return result.chunk(_CHUNK_SIZE).assign_coords(result.coords)
 
 
 def _require_package(client: Any) -> None:

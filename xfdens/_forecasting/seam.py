@@ -24,10 +24,10 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.count_faults import is_known
 from xfdens._panel.kernels.faults import locate
-from xfdens._panel.progress import tracked
 from xfdens._panel.record import recorded
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX, WINDOW
+from xfdens._panel.runner import tracked
 from xfdens.models._lookup import model_name
 from xfdens.models._protocol import Model
 from xfdens.models._windows import Windows

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 
 
 def in_batches(

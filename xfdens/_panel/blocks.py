@@ -11,10 +11,9 @@ from numpy.typing import DTypeLike
 
 from xfdens._panel.batches import in_batches
 from xfdens._panel.errors import shown
-from xfdens._panel.graphs import block_by_block
 from xfdens._panel.kernels import Floats
-from xfdens._panel.process import run_kernel
 from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.runner import block_by_block, run_kernel
 
 # An array, and the dims that the kernel sees whole, as its last axes in this order.
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
@@ -62,12 +61,13 @@ def apply_many(
         own = [[a.sizes[dim] for dim in dims] for a, dims in inputs if a.ndim > len(dims)]
         most = max(BATCH_CELLS // max(1, *map(math.prod, own + shapes)), 1)
         run = functools.partial(in_batches, run, core_ndims, most)
-    run = functools.partial(run_kernel, run)
     if any(map(is_lazy, arrays)):
         arrays = [_merged(array, dims) for array, dims in inputs]
         bare = [(array.variable, dims) for array, (_, dims) in zip(arrays, inputs, strict=True)]
         name, dtypes = kernel.__name__.strip("_"), dtypes or [np.float64] * len(outputs)
         run = _giving(functools.partial(block_by_block, run, name, bare, shapes, dtypes))
+    else:
+        run = functools.partial(run_kernel, run)
     results = xr.apply_ufunc(
         run,
         arrays[0],
@@ -103,19 +103,21 @@ def apply_summed(
     /,
     **options: Any,
 ) -> xr.DataArray:
-    """The sum of what a kernel gives for each block of the first input's one other dim.
+    """The sum of what a kernel gives for each block of the first input's other dims.
 
-    The kernel sums over that axis itself, and keeps it, since its terms would outweigh the panel.
+    The kernel sums over those axes itself, and keeps them, since its terms would outweigh the panel.
     The result has the dims and lengths of `output`, and no labels.
     """
-    run = functools.partial(run_kernel, functools.partial(kernel, **options))
+    run = functools.partial(kernel, **options)
     if any(is_lazy(array) for array, _ in inputs):
         bare = [(_merged(array, dims).variable, dims) for array, dims in inputs]
         shapes, name = [list(output.values())], kernel.__name__
         sums = block_by_block(run, name, bare, shapes, [np.float64], is_sum=True)
     else:
-        sums = run(*(array.variable.transpose(..., *dims).data for array, dims in inputs))
-    return xr.DataArray(sums.sum(axis=0), dims=list(output))
+        sums = run_kernel(
+            run, *(array.variable.transpose(..., *dims).data for array, dims in inputs)
+        )
+    return xr.DataArray(sums.sum(axis=tuple(range(sums.ndim - len(output)))), dims=list(output))
 
 
 def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:

@@ -14,11 +14,11 @@ from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.counts import BELOW, template_of
 from xfdens._panel.kernels import Floats
 from xfdens._panel.relabel import retimed
+from xfdens._panel.runner import Steps
 from xfdens._panel.sexes import male_share
-from xfdens._panel.threads import in_threads
 from xfdens._panel.values import stamp_densities
 
-from .area_blocks import AreaBlocks, delayed, opaque
+from .area_blocks import AreaBlocks
 from .kernels import life_tables, rounds
 from .kernels.age_priors import Cells, cells
 from .kernels.outliers import Calendar
@@ -29,8 +29,6 @@ _ROUNDS = 3
 _ROUGH_ROUNDS = 1
 # What a hidden count tells depends on the pool, so that is fitted this often before any gap.
 _POOLS_IF_HIDDEN = 3
-# One task adds up the sums of this many blocks.
-_FAN_IN = 8
 # A lazy task takes this many windows. More would hold too many gaps in memory between rounds.
 _WINDOWS_A_TASK = 10
 
@@ -66,15 +64,15 @@ class Smoother:
         template = template_of(data)
         self.windows = windows or [slice(0, template.sizes["year"])]
         self._groups: dict[bool, list[Group]] = {}
-        self.layout = layout = AreaBlocks(template, is_lazy(template))
+        self.areas = areas = AreaBlocks(template)
         ages = template["age"].to_numpy().astype(np.float64)
-        male = male_share(template).variable.isel(layout.order, missing_dims="ignore").to_numpy()
+        male = male_share(template).variable.isel(areas.order, missing_dims="ignore").to_numpy()
         is_counts, is_open = isinstance(data, xr.Dataset), is_marked_open(data)
         self.form = life_tables.Form(
-            ages, np.resize(male, layout.sexes), is_counts, as_it_was, is_open
+            ages, np.resize(male, areas.sexes), is_counts, as_it_was, is_open
         )
         self._when = Calendar.of(template["year"].to_numpy())
-        self.cells = layout.task(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))
+        self.cells = areas.run.one(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))
         self._has_open_ex, self._first_pools = open_group.matters(ages), 1
         if isinstance(data, xr.Dataset):
             flags = data.variables.get("suppressed")
@@ -90,12 +88,12 @@ class Smoother:
 
     def by_group(self, step: Callable[[Group], Result], *, roughly: bool = False) -> list[Result]:
         """`step` of each group of fitted windows. In memory the cores share them, one by one."""
-        spread: Any = map if self.layout.is_lazy else in_threads
+        spread = self.areas.run.map
         if roughly not in self._groups:
-            size = _WINDOWS_A_TASK if self.layout.is_lazy else 1
+            size = _WINDOWS_A_TASK if self.areas.run.is_lazy else 1
             each = [slice(first, first + size) for first in range(0, len(self.windows), size)]
-            self._groups[roughly] = list(spread(lambda own: self._fit(own, roughly), each))
-        return list(spread(step, self._groups[roughly]))
+            self._groups[roughly] = spread(lambda own: self._fit(own, roughly), each)
+        return spread(step, self._groups[roughly])
 
     def each(self, kernel: Callable[..., Any], group: Group, *options: Any) -> list[Any]:
         """For each block, `kernel(block, fit, shared, cells, *options)` of each window."""
@@ -103,15 +101,15 @@ class Smoother:
             (kernel, block, group.spans, fit, group.shared, self.cells, *options)
             for block, fit in zip(self.blocks, group.fits, strict=True)
         ]
-        return self.layout.each(_each_window, rows)
+        return self.areas.run.each(_each_window, rows)
 
     def tables(self) -> xr.DataArray:
         """The most likely densities."""
 
         def of_group(group: Group) -> xr.Variable:
             parts = self.each(life_tables.smoothed, group, self.form)
-            parts = [self.layout.task(_along_years, part) for part in parts]
-            return self.layout.joined(parts, {}, self._years(group.positions).size)
+            parts = [self.areas.run.one(_along_years, part) for part in parts]
+            return self.areas.joined(parts, {}, self._years(group.positions).size)
 
         return self.labelled(_joined(self.by_group(of_group), "year"), year=self._years())
 
@@ -123,14 +121,15 @@ class Smoother:
         A draw depends on the seed, its number and the area's label, and on no order or chunk.
         Those of a panel in memory are made at once, unless they are asked for `lazily`.
         """
-        layout = self.layout
+        areas = self.areas
+        run = Steps(lazily or areas.run.is_lazy)
 
         def of_group(group: Group) -> xr.Variable:
             given = [group.shared, self.cells, *self.blocks, *group.fits]
-            shared, priors, *own = map(opaque, given) if lazily and not layout.is_lazy else given
-            blocks = list(zip(own[: layout.count], own[layout.count :], layout.keys(), strict=True))
+            shared, priors, *own = map(run.stored, given)
+            blocks = list(zip(own[: areas.count], own[areas.count :], areas.keys(), strict=True))
             count = self._years(group.positions, years).size
-            size = 8 * layout.largest * count / layout.template.sizes["year"]
+            size = 8 * areas.largest * count / areas.template.sizes["year"]
             step, pieces = max(int(CHUNK_BYTES / size), 1), []
             for first in range(0, draws, step):
                 seeds = [(seed, draw) for draw in range(first, min(first + step, draws))]
@@ -138,8 +137,8 @@ class Smoother:
                     (block, group.spans, fit, shared, priors, self.form, keys, seeds, years)
                     for block, fit, keys in blocks
                 ]
-                parts = [delayed(_drawn, *r) for r in rows] if lazily else layout.each(_drawn, rows)
-                pieces.append(layout.joined(parts, {"draw": len(seeds)}, count))
+                parts = run.each(_drawn, rows)
+                pieces.append(areas.joined(parts, {"draw": len(seeds)}, count, run))
             return _joined(pieces, "draw")
 
         joined = _joined(self.by_group(of_group), "year")
@@ -148,7 +147,7 @@ class Smoother:
 
     def labelled(self, joined: xr.Variable, **coords: Any) -> xr.DataArray:
         """Densities with their `open_ex`, from the tables that `AreaBlocks.joined` gives."""
-        template = self.layout.template
+        template = self.areas.template
         result = retimed(joined.isel(age=slice(-1)), template, "year", **coords)
         result = stamp_densities(result, like=template)
         open_ex = xr.DataArray(joined.isel(age=-1))
@@ -158,30 +157,25 @@ class Smoother:
     def _blocks(
         self, convert: Callable[..., rounds.Block], arrays: Sequence[xr.Variable | None], *last: Any
     ) -> list[Any]:
-        layout = self.layout
-        columns = [[None] * layout.count if a is None else layout.blocks(a) for a in arrays]
-        return layout.each(
+        areas = self.areas
+        columns = [[None] * areas.count if a is None else areas.blocks(a) for a in arrays]
+        return areas.run.each(
             convert, [(*row, *last, self._when) for row in zip(*columns, strict=True)]
         )
 
     def _fit(self, positions: slice, roughly: bool) -> Group:
-        layout, steps = self.layout, _ROUGH_ROUNDS if roughly else _ROUNDS
+        areas, steps = self.areas, _ROUGH_ROUNDS if roughly else _ROUNDS
         spans = [(window.start, window.stop) for window in self.windows[positions]]
-        group = Group(positions, spans, [[None] * len(spans)] * layout.count, [None] * len(spans))
+        group = Group(positions, spans, [[None] * len(spans)] * areas.count, [None] * len(spans))
         for kernel in [rounds.sum_block] * self._first_pools + [rounds.fit_block] * steps:
             fits = self.each(kernel, group)
-            sums = [layout.task(_sums, fit) for fit in fits]
-            while len(sums) > _FAN_IN:
-                sums = [
-                    layout.task(_added, *sums[i : i + _FAN_IN])
-                    for i in range(0, len(sums), _FAN_IN)
-                ]
-            shared = layout.task(_fit_shared, group.shared, spans, self._when, self.cells, *sums)
+            sums = areas.run.few(_added, [areas.run.one(_sums, fit) for fit in fits])
+            shared = areas.run.one(_fit_shared, group.shared, spans, self._when, self.cells, sums)
             group = group._replace(fits=fits, shared=shared)
         return group
 
     def _years(self, positions: slice = slice(None), years: slice = slice(None)) -> NDArray[Any]:
-        labels = self.layout.template["year"].to_numpy()
+        labels = self.areas.template["year"].to_numpy()
         return np.concatenate([labels[window][years] for window in self.windows[positions]])
 
 
@@ -213,7 +207,7 @@ def _sums(fits: Sequence[rounds.Fit]) -> list[rounds.Sums]:
     return [fit.sums for fit in fits]
 
 
-def _added(*blocks: Sequence[rounds.Sums]) -> list[rounds.Sums]:
+def _added(blocks: Sequence[Sequence[rounds.Sums]]) -> list[rounds.Sums]:
     return [rounds.added(*sums) for sums in zip(*blocks, strict=True)]
 
 
@@ -222,9 +216,9 @@ def _fit_shared(
     spans: Sequence[tuple[int, int]],
     when: Calendar,
     priors: Cells,
-    *sums: Sequence[rounds.Sums],
+    sums: Sequence[Sequence[rounds.Sums]],
 ) -> list[rounds.Shared]:
-    rows = zip(_added(*sums), last, spans, strict=True)
+    rows = zip(_added(sums), last, spans, strict=True)
     return [
         rounds.fit_shared(own, before, when.at(slice(*span)), priors) for own, before, span in rows
     ]

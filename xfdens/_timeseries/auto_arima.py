@@ -12,7 +12,7 @@ from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels.faults import locate
 from xfdens._panel.labels import refuse_duplicates, with_years
 from xfdens._panel.record import stamp
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 from xfdens._timeseries.kernels.arima import MIN_LENGTH, Fits, fit_and_forecast
 
 # In the order of the fields of `Fits`: long name, dtype and new dims.

@@ -12,7 +12,7 @@ import numpy as np
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 from xfdens._timeseries.kernels import arima
 
 Engine: TypeAlias = Literal["arima", "pmdarima", "ets", "drift"]

@@ -8,6 +8,7 @@ from xfdens._io.writing.drafts import atomic, held_interrupts
 from xfdens._io.writing.excel import require_fit_for_excel, write_workbook
 from xfdens._io.writing.tidy import to_csv
 from xfdens._panel.errors import FdensError, missing_extra
+from xfdens._panel.runner import one_task_at_a_time
 
 SUFFIXES = (".nc", ".zarr", ".csv", ".xlsx")
 
@@ -19,18 +20,10 @@ def require_format(path: Path) -> None:
 
 def write(result: xr.DataArray | xr.Dataset, path: Path) -> None:
     """Write in the format that the suffix names, a chunk at a time and from this thread alone."""
-    import dask
-    from dask.callbacks import Callback
-
     require_format(path)
     dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
     suffix = path.suffix.lower()
-    with (
-        atomic(path) as draft,
-        held_interrupts() as checkpoint,
-        dask.config.set(scheduler="synchronous"),
-        Callback(pretask=lambda *_: checkpoint()),
-    ):
+    with atomic(path) as draft, held_interrupts() as checkpoint, one_task_at_a_time(checkpoint):
         if suffix == ".xlsx":
             write_workbook(require_fit_for_excel(dataset).compute(), draft, checkpoint)
         else:

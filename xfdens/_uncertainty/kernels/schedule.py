@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.faults import locate
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 
 # The variance of an error in the trend grows as this power of the lead: between a random
 # walk's 1 and the 2 of a wrong slope.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xfdens._panel.kernels import Floats
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 from xfdens.models._kernels.transforms import Transform, windows_of
 
 

@@ -15,7 +15,7 @@ from xfdens._panel.kernels import Floats, Positions
 from xfdens._panel.populations import label_order
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 from xfdens._panel.values import grid_widths
 from xfdens.models._kernels.transforms import Transform, windows_of
 from xfdens.models._paper.clr import take_transform

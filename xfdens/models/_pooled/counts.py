@@ -19,13 +19,13 @@ def forecast_counts(
 ) -> xr.DataArray:
     """The densities of the `h` years after each window of counts, along `WINDOW`."""
     smoother = windows.smoother
-    layout, form = smoother.layout, smoother.form
+    areas, form = smoother.areas, smoother.form
 
     def of_group(group: Group) -> xr.Variable:
         own = long_terms[group.positions]
-        outlooks = layout.task(_outlooks, group.shared, own, smoother.cells, form, h)
+        outlooks = areas.run.one(_outlooks, group.shared, own, smoother.cells, form, h)
         parts = smoother.each(forecast_block, group._replace(shared=outlooks), form)
-        return layout.joined(parts, {WINDOW: len(own)}, h)
+        return areas.joined(parts, {WINDOW: len(own)}, h)
 
     parts = smoother.by_group(of_group, roughly=roughly)
     return smoother.labelled(xr.Variable.concat(parts, WINDOW))

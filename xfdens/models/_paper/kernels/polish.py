@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from xfdens._panel.kernels import Floats, Positions
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 
 # Widths are rounded to this many parts of their mean. Depths then stay exact, at under 2**53, for
 # a million curves on a hundred points.

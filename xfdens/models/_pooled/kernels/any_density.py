@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import RADIX, Floats, dot
 from xfdens._panel.kernels.smoothing import normalised
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 
 from .lines import CANDIDATES, FIRST_ORIGIN, MOST_STEPS, carry_on, log_losses, weights_of
 from .views import VIEWS, from_views

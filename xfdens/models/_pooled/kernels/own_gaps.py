@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.hazards import deaths_from
 from xfdens._panel.kernels import RADIX, Floats
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 from xfdens._smoothing.kernels import outliers
 
 from .along_age import local_mean, rising_in_old_age, wide

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.hazards import MAX_HAZARD, to_hazards
 from xfdens._panel.kernels import RADIX, Floats, close
-from xfdens._panel.threads import in_threads
+from xfdens._panel.runner import in_threads
 from xfdens._smoothing.kernels import outliers
 
 from .along_age import local_mean, narrow
