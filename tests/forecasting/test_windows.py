@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xfdens
-from xfdens._forecasting import seam
+from xfdens._forecasting import run
 from xfdens._smoothing.kernels import rounds
 from xfdens.models import FactorModel, FunctionalAnova, TwoStageFPCA
 
@@ -21,6 +21,7 @@ ANY_DENSITY = {
     "two_stage_fpca": TwoStageFPCA(components=8, factors=8, engine="drift"),
 }
 MODELS = ANY_DENSITY | {"lee_carter": "lee_carter", "li_lee": "li_lee"}
+MODELS["product_ratio"] = "product_ratio"
 
 
 def given(kind):
@@ -67,7 +68,7 @@ def test_batches_and_chunks_change_no_forecast(kind, monkeypatch, no_compute):
     with no_compute():
         lazy = data.chunk(state=2).fdens.backtest(**options)
     xr.testing.assert_allclose(lazy.compute(), expected, rtol=1e-6)
-    monkeypatch.setattr(seam, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(run, "CHUNK_BYTES", 1)
     xr.testing.assert_allclose(data.fdens.backtest(**options), expected, rtol=1e-6)
 
 

@@ -254,7 +254,7 @@ SLICES = (slice(0, 30), slice(4, 30), slice(20, 30), slice(0, 20), slice(3, 9), 
 
 
 def at_once(panel, slices=SLICES):
-    return Pooled()._forecast_windows(Windows(panel, slices, (0,) * len(slices)), 3)
+    return Pooled()._forecast(Windows(panel, slices, (0,) * len(slices)), 3)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -5,7 +5,7 @@ import dask
 import pytest
 import xarray as xr
 
-from xfdens._panel import progress
+from xfdens._panel import runner
 
 
 class Last:
@@ -20,7 +20,7 @@ def test_a_bar_shows_only_in_a_terminal(panel, monkeypatch, is_terminal, switch,
     screen = io.StringIO()
     screen.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(runner, "_DELAY", 0)
     monkeypatch.setenv("XFDENS_PROGRESS", switch)
     panel.fdens.backtest(3, models=Last())
     assert ("Fitting" in screen.getvalue()) == shows

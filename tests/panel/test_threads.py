@@ -8,8 +8,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from xfdens._panel import blocks
 from xfdens._panel.blocks import apply, apply_many
-from xfdens._panel.runner import run_kernel
-from xfdens._panel.runner import in_threads
+from xfdens._panel.runner import in_threads, run_kernel
 
 
 def blas_threads(_=None):

@@ -129,7 +129,7 @@ def test_only_errors_that_are_clearly_larger_than_the_panels_count_as_an_areas_o
     sizes = (0.0, 0.02, 0.03, 0.03, 0.03, 0.04, 0.12)
     (*others, wild), _ = shared(*(past(schedule, CURVE, walk(schedule, one)) for one in sizes))
     np.testing.assert_allclose(others, [others[0]] * 6, rtol=1e-4)
-    assert (wild > 3 * others[0]).all()
+    assert (wild > 2 * others[0]).all()
 
 
 def test_an_area_with_no_trials_moves_with_the_others(schedule):

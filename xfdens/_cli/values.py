@@ -8,8 +8,8 @@ from typing import Any
 
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import Roles
-from xfdens.models import Model
 from xfdens.models._lookup import default_name, resolve
+from xfdens.models._skeleton import Forecaster
 
 
 def words(values: list[str] | None) -> list[str]:
@@ -59,7 +59,7 @@ def default_model(given: Namespace) -> str:
     return "fm" if getattr(given, "as_published", False) else default_name(_model_flags(given))
 
 
-def models(texts: list[str], given: Namespace) -> list[Model]:
+def models(texts: list[str], given: Namespace) -> list[Forecaster]:
     """The models that `name:option=value` stands for, each with the flags that it has a use for."""
     flags, used, found = _model_flags(given), set(), []
     for text in texts:

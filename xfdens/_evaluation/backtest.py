@@ -1,5 +1,6 @@
 """Forecast from a run of past origins, each seeing only its own training years."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -7,22 +8,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._evaluation import published
 from xfdens._evaluation.matching import at_targets, observed_at
 from xfdens._evaluation.spans import backtest_spans
-from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
-from xfdens._forecasting.seam import run, stacked
+from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
+from xfdens._forecasting.run import run, stacked
 from xfdens._forecasting.shocks import with_shocks
-from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
+from xfdens._forecasting.training import Span, Training
 from xfdens._panel import option
-from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError
-from xfdens._panel.record import recorded, roles_of, stamp
+from xfdens._panel.record import recorded, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, WINDOW
 from xfdens._panel.values import density_title, heights
 from xfdens._uncertainty.intervals import KINDS, Kind, checked_levels, window_bounds
 from xfdens.models._lookup import ModelsLike, default_name, resolve_all
-from xfdens.models._protocol import Model
+from xfdens.models._paper import published
+from xfdens.models._skeleton import Forecaster
 
 _KIND_OF = {"forecast": "density", "observed": "density", "lower": "bound", "upper": "bound"}
 
@@ -88,25 +88,30 @@ def backtest(
     >>> dx.fdens.backtest(h=3, models=["naive", "lee_carter"]).forecast.shape
     (2, 3, 3, 3, 2, 111)
     """
-    h, as_published = option.horizon(h), option.flag("as_published", as_published)
+    request = Request(
+        h=h,
+        exclude_years=exclude_years,
+        shock_years=shock_years,
+        shock_half_life=shock_half_life,
+        errors=errors,
+    )
+    h, as_published = request.h, option.flag("as_published", as_published)
     option.choice("kind", kind, KINDS)
     levels = None if level is None else checked_levels(level)
     by_label = resolve_all(("fm" if as_published else default_name()) if models is None else models)
-    given = _observed_input(panel)
-    roles = roles_of(template_of(given))
-    times = given[roles.time].to_numpy()
-    exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
-    left_out = exclusions.among(times, roles, has_pandemic=not as_published)
-    spans = backtest_spans(times, roles, origins, window, h)
-    training = Training.of(given, left_out, errors)
+    if as_published and request.shock_rule == "pandemic":
+        request = dataclasses.replace(request, shock_years=())
+    training = Training.of(_observed_input(panel), request)
+    times = training.times
+    spans = backtest_spans(times, training.roles, origins, window, h)
     if as_published:
-        if training.left_out or left_out.is_auto or level is not None:
+        if training.left_out() or request.shock_rule or level is not None:
             raise FdensError(
                 "as_published=True has neither exclude_years, shock_years nor level. Drop one."
             )
-        by_label = published.as_published(by_label, training)
+        by_label = published.as_published(by_label, training.windows([training.whole]))
 
-    groups = with_shocks(training, spans, list(by_label.values()), left_out)
+    groups = with_shocks(training, spans, list(by_label.values()))
     held = [span.of(own.shocks) for own, some in groups for span in some]
     if left_out.by_rule:
         training = training.with_shocks(np.unique(np.concatenate(held)))
@@ -120,18 +125,17 @@ def backtest(
     dataset = dataset.transpose("model", "origin", "horizon", ...)
 
     recipe: dict[str, Any] = {"result": "backtest", "window": window, "as_published": as_published}
-    recipe |= training.left_out | {"interval": None if levels is None else kind}
+    recipe |= training.left_out() | {"interval": None if levels is None else kind}
     return xr.Dataset({n: _stamped(dataset[n], training, recipe) for n in dataset.data_vars})
 
 
-def _observed_input(panel: object) -> xr.DataArray | xr.Dataset:
-    given = fit_input(panel)
-    if isinstance(given, xr.DataArray) and recorded(given).kind == "clr":
+def _observed_input(panel: object) -> object:
+    if isinstance(panel, xr.DataArray) and recorded(panel).kind == "clr":
         raise FdensError(
             "backtest takes densities, not a clr: each window must replace its own zeros, or it "
             "would look ahead. Leave out .fdens.clr()."
         )
-    return given
+    return panel
 
 
 def _observations(training: Training, spans: list[Span], h: int) -> xr.Dataset:
@@ -156,7 +160,7 @@ def _observations(training: Training, spans: list[Span], h: int) -> xr.Dataset:
 
 
 def _results(
-    models: list[Model],
+    models: list[Forecaster],
     training: Training,
     spans: list[Span],
     h: int,

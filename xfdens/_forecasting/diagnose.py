@@ -1,28 +1,24 @@
 """Look inside a model: what it fitted, and what it chose."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
-from xfdens._forecasting.job import make_job
-from xfdens._forecasting.own_models import built_in, conformed, handed
-from xfdens._forecasting.training import FitErrors
+from xfdens._forecasting.forecast import opened
+from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._lifetable.curves import table_inputs
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.kernels.rates import expected_deaths
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import Input, apply, ordered_like
-from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.record import free_name, recorded, stamp
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import density_title, heights
 from xfdens.models._lookup import ModelLike, model_name
-from xfdens.models._protocol import Model
+from xfdens.models._skeleton import taken_by
 from xfdens.models._windows import Windows
 
 
@@ -59,11 +55,15 @@ def diagnose(
     >>> found.residual.dims
     ('year', 'state', 'sex', 'age')
     """
-    exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
-    job = make_job(panel, 1, model, exclusions, False, errors, options)
-    training, roles = job.training, job.training.roles
-    window = training.windows([training.whole])
-    parts = _offered(job.model, window)
+    request = Request(
+        exclude_years=exclude_years,
+        shock_years=shock_years,
+        shock_half_life=shock_half_life,
+        errors=errors,
+    )
+    resolved, training = opened(panel, model, options, request)
+    window, roles = training.windows([training.whole]), training.roles
+    parts = resolved._diagnose(taken_by(resolved, window))
     times = window.template[roles.time].to_numpy()
     fitted = apply(close, [(parts["fitted"], [roles.support])], [roles.support])
     fitted = retimed(fitted.variable, window.template, roles.time, **{roles.time: times})
@@ -77,8 +77,8 @@ def diagnose(
     parts = {"fitted": heights(fitted, roles), "residual": residual.where(is_fitted)} | chosen
 
     like = training.template
-    recipe: dict[str, Any] = {"result": "diagnose", "model": model_name(job.model)}
-    recipe |= training.left_out | {"missing": recorded(like).missing or "unobserved"}
+    recipe: dict[str, Any] = {"result": "diagnose", "model": model_name(resolved)}
+    recipe |= training.left_out() | {"missing": recorded(like).missing or "unobserved"}
     variables: dict[str, xr.Variable] = {}
     labels: dict[Any, xr.Variable] = {}
     for name, part in parts.items():
@@ -94,24 +94,6 @@ def diagnose(
         variables[name] = part.variable
     own = {name: label for name, label in labels.items() if name not in fitted.coords}
     return xr.Dataset(variables, fitted.coords).assign_coords(own)
-
-
-def _offered(model: Model, window: Windows) -> dict[str, xr.DataArray]:
-    parts: Mapping[Any, Any] = {}
-    if (ours := built_in(model)) is not None:
-        parts = ours._diagnose(ours._taken(window))
-    elif callable(offer := getattr(model, "diagnose", None)):
-        parts = offer(handed(model, window))
-    if not isinstance(parts, Mapping) or "fitted" not in parts:
-        raise FdensError(
-            f"The model {model_name(model)} offers nothing to diagnose. Give it a method "
-            "diagnose(panel) that returns a Dataset with the `fitted` densities, which have the "
-            "panel's dims, and with whatever else it chose."
-        )
-    if ours is not None:
-        return dict(parts)
-    fitted = conformed(parts["fitted"], window, window.template.sizes[window.roles.time], model)
-    return {str(name): xr.DataArray(part) for name, part in parts.items()} | {"fitted": fitted}
 
 
 def _residual(fitted: xr.DataArray, window: Windows) -> xr.DataArray:

@@ -40,7 +40,7 @@ def with_fading_shock(curves: xr.DataArray, training: Training, span: Span) -> x
     since = np.maximum(np.arange(bare.sizes[roles.time]) - position, 0)
     inputs: list[Input] = [(bare, roles.history), (ratio, [_POINT]), (own, [_OWN])]
     inputs.append((spread.sum(populations), [_TERM]))
-    left = 0.5 ** (since / training.half_life)
+    left = 0.5 ** (since / training.request.shock_half_life)
     moved = ordered_like(apply(kernels.faded, inputs, roles.history, left=left, **kind), bare)
     if (open_ex := open_ex_of(curves)) is None:
         return moved
@@ -71,7 +71,7 @@ def _last_sound_pair(
         for step in trailing
     ]
     inputs = [(pair, [_PAIR, _POINT]) for pair in pairs]
-    left = 0.5 ** ((trailing[-1] - trailing) / training.half_life)
+    left = 0.5 ** ((trailing[-1] - trailing) / training.request.shock_half_life)
     return apply(kernels.latest, inputs, [_PAIR, _POINT], left=left)
 
 

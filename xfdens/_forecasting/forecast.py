@@ -1,13 +1,22 @@
 """Forecast with any model."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
-from xfdens._forecasting.job import make_job
-from xfdens._forecasting.training import FitErrors
-from xfdens.models._lookup import ModelLike
+from xfdens._forecasting.doubts import warn_of_odd_forecast
+from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
+from xfdens._forecasting.result import finished
+from xfdens._forecasting.run import run
+from xfdens._forecasting.shocks import with_shocks
+from xfdens._forecasting.training import Training
+from xfdens._panel.roles import WINDOW
+from xfdens._smoothing.outliers import name_outliers
+from xfdens.models._lookup import ModelLike, default_name, model_name, resolve
+from xfdens.models._paper import resume
+from xfdens.models._skeleton import Forecaster
 
 
 def forecast(
@@ -64,6 +73,44 @@ def forecast(
     >>> dx.fdens.forecast(h=3, components=2).year.values
     array([2021, 2022, 2023])
     """
-    exclusions = Exclusions(exclude_years, shock_years, shock_half_life)
-    job = make_job(panel, h, model, exclusions, include_history, errors, options)
-    return job.finish(job.future)
+    request = Request(
+        h=h,
+        exclude_years=exclude_years,
+        shock_years=shock_years,
+        shock_half_life=shock_half_life,
+        errors=errors,
+        include_history=include_history,
+    )
+    fitted, training = opened(panel, model, options, request)
+    return finished(future_of(fitted, training), fitted, training)
+
+
+def opened(
+    source: object, model: ModelLike | None, options: Mapping[str, Any], request: Request
+) -> tuple[Forecaster, Training]:
+    """One model, and its training on the whole of some densities, counts, a clr or an ANOVA."""
+    begun = resume.begun(source, request.errors)
+    done = None if begun is None else resume.recipe_of(begun)
+    default = default_name(options, None if done is None else done.method or "mean")
+    resolved = resolve(default if model is None else model, options)
+    if done is not None:
+        resume.refuse_other_steps(resolved, model_name(resolved), options, done)
+    training = Training.of(source, request, begun)
+    ((training, _),) = with_shocks(training, [training.whole], [resolved])
+    if training.roles.is_mortality and (screening := resolved._needs().screening_of(training.data)):
+        screened = training.at(training.data, training.screened_steps)
+        name_outliers(screened, alone=screening == "alone")
+    return resolved, training
+
+
+def future_of(model: Forecaster, training: Training) -> xr.DataArray:
+    """The masses of the steps after the whole panel, with their labels."""
+    roles, horizon = training.roles, np.arange(1, training.request.h + 1)
+    (curves,) = run([model], training, [training.whole], horizon.size)
+    labels = {
+        roles.time: roles.after(training.times[-1], horizon),
+        "horizon": (roles.time, horizon),
+    }
+    future = curves.isel({WINDOW: 0}).assign_coords(labels)
+    warn_of_odd_forecast(future, training, model_name(model))
+    return future

@@ -7,16 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfdens._forecasting.exclusions import Exclusions, LeftOut, Times
 from xfdens._forecasting.kernels import shocks as kernels
-from xfdens._forecasting.own_models import can_fit
-from xfdens._forecasting.training import FitErrors, Span, Training, fit_input
+from xfdens._forecasting.request import FitErrors, Request, Times
+from xfdens._forecasting.training import Span, Training
 from xfdens._panel.blocks import apply
-from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats
-from xfdens._panel.record import roles_of
-from xfdens.models._protocol import Model
+from xfdens.models._skeleton import Forecaster
 
 _CHANGES = ("_change", "_pair")
 
@@ -50,32 +47,34 @@ def shocks(
     >>> xfdens.from_mx(rates * xr.where(dx.year == 2015, 1.2, 1)).fdens.shocks().year.tolist()
     [2015]
     """
-    given = fit_input(panel)
-    roles = roles_of(template_of(given))
-    left_out = Exclusions(exclude_years, ()).among(given[roles.time].to_numpy(), roles)
-    training = Training.of(given, left_out, errors)
+    training = Training.of(
+        panel, Request(exclude_years=exclude_years, shock_years=(), errors=errors)
+    )
     sizes = shock_sizes(training, pooled_changes(training), training.whole)
-    return pd.DataFrame({roles.time: training.times[sizes != 0], "size": sizes[sizes != 0]})
+    return pd.DataFrame(
+        {training.roles.time: training.times[sizes != 0], "size": sizes[sizes != 0]}
+    )
 
 
 def with_shocks(
-    training: Training, spans: list[Span], models: Sequence[Model], left_out: LeftOut
+    training: Training, spans: list[Span], models: Sequence[Forecaster]
 ) -> list[tuple[Training, list[Span]]]:
     """Runs of spans that have the same shocks, each after the training with those.
 
     Shocks that come by rule are ordinary years where one of the models cannot do without them.
     Finding shocks computes the pool.
     """
-    changes = pooled_changes(training) if left_out.is_auto else None
+    changes = pooled_changes(training) if training.request.shock_rule == "auto" else None
 
     def shocks_of(span: Span) -> list[int]:
         steps = training.shocks
         if changes is not None:
             steps = np.union1d(steps, np.flatnonzero(shock_sizes(training, changes, span)))
         seen = training.with_shocks(steps).seen(span)
-        if not span.of(steps).size or all(can_fit(model, seen, training.roles) for model in models):
+        needs = (model._needs().are_met_by(seen, training.roles) for model in models)
+        if not span.of(steps).size or all(needs):
             return list(steps)
-        if left_out.by_rule:
+        if training.request.shock_rule:
             return []
         raise FdensError(
             f"Too few {training.roles.time}s: without the shocks, only "

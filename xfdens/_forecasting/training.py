@@ -1,31 +1,32 @@
 """The years that a model may see, with the excluded ones and the shocks taken out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._forecasting.exclusions import LeftOut
 from xfdens._forecasting.kernels.interpolation import interpolate
+from xfdens._forecasting.request import FitErrors, Request
 from xfdens._lifetable.from_rates import raw_tables
 from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
-from xfdens._panel import option
 from xfdens._panel.blocks import apply
 from xfdens._panel.counts import at_years, is_counts, labelled_counts, screened_counts, template_of
 from xfdens._panel.fittable import fit_labelled, require_years
+from xfdens._panel.kernels import Floats, close
 from xfdens._panel.record import roles_of
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import RESERVED, Roles
-from xfdens._panel.values import densities, stamp_densities
+from xfdens._panel.values import Errors, densities, heights, stamp_densities
 from xfdens._smoothing.fill import name_empty_populations
+from xfdens._smoothing.smoother import Smoother
+from xfdens.models._paper import resume
 from xfdens.models._windows import Windows
 
-FitErrors: TypeAlias = Literal["raise", "skip", "fill"]
 Steps: TypeAlias = NDArray[np.intp]
 Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
 
@@ -41,54 +42,54 @@ class Span(NamedTuple):
         return steps[(self.first <= steps) & (steps <= self.origin)]
 
 
-def fit_input(source: object) -> xr.DataArray | xr.Dataset:
-    """Curves or counts, with labels that a model can be fitted to."""
-    if not is_counts(source):
-        return fit_labelled(source)
-    counts = labelled_counts(source)
-    fit_labelled(counts["deaths"])
-    return counts.drop_vars([name for name in RESERVED if name in counts.coords])
-
-
 @dataclass(frozen=True)
 class Training:
-    """A checked panel, from which every window is cut."""
+    """A request and its checked panel, from which every window is cut."""
 
-    # Every label of time that was given, the steps that are not excluded, and their data.
-    times: NDArray[Any]
+    request: Request
+    # The densities or counts as they were given, unchecked, with their excluded years.
+    given: xr.DataArray | xr.Dataset
+    # The steps that are not excluded, and their data.
     present: Steps
     data: xr.DataArray | xr.Dataset
     # The present steps that are shocks. They are not fitted to, but they are observed.
-    shocks: Steps = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    half_life: float = 1.0
-    # Whether whole curves of the densities may be missing.
-    is_ragged: bool = False
+    shocks: Steps
     # The clr or the ANOVA of the whole panel, if the user has made it.
-    ratios: xr.DataArray | None = None
-    fit: xr.Dataset | None = None
+    begun: xr.DataArray | xr.Dataset | None = None
 
     @classmethod
-    def of(cls, given: xr.DataArray | xr.Dataset, out: LeftOut, errors: FitErrors) -> "Training":
-        """From `fit_input`. Excluded years may hold anything, so they go unchecked."""
-        option.choice("errors", errors, ("raise", "skip", "fill"))
+    def of(
+        cls, source: object, request: Request, begun: xr.DataArray | xr.Dataset | None = None
+    ) -> "Training":
+        """Excluded years may hold anything, so they go unchecked."""
+        masses = None if begun is None else resume.masses_behind(begun)
+        given = _labelled(source) if masses is None else heights(masses, roles_of(masses))
         roles = roles_of(template_of(given))
-        times, present = given[roles.time].to_numpy(), np.flatnonzero(~out.excluded)
+        times = given[roles.time].to_numpy()
+        excluded, shocks = request.left_out(times, roles, has_pandemic=begun is None)
+        present, left_out = np.flatnonzero(~excluded), times[excluded | shocks]
+        if begun is not None and (left_out.size or request.shock_rule == "auto"):
+            resume.check_years_left_out(begun, left_out)
+        if masses is not None and not left_out.size:
+            return cls(request, given, present, masses, np.flatnonzero(shocks), begun)
         require_years(times[present], roles)
-        data = given.isel({roles.time: present}) if out.excluded.any() else given
-        fills = errors == "fill"
-        checks: Literal["raise", "skip"] = "skip" if errors == "skip" else "raise"
-        if isinstance(data, xr.Dataset):
-            data = screened_counts(data, errors=checks, may_be_empty=fills)
-        else:
-            data = densities(data, errors=checks, fitting=True, ragged=fills)
-        if fills:
-            name_empty_populations(template_of(data), roles)
-        return cls(times, present, data, np.flatnonzero(out.shocks), out.half_life, fills)
+        data = given.isel({roles.time: present}) if excluded.any() else given
+        return cls(request, given, present, _checked(data, request.errors), np.flatnonzero(shocks))
 
     def with_shocks(self, shocks: Steps) -> "Training":
         if np.array_equal(shocks, self.shocks):
             return self
-        return replace(self, shocks=shocks, ratios=None, fit=None)
+        return replace(self, shocks=shocks, begun=None)
+
+    @cached_property
+    def times(self) -> NDArray[Any]:
+        """Every label of time that was given."""
+        return self.given[self.roles.time].to_numpy()
+
+    @property
+    def is_ragged(self) -> bool:
+        """Whether whole curves of the densities may be missing."""
+        return self.request.errors == "fill"
 
     @property
     def template(self) -> xr.DataArray:
@@ -117,14 +118,10 @@ class Training:
     def whole(self) -> Span:
         return Span(0, self.times.size - 1)
 
-    @property
-    def left_out(self) -> dict[str, Any]:
-        """What a result records of the years that were not fitted to."""
-        excluded = np.delete(self.times, self.present)
-        fields: dict[str, Any] = {"exclude_years": excluded} if excluded.size else {}
-        if self.shocks.size:
-            fields |= {"shock_years": self.times[self.shocks], "shock_half_life": self.half_life}
-        return fields
+    def left_out(self, ahead: Sequence[Any] = ()) -> dict[str, Any]:
+        """What a result records of the years that were not fitted to, and of any `ahead`."""
+        excluded = [*np.delete(self.times, self.present), *ahead]
+        return self.request.recorded(excluded, list(self.times[self.shocks]))
 
     @cached_property
     def tables(self) -> xr.DataArray:
@@ -135,6 +132,25 @@ class Training:
     def kept(self) -> xr.DataArray:
         """The observed densities at the steps that models are fitted to."""
         return self.at(self.tables, self.steps)
+
+    @cached_property
+    def history(self) -> xr.DataArray:
+        """Every year given, closed. From counts these are the smoothed tables."""
+        roles = self.roles
+        if self.counts:
+            tables = Smoother(at_years(self.counts, self.times), as_it_was=True).tables()
+            is_present = np.isin(np.arange(self.times.size), self.present)
+            return tables.where(xr.DataArray(is_present, dims=roles.time))
+        if self.present.size == self.times.size:
+            return self.tables
+        assert isinstance(self.given, xr.DataArray)
+        unchecked, curve = self.given.drop_isel({roles.time: self.present}), [roles.support]
+        closed = apply(
+            _close_unchecked, [(unchecked, curve)], curve, widths=roles.widths(unchecked)
+        )
+        parts = [self.tables, closed]
+        options: dict[str, Any] = {"join": "exact", "coords": "minimal", "compat": "override"}
+        return xr.concat(parts, roles.time, **options).sortby(roles.time)
 
     def at(self, data: Data, steps: Steps) -> Data:
         """Something that runs along the present steps, at some of them."""
@@ -155,9 +171,9 @@ class Training:
     def windows(self, spans: Sequence[Span]) -> Windows:
         """What a model is given. Each ends on fitted steps, so no later year has shaped it."""
         slices, lags = tuple(map(self._slice, spans)), tuple(map(self.lag, spans))
-        made = (self.ratios, self.fit) if list(spans) == [self.whole] else (None, None)
+        begun = self.begun if list(spans) == [self.whole] else None
         gaps = tuple(np.delete(self.times, self.steps))
-        return Windows(self._unbroken, slices, lags, self.is_ragged, *made, gaps=gaps)
+        return Windows(self._unbroken, slices, lags, self.is_ragged, begun, gaps=gaps)
 
     def _slice(self, span: Span) -> slice:
         first, last = (self.seen(span)[[0, -1]] - self.steps[0]).tolist()
@@ -184,3 +200,28 @@ class Training:
             open_ex = apply(interpolate, inputs, history, scale="values", **options)
             filled = with_open_ex(filled, open_ex.squeeze("age"))
         return stamp_densities(filled, like=self.kept)
+
+
+def _labelled(source: object) -> xr.DataArray | xr.Dataset:
+    """Curves or counts, with labels that a model can be fitted to."""
+    if not is_counts(source):
+        return fit_labelled(source)
+    counts = labelled_counts(source)
+    fit_labelled(counts["deaths"])
+    return counts.drop_vars([name for name in RESERVED if name in counts.coords])
+
+
+def _checked(data: xr.DataArray | xr.Dataset, errors: FitErrors) -> xr.DataArray | xr.Dataset:
+    checks: Errors = "skip" if errors == "skip" else "raise"
+    if isinstance(data, xr.Dataset):
+        data = screened_counts(data, errors=checks, may_be_empty=errors == "fill")
+    else:
+        data = densities(data, errors=checks, fitting=True, ragged=errors == "fill")
+    if errors == "fill":
+        name_empty_populations(template_of(data), roles_of(template_of(data)))
+    return data
+
+
+def _close_unchecked(curves: Floats, *, widths: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return close(curves * widths)

@@ -1,7 +1,7 @@
 """Lazy life tables that can be reduced without being built.
 
-Each of their chunks is made from a small `kernels.streamed.Source`, to which untouched tables can be
-traced back.
+Each of their chunks is made from a small `kernels.streamed.Source`, to which untouched tables can
+be traced back.
 """
 
 import functools

@@ -11,7 +11,6 @@ from numpy.typing import DTypeLike
 
 from xfdens._panel.batches import in_batches
 from xfdens._panel.errors import shown
-from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.runner import block_by_block, run_kernel
 
@@ -97,7 +96,7 @@ def apply(
 
 
 def apply_summed(
-    kernel: Callable[..., Floats],
+    kernel: Callable[..., Any],
     inputs: Sequence[Input],
     output: Mapping[str, int],
     /,
@@ -105,7 +104,7 @@ def apply_summed(
 ) -> xr.DataArray:
     """The sum of what a kernel gives for each block of the first input's other dims.
 
-    The kernel sums over those axes itself, and keeps them, since its terms would outweigh the panel.
+    The kernel sums over those axes itself, and keeps them: its terms would outweigh the panel.
     The result has the dims and lengths of `output`, and no labels.
     """
     run = functools.partial(kernel, **options)

@@ -25,7 +25,7 @@ from xfdens._uncertainty.intervals import checked_levels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from xfdens._forecasting.exclusions import Times
+    from xfdens._forecasting.request import Times
 
 _USUAL_LEVELS = (80, 95)
 

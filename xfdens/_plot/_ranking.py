@@ -25,7 +25,7 @@ from xfdens._uncertainty.intervals import checked_levels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from xfdens._forecasting.exclusions import Times
+    from xfdens._forecasting.request import Times
 
 # At 0.15 inches a name, this many fill a page.
 _MOST_NAMED, _ROW_HEIGHT = 80, 0.15

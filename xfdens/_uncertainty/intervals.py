@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
-from xfdens._forecasting.job import make_job
-from xfdens._forecasting.training import FitErrors, Span, Training
+from xfdens._forecasting.forecast import future_of, opened
+from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
+from xfdens._forecasting.result import finished
+from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many, is_lazy, ordered_like, rechunk
@@ -19,7 +20,7 @@ from xfdens._panel.roles import WINDOW
 from xfdens._uncertainty.kernels import bands
 from xfdens._uncertainty.trials import Trials, run_trials, whole_trials
 from xfdens.models._lookup import ModelLike
-from xfdens.models._protocol import Model
+from xfdens.models._skeleton import Forecaster
 
 Kind: TypeAlias = Literal["pointwise", "uniform"]
 KINDS = ("pointwise", "uniform")
@@ -33,7 +34,6 @@ def forecast_interval(
     level: float | Sequence[float] = (80, 95),
     kind: Kind = "pointwise",
     noise: bool = True,
-    seed: int = 0,
     model: ModelLike | None = None,
     exclude_years: Times = (),
     include_history: bool = False,
@@ -59,8 +59,6 @@ def forecast_interval(
     noise
         Cover the curve that will be observed, with its year's sampling noise. False covers
         the underlying curve.
-    seed
-        As in `simulate`. Bounds are computed, not sampled, so every seed gives the same ones.
     include_history
         Put the given years first, with both bounds equal to the observed curves.
 
@@ -77,22 +75,27 @@ def forecast_interval(
     """
     levels, noise = checked_levels(level), option.flag("noise", noise)
     option.choice("kind", kind, KINDS)
-    option.whole("seed", seed, minimum=0)
-    left_out = Exclusions(exclude_years, shock_years, shock_half_life)
-    job = make_job(panel, h, model, left_out, include_history, errors, options)
-    trials = whole_trials(job.model, job.training)
+    request = Request(
+        h=h,
+        exclude_years=exclude_years,
+        shock_years=shock_years,
+        shock_half_life=shock_half_life,
+        errors=errors,
+        include_history=include_history,
+    )
+    fitted, training = opened(panel, model, options, request)
+    trials, future = whole_trials(fitted, training), future_of(fitted, training)
 
     recipe = {
+        "result": "forecast_interval",
         "interval": kind,
         "noise": noise,
         "calibrated_horizon": trials.schedules[0].calibrated_horizon,
     }
-    result = {"forecast": job.finish(job.future, result="forecast_interval", **recipe)}
-    both = _bounds(
-        without_open_ex(job.future).expand_dims(WINDOW), trials, levels, kind, noise=noise
-    )
+    result = {"forecast": finished(future, fitted, training, **recipe)}
+    both = _bounds(without_open_ex(future).expand_dims(WINDOW), trials, levels, kind, noise=noise)
     for name, bound in both.items():
-        bound = job.finish(bound.squeeze(WINDOW), result="forecast_interval", **recipe)
+        bound = finished(bound.squeeze(WINDOW), fitted, training, **recipe)
         title, fields = f"{name} bound of {bound.long_name}", recorded(bound).recipe.fields
         result[name] = stamp(bound, "bound", name=name, long_name=title, like=bound, **fields)
     return xr.Dataset(result)
@@ -112,7 +115,7 @@ def checked_levels(level: object) -> NDArray[Any]:
 
 
 def window_bounds(
-    models: Sequence[Model],
+    models: Sequence[Forecaster],
     training: Training,
     spans: Sequence[Span],
     forecasts: Sequence[xr.DataArray],

@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from xfdens._forecasting.exclusions import Exclusions, ShockTimes, Times
-from xfdens._forecasting.job import make_job
-from xfdens._forecasting.training import FitErrors
+from xfdens._forecasting.forecast import future_of, opened
+from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
+from xfdens._forecasting.result import finished
 from xfdens._lifetable.deferred import deferred
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import option
@@ -85,19 +85,26 @@ def simulate(
     """
     draws = option.draws(draws)
     seed, noise = option.whole("seed", seed, minimum=0), option.flag("noise", noise)
-    left_out = Exclusions(exclude_years, shock_years, shock_half_life)
-    job = make_job(panel, h, model, left_out, include_history, errors, options)
-    trials = whole_trials(job.model, job.training)
+    request = Request(
+        h=h,
+        exclude_years=exclude_years,
+        shock_years=shock_years,
+        shock_half_life=shock_half_life,
+        errors=errors,
+        include_history=include_history,
+    )
+    fitted, training = opened(panel, model, options, request)
+    trials, future = whole_trials(fitted, training), future_of(fitted, training)
 
     time, age = trials.roles.history
-    years = job.h + job.include_history * job.training.times.size
-    year_bytes = 8 * draws * job.future.sizes[age]
+    years = request.h + request.include_history * training.times.size
+    year_bytes = 8 * draws * future.sizes[age]
     # Years are split only if one population alone is too large.
     chunks = {age: -1, time: max(int(2 * CHUNK_BYTES // year_bytes), 1)}
-    future = rechunk(job.future, chunks | _chunks(job.future, trials.roles, year_bytes * years))
+    future = rechunk(future, chunks | _chunks(future, trials.roles, year_bytes * years))
     drawn = _paths(future, trials, draws=draws, noise=noise, seed=seed)
     horizon = trials.schedules[0].calibrated_horizon
-    return job.finish(drawn, noise=noise, seed=seed, calibrated_horizon=horizon)
+    return finished(drawn, fitted, training, noise=noise, seed=seed, calibrated_horizon=horizon)
 
 
 def _chunks(future: xr.DataArray, roles: Roles, population_bytes: int) -> dict[str, int]:

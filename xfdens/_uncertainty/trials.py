@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xfdens._forecasting.seam import run
+from xfdens._forecasting.run import run
 from xfdens._forecasting.training import Span, Steps, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, apply_many, is_lazy
@@ -22,7 +22,7 @@ from xfdens._uncertainty.kernels.schedule import LEADS, ORIGINS, ROWS, SINGLE, S
 from xfdens._uncertainty.kernels.support import Support
 from xfdens._uncertainty.targets import PLAUSIBLE, TARGET, Targets, targets_of
 from xfdens.models._lookup import model_name
-from xfdens.models._protocol import Model
+from xfdens.models._skeleton import Forecaster
 
 # Private names, since any other dim of the panel may label populations.
 LEAD, ROW, KNOT, _FIT = "_lead", "_row", "_knot", "_fit"
@@ -112,7 +112,7 @@ class Trials:
 
 
 def run_trials(
-    models: Sequence[Model], training: Training, spans: Sequence[Span]
+    models: Sequence[Forecaster], training: Training, spans: Sequence[Span]
 ) -> Iterator[list[Trials]]:
     """Each model's trials of the spans in order, a group at a time.
 
@@ -135,7 +135,7 @@ def run_trials(
         yield [Trials(targets, forecasts, schedules, knots, training) for forecasts in each]
 
 
-def whole_trials(model: Model, training: Training) -> Trials:
+def whole_trials(model: Forecaster, training: Training) -> Trials:
     ((trials,),) = run_trials([model], training, [training.whole])
     return trials
 
@@ -159,9 +159,10 @@ def _fits(group: dict[Span, list[Span]]) -> list[Span]:
     return sorted({fit for fits in group.values() for fit in fits})
 
 
-def _refitted(models: Sequence[Model], training: Training, spans: list[Span]) -> list[xr.DataArray]:
-    # An assumption about the future, such as a long-term rate, was never a forecast of the past.
-    tried = [model._for_trials() if hasattr(model, "_for_trials") else model for model in models]
+def _refitted(
+    models: Sequence[Forecaster], training: Training, spans: list[Span]
+) -> list[xr.DataArray]:
+    tried = [model._for_trials() for model in models]
     try:
         results = run(tried, training, spans, LEADS)
     except FdensError as error:

@@ -13,8 +13,7 @@ from xfdens._timeseries.kernels import arima
 from xfdens.models._kernels.logratio import inverse_clr
 from xfdens.models._kernels.transforms import Clr
 from xfdens.models._windows import Windows
-from xfdens.models._zero_counts import Zeros, check_zeros
-from xfdens.models._zeros import refusing_zeros
+from xfdens.models._zeros import Zeros, check_zeros
 
 Transform: TypeAlias = Literal["clr"] | None
 
@@ -62,9 +61,9 @@ def curves_of(windows: Windows, transform: Transform, zeros: Zeros) -> tuple[Inp
     history = windows.roles.history
     if not transform:
         return (windows.densities, history), None
-    if windows.ratios is not None:
-        return (windows.ratios, history), None
-    return (refusing_zeros(windows, zeros).densities, history), Clr(zeros)
+    if isinstance(windows.begun, xr.DataArray):
+        return (windows.begun, history), None
+    return (windows.densities, history), Clr(zeros)
 
 
 def arima_orders(series: xr.DataArray, time: str, engine: Engine) -> dict[str, xr.DataArray]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,6 @@ from xfdens._panel.kernels import Floats, Positions
 from xfdens._panel.populations import label_order
 from xfdens._timeseries.engines import Engine, extrapolate
 from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
-from xfdens.models._built_in import BuiltIn
 from xfdens.models._kernels.covariance import gram_matrix
 from xfdens.models._kernels.eigen import leading_eigenpairs
 from xfdens.models._kernels.factors import (
@@ -24,8 +23,9 @@ from xfdens.models._kernels.factors import (
     nested_subpanels,
     spline_basis,
 )
+from xfdens.models._skeleton import Forecaster, Needs
 from xfdens.models._windows import AHEAD, OTHER_STEP, STEP, Windows
-from xfdens.models._zero_counts import Zeros
+from xfdens.models._zeros import Zeros
 
 # A remainder below this share of its coefficient is rounding error, not a series to model.
 _ROUNDING = 1e-10
@@ -38,7 +38,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorModel(BuiltIn):
+class FactorModel(Forecaster):
     """Factors that all states share, on a spline basis, for each sex.
 
     This is the model of Tavakoli, Nisol and Hallin (2023). The factors and each state's
@@ -69,14 +69,15 @@ class FactorModel(BuiltIn):
     engine: Engine = "arima"
     zeros: Zeros = "half_min"
 
-    _holds_windows: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         check_fields(self.transform, self.engine, self.zeros)
         if self.factors is not None:
             option.whole("factors", self.factors)
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+    def _needs(self) -> Needs:
+        return Needs(zeros=self.zeros if self.transform else None, holds_windows=True)
+
+    def _forecast(self, windows: Windows, h: int) -> xr.DataArray:
         (inputs, options), (time, age) = self._fit(windows), windows.roles.history
         ahead, sizes = ["component", AHEAD], {AHEAD: h}
         (future,) = windows.apply(

@@ -1,15 +1,12 @@
 """The actuaries' standard."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from xfdens._lifetable.kernels.hazards import to_deaths
 from xfdens._panel import option
-from xfdens._panel.blocks import apply_many
-from xfdens._panel.kernels import Floats, Positions
-from xfdens.models._built_in import BuiltIn, shows_a_drift
+from xfdens._panel.kernels import Floats
 from xfdens.models._jump_off import JumpOff, check_jump_off
 from xfdens.models._kernels.lee_carter import (
     continued,
@@ -18,13 +15,22 @@ from xfdens.models._kernels.lee_carter import (
     last_residual,
     log_hazards,
 )
-from xfdens.models._windows import Windows
-from xfdens.models._zero_counts import Zeros, check_zeros, without_zeros
-from xfdens.models._zeros import refusing_zeros
+from xfdens.models._skeleton import POINT, Forecaster, History, Needs, Parts
+from xfdens.models._windows import STEP
+from xfdens.models._zeros import Zeros, check_zeros
+
+# A drift that has its own size at each age cannot be told from two years' noise.
+FEWEST_FOR_A_DRIFT = 3
+PARTS = {
+    "fitted": (STEP, POINT),
+    "age_effect": (POINT,),
+    "loading": (POINT,),
+    "period_index": (STEP,),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
-class LeeCarter(BuiltIn):
+class LeeCarter(Forecaster):
     """Lee and Carter's (1992) model for each population: one index of log hazards, with a drift.
 
     `log hazard = a[x] + b[x] k[t]`, where `b` and `k` are the first singular pair.
@@ -55,40 +61,22 @@ class LeeCarter(BuiltIn):
         check_jump_off(self.jump_off)
         option.flag("restrain", self.restrain)
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        windows.require_mortality("LeeCarter")
-        windows = refusing_zeros(windows, self.zeros)
-        ages = windows.template["age"].to_numpy().astype(np.float64)
-        return windows.each(_lee_carter, h, ages=ages, **asdict(self))
+    def _needs(self) -> Needs:
+        return Needs(mortality=True, steps=FEWEST_FOR_A_DRIFT, zeros=self.zeros)
 
-    def _can_fit(self, steps: Positions) -> bool:
-        return shows_a_drift(steps)
+    def _ahead(self, history: History, h: int) -> Floats:
+        logs = log_hazards(history.curves, self.zeros)
+        fit = decompose(logs)
+        future = continued([(fit, drifting)], h, history.points, self.restrain)
+        if self.jump_off == "observed":
+            future += last_residual(history.curves, logs, fit.at(fit.period))
+        return to_deaths(np.exp(future))
 
-    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
-        window.require_mortality("LeeCarter")
-        time, age = history = window.roles.history
-        dims = {
-            "fitted": [time, age],
-            "age_effect": [age],
-            "loading": [age],
-            "period_index": [time],
-        }
-        inputs = [(without_zeros(window.densities, self.zeros), history)]
-        parts = apply_many(_described, inputs, list(dims.values()), zeros=self.zeros)
-        return dict(zip(dims, parts, strict=True))
+    def _parts(self) -> Parts:
+        return Parts(PARTS)
 
-
-def _lee_carter(
-    history: Floats, *, h: int, ages: Floats, zeros: Zeros, jump_off: JumpOff, restrain: bool
-) -> Floats:
-    logs = log_hazards(history, zeros)
-    fit = decompose(logs)
-    future = continued([(fit, drifting)], h, ages, restrain)
-    if jump_off == "observed":
-        future += last_residual(history, logs, fit.at(fit.period))
-    return to_deaths(np.exp(future))
-
-
-def _described(history: Floats, *, zeros: Zeros) -> tuple[Floats, ...]:
-    fit = decompose(log_hazards(history, zeros))
-    return to_deaths(np.exp(fit.at(fit.period))), *fit.described()
+    def _describe(self, history: History) -> dict[str, Floats]:
+        fit = decompose(log_hazards(history.curves, self.zeros))
+        return dict(
+            zip(PARTS, (to_deaths(np.exp(fit.at(fit.period))), *fit.described()), strict=True)
+        )

@@ -1,17 +1,14 @@
 """Lee-Carter for populations that move together."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens._panel import option
-from xfdens._panel.blocks import Input
-from xfdens._panel.kernels import Floats, Positions, close
-from xfdens.models._built_in import BuiltIn, shows_a_drift
+from xfdens._panel.kernels import Floats, close
 from xfdens.models._jump_off import JumpOff, check_jump_off
-from xfdens.models._kernels.autoregression import fit_autoregression
+from xfdens.models._kernels.autoregression import coefficients, reverting
 from xfdens.models._kernels.lee_carter import (
     Decomposition,
     continued,
@@ -20,11 +17,13 @@ from xfdens.models._kernels.lee_carter import (
     last_residual,
     log_hazards,
 )
-from xfdens.models._windows import STEP, Windows
+from xfdens.models._lee_carter import FEWEST_FOR_A_DRIFT, PARTS
+from xfdens.models._skeleton import POINT, Forecaster, History, Needs, Parts
+from xfdens.models._windows import STEP
 
 
 @dataclass(frozen=True, kw_only=True)
-class LiLee(BuiltIn):
+class LiLee(Forecaster):
     """Li and Lee's (2005) coherent model: a common trend, from which no population drifts away.
 
     `log hazard = a[x, i] + B[x] K[t] + b[x, i] k[t, i]`. `B` and `K` are Lee-Carter's for the
@@ -50,80 +49,47 @@ class LiLee(BuiltIn):
         check_jump_off(self.jump_off)
         option.flag("restrain", self.restrain)
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        pool, ages = _pool_of(windows), windows.template["age"].to_numpy().astype(np.float64)
-        return windows.each(_li_lee, h, pool, ages=ages, **asdict(self))
+    def _needs(self) -> Needs:
+        return Needs(mortality=True, sums=2, steps=FEWEST_FOR_A_DRIFT)
 
-    def _can_fit(self, steps: Positions) -> bool:
-        return shows_a_drift(steps)
+    def _terms(self, history: History) -> Floats:
+        """Weighted hazards and their weights; or the deaths of life tables, with no weights."""
+        curves = history.curves
+        if history.exposure is None:
+            return np.stack([curves, 0 * curves], axis=-3)
+        # Weights that are the same in all years keep a late starter from making a step in the
+        # pool. The one person-year serves the ages that nobody reaches.
+        weights = (history.exposure[..., None, :] + 1) * np.isfinite(curves)
+        hazards = np.insert(to_hazards(curves), curves.shape[-1] - 1, 0, axis=-1)
+        return np.stack([weights * hazards, weights], axis=-3)
 
-    def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
-        age = window.roles.support
-        dims = {"fitted": [STEP, age], "age_effect": [age], "loading": [age]}
-        dims |= {"period_index": [STEP], "autoregression": []}
-        inputs = [(window.densities, window.roles.history), _pool_of(window)]
-        found = dict(zip(dims, window.apply(_described, inputs, list(dims.values())), strict=True))
-        loading, index = window.apply(_common_trend, inputs[1:], [[age], [STEP]])
-        return window.alone(found | {"common_loading": loading, "common_index": index})
+    def _ahead(self, history: History, h: int) -> Floats:
+        logs, fitted, common, own = _fit(history)
+        terms = [(common, drifting), (own, reverting)]
+        future = continued(terms, h, history.points, self.restrain)
+        if self.jump_off == "observed":
+            future += last_residual(history.curves, logs, fitted)
+        return to_deaths(np.exp(future))
 
+    def _parts(self) -> Parts:
+        common = {"common_loading": (POINT,), "common_index": (STEP,)}
+        return Parts({**PARTS, "autoregression": ()}, common)
 
-def _pool_of(windows: Windows) -> Input:
-    """The deaths of all the populations together. No year's pool uses another window."""
-    windows.require_mortality("LiLee")
-    panel, (_, age) = windows.densities, windows.roles.history
-    populations, history = windows.roles.populations(panel), windows.roles.history
-    if (counted := windows.smoothed_from) is None:
-        return panel.sum(populations), history
-    # Weights that are the same in all years keep a late starter from making a step in the pool.
-    (exposure,) = counted.apply(np.nansum, [(counted.data["exposure"], history)], [[age]], axis=-2)
-    parts = windows.apply(_weighted, [(panel, history), (exposure, [age])], [[STEP, age]] * 2)
-    totals = [(part.sum(populations), [STEP, age]) for part in parts]
-    return windows.apply(_pool, totals, [[STEP, age]])[0], [STEP, age]
-
-
-def _weighted(history: Floats, exposure: Floats) -> tuple[Floats, Floats]:
-    # The one person-year serves the ages that nobody reaches.
-    weights = (exposure[..., None, :] + 1) * np.isfinite(history)
-    return weights * np.insert(to_hazards(history), history.shape[-1] - 1, 0, axis=-1), weights
+    def _describe(self, history: History) -> dict[str, Floats]:
+        _, fitted, common, own = _fit(history)
+        found = dict(zip(PARTS, (to_deaths(np.exp(fitted)), *own.described()), strict=True))
+        found["autoregression"] = coefficients(own.period[..., 0, :]) + 0 * own.level[..., 0, 0]
+        _, found["common_loading"], found["common_index"] = common.described()
+        return found
 
 
-def _pool(hazards: Floats, weights: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):
-        return to_deaths((hazards / weights)[..., :-1])
-
-
-def _common(pool: Floats) -> Decomposition:
-    return decompose(log_hazards(close(pool), "half_min"))
-
-
-def _fit(history: Floats, pool: Floats) -> tuple[Floats, Floats, Decomposition, Decomposition]:
+def _fit(history: History) -> tuple[Floats, Floats, Decomposition, Decomposition]:
     """The log hazards, their fit, the common part and each population's own."""
-    logs, common = log_hazards(history, "half_min"), _common(pool)
-    common = common._replace(level=np.zeros(1))
+    pool, weights = history.sums
+    if history.exposure is not None:
+        with np.errstate(invalid="ignore"):
+            pool = to_deaths((pool / weights)[..., :-1])
+    common = decompose(log_hazards(close(pool), "half_min"))._replace(level=np.zeros((1, 1)))
+    logs = log_hazards(history.curves, "half_min")
     own = decompose(logs - common.at(common.period))
     return logs, common.at(common.period) + own.at(own.period), common, own
-
-
-def _li_lee(
-    history: Floats, pool: Floats, *, h: int, ages: Floats, jump_off: JumpOff, restrain: bool
-) -> Floats:
-    logs, fitted, common, own = _fit(history, pool)
-    future = continued([(common, drifting), (own, _reverting)], h, ages, restrain)
-    if jump_off == "observed":
-        future += last_residual(history, logs, fitted)
-    return to_deaths(np.exp(future))
-
-
-def _reverting(index: Floats, h: int) -> Floats:
-    return np.apply_along_axis(lambda k: fit_autoregression(k).ahead(k[-1], h), -1, index)
-
-
-def _described(history: Floats, pool: Floats) -> tuple[Floats, ...]:
-    _, fitted, _, own = _fit(history, pool)
-    coefficients = np.apply_along_axis(lambda k: fit_autoregression(k).coefficient, -1, own.period)
-    coefficients = np.where(np.isnan(history[..., 0, 0]), np.nan, coefficients[..., 0])
-    return to_deaths(np.exp(fitted)), *own.described(), coefficients
-
-
-def _common_trend(pool: Floats) -> tuple[Floats, Floats]:
-    return _common(pool).described()[1:]

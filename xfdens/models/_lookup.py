@@ -11,6 +11,7 @@ from xfdens.models._actuarial.cbd import CBD
 from xfdens.models._actuarial.m7 import M7
 from xfdens.models._actuarial.plat import Plat
 from xfdens.models._actuarial.poisson_lee_carter import PoissonLeeCarter
+from xfdens.models._adapter import Adapter
 from xfdens.models._factor_model import FactorModel
 from xfdens.models._lee_carter import LeeCarter
 from xfdens.models._li_lee import LiLee
@@ -19,6 +20,7 @@ from xfdens.models._naive import Naive
 from xfdens.models._paper.model import FunctionalAnova
 from xfdens.models._pooled.model import Pooled
 from xfdens.models._protocol import Model
+from xfdens.models._skeleton import Forecaster
 from xfdens.models._two_stage_fpca import TwoStageFPCA
 
 ModelLike: TypeAlias = str | Model
@@ -50,7 +52,7 @@ def default_name(options: Iterable[str] = (), method: str | None = None) -> str:
     return "fmp" if method == "median" else "fm"
 
 
-def resolve(model: object, options: Mapping[str, Any] | None = None) -> Model:
+def resolve(model: object, options: Mapping[str, Any] | None = None) -> Forecaster:
     """The model that a name and its options stand for, or the instance given."""
     options = options or {}
     if isinstance(model, str):
@@ -61,7 +63,7 @@ def resolve(model: object, options: Mapping[str, Any] | None = None) -> Model:
                 f"Unknown option {listing(unknown)} for the model {model!r}, which takes "
                 f"{', '.join(fields) or 'none'}."
             )
-        named: Model = dataclasses.replace(NAMED[model], **options)
+        named: Forecaster = dataclasses.replace(NAMED[model], **options)
         return named
     if isinstance(model, type):
         raise FdensError(f"The model is a class. Pass an instance: {model.__name__}().")
@@ -75,10 +77,12 @@ def resolve(model: object, options: Mapping[str, Any] | None = None) -> Model:
             f"The option {listing(options)} cannot change a model instance. Set it when you make "
             "the instance, or give the model's name."
         )
-    return model
+    # A subclass that has its own `forecast` is a user's model too.
+    is_ours = isinstance(model, Forecaster) and type(model).forecast is Forecaster.forecast
+    return model if isinstance(model, Forecaster) and is_ours else Adapter(model)
 
 
-def resolve_all(models: ModelsLike) -> dict[str, Model]:
+def resolve_all(models: ModelsLike) -> dict[str, Forecaster]:
     """Models by label, from one model, several, or a mapping."""
     if isinstance(models, Mapping):
         pairs = [(str(label), resolve(model)) for label, model in models.items()]
@@ -95,7 +99,7 @@ def resolve_all(models: ModelsLike) -> dict[str, Model]:
     return dict(pairs)
 
 
-def model_name(model: Model) -> str:
+def model_name(model: Forecaster) -> str:
     """A built-in model's name, with any fields that differ from it; otherwise the class's name."""
     candidates = [
         (name, _changes(model, named))
@@ -103,7 +107,7 @@ def model_name(model: Model) -> str:
         if type(model) is type(named)
     ]
     if not candidates:
-        return type(model).__name__
+        return model._name()
     name, changes = min(candidates, key=lambda candidate: len(candidate[1]))
     return f"{name}({', '.join(changes)})" if changes else name
 

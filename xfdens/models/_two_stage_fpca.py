@@ -1,7 +1,7 @@
 """Two-stage functional principal components."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,10 +11,10 @@ from xfdens._panel.blocks import Input
 from xfdens._panel.kernels import Floats
 from xfdens._timeseries.engines import Engine, extrapolate
 from xfdens.models._anomalies import Scale, Transform, arima_orders, check_fields, curves_of
-from xfdens.models._built_in import BuiltIn
 from xfdens.models._kernels.covariance import flat_top, gram_matrix, leading_mixtures
+from xfdens.models._skeleton import Forecaster, Needs
 from xfdens.models._windows import AHEAD, OTHER_STEP, STEP, Windows
-from xfdens.models._zero_counts import Zeros
+from xfdens.models._zeros import Zeros
 
 _LAGS = 5
 
@@ -30,7 +30,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TwoStageFPCA(BuiltIn):
+class TwoStageFPCA(Forecaster):
     """Principal components within each state, then factors across states, for each sex.
 
     This is the model of Gao, Shang and Yang (2019).
@@ -63,14 +63,15 @@ class TwoStageFPCA(BuiltIn):
     engine: Engine = "arima"
     zeros: Zeros = "half_min"
 
-    _holds_windows: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         check_fields(self.transform, self.engine, self.zeros)
         option.whole("components", self.components)
         option.whole("factors", self.factors)
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+    def _needs(self) -> Needs:
+        return Needs(zeros=self.zeros if self.transform else None, holds_windows=True)
+
+    def _forecast(self, windows: Windows, h: int) -> xr.DataArray:
         fit, dims = self._fit(windows), ["component", "_factor", AHEAD]
         (future,) = windows.apply(
             extrapolate, [fit.factors], [dims], sizes={AHEAD: h}, h=h, engine=self.engine

@@ -1,7 +1,7 @@
-"""The training windows that a built-in model is handed, and what its windows and models share."""
+"""The training windows that a model is handed, and what its windows and models share."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,22 +9,23 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._panel.blocks import Input, apply_many
+from xfdens._panel.blocks import Input, apply_many, apply_summed
 from xfdens._panel.counts import template_of
-from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, end_to_end
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW, Roles
-from xfdens._panel.values import grid_widths, require_mortality
+from xfdens._panel.values import grid_widths
 from xfdens._smoothing.fill import filled
 from xfdens._smoothing.smoother import Smoother
 from xfdens.models._kernels.transforms import Transform
 from xfdens.models._kernels.windows import each_window
+from xfdens.models._zeros import without_zeros
 
 Result = TypeVar("Result")
 
 # Dims that count a window's own steps, and the steps after it.
 STEP, OTHER_STEP, AHEAD = "_step", "_other_step", "_ahead"
+_STEPS = (STEP, OTHER_STEP)
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ class Windows:
     # Whether whole curves of the densities may be missing.
     is_ragged: bool = False
     # The clr or the ANOVA of a lone window, if the user has made that.
-    ratios: xr.DataArray | None = None
-    fit: xr.Dataset | None = None
+    begun: xr.DataArray | xr.Dataset | None = None
     # The windows of counts, if these are their smoothed tables.
     smoothed_from: "Windows | None" = None
     # The labels of time whose curves are interpolated, since they were excluded or are shocks.
@@ -63,7 +63,7 @@ class Windows:
 
     @property
     def densities(self) -> xr.DataArray:
-        """The curves. A model gets counts in their place only if it `_takes_counts`."""
+        """The curves. A model gets counts in their place only if its `Needs` say so."""
         assert isinstance(self.data, xr.DataArray)
         return self.data
 
@@ -74,6 +74,10 @@ class Windows:
     @cached_property
     def roles(self) -> Roles:
         return roles_of(self.template)
+
+    @property
+    def ages(self) -> Floats:
+        return np.asarray(self.template[self.roles.support], dtype=np.float64)
 
     @property
     def is_known(self) -> NDArray[np.bool_]:
@@ -103,14 +107,17 @@ class Windows:
         result: Result = self._shared[step, options]
         return result
 
-    def each(
-        self, kernel: Callable[..., Floats], h: int, *extra: Input, **options: Any
-    ) -> xr.DataArray:
-        """The curves that `kernel(history, *extra, h=h, **options)` forecasts from each window."""
-        time, support = history = self.roles.history
-        inputs = [(self.densities, history), *extra]
-        (future,) = self.apply(kernel, inputs, [[AHEAD, support]], sizes={AHEAD: h}, h=h, **options)
-        return future.rename({AHEAD: time})
+    def refusing_zeros(self) -> "Windows":
+        """The windows, which raise on a zero. One in a year that none of them holds may stay."""
+        panel, is_used = self.densities, np.zeros(self.template.sizes[self.roles.time], dtype=bool)
+        is_used[np.r_[self.slices]] = True
+        checked = without_zeros(panel.where(xr.Variable(self.roles.time, is_used)), "raise")
+        return replace(self, data=checked.assign_attrs(panel.attrs))
+
+    def exposures(self) -> xr.DataArray:
+        """Each window's person-years by age."""
+        inputs = [(self.data["exposure"], self.roles.history)]
+        return self.apply(np.nansum, inputs, [[self.roles.support]], axis=-2)[0]
 
     def apply(
         self,
@@ -128,24 +135,27 @@ class Windows:
         An input along time is cut to the window, and the first one takes the `transform`. Results
         lie along `WINDOW`, padded with zeros, and can be inputs in turn.
         """
-        time, steps = self.roles.time, (STEP, OTHER_STEP)
-        new = {WINDOW: len(self.slices), **dict.fromkeys(steps, max(self.lengths)), **(sizes or {})}
+        new = {
+            WINDOW: len(self.slices),
+            **dict.fromkeys(_STEPS, max(self.lengths)),
+            **(sizes or {}),
+        }
         known = {dim: size for array, _ in inputs for dim, size in array.sizes.items()} | new
-        whole = [(array, [WINDOW] * (WINDOW in array.dims) + [*dims]) for array, dims in inputs]
-        kinds = {WINDOW: "window", time: "time"} | dict.fromkeys(steps, "step")
-        return apply_many(
-            each_window,
-            whole,
-            [[WINDOW, *dims] for dims in outputs],
-            sizes=new,
-            step=kernel,
-            options=options,
-            slices=self.slices,
-            axes=[[kinds.get(dim) for dim in dims] for _, dims in whole],
-            shapes=[[known[dim] for dim in dims] for dims in outputs],
-            transform=transform,
-            widths=grid_widths(self.template),
-        )
+        shapes = [[known[dim] for dim in dims] for dims in outputs]
+        whole, loop = self._loop(kernel, inputs, shapes, transform, options)
+        return apply_many(each_window, whole, [[WINDOW, *d] for d in outputs], sizes=new, **loop)
+
+    def summed(
+        self,
+        kernel: Callable[..., Floats],
+        inputs: Sequence[Input],
+        output: Mapping[str, int],
+        /,
+        **options: Any,
+    ) -> xr.DataArray:
+        """As `apply`, for a kernel that sums over its populations as `apply_summed` asks."""
+        whole, loop = self._loop(kernel, inputs, [list(output.values())], None, options)
+        return apply_summed(each_window, whole, {WINDOW: len(self.slices), **output}, **loop)
 
     def alone(self, results: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
         """Results of `apply` for a lone window, along the panel's own time."""
@@ -155,18 +165,26 @@ class Windows:
             name: part.rename(time) if STEP in part.dims else part for name, part in bare.items()
         }
 
-    def require_counts(self, model: str) -> xr.Dataset:
-        self.require_mortality(model)
-        if self.counts is None:
-            raise FdensError(
-                f"The model {model} is fitted to counts, and this is a panel of densities. Get "
-                "counts from xfdens.read_counts, or as xarray.Dataset({'deaths': ..., "
-                "'exposure': ...})."
-            )
-        return self.counts
-
-    def require_mortality(self, model: str) -> None:
-        require_mortality(self.roles, f"The model {model}")
+    def _loop(
+        self,
+        kernel: Callable[..., Any],
+        inputs: Sequence[Input],
+        shapes: Sequence[Sequence[int]],
+        transform: Transform | None,
+        options: Mapping[str, Any],
+    ) -> tuple[list[Input], dict[str, Any]]:
+        """The inputs and the options of `each_window`."""
+        whole: list[Input] = [(a, [WINDOW] * (WINDOW in a.dims) + [*dims]) for a, dims in inputs]
+        kinds = {WINDOW: "window", self.roles.time: "time"} | dict.fromkeys(_STEPS, "step")
+        return whole, {
+            "step": kernel,
+            "options": options,
+            "slices": self.slices,
+            "axes": [[kinds.get(dim) for dim in dims] for _, dims in whole],
+            "shapes": shapes,
+            "transform": transform,
+            "widths": grid_widths(self.template),
+        }
 
 
 def _made_whole(windows: Windows) -> Windows:

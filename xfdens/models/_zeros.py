@@ -1,21 +1,40 @@
-"""The option `zeros="raise"`, for a model that takes many windows at once."""
+"""The option `zeros`, of the steps and models that take logarithms."""
 
-import dataclasses
+from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from xfdens.models._windows import Windows
-from xfdens.models._zero_counts import Zeros, without_zeros
+from xfdens._panel import option
+from xfdens._panel.blocks import apply, label_inputs
+from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats, faults
+from xfdens._panel.record import roles_of
+
+Zeros: TypeAlias = Literal["half_min", "raise"] | float
 
 
-def refusing_zeros(windows: Windows, zeros: Zeros) -> Windows:
-    """The windows, which raise on a zero if asked to. One in a year that none holds may stay."""
+def check_zeros(zeros: object) -> None:
+    if isinstance(zeros, str):
+        option.choice("zeros", zeros, ("half_min", "raise"))
+    else:
+        option.positive("zeros, as a pseudo-count,", zeros)
+
+
+def without_zeros(panel: xr.DataArray, zeros: Zeros) -> xr.DataArray:
+    """The panel, which raises on a zero if `zeros` is "raise"."""
     if zeros != "raise":
-        return windows
-    panel, time = windows.densities, windows.roles.time
-    is_used = np.zeros(panel.sizes[time], dtype=bool)
-    for steps in windows.slices:
-        is_used[steps] = True
-    checked = without_zeros(panel.where(xr.Variable(time, is_used)), zeros)
-    return dataclasses.replace(windows, data=checked.assign_attrs(panel.attrs))
+        return panel
+    support = roles_of(panel).support
+    inputs = [(panel, [support]), *label_inputs(panel, [support])]
+    return apply(_refuse_zeros, inputs, [support], dim=support, ages=panel[support].to_numpy())
+
+
+def _refuse_zeros(curves: Floats, *labels: Floats, dim: str, ages: Floats) -> Floats:
+    if (curves == 0).any():
+        *index, age = np.argwhere(curves == 0)[0]
+        raise FdensError(
+            f"A zero at {dim} {ages[age]:g}, for {faults.locate(index, curves.shape[:-1], labels)},"
+            " has no logarithm. Use zeros='half_min', or give a pseudo-count."
+        )
+    return curves

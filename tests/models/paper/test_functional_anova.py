@@ -110,7 +110,7 @@ def test_each_window_is_forecast_to_the_bit_as_if_it_were_alone(with_zeros, name
     for origin in (2018, 2019):
         window = with_zeros.sel(year=slice(origin - 19, origin))
         fit = fit_anova(take_transform(window, model._transform), method=model.method)
-        alone = model._forecast_windows(Windows.of(window, fit=fit), 2).squeeze(WINDOW)
+        alone = model._forecast(Windows.of(window, begun=fit), 2).squeeze(WINDOW)
         alone = alone.transpose(*with_zeros.dims)
         np.testing.assert_array_equal(together.sel(origin=origin, horizon=1), alone[0])
 

@@ -25,7 +25,7 @@ _SIZES, _WEIGHTS, NOISE, _LEVEL = range(4)
 
 # What is stratified: the mean, or life expectancy, at these leads; and annuities that are bought
 # at these ages in the first year, at this interest. Figures near them gain nearly as much. Each
-# disturbs those before it a little, so the default horizon comes last.
+# disturbs those before it a little, so the default horizon and the annuities come last.
 _MEANS = (40, 25, 16, 13, 1, 2, 3, 5, 7, 10)
 _ANNUITIES, _INTEREST = (50, 80, 65), 0.03
 FIGURES = len(_MEANS) + len(_ANNUITIES)
@@ -129,9 +129,9 @@ def _effects(mean: Floats, lost: Floats, knots: Knots) -> Floats:
     support = knots.support
     effects = np.zeros((*mean.shape[:-1], _STAND_INS.size, FIGURES, knots.at.size))
     of_mean = lost if support.is_mortality else support.effects(mean) @ knots.spread.T
-    for figure, lead in enumerate(_MEANS, len(_ANNUITIES)):
+    for figure, lead in enumerate(_MEANS):
         effects[..., np.searchsorted(_STAND_INS, lead), figure, :] = of_mean
-    for figure, age in enumerate(_ANNUITIES if support.is_mortality else ()):
+    for figure, age in enumerate(_ANNUITIES if support.is_mortality else (), len(_MEANS)):
         nearest = np.abs(support.points - age + 1 - _STAND_INS[:, None]).argmin(axis=0)
         is_then = nearest == np.arange(_STAND_INS.size)[:, None]
         by_age = is_then * support.effects(mean, age, _INTEREST)[..., None, :]

@@ -13,15 +13,14 @@ from xfdens._panel.blocks import Input, apply, apply_many, is_lazy, label_inputs
 from xfdens._panel.counts import BELOW, count_inputs
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.fittable import MIN_YEARS
-from xfdens._panel.kernels import Positions
 from xfdens._panel.populations import names_where
 from xfdens._panel.roles import MORTALITY, WINDOW
 from xfdens._panel.sexes import male_share
 from xfdens.models._actuarial.kernels.fit import Predictor
 from xfdens.models._actuarial.kernels.populations import STATISTICS, describe, forecast_counts
 from xfdens.models._actuarial.kernels.projection import Setting
-from xfdens.models._built_in import BuiltIn, spans_enough
 from xfdens.models._jump_off import JumpOff, check_jump_off
+from xfdens.models._skeleton import Forecaster, Needs, Screening
 from xfdens.models._windows import Windows
 
 # Kannisto's logistic is a law of the ages from about 80 on.
@@ -30,15 +29,13 @@ _DEFAULT_AGES = (55, 89)
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountModel(BuiltIn):
+class CountModel(Forecaster):
     """A model that is fitted to each population's counts. A member states its `_predictor`."""
 
     ages: tuple[int, int] | None = _DEFAULT_AGES
     jump_off: JumpOff = "fitted"
     restrain: bool = True
 
-    _takes_counts: ClassVar[bool] = True
-    _screens_alone: ClassVar[bool] = True
     _predictor: ClassVar[Predictor]
 
     def __post_init__(self) -> None:
@@ -47,8 +44,14 @@ class CountModel(BuiltIn):
         if self.ages is not None:
             object.__setattr__(self, "ages", _age_range(self.ages))
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        counts = windows.require_counts(type(self).__name__)
+    def _needs(self) -> Needs:
+        # A drift depends on the span alone.
+        screening: Screening = "alone" if self.restrain else None
+        return Needs("counts", steps=1, screening=screening, may_decline=True)
+
+    def _forecast(self, windows: Windows, h: int) -> xr.DataArray:
+        counts = windows.counts
+        assert counts is not None
         inputs, setting = self._arguments(counts)
         years, left_out = counts["year"].to_numpy(), np.intersect1d(windows.gaps, PANDEMIC)
         ends = zip(windows.slices, windows.lags, strict=True)
@@ -68,7 +71,8 @@ class CountModel(BuiltIn):
         )
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
-        counts, predictor = window.require_counts(type(self).__name__), self._predictor
+        counts, predictor = window.counts, self._predictor
+        assert counts is not None
         inputs, setting = self._arguments(counts)
         years, middles = counts["year"].to_numpy(), setting.middles
         first, last = np.floor(middles[setting.chosen][[0, -1]]).astype(int)
@@ -97,13 +101,6 @@ class CountModel(BuiltIn):
         found["residual"].attrs["long_name"] = "deviance residual"
         has = {"age_effect": predictor.has_level, "cohort_effect": predictor.cohort_degree}
         return {name: values for name, values in found.items() if has.get(name, True)}
-
-    def _can_fit(self, steps: Positions) -> bool:
-        # A drift depends on the span alone.
-        return spans_enough(steps)
-
-    def _screens_counts(self) -> bool:
-        return self.restrain
 
     def _arguments(self, counts: xr.Dataset) -> tuple[list[Input], Setting]:
         """What both kernels take."""

@@ -46,3 +46,12 @@ def fit_autoregression(series: Floats) -> Autoregression:
     else:
         best = brentq(lambda phi: profile(phi)[0], low, high, xtol=1e-14)
     return Autoregression(float(best), float(profile(best)[1]))
+
+
+def reverting(series: Floats, h: int) -> Floats:
+    """The next `h` values of each series along the last axis."""
+    return np.apply_along_axis(lambda one: fit_autoregression(one).ahead(one[-1], h), -1, series)
+
+
+def coefficients(series: Floats) -> Floats:
+    return np.apply_along_axis(lambda one: fit_autoregression(one).coefficient, -1, series)

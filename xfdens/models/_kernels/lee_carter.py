@@ -1,6 +1,6 @@
 """Lee and Carter's decomposition of log hazards. Histories end in (year, age)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def decompose(logs: Floats) -> Decomposition:
 
 
 def continued(
-    terms: list[tuple[Decomposition, Callable[[Floats, int], Floats]]],
+    terms: Sequence[tuple[Decomposition, Callable[[Floats, int], Floats]]],
     h: int,
     ages: Floats,
     restrain: bool,

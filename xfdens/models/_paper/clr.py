@@ -21,7 +21,7 @@ from xfdens._panel.values import (
 )
 from xfdens.models._kernels import logratio
 from xfdens.models._kernels.transforms import Clr, Transform
-from xfdens.models._zero_counts import Zeros, check_zeros, without_zeros
+from xfdens.models._zeros import Zeros, check_zeros, without_zeros
 
 
 def clr(

@@ -10,20 +10,19 @@ from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import WINDOW
 from xfdens._timeseries.engines import ENGINES, Engine
-from xfdens.models._built_in import BuiltIn
 from xfdens.models._kernels.transforms import Alpha, Cdf, Clr, Transform
 from xfdens.models._paper.anova import METHODS, fit_anova, rebuild
 from xfdens.models._paper.clr import take_transform
 from xfdens.models._paper.effects import Fits, Method, fit_windows
 from xfdens.models._paper.forecast import forecast_windows
 from xfdens.models._paper.fpca import CENTERS, Center, Components, component_rule, fitted_residual
+from xfdens.models._skeleton import Forecaster, Needs
 from xfdens.models._windows import Windows
-from xfdens.models._zero_counts import Zeros, check_zeros
-from xfdens.models._zeros import refusing_zeros
+from xfdens.models._zeros import Zeros, check_zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class FunctionalAnova(BuiltIn):
+class FunctionalAnova(Forecaster):
     """Functional ANOVA of the clr, with the residuals forecast by their principal components.
 
     This is the model of Jiménez-Varón, Sun and Shang: "fm" with means, "fmp" with medians.
@@ -87,16 +86,16 @@ class FunctionalAnova(BuiltIn):
             return Clr(self.zeros)
         return Cdf() if self.transform == "cdf" else Alpha(float(self.alpha))
 
-    def _steps(self) -> dict[str, Any]:
-        return super()._steps() | {"transform": self.transform}
+    def _needs(self) -> Needs:
+        return Needs(zeros=self.zeros)
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
-        if windows.fit is not None:
-            fits = [Fits.of(windows.fit, windows.slices)]
-        elif windows.ratios is not None:
-            fits = fit_windows(windows.ratios, windows.slices, None, self.method)
+    def _forecast(self, windows: Windows, h: int) -> xr.DataArray:
+        if isinstance(windows.begun, xr.Dataset):
+            fits = [Fits.of(windows.begun, windows.slices)]
+        elif windows.begun is not None:
+            fits = fit_windows(windows.begun, windows.slices, None, self.method)
         else:
-            fits = refusing_zeros(windows, self.zeros).shared(_fits, self._transform, self.method)
+            fits = windows.shared(_fits, self._transform, self.method)
         return self._forecast_fits(fits, h)
 
     def _forecast_fits(self, fits: Sequence[Fits], h: int) -> xr.DataArray:
@@ -106,9 +105,9 @@ class FunctionalAnova(BuiltIn):
         return xr.DataArray(xr.Variable.concat(each, WINDOW) if each[1:] else each[0])
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
-        fit, curves = window.fit, window.ratios
-        if fit is None:
-            curves = take_transform(window.densities, self._transform) if curves is None else curves
+        fit = window.begun
+        if not isinstance(fit, xr.Dataset):
+            curves = take_transform(window.densities, self._transform) if fit is None else fit
             fit = fit_anova(curves, method=self.method)
         residual, chosen = fitted_residual(
             fit["residual"], self.center or self.method, self.components, self.engine

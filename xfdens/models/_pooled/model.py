@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import xarray as xr
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, warn
-from xfdens._panel.kernels import Floats, Positions
-from xfdens.models._built_in import BuiltIn
+from xfdens._panel.kernels import Floats
+from xfdens.models._skeleton import Forecaster, Needs
 from xfdens.models._windows import Windows
 
 from .any_density import diagnose_densities, forecast_densities
@@ -21,7 +20,7 @@ from .mortality import diagnose_tables, forecast_tables
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pooled(BuiltIn):
+class Pooled(Forecaster):
     """A trend that all populations share, and each one's own gap to it.
 
     The trend's damping and memory are learnt from trial forecasts inside the training years.
@@ -51,8 +50,6 @@ class Pooled(BuiltIn):
 
     long_term_rate: Rates | None = None
     years_to_long_term: int = 20
-    _takes_counts: ClassVar[bool] = True
-    _screens_tables: ClassVar[bool] = True
     _fits_roughly: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -62,10 +59,14 @@ class Pooled(BuiltIn):
         elif self.years_to_long_term != Pooled.years_to_long_term:
             warn("years_to_long_term has no effect without a long_term_rate, such as 0.015.")
 
-    def _forecast_windows(self, windows: Windows, h: int) -> xr.DataArray:
+    def _needs(self) -> Needs:
+        # The usual pace of mortality stands in for a trend that the years cannot tell.
+        return Needs("either", steps=2, span=2, screening="together", may_decline=True)
+
+    def _forecast(self, windows: Windows, h: int) -> xr.DataArray:
         if not self._is_mortality(windows):
             return forecast_densities(windows.densities, windows.roles, windows.slices, h)
-        long_terms = [self._long_term(_ages(windows), lag) for lag in windows.lags]
+        long_terms = [self._long_term(windows.ages, lag) for lag in windows.lags]
         if windows.counts is not None:
             return forecast_counts(windows, long_terms, h, roughly=self._fits_roughly)
         return forecast_tables(windows, long_terms, h)
@@ -73,14 +74,10 @@ class Pooled(BuiltIn):
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         if not self._is_mortality(window):
             return diagnose_densities(window.densities, window.roles)
-        long_term = self._long_term(_ages(window), window.lags[0])
+        long_term = self._long_term(window.ages, window.lags[0])
         if window.counts is not None:
             return {"fitted": window.whole.densities} | diagnose_counts(window.smoother, long_term)
         return diagnose_tables(window, long_term)
-
-    def _can_fit(self, steps: Positions) -> bool:
-        # The usual pace of mortality stands in for a trend that the years cannot tell.
-        return steps.size > 1
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.
@@ -105,7 +102,3 @@ class _Trial(Pooled):
     """The model in the twenty trial forecasts behind an interval, which only measure errors."""
 
     _fits_roughly = True
-
-
-def _ages(history: Windows) -> Floats:
-    return np.asarray(history.template.indexes[history.roles.support], dtype=np.float64)

@@ -9,13 +9,6 @@ import xarray as xr
 
 from xfdens._forecasting.fading import with_fading_shock
 from xfdens._forecasting.open_group import with_open_group
-from xfdens._forecasting.own_models import (
-    built_in,
-    conformed,
-    handed,
-    sets_outliers_aside,
-    takes_counts,
-)
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.batches import in_batches
@@ -29,7 +22,7 @@ from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import OPEN_EX, WINDOW
 from xfdens._panel.runner import tracked
 from xfdens.models._lookup import model_name
-from xfdens.models._protocol import Model
+from xfdens.models._skeleton import Forecaster, taken_by
 from xfdens.models._windows import Windows
 
 # So many curves stay in the cache between the two passes of their check.
@@ -37,7 +30,7 @@ _CHECKED_AT_ONCE = 4000
 
 
 def run(
-    models: Sequence[Model], training: Training, spans: Sequence[Span], h: int
+    models: Sequence[Forecaster], training: Training, spans: Sequence[Span], h: int
 ) -> list[xr.DataArray]:
     """Each model's densities for the `h` steps after each span's origin, checked and closed.
 
@@ -47,9 +40,7 @@ def run(
     windows = training.windows(spans)
     has_data, steps = _has_data(windows, training), h + max(windows.lags)
     batches = _batches(models, training, spans, steps)
-    each = tracked(
-        (_of_batch(models, training, batch, h, steps) for batch in batches), len(batches)
-    )
+    each = tracked((_of_batch(models, training, batch, steps) for batch in batches), len(batches))
     results = []
     for model, parts in zip(models, zip(*each, strict=True), strict=True):
         curves = _closed(stacked(parts, WINDOW), has_data, training, model)
@@ -71,19 +62,12 @@ def stacked(arrays: Sequence[xr.DataArray], dim: str) -> xr.DataArray:
     return joined.assign_coords({OPEN_EX: (open_ex.dims, open_ex.data, known.attrs)})
 
 
-def labelled_future(curves: xr.DataArray, training: Training, span: Span) -> xr.DataArray:
-    """One window's curves, with the labels of the steps after its origin."""
-    roles, horizon = training.roles, np.arange(1, curves.sizes[training.roles.time] + 1)
-    times = roles.after(training.times[span.origin], horizon)
-    return curves.assign_coords({roles.time: times, "horizon": (roles.time, horizon)})
-
-
 def _batches(
-    models: Sequence[Model], training: Training, spans: Sequence[Span], steps: int
+    models: Sequence[Forecaster], training: Training, spans: Sequence[Span], steps: int
 ) -> list[Sequence[Span]]:
     """The spans in as few groups as keep what is held for a chunk to a chunk's size."""
     template, time = training.template, training.roles.time
-    holds = any(ours._holds_windows for ours in map(built_in, models) if ours)
+    holds = any(model._needs().holds_windows for model in models)
     if holds or training.counts or training.is_ragged:
         steps = max(steps, *(span.origin - span.first + 1 for span in spans))
     elif not is_lazy(template):
@@ -95,39 +79,16 @@ def _batches(
 
 
 def _of_batch(
-    models: Sequence[Model], training: Training, spans: Sequence[Span], h: int, steps: int
+    models: Sequence[Forecaster], training: Training, spans: Sequence[Span], steps: int
 ) -> list[xr.DataArray]:
     """What the models share of these windows is let go before the next batch."""
     windows, results = training.windows(spans), []
     for model in models:
-        if (ours := built_in(model)) is not None:
-            curves = ours._forecast_windows(ours._taken(windows), steps)
-        else:
-            curves = _one_by_one(model, windows, h, steps)
-        past = None if windows.counts and takes_counts(model) else windows.whole
-        # Smoothed tables have been screened already.
-        is_raw = past is None or not windows.counts
-        screens = is_raw and sets_outliers_aside(model, windows.data)
+        taken = taken_by(model, windows)
+        curves, past = model._forecast(taken, steps), None if taken.counts else windows.whole
+        screens = not windows.counts and bool(model._needs().screening)
         results.append(with_open_group(curves, training, spans, past, screens=screens))
     return results
-
-
-def _one_by_one(model: Model, windows: Windows, h: int, steps: int) -> xr.DataArray:
-    """A user's model, which may not be safe in threads."""
-    parts = []
-    for position, lag in tracked(enumerate(windows.lags), len(windows.lags)):
-        own = conformed(
-            model.forecast(handed(model, windows, position), h + lag), windows, h + lag, model
-        )
-        # Windows that end sooner need more steps. The others repeat their last to match.
-        parts.append(_lengthened(own, windows.roles.time, steps))
-    curves = stacked(parts, WINDOW)
-    return rechunk(curves, {WINDOW: -1}) if is_lazy(curves) else curves
-
-
-def _lengthened(curves: xr.DataArray, time: str, steps: int) -> xr.DataArray:
-    own = curves.sizes[time]
-    return curves if own == steps else curves.isel({time: np.minimum(np.arange(steps), own - 1)})
 
 
 def _after_origins(
@@ -168,15 +129,14 @@ def _any_known(values: Floats, *counts: Floats, slices: Sequence[slice]) -> Floa
 
 
 def _closed(
-    curves: xr.DataArray, has_data: xr.DataArray, training: Training, model: Model
+    curves: xr.DataArray, has_data: xr.DataArray, training: Training, model: Forecaster
 ) -> xr.DataArray:
     history, chunks = training.roles.history, curves.variable.chunksizes
     if WINDOW in chunks:
         has_data = has_data.chunk({WINDOW: chunks[WINDOW]})
     inputs: list[Input] = [(xr.DataArray(curves.variable), history), (has_data, ())]
     inputs += label_inputs(training.template, history)
-    # A count model gives NaN for a population with too few years to be fitted to.
-    may_decline = bool(training.counts and built_in(model)) and takes_counts(model)
+    may_decline = bool(training.counts) and model._needs().may_decline
     closed = apply(
         _close_forecast, inputs, history, model=model_name(model), may_decline=may_decline
     )
