@@ -12,6 +12,7 @@ from xfdens.models._max_entropy import MaxEntropy
 from xfdens.models._naive import Naive
 from xfdens.models._paper.model import FunctionalAnova
 from xfdens.models._pooled.model import Pooled
+from xfdens.models._product_ratio import ProductRatio
 from xfdens.models._protocol import Model
 from xfdens.models._two_stage_fpca import TwoStageFPCA
 
@@ -29,5 +30,6 @@ __all__ = [
     "Plat",
     "PoissonLeeCarter",
     "Pooled",
+    "ProductRatio",
     "TwoStageFPCA",
 ]

@@ -19,6 +19,7 @@ from xfdens.models._max_entropy import MaxEntropy
 from xfdens.models._naive import Naive
 from xfdens.models._paper.model import FunctionalAnova
 from xfdens.models._pooled.model import Pooled
+from xfdens.models._product_ratio import ProductRatio
 from xfdens.models._protocol import Model
 from xfdens.models._skeleton import Forecaster
 from xfdens.models._two_stage_fpca import TwoStageFPCA
@@ -36,6 +37,7 @@ NAMED: dict[str, Any] = {
     "naive": Naive(),
     "pooled": Pooled(),
     "li_lee": LiLee(),
+    "product_ratio": ProductRatio(),
     "poisson_lee_carter": PoissonLeeCarter(),
     "apc": APC(),
     "cbd": CBD(),
