@@ -71,7 +71,7 @@ def test_ordinary_panels_just_work(panel, model, change):
 
 def test_a_constant_series_stays_constant(panel, model):
     curves = panel.mean("year").broadcast_like(panel).transpose(*panel.dims)
-    forecast = curves.fdens.forecast(h=3, model=model)
+    forecast = curves.fdens.forecast(h=3, model=model, shock_years=())
     # A model may smooth the curve, but it has no trend to move it by.
     np.testing.assert_allclose(forecast[2], forecast[0], rtol=1e-6)
     assert forecast.fdens.kld(curves.assign_coords(year=curves.year + 3)).max() < 1e-3

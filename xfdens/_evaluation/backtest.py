@@ -113,7 +113,7 @@ def backtest(
 
     groups = with_shocks(training, spans, list(by_label.values()))
     held = [span.of(own.shocks) for own, some in groups for span in some]
-    if left_out.by_rule:
+    if request.shock_rule:
         training = training.with_shocks(np.unique(np.concatenate(held)))
     dataset = _observations(training, spans, h)
     runs = [_results(list(by_label.values()), *group, h, levels, kind) for group in groups]

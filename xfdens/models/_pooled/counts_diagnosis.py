@@ -14,7 +14,7 @@ from .kernels.trend import DAMPINGS, MEMORIES, LongTerm
 def diagnose_counts(smoother: Smoother, long_term: LongTerm | None) -> dict[str, xr.DataArray]:
     """The candidates' weights, next year's pace for each sex, and the final pace."""
     areas, form = smoother.areas, smoother.form
-    (shared,) = smoother.by_group(lambda group: group.shared[0])
+    (shared,) = smoother.by_group(lambda group: areas.run.one(operator.getitem, group.shared, 0))
     found = areas.run.one(chosen_trend, shared, form, long_term)
 
     def part(position: int, **sizes: int) -> xr.DataArray:
