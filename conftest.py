@@ -1,10 +1,17 @@
-"""The names that docstring examples may use."""
+"""What the tests and the examples in docstrings share."""
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import xfdens
+from xfdens._timeseries.kernels.arima.loading import kernel
+
+
+def pytest_configure(config):
+    # Fill numba's cache before the workers start, or each would compile for itself.
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        kernel()
 
 
 @pytest.fixture(autouse=True, scope="session")

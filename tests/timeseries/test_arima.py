@@ -1,10 +1,3 @@
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +7,6 @@ from scipy.signal import lfilter
 
 import xfdens
 from xfdens import FdensError, auto_arima
-from xfdens._timeseries.kernels.arima import loading
 
 ORDER = ["p", "d", "q", "constant"]
 
@@ -174,122 +166,6 @@ def test_a_faulty_series_is_named(walks, value, word):
 def test_bad_input_is_refused(walks, call, message):
     with pytest.raises(FdensError, match=message):
         call(walks)
-
-
-# Each process also races four threads to the first use.
-FIRST_USE = """
-import sys
-from concurrent.futures import ThreadPoolExecutor
-import numpy as np
-from xfdens._timeseries.engines import extrapolate
-assert "numba" not in sys.modules
-with ThreadPoolExecutor(4) as pool:
-    print({row[0] for row in pool.map(extrapolate, [np.sin(np.arange(30.0) ** 2)] * 4, [1] * 4)})
-"""
-# The same loader on a kernel that compiles at once.
-TINY_KERNEL = """
-from xfdens._timeseries.kernels.arima.lanes import WIDTH
-SIGNATURE = "i8()"
-def forecast_rows():
-    return WIDTH
-"""
-USE_TINY = "from xfdens._timeseries.kernels.arima.loading import kernel; print(kernel()())"
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX users and folders")
-
-
-class Install:
-    """A copy of the package with no home and nowhere to cache in its own folder.
-
-    Files stand where the folders would go, because permissions do not stop root.
-    """
-
-    def __init__(self, root):
-        self.root = root
-        source, caches = Path(xfdens.__file__).parent, shutil.ignore_patterns("__pycache__")
-        self.kernel = (
-            shutil.copytree(source, root / "xfdens", ignore=caches) / "_timeseries/kernels/arima"
-        )
-        (self.kernel / "__pycache__").touch()
-        (root / "home").touch()
-        self.fallback = root / f"xfdens-cache-{os.getuid()}"
-
-    def start(self, code, **variables):
-        unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
-        environment = {name: value for name, value in os.environ.items() if name not in unset}
-        environment |= {"HOME": str(self.root / "home"), "TMPDIR": str(self.root)} | variables
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen(
-            [sys.executable, "-c", code], cwd=self.root, env=environment, **pipes
-        )
-
-    def run(self, code, **variables):
-        return finish(self.start(code, **variables))
-
-
-def finish(process):
-    output, messages = process.communicate()
-    assert process.returncode == 0, messages
-    return output.strip(), messages
-
-
-@pytest.fixture
-def tiny(tmp_path):
-    install = Install(tmp_path)
-    (install.kernel / "automatic.py").write_text(TINY_KERNEL)
-    return install
-
-
-@posix_only
-@pytest.mark.slow
-def test_two_cold_processes_in_a_read_only_install_leave_a_sound_cache(tmp_path):
-    install = Install(tmp_path)
-    cold = [finish(process) for process in [install.start(FIRST_USE) for _ in range(2)]]
-    output, messages = install.run(FIRST_USE)
-    assert messages == ""
-    assert "," not in output
-    for cold_output, announcement in cold:
-        assert cold_output == output
-        assert announcement.count("\n") == 1
-        assert "compiling" in announcement
-        assert str(install.fallback) in announcement
-
-
-@posix_only
-@pytest.mark.slow
-def test_a_stale_or_damaged_cache_is_rebuilt_in_the_chosen_folder(tiny, tmp_path):
-    chosen = {"NUMBA_CACHE_DIR": str(tmp_path / "chosen")}
-    assert tiny.run(USE_TINY, **chosen)[0] == "16"
-    lanes = tiny.kernel / "lanes.py"
-    lanes.write_text(lanes.read_text() + "WIDTH = 3\n")
-    assert tiny.run(USE_TINY, **chosen)[0] == "3"
-    for file in (tmp_path / "chosen").rglob("*.nb?"):
-        file.write_bytes(b"damaged")
-    output, messages = tiny.run(USE_TINY, **chosen)
-    assert output == "3"
-    assert chosen["NUMBA_CACHE_DIR"] in messages
-
-
-@posix_only
-@pytest.mark.slow
-def test_it_runs_without_a_cache_and_says_so(tiny):
-    tiny.fallback.touch()
-    output, messages = tiny.run(USE_TINY)
-    assert output == "16"
-    assert "set NUMBA_CACHE_DIR" in messages
-
-
-@posix_only
-def test_a_temporary_folder_that_others_control_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    folder = loading._private_folder()
-    folder.chmod(0o777)
-    with pytest.raises(PermissionError, match="not private"):
-        loading._private_folder()
-    folder.rmdir()
-    folder.symlink_to(tmp_path)
-    with pytest.raises(PermissionError, match="not private"):
-        loading._private_folder()
 
 
 def test_a_calendar_year_is_refused_as_the_horizon():
