@@ -1,12 +1,15 @@
-"""Programs written against a release keep working, so every public name is pinned."""
+"""The public names: a pin, so that no signature or flag changes unseen, and how they load."""
 
 import argparse
+import ast
 import dataclasses
+import importlib
 import inspect
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import xarray as xr
 
 import xfdens
@@ -52,12 +55,31 @@ def test_each_method_is_a_public_function():
             assert method.__wrapped__ is getattr(xfdens, name)
 
 
-def test_importing_loads_no_heavy_library():
+def test_type_checkers_and_tab_completion_see_the_names_that_load():
+    typed = {
+        name.asname: getattr(importlib.import_module(node.module), name.name)
+        for node in ast.walk(ast.parse(inspect.getsource(xfdens)))
+        if isinstance(node, ast.ImportFrom)
+        for name in node.names
+        if name.asname and not name.asname.startswith("_")
+    }
+    assert typed == {name: getattr(xfdens, name) for name in dir(xfdens) if name[0] != "_"}
+    with pytest.raises(AttributeError, match="forcast"):
+        _ = xfdens.forcast
+
+
+def modules_loaded_by(code):
     script = (
-        "import sys, xarray; before = set(sys.modules); import xfdens; "
-        "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
+        f"import sys, xarray; before = set(sys.modules); {code}; print(*set(sys.modules) - before)"
     )
-    added = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    )
-    assert set(added.stdout.split()) - sys.stdlib_module_names <= {"xfdens", "numpy"}
+    names = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    return {name for name in names if name.split(".")[0] not in sys.stdlib_module_names}
+
+
+def test_importing_loads_only_the_accessor():
+    assert modules_loaded_by("import xfdens") == {"xfdens", "xfdens._accessor"}
+
+
+def test_looking_up_every_name_loads_no_heavy_library():
+    loaded = modules_loaded_by("from xfdens import *; xarray.Dataset().fdens.plot.fan")
+    assert {name.split(".")[0] for name in loaded} <= {"xfdens", "numpy"}

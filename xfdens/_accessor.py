@@ -2,20 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from types import MethodType
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import xarray as xr
 
-from xfdens import _plot, _summaries
-from xfdens._evaluation import backtest, compare, coverage, scores
-from xfdens._forecasting import diagnose, forecast, shocks
-from xfdens._io.writing import excel
-from xfdens._lifetable import aggregate, regroup
-from xfdens._panel import check, values
-from xfdens._report import _page
-from xfdens._smoothing import on_counts, outliers, smooth
-from xfdens._uncertainty import intervals, simulate
-from xfdens.models._paper import anova, clr, fpca
+import xfdens
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -28,74 +20,85 @@ class _Bound:
         self._obj = obj
 
 
+class _LateMethod:
+    """A method whose function is not imported until the method is looked up."""
+
+    def __init__(self, find: Callable[[], Callable[..., object]]) -> None:
+        self._find = find
+
+    def __get__(self, bound: _Bound | None, owner: type | None = None) -> object:
+        function = self._find()
+
+        @functools.wraps(function)
+        def method(self: _Bound, /, *args: object, **kwargs: object) -> object:
+            return function(self._obj, *args, **kwargs)
+
+        return method if bound is None else MethodType(method, bound)
+
+
 def _method(
-    function: Callable[Concatenate[Any, Arguments], Result],
+    find: Callable[[], Callable[Concatenate[Any, Arguments], Result]],
 ) -> Callable[Concatenate[_Bound, Arguments], Result]:
-    """The function as a method, with its signature, types and docstring."""
-
-    @functools.wraps(function)
-    def method(self: _Bound, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return function(self._obj, *args, **kwargs)
-
-    return method
+    """The function that `find` returns as a method, with its signature, types and docstring."""
+    return cast("Callable[Concatenate[_Bound, Arguments], Result]", _LateMethod(find))
 
 
 class PlotMethods(_Bound):
     """`.fdens.plot`: figures on Matplotlib, faceted as xarray's own are."""
 
-    rainbow = _method(_plot.rainbow)
-    gini = _method(_plot.gini)
-    effects = _method(_plot.effects)
-    holdout = _method(_plot.holdout)
-    errors = _method(_plot.errors)
-    fan = _method(_plot.fan)
-    ranking = _method(_plot.ranking)
-    residuals = _method(_plot.residuals)
-    improvement = _method(_plot.improvement)
+    rainbow = _method(lambda: xfdens._plot.rainbow)
+    gini = _method(lambda: xfdens._plot.gini)
+    effects = _method(lambda: xfdens._plot.effects)
+    holdout = _method(lambda: xfdens._plot.holdout)
+    errors = _method(lambda: xfdens._plot.errors)
+    fan = _method(lambda: xfdens._plot.fan)
+    ranking = _method(lambda: xfdens._plot.ranking)
+    residuals = _method(lambda: xfdens._plot.residuals)
+    improvement = _method(lambda: xfdens._plot.improvement)
 
 
 class FdensAccessor(_Bound):
     """Forecast panels of densities. A Dataset stands for its `dx`, or is a step's result."""
 
-    inverse_clr = _method(clr.inverse_clr)
-    clr = _method(clr.clr)
-    close = _method(values.close)
-    ungroup = _method(on_counts.ungroup)
-    regroup = _method(regroup.regroup)
-    smooth = _method(smooth.smooth)
-    check = _method(check.check)
-    outliers = _method(outliers.outliers)
+    inverse_clr = _method(lambda: xfdens.inverse_clr)
+    clr = _method(lambda: xfdens.clr)
+    close = _method(lambda: xfdens.close)
+    ungroup = _method(lambda: xfdens.ungroup)
+    regroup = _method(lambda: xfdens.regroup)
+    smooth = _method(lambda: xfdens.smooth)
+    check = _method(lambda: xfdens.check)
+    outliers = _method(lambda: xfdens.outliers)
 
-    anova = _method(anova.anova)
-    fpca = _method(fpca.fpca)
-    forecast = _method(forecast.forecast)
-    forecast_interval = _method(intervals.forecast_interval)
-    shocks = _method(shocks.shocks)
-    simulate = _method(simulate.simulate)
+    anova = _method(lambda: xfdens.anova)
+    fpca = _method(lambda: xfdens.fpca)
+    forecast = _method(lambda: xfdens.forecast)
+    forecast_interval = _method(lambda: xfdens.forecast_interval)
+    shocks = _method(lambda: xfdens.shocks)
+    simulate = _method(lambda: xfdens.simulate)
 
-    backtest = _method(backtest.backtest)
-    diagnose = _method(diagnose.diagnose)
-    kld = _method(scores.kld)
-    jsd = _method(scores.jsd)
-    summary = _method(scores.summary)
-    compare = _method(compare.compare)
-    coverage = _method(coverage.coverage)
-    to_excel = _method(excel.to_excel)
-    report = _method(_page.report)
+    backtest = _method(lambda: xfdens.backtest)
+    diagnose = _method(lambda: xfdens.diagnose)
+    kld = _method(lambda: xfdens.kld)
+    jsd = _method(lambda: xfdens.jsd)
+    summary = _method(lambda: xfdens.summary)
+    compare = _method(lambda: xfdens.compare)
+    coverage = _method(lambda: xfdens.coverage)
+    to_excel = _method(lambda: xfdens.to_excel)
+    report = _method(lambda: xfdens.report)
 
-    quantile = _method(_summaries.quantile)
-    cdf = _method(_summaries.cdf)
-    indicators = _method(_summaries.indicators)
+    quantile = _method(lambda: xfdens.quantile)
+    cdf = _method(lambda: xfdens.cdf)
+    indicators = _method(lambda: xfdens.indicators)
 
-    life_table = _method(on_counts.life_table)
-    life_expectancy = _method(on_counts.life_expectancy)
-    gini = _method(on_counts.gini)
-    annuity = _method(on_counts.annuity)
-    reconcile = _method(on_counts.reconcile)
-    life_expectancy_gap = _method(on_counts.life_expectancy_gap)
-    improvement = _method(on_counts.improvement)
-    scale_rates = _method(on_counts.scale_rates)
-    aggregate = _method(aggregate.aggregate)
+    life_table = _method(lambda: xfdens.life_table)
+    life_expectancy = _method(lambda: xfdens.life_expectancy)
+    gini = _method(lambda: xfdens.gini)
+    annuity = _method(lambda: xfdens.annuity)
+    reconcile = _method(lambda: xfdens.reconcile)
+    life_expectancy_gap = _method(lambda: xfdens.life_expectancy_gap)
+    improvement = _method(lambda: xfdens.improvement)
+    scale_rates = _method(lambda: xfdens.scale_rates)
+    aggregate = _method(lambda: xfdens.aggregate)
 
     @property
     def plot(self) -> PlotMethods:
