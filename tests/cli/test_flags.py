@@ -56,7 +56,7 @@ def test_counts_convert_to_raw_tables_smoothed_ones_or_counts(counts):
     xr.testing.assert_allclose(xr.load_dataarray("raw.nc"), raw)
     xr.testing.assert_allclose(xr.load_dataarray("smoothed.nc"), counts.fdens.smooth())
     xr.testing.assert_allclose(xr.load_dataset("counts.nc"), counts)
-    run("forecast counts.nc --raw-tables --model naive --shock-years none -o out.nc")
+    run("forecast raw.nc --model naive --shock-years none -o out.nc")
     np.testing.assert_allclose(xr.load_dataarray("out.nc")[0], raw[-1])
 
 

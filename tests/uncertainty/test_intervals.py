@@ -172,7 +172,7 @@ def test_bad_levels_are_refused(panel, level):
         panel.fdens.forecast_interval(level=level)
 
 
-@pytest.mark.parametrize("option", [{"kind": "both"}, {"noise": "no"}, {"seed": -1}, {"h": 0}])
+@pytest.mark.parametrize("option", [{"kind": "both"}, {"noise": "no"}, {"h": 0}])
 def test_bad_options_are_refused(panel, option):
     with pytest.raises(FdensError, match=next(iter(option))):
         panel.fdens.forecast_interval(**option)

@@ -8,11 +8,6 @@ from typing import Any
 from xfdens._evaluation.metrics import METRICS
 from xfdens.models._lookup import NAMED
 
-
-class Default(str):
-    """A flag's value when it is not given."""
-
-
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _ERRORS_HELP = "skip leaves faulty populations out"
 _SHOCKS_HELP = "years whose excess fades, auto or none (default: pandemic, which is 2020-2022)"
@@ -84,7 +79,7 @@ def _add_files(command: argparse.ArgumentParser, output_required: bool = False) 
     add("--sex", action="append", help="select a sex, or name one that the file does not")
     add("--column", action="append", default=[], metavar="ROLE=NAME", help="such as age=Alter")
     add("--measure", help="what the values are where nothing says, such as qx or mx")
-    add("--join", default=Default("exact"), help="exact, inner or outer, the default for counts")
+    add("--join", help="exact, inner or outer (default: exact, and outer for counts)")
     add("--years", metavar="FIRST-LAST", help="use only these years, such as 1970-2019")
     add("--year", type=int, help="the year of a table that names none")
     add("--sexes", **_SEVERAL, metavar="CODE=SEX", help="such as 1=male 2=female")
@@ -100,7 +95,6 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     add("--errors", choices=["raise", "skip", "fill"], default="raise", help=_ERRORS_HELP)
     add("--shock-years", **_SEVERAL, metavar="YEAR", help=_SHOCKS_HELP)
     add("--shock-half-life", type=float, default=1.0, metavar="YEARS", help="(default: 1)")
-    add("--raw-tables", action="store_true", help="from counts, fit to their raw life tables")
     add = command.add_argument_group("options of the models that have them").add_argument
     add("--long-term-rate", **_SEVERAL, metavar="RATE", help="0.015, or 65=0.015 90=0.01")
     add("--years-to-long-term", type=int, metavar="N", help="when that rate is reached")

@@ -118,8 +118,7 @@ def _fitting(given: Namespace) -> tuple[xr.DataArray | xr.Dataset, dict[str, Any
         options |= {"level": values.levels(given.level), "kind": given.kind or "pointwise"}
     elif given.kind:
         raise FdensError("--kind says which intervals to make, so it needs --level too.")
-    wants_tables = given.raw_tables or getattr(given, "as_published", False)
-    data = load_data(given, "tables" if wants_tables else "either")
+    data = load_data(given, "tables" if getattr(given, "as_published", False) else "either")
     roles = roles_of(template_of(data))
     excluded = values.times("--exclude-years", given.exclude_years, roles)
     options |= {"exclude_years": excluded, "shock_half_life": given.shock_half_life}

@@ -11,7 +11,6 @@ from pathlib import Path
 import xarray as xr
 
 from xfdens._cli import values
-from xfdens._cli.arguments import Default
 from xfdens._cli.running import is_distributed, workers_see
 from xfdens._io.files import is_store, is_zarr
 from xfdens._io.reader import load
@@ -46,7 +45,7 @@ def load_data(given: Namespace, wants: Wanted) -> xr.DataArray | xr.Dataset:
     request = Request.checked(
         wants,
         columns=values.pairs("--column", given.column) or None,
-        join=None if isinstance(given.join, Default) else given.join,
+        join=given.join,
         sexes=values.pairs("--sexes", values.words(given.sexes)) or None,
         blank_years=_blank_years(given),
         **{name: getattr(given, name) for name in ("measure", "state", "sex", "year", "per")},
