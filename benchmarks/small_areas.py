@@ -3,7 +3,6 @@
 Name the parts to run, of accuracy, cost and counties. The default is all.
 """
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -149,18 +148,10 @@ def accuracy() -> None:
 
 
 def cost() -> None:
-    from benchmarks.released import PROJECT, RELEASE, measured
-
-    counts = town(5000)
-    ours = seconds(counts.fdens.smooth, 4)
-    with tempfile.TemporaryDirectory() as name:
-        folder, archive = Path(name), Path(name, "release.tar")
-        subprocess.run(
-            ["git", "archive", "-o", archive, RELEASE, "xfdens"], cwd=PROJECT, check=True
-        )
-        subprocess.run(["tar", "-xf", archive, "-C", folder], check=True)
-        theirs = measured("timings", folder, folder)["K = 6 backtest"]
-    baseline = f"the K = 6 backtest of {RELEASE} {theirs:.2f} s"
+    us, six = real_panel("us_states"), xfdens.models.FunctionalAnova(components=6)
+    ours = seconds(town(5000).fdens.smooth, 4)
+    theirs = seconds(lambda: us.fdens.backtest(models=six), 4)
+    baseline = f"the K = 6 backtest {theirs:.2f} s"
     report("smooth() of the US-sized panel", f"{ours:.2f} s", baseline, ours / theirs, "at most 2")
 
 
