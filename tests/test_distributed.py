@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from dask.callbacks import Callback
+from dask.core import get_dependencies
 from dask.sizeof import sizeof
 from distributed import Client
 from results import NEED_COUNTS
@@ -110,7 +111,7 @@ def test_the_command_line_on_a_cluster(panel, cluster, tmp_path, capsys, where):
     panel.to_netcdf(tmp_path / "in.nc")
     flags = [where, "2" if where == "--workers" else cluster.scheduler.address]
     assert main(["forecast", str(tmp_path / "in.nc"), "-o", str(tmp_path / "out.nc"), *flags]) == 0
-    assert "100%" in capsys.readouterr().err
+    assert "%" not in capsys.readouterr().err
     xr.testing.assert_allclose(xr.load_dataarray(tmp_path / "out.nc"), panel.fdens.forecast())
 
 
@@ -136,12 +137,14 @@ def test_no_task_gathers_a_large_panel(job, monkeypatch):
     # Large beside a task's share, and beside the pool's matrices, which do not grow with it.
     monkeypatch.setattr(blocks, "CHUNK_BYTES", 8e6)
     panel = many_states(240)
-    largest = []
+    results, largest = {}, []
 
-    def measure(key, graph, state):
-        inputs = {id(value): value for value in map(state["cache"].get, state["dependencies"][key])}
-        largest.append(sum(map(sizeof, inputs.values())))
+    def measure(key, result, graph, *_):
+        # Two keys may stand for one object, which counts once.
+        inputs = dict(results[one] for one in get_dependencies(graph, key) if one in results)
+        largest.append(sum(inputs.values()))
+        results[key] = id(result), sizeof(result)
 
-    with Callback(pretask=measure):
+    with Callback(posttask=measure):
         JOBS[job](panel).sum().compute(scheduler="synchronous")
-    assert max(largest) < panel.nbytes / 3
+    assert 0 < max(largest) < panel.nbytes / 3

@@ -49,7 +49,7 @@ def test_forecast_in_every_format(panel, source, output, capsys):
     )
     for _ in range(2):
         assert run(line) == 0
-    assert "100%" in capsys.readouterr().err
+    assert "%" not in capsys.readouterr().err
     expected = panel.fdens.forecast(h=3, components=2, exclude_years=[2019, 2020])
     np.testing.assert_allclose(xfdens.read(output), expected, rtol=1e-9)
     assert {path.name for path in source.parent.iterdir()} == {"in.nc", output}

@@ -4,7 +4,6 @@ import os
 import stat
 import subprocess
 import sys
-import time
 
 import numpy as np
 import openpyxl
@@ -92,17 +91,33 @@ def test_a_draft_is_made_with_the_permissions_of_any_new_folder(panel, tmp_path,
     assert modes == [stat.S_IMODE((tmp_path / "new").stat().st_mode)]
 
 
-def start(*arguments, **variables):
-    command = [sys.executable, "-m", "xfdens", *arguments]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, env=os.environ | variables, **pipes)
+def run(*arguments, **variables):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=os.environ | variables, capture_output=True, check=False)
+
+
+# The command signals itself as it opens its draft, so the moment does not depend on the load.
+TERMINATED_IN_MID_WRITE = """
+import signal, sys
+from xfdens._cli import main
+
+waiting = [signal.SIGTERM]
+
+def on_event(event, arguments):
+    if waiting and event == "open" and ".xfdens-" in str(arguments[0]):
+        signal.raise_signal(waiting.pop())
+
+sys.addaudithook(on_event)
+sys.exit(main())
+"""
 
 
 @pytest.mark.slow
 def test_a_console_that_lacks_a_letter_still_gets_its_line(panel):
     panel.to_netcdf("in.nc")
-    process = start("convert", "in.nc", "-q", "-o", "Łódź.csv", PYTHONIOENCODING="cp1252")
-    assert process.communicate()[0].startswith(b"Wrote \\u0141")
+    arguments = ["convert", "in.nc", "-q", "-o", "Łódź.csv"]
+    process = run("-m", "xfdens", *arguments, PYTHONIOENCODING="cp1252")
+    assert process.stdout.startswith(b"Wrote \\u0141")
     assert process.returncode == 0
 
 
@@ -112,16 +127,10 @@ def test_a_console_that_lacks_a_letter_still_gets_its_line(panel):
 def test_a_signal_in_mid_write_leaves_the_old_output_and_no_draft(panel, tmp_path, output):
     panel[:1].to_netcdf("small.nc")
     assert main(["convert", "small.nc", "-q", "-o", output]) == 0
+    panel.to_netcdf("large.nc")
     before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-    large = panel[:, 0].drop_vars("state").expand_dims(state=1200).assign_coords(state=range(1200))
-    large.to_netcdf("large.nc")
-    process = start("convert", "large.nc", "-q", "-o", output)
-    while process.poll() is None and not any(tmp_path.glob(".xfdens-*")):
-        time.sleep(0.002)
-    process.terminate()
-    process.communicate(timeout=60)
+    process = run("-c", TERMINATED_IN_MID_WRITE, "convert", "large.nc", "-q", "-o", output)
     assert process.returncode == 130
-    (tmp_path / "large.nc").unlink()
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before
 
 

@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from dask.callbacks import Callback
-from dask.order import order
+from memory import peak_bytes
 
 import xfdens
 from xfdens import FdensError
@@ -133,13 +132,7 @@ def test_as_published_does_look_ahead(panel, no_compute):
     assert not np.allclose(lazy.forecast[0, 0], other.forecast[0, 0], rtol=1e-4)
 
 
-def test_every_metric_starts_before_the_last_chunk_is_forecast():
-    panel, priorities = xfdens.datasets.simulated(8, years=12).chunk(state=1), {}
-    # A cluster follows these priorities, where threads would take whatever is ready.
-    with Callback(start=lambda graph: priorities.update(order(graph))):
-        panel.fdens.backtest(3, models="pooled").fdens.summary()
-
-    def of(name):
-        return [priority for key, priority in priorities.items() if name in str(key)]
-
-    assert max(min(of("kld")), min(of("jsd"))) < max(of("forecast_populations"))
+def test_a_lazy_backtest_is_scored_without_holding_all_its_forecasts():
+    panel = xfdens.datasets.simulated(48, years=20).chunk(state=4)
+    result = panel.fdens.backtest(8, models="naive")
+    assert peak_bytes(result.fdens.summary) < result.forecast.nbytes / 3

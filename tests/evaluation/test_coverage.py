@@ -13,18 +13,15 @@ from xfdens.models._lookup import resolve
 MODEL = "lee_carter"
 
 
-class Remembered:
-    """A model that fits each window of one panel once, for both kinds of interval."""
+class Noting:
+    """A user's model that notes each fit it is asked for."""
 
     def __init__(self, name):
-        self.model, self.fits, self.calls = resolve(name), {}, 0
+        self.model, self.fits = resolve(name), []
 
     def forecast(self, panel, h):
-        self.calls += 1
-        key = panel.year.item(0), panel.year.item(-1), h
-        if key not in self.fits:
-            self.fits[key] = self.model.forecast(panel, h)
-        return self.fits[key]
+        self.fits.append((panel.year.item(0), panel.year.item(-1), h))
+        return self.model.forecast(panel, h)
 
 
 def backtest(panel, h=3, models=MODEL, level=(80, 95), **options):
@@ -45,9 +42,9 @@ def test_a_backtest_has_the_intervals_of_each_window(panel, window, first, kind)
 
 
 def test_growing_windows_share_their_refits(panel):
-    model = Remembered("naive")
+    model = Noting("naive")
     backtest(panel, h=5, models=model, window="expanding")
-    assert model.calls == len(model.fits) == 5 + len(range(2003, 2020))
+    assert len(model.fits) == len(set(model.fits)) == 5 + len(range(2003, 2020))
 
 
 @pytest.mark.parametrize("model", ["fm", "pooled"])
@@ -125,9 +122,8 @@ def measured(us, japan, countries):
 
     @functools.cache
     def measure(panel, name):
-        models = {name: Remembered(name)}
         return {
-            kind: backtest(panels[panel], 10, models, kind=kind).fdens.coverage().coverage
+            kind: backtest(panels[panel], 10, name, kind=kind).fdens.coverage().coverage
             for kind in ("pointwise", "uniform")
         }
 

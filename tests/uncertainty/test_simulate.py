@@ -3,12 +3,11 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from dask.callbacks import Callback
+from memory import peak_bytes
 
 import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens._uncertainty.kernels import weights
-from xfdens._uncertainty.kernels.paths import Mixture
 from xfdens._uncertainty.kernels.schedule import death_size
 from xfdens._uncertainty.kernels.support import NEAR, Support
 
@@ -275,21 +274,9 @@ def test_paths_and_intervals_centre_on_the_forecast_that_was_asked_for(panel, op
 
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize("open_age", [None, 90])
-def test_each_chunk_of_paths_is_reduced_before_many_more_are_made(panel, noise, open_age):
+def test_paths_are_reduced_in_a_fraction_of_their_memory(noise, open_age):
+    panel = xfdens.datasets.simulated(states=6, years=12).chunk(state=1)
     panel = panel.fdens.regroup(open_age=open_age) if open_age else panel
-    paths = simulate(panel.chunk(state=1, sex=1), 2, 1000, noise=noise)
-    size, held = np.prod(paths.data.chunksize), []
-
-    def count(key, result, graph, state, worker):
-        held.append(
-            sum(
-                isinstance(one, Mixture) or getattr(one, "size", 0) == size
-                for one in state["cache"].values()
-            )
-        )
-
+    paths = simulate(panel, 2, 1000, model="naive", noise=noise)
     for reduced in (paths.fdens.life_expectancy(), paths.max("draw")):
-        with Callback(posttask=count):
-            reduced.compute(scheduler="sync")
-    assert paths.data.npartitions >= 5
-    assert max(held) <= 2
+        assert peak_bytes(reduced.compute) < paths.nbytes / 3
