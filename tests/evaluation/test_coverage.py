@@ -28,6 +28,7 @@ def backtest(panel, h=3, models=MODEL, level=(80, 95), **options):
     return panel.fdens.backtest(h, models=models, level=level, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["pointwise", "uniform"])
 @pytest.mark.parametrize(("window", "first"), [("rolling", 1992), ("expanding", 1991), (12, 2007)])
 def test_a_backtest_has_the_intervals_of_each_window(panel, window, first, kind):
@@ -47,6 +48,7 @@ def test_growing_windows_share_their_refits(panel):
     assert len(model.fits) == len(set(model.fits)) == 5 + len(range(2003, 2020))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["fm", "pooled"])
 @pytest.mark.parametrize("kind", ["pointwise", "uniform"])
 def test_later_years_move_no_bound(panel, model, kind):
@@ -97,6 +99,7 @@ def test_lazy_saved_and_selected_backtests_give_the_same_table(panel, no_compute
     pd.testing.assert_frame_equal(selected, expected.iloc[[3]])
 
 
+@pytest.mark.slow
 def test_excluded_years_and_skipped_populations_are_not_scored(panel):
     expected = backtest(panel.isel(state=slice(1, None)), exclude_years=2019).fdens.coverage(True)
     assert expected.n_origins.tolist() == [2, 1, 1] * 4

@@ -25,6 +25,7 @@ class Spy:
         return tables.isel(year=[-1] * h)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", NAMED)
 def test_every_model_forecasts_counts_at_their_ages(counts, model, no_compute):
     options = {"model": model, "exclude_years": 2012}

@@ -91,6 +91,7 @@ def test_a_lazy_call_computes_nothing_and_equals_the_eager_one(no_compute, kind,
         xr.testing.assert_allclose(found.compute(), eager, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [(2018, 2022), (2019, 2023), (2020, 2024), (2018, 2024)])
 @pytest.mark.parametrize("model", NAMED)
 def test_every_model_forecasts_a_short_file(model, years):

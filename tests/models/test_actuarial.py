@@ -110,6 +110,7 @@ def test_a_cohort_stays_apart_in_a_restrained_forecast():
     assert (logs.sel(age=79) - logs.sel(age=[78, 80]).mean()).item() == pytest.approx(0.1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*runs away")
 @every_trend
 @pytest.mark.parametrize(("pace", "limit"), [(-0.01, 0), (0.035, 9)])
@@ -220,6 +221,7 @@ def test_hidden_counts_are_known_to_be_small():
     assert error_in_e0(hidden.drop_vars("suppressed").fdens.forecast(h=5, model=model), truth) > 0.5
 
 
+@pytest.mark.slow
 @every_model
 @pytest.mark.parametrize("people", [6, 60])
 def test_tiny_areas_get_believable_tables(name, people):

@@ -62,6 +62,7 @@ def test_a_wild_last_year_is_named_and_moves_no_forecast(counts, kind, cause):
     assert abs(e0(found) - e0(kind(counts).fdens.forecast())).max() < 0.5
 
 
+@pytest.mark.slow
 @every_fault
 @pytest.mark.parametrize("model", NEED_COUNTS)
 def test_the_actuaries_models_take_a_wild_year_or_cell_as_unknown(counts, model, cause):
@@ -124,6 +125,7 @@ def test_a_rise_that_lasts_is_followed(counts, kind):
     assert fall.sel(state="State 02").min() > 1.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "model"), [(raw, "pooled"), (xr.Dataset.copy, "pooled"), (xr.Dataset.copy, "apc")]
 )

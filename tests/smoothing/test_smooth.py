@@ -83,6 +83,7 @@ def test_there_is_no_open_ex_where_the_counts_do_not_tell_it(counts, case):
     assert (smoothed > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least", "below", "people"), [(1, 10, 5e3), (1, 5, 5e3), (0, 10, 5e4)])
 def test_a_suppressed_count_is_censored_and_not_missing(least, below, people):
     censored = hidden(grouped(people), least, below)
@@ -98,6 +99,7 @@ def test_rows_left_out_for_being_small_do_not_raise_the_rates():
     assert abs(error(flagged)[:, 2:].mean()) < 0.3 < -error(unflagged)[:, 2:].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["counts", "tables", "forecast"])
 def test_a_third_factor_keeps_its_level(source):
     small = grouped(1500, 12)
@@ -172,6 +174,7 @@ def test_a_group_that_one_area_lacks_can_be_skipped(counts, source):
     assert abs(years - e0(source(both).fdens.smooth())).mean() < 0.2
 
 
+@pytest.mark.slow
 def test_counts_that_are_all_hidden_leave_the_usual_gap_between_the_sexes_and_wide_intervals():
     counts = hidden(grouped(200, 30), least=0)
     assert counts.suppressed.all()
@@ -181,6 +184,7 @@ def test_counts_that_are_all_hidden_leave_the_usual_gap_between_the_sexes_and_wi
     assert (abs(errors.mean("draw")) < 2 * errors.std("draw")).mean() > 0.88
 
 
+@pytest.mark.slow
 def test_draws_allow_for_a_steady_drift_beyond_the_data():
     counts = grouped(1e6, 8, 24)
     counts = counts.where((counts.state != "State 01") | (counts.year <= 2008))

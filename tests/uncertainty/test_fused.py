@@ -43,6 +43,7 @@ PANELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PANELS)
 def test_untouched_paths_are_never_built(panel, kind, monkeypatch):
     paths = simulate(PANELS[kind](panel))

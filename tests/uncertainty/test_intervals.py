@@ -128,6 +128,7 @@ def test_the_model_is_refitted_on_growing_windows_of_the_training_years(panel):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("excluded", [[1992], [1999, 2000], range(1988, 2001)])
 def test_excluded_years_never_calibrate(panel, excluded):
     spoilt = panel.where(~panel.year.isin(list(excluded)))

@@ -126,6 +126,7 @@ def test_twins_share_most_of_their_error_but_not_their_noise(panel):
     assert xr.corr(*noisy, "draw").mean() < xr.corr(*quiet, "draw").mean() - 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("draws", "h"), [(10, 5), (1000, 50), (1000, 100), (20_000, 50)])
 def test_chunks_are_small_and_hold_every_draw(panel, draws, h):
     paths = simulate(panel, h, draws)
@@ -143,6 +144,7 @@ def test_splitting_the_years_changes_nothing(panel, monkeypatch):
     xr.testing.assert_allclose(split, whole)
 
 
+@pytest.mark.slow
 def test_excluded_years_shape_no_path(panel):
     excluded = [1992, 2000]
     spoilt = panel.where(~panel.year.isin(excluded))
@@ -196,6 +198,7 @@ def spread(paths):
     return drawn.quantile(0.975, "draw") - drawn.quantile(0.025, "draw")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [range(2018, 2025), range(2018, 2023), range(2020, 2025)])
 def test_a_few_years_around_the_pandemic_give_believable_widths(years):
     counts = xfdens.datasets.simulated_counts(states=3, years=len(years), people=200_000)
@@ -238,6 +241,7 @@ def test_the_tail_of_an_annuity_is_steady_over_seeds(panel):
     assert stresses.std(ddof=1) < 0.05 * stresses.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Set aside")
 @pytest.mark.parametrize("factor", [0.4, 2.0])
 def test_a_wild_year_widens_no_path(panel, factor):
@@ -260,6 +264,7 @@ def test_paths_carry_their_own_open_ex_lazily(panel, no_compute):
     np.testing.assert_allclose(interval.forecast.open_ex.sel(year=forecast.year), forecast.open_ex)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"shock_years": 2000, "shock_half_life": 3}, {"long_term_rate": 0.04}]
 )
@@ -272,6 +277,7 @@ def test_paths_and_intervals_centre_on_the_forecast_that_was_asked_for(panel, op
     np.testing.assert_allclose(np.sqrt(infants.prod("draw")), forecast.isel(age=0), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize("open_age", [None, 90])
 def test_paths_are_reduced_in_a_fraction_of_their_memory(noise, open_age):
