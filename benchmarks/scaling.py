@@ -19,6 +19,7 @@ from distributed import Client
 
 import xfdens
 from benchmarks._harness import report
+from xfdens._cli.running import keeping_freed_memory
 
 COUNTIES = 3143
 CHUNKS = {"state": 80}
@@ -66,7 +67,10 @@ def warm_up() -> None:
 def workers(count: int) -> Iterator[Client]:
     options = {"threads_per_worker": 1, "memory_limit": MEMORY_LIMIT}
     options |= {"silence_logs": logging.ERROR}
-    with Client(n_workers=count, dashboard_address="127.0.0.1:0", **options) as client:
+    with (
+        keeping_freed_memory(),
+        Client(n_workers=count, dashboard_address="127.0.0.1:0", **options) as client,
+    ):
         client.run(warm_up)
         yield client
 

@@ -13,7 +13,17 @@ settings.load_profile("seeded")
 
 
 # Left out of the quick tests: whole commands, figures, files, and the libraries that are slow.
-SLOW = ("tests/cli/", "tests/plot/", "xfdens/_plot/", "survives_saving", "pmdarima", "ets]")
+SLOW = (
+    "test_windows.py",
+    "test_ordinary_panels_just_work",
+    "test_no_look_ahead[f",
+    "tests/cli/",
+    "tests/plot/",
+    "xfdens/_plot/",
+    "survives_saving",
+    "pmdarima",
+    "ets]",
+)
 
 
 def pytest_collection_modifyitems(items):

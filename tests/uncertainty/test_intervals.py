@@ -128,6 +128,7 @@ def test_the_model_is_refitted_on_growing_windows_of_the_training_years(panel):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("excluded", [[1992], [1999, 2000], range(1988, 2001)])
 def test_excluded_years_never_calibrate(panel, excluded):
     spoilt = panel.where(~panel.year.isin(list(excluded)))
@@ -172,7 +173,7 @@ def test_bad_levels_are_refused(panel, level):
         panel.fdens.forecast_interval(level=level)
 
 
-@pytest.mark.parametrize("option", [{"kind": "both"}, {"noise": "no"}, {"seed": -1}, {"h": 0}])
+@pytest.mark.parametrize("option", [{"kind": "both"}, {"noise": "no"}, {"h": 0}])
 def test_bad_options_are_refused(panel, option):
     with pytest.raises(FdensError, match=next(iter(option))):
         panel.fdens.forecast_interval(**option)

@@ -3,12 +3,11 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from dask.callbacks import Callback
+from memory import peak_bytes
 
 import xfdens
 from xfdens import FdensError, FdensWarning
 from xfdens._uncertainty.kernels import weights
-from xfdens._uncertainty.kernels.paths import Mixture
 from xfdens._uncertainty.kernels.schedule import death_size
 from xfdens._uncertainty.kernels.support import NEAR, Support
 
@@ -127,6 +126,7 @@ def test_twins_share_most_of_their_error_but_not_their_noise(panel):
     assert xr.corr(*noisy, "draw").mean() < xr.corr(*quiet, "draw").mean() - 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("draws", "h"), [(10, 5), (1000, 50), (1000, 100), (20_000, 50)])
 def test_chunks_are_small_and_hold_every_draw(panel, draws, h):
     paths = simulate(panel, h, draws)
@@ -144,6 +144,7 @@ def test_splitting_the_years_changes_nothing(panel, monkeypatch):
     xr.testing.assert_allclose(split, whole)
 
 
+@pytest.mark.slow
 def test_excluded_years_shape_no_path(panel):
     excluded = [1992, 2000]
     spoilt = panel.where(~panel.year.isin(excluded))
@@ -197,6 +198,7 @@ def spread(paths):
     return drawn.quantile(0.975, "draw") - drawn.quantile(0.025, "draw")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [range(2018, 2025), range(2018, 2023), range(2020, 2025)])
 def test_a_few_years_around_the_pandemic_give_believable_widths(years):
     counts = xfdens.datasets.simulated_counts(states=3, years=len(years), people=200_000)
@@ -233,12 +235,13 @@ def test_a_later_block_of_draws_leaves_the_first_as_it_is(panel):
 def test_the_tail_of_an_annuity_is_steady_over_seeds(panel):
     lone = panel.isel(state=0, sex=1)
     price = lone.fdens.forecast(46, model=MODEL).fdens.annuity(age=65, rate=0.03)
-    values = (simulate(lone, 46, 1000, seed=s).fdens.annuity(age=65, rate=0.03) for s in range(6))
+    values = (simulate(lone, 46, 1000, seed=s).fdens.annuity(age=65, rate=0.03) for s in range(24))
     stresses = np.array([one.quantile(0.995) / price - 1 for one in values])
     # Independent draws scatter by 13% of the stress.
     assert stresses.std(ddof=1) < 0.05 * stresses.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Set aside")
 @pytest.mark.parametrize("factor", [0.4, 2.0])
 def test_a_wild_year_widens_no_path(panel, factor):
@@ -261,6 +264,7 @@ def test_paths_carry_their_own_open_ex_lazily(panel, no_compute):
     np.testing.assert_allclose(interval.forecast.open_ex.sel(year=forecast.year), forecast.open_ex)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"shock_years": 2000, "shock_half_life": 3}, {"long_term_rate": 0.04}]
 )
@@ -273,23 +277,12 @@ def test_paths_and_intervals_centre_on_the_forecast_that_was_asked_for(panel, op
     np.testing.assert_allclose(np.sqrt(infants.prod("draw")), forecast.isel(age=0), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize("open_age", [None, 90])
-def test_each_chunk_of_paths_is_reduced_before_many_more_are_made(panel, noise, open_age):
+def test_paths_are_reduced_in_a_fraction_of_their_memory(noise, open_age):
+    panel = xfdens.datasets.simulated(states=6, years=12).chunk(state=1)
     panel = panel.fdens.regroup(open_age=open_age) if open_age else panel
-    paths = simulate(panel.chunk(state=1, sex=1), 2, 1000, noise=noise)
-    size, held = np.prod(paths.data.chunksize), []
-
-    def count(key, result, graph, state, worker):
-        held.append(
-            sum(
-                isinstance(one, Mixture) or getattr(one, "size", 0) == size
-                for one in state["cache"].values()
-            )
-        )
-
+    paths = simulate(panel, 2, 1000, model="naive", noise=noise)
     for reduced in (paths.fdens.life_expectancy(), paths.max("draw")):
-        with Callback(posttask=count):
-            reduced.compute(scheduler="sync")
-    assert paths.data.npartitions >= 5
-    assert max(held) <= 2
+        assert peak_bytes(reduced.compute) < paths.nbytes / 3

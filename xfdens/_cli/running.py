@@ -18,8 +18,6 @@ Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 
 _CONNECT_SECONDS = 10
 _CHUNK_SIZE = "16MB"
-# By default dask has glibc return freed memory at once, and page faults then slow every kernel.
-_KEEPING_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**22}
 
 
 @contextmanager
@@ -29,15 +27,12 @@ def cluster(given: Namespace) -> Iterator[None]:
         yield
         return
     try:
-        import dask
         import distributed
     except ImportError:
         raise missing_extra("distributed", "cluster", "--workers or --scheduler") from None
     with ExitStack() as stack:
         if given.scheduler is None:
-            settings = "distributed.nanny.pre-spawn-environ"
-            environment = dask.config.get(settings) | _KEEPING_FREED_MEMORY
-            stack.enter_context(dask.config.set({settings: environment}))
+            stack.enter_context(keeping_freed_memory())
             local = distributed.LocalCluster(
                 n_workers=option.whole("--workers", given.workers),
                 threads_per_worker=1,
@@ -52,6 +47,15 @@ def cluster(given: Namespace) -> Iterator[None]:
             yield
         except distributed.KilledWorker as error:
             raise FdensError(f"Workers kept dying, perhaps for lack of memory: {error}") from None
+
+
+def keeping_freed_memory() -> Any:
+    """A context for starting workers. dask's own settings make page faults slow every kernel."""
+    import dask
+
+    settings = "distributed.nanny.pre-spawn-environ"
+    keep = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**22}
+    return dask.config.set({settings: dask.config.get(settings) | keep})
 
 
 def computed(result: Result, given: Namespace) -> Result:

@@ -64,7 +64,7 @@ def in_threads(step: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
 
 def tracked(items: Iterable[Item], total: int) -> Iterable[Item]:
     """The items, with a bar while they are worked through."""
-    if total < 2 or not _is_watched():
+    if total < 2 or not is_watched():
         return items
     # The bar of text works in a notebook too, and needs no widgets.
     from tqdm import tqdm
@@ -84,7 +84,7 @@ def persisted(lazy: Any, *, on_cluster: bool) -> Any:
     from tqdm import tqdm
     from tqdm.dask import TqdmCallback
 
-    with TqdmCallback(tqdm_class=tqdm, **_bar_options()) if _is_watched() else nullcontext():
+    with TqdmCallback(tqdm_class=tqdm, **_bar_options()) if is_watched() else nullcontext():
         return lazy.persist()
 
 
@@ -320,7 +320,8 @@ def _reshaped(values: Any, shape: tuple[int, ...]) -> Any:
     return np.ascontiguousarray(values).reshape(shape)
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
+    """Whether someone in a terminal or a notebook wants to see progress."""
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
     return ("ipykernel" in sys.modules or is_terminal) and os.environ.get(PROGRESS_SWITCH) != "0"
 
