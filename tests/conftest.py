@@ -12,18 +12,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-# Left out of the quick tests: whole commands, figures, files, and the libraries that are slow.
-SLOW = (
-    "test_windows.py",
-    "test_ordinary_panels_just_work",
-    "test_no_look_ahead[f",
-    "tests/cli/",
-    "tests/plot/",
-    "xfdens/_plot/",
-    "survives_saving",
-    "pmdarima",
-    "ets]",
-)
+# Left out of the quick tests: whole commands, figures, files, slow libraries and the widest sweeps.
+SLOW = ("tests/cli/", "tests/plot/", "xfdens/_plot/", "survives_saving", "pmdarima", "ets]")
+SLOW += ("test_windows.py", "test_ordinary_panels_just_work", "test_no_look_ahead[f")
 
 
 def pytest_collection_modifyitems(items):
