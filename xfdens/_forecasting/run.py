@@ -86,7 +86,7 @@ def _of_batch(
     for model in models:
         taken = taken_by(model, windows)
         curves, past = model._forecast(taken, steps), None if taken.counts else windows.whole
-        screens = not windows.counts and bool(model._needs().screening)
+        screens = bool(model._needs().screening)
         results.append(with_open_group(curves, training, spans, past, screens=screens))
     return results
 
