@@ -14,14 +14,12 @@ if TYPE_CHECKING:
     from xfdens import models as models
     from xfdens._densities.declare import from_densities as from_densities
     from xfdens._densities.samples import from_samples as from_samples
-    from xfdens._evaluation.backtest import backtest as backtest
     from xfdens._evaluation.compare import compare as compare
     from xfdens._evaluation.coverage import coverage as coverage
     from xfdens._evaluation.scores import jsd as jsd
     from xfdens._evaluation.scores import kld as kld
     from xfdens._evaluation.scores import summary as summary
     from xfdens._forecasting.diagnose import diagnose as diagnose
-    from xfdens._forecasting.forecast import forecast as forecast
     from xfdens._forecasting.shocks import shocks as shocks
     from xfdens._io.reader import from_frame as from_frame
     from xfdens._io.reader import read as read
@@ -36,6 +34,11 @@ if TYPE_CHECKING:
     from xfdens._panel.errors import FdensError as FdensError
     from xfdens._panel.errors import FdensWarning as FdensWarning
     from xfdens._panel.values import close as close
+    from xfdens._population.fertility import from_fertility as from_fertility
+    from xfdens._population.on_fertility import backtest as backtest
+    from xfdens._population.on_fertility import forecast as forecast
+    from xfdens._population.on_fertility import forecast_interval as forecast_interval
+    from xfdens._population.on_fertility import simulate as simulate
     from xfdens._report._page import report as report
     from xfdens._smoothing.on_counts import annuity as annuity
     from xfdens._smoothing.on_counts import gini as gini
@@ -52,8 +55,6 @@ if TYPE_CHECKING:
     from xfdens._summaries import indicators as indicators
     from xfdens._summaries import quantile as quantile
     from xfdens._timeseries.auto_arima import auto_arima as auto_arima
-    from xfdens._uncertainty.intervals import forecast_interval as forecast_interval
-    from xfdens._uncertainty.simulate import simulate as simulate
     from xfdens.models._paper.anova import anova as anova
     from xfdens.models._paper.clr import clr as clr
     from xfdens.models._paper.clr import inverse_clr as inverse_clr
@@ -65,14 +66,12 @@ __version__ = "0.1.0"
 _HOMES = {
     "from_densities": "_densities.declare",
     "from_samples": "_densities.samples",
-    "backtest": "_evaluation.backtest",
     "compare": "_evaluation.compare",
     "coverage": "_evaluation.coverage",
     "jsd": "_evaluation.scores",
     "kld": "_evaluation.scores",
     "summary": "_evaluation.scores",
     "diagnose": "_forecasting.diagnose",
-    "forecast": "_forecasting.forecast",
     "shocks": "_forecasting.shocks",
     "from_frame": "_io.reader",
     "read": "_io.reader",
@@ -87,6 +86,11 @@ _HOMES = {
     "FdensError": "_panel.errors",
     "FdensWarning": "_panel.errors",
     "close": "_panel.values",
+    "from_fertility": "_population.fertility",
+    "backtest": "_population.on_fertility",
+    "forecast": "_population.on_fertility",
+    "forecast_interval": "_population.on_fertility",
+    "simulate": "_population.on_fertility",
     "report": "_report._page",
     "annuity": "_smoothing.on_counts",
     "gini": "_smoothing.on_counts",
@@ -103,8 +107,6 @@ _HOMES = {
     "indicators": "_summaries",
     "quantile": "_summaries",
     "auto_arima": "_timeseries.auto_arima",
-    "forecast_interval": "_uncertainty.intervals",
-    "simulate": "_uncertainty.simulate",
     "anova": "models._paper.anova",
     "clr": "models._paper.clr",
     "inverse_clr": "models._paper.clr",

@@ -10,6 +10,7 @@ import xarray as xr
 from xfdens._densities import summaries as on_grids
 from xfdens._lifetable import indicators as of_lives
 from xfdens._lifetable.curves import checked_tables, stamp_output
+from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel import option
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.errors import FdensError, listing
@@ -17,7 +18,7 @@ from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import free_name, recorded, roles_of
 from xfdens._panel.relabel import select_like
-from xfdens._panel.values import densities, stamp_densities
+from xfdens._panel.values import densities, is_fertility, stamp_densities
 from xfdens._smoothing.on_counts import smoothed_if_counts
 
 # The dim of the values that `cdf` is asked about, until it takes the support's name.
@@ -149,7 +150,14 @@ def _checked(panel: object, caller: str) -> xr.DataArray:
     array = as_array(smoothed_if_counts(panel))
     if roles_of(array).is_mortality:
         return checked_tables(array, caller)
-    return stamp_densities(densities(array, radix=1), like=array, **recorded(array).recipe.fields)
+    shares = densities(array, radix=1)
+    if is_fertility(array):
+        # Mothers are labelled by the first age of their group, and are older than that.
+        ages = array["age"].to_numpy()
+        middles = ages + (widths := group_widths(ages)) / 2
+        shares = shares * xr.Variable("age", widths / np.gradient(ages))
+        shares = (shares / shares.sum("age", skipna=False)).assign_coords(age=middles)
+    return stamp_densities(shares, like=array, **recorded(array).recipe.fields)
 
 
 def _numbers(name: str, value: Any, most: int = option.MOST_ITEMS) -> Floats:

@@ -98,3 +98,5 @@ class Roles:
 
 
 MORTALITY = Roles()
+# Of birth rates by the mother's age.
+BIRTHS = Roles(joint=NO_JOINT, is_mortality=False)

@@ -22,6 +22,9 @@ from xfdens._panel.roles import MORTALITY, OPEN_EX, Roles
 
 Errors: TypeAlias = Literal["raise", "skip"]
 
+# The kind of births per woman. Where densities are needed, these stand for their age pattern.
+FERTILITY = "fertility"
+
 _COLUMN_NAMES = {
     "mx": "n?mx|hazards?|(central)?(death|mortality)?rates?",
     "qx": "n?qx|(death)?probabilit(y|ies)(ofdeath|ofdying)?",
@@ -106,13 +109,20 @@ def require_densities(obj: object) -> xr.DataArray:
             "Interval bounds and quantiles are not densities: each age is bounded on its own. "
             "Apply this method to the paths from .fdens.simulate(), then take their quantiles."
         )
-    if kind != "density":
+    if kind not in ("density", FERTILITY):
         raise FdensError(
             f"This method needs densities, and the array holds '{kind}'."
             + _REMEDIES.get(kind, "")
             + " If it holds life-table deaths, use .rename('dx')." * (kind.lower() in _COLUMN_NAMES)
         )
     return array
+
+
+def is_fertility(obj: object) -> bool:
+    """Whether these are the rates that `from_fertility` declares, alone in a Dataset or not."""
+    if isinstance(obj, xr.Dataset) and len(obj.data_vars) == 1:
+        (obj,) = obj.data_vars.values()
+    return isinstance(obj, xr.DataArray) and recorded(obj).kind == FERTILITY
 
 
 def kind_of(array: xr.DataArray) -> str:

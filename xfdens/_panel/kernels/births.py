@@ -9,8 +9,8 @@ from xfdens._panel.kernels import Floats
 
 CAUSE = "Values that look like fertility, as they rise and fall away between ages 10 and 55"
 REMEDY = (
-    "They are no life table. Declare them with xfdens.from_densities(rates, time='year', "
-    "support='age'), and use its result."
+    "They are no life table. Declare them with xfdens.from_fertility(rates), or their age pattern "
+    "alone with xfdens.from_densities, and use its result."
 )
 
 # The Human Fertility Database runs from 12 to 55.

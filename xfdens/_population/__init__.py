@@ -1,0 +1,1 @@
+"""Fertility rates, migration, and the projection of populations."""

@@ -1,0 +1,1 @@
+"""The arithmetic of fertility and of projection, on plain arrays."""
