@@ -34,20 +34,24 @@ if TYPE_CHECKING:
     from xfdens._panel.errors import FdensError as FdensError
     from xfdens._panel.errors import FdensWarning as FdensWarning
     from xfdens._panel.values import close as close
+    from xfdens._places.inequality import slope_index as slope_index
     from xfdens._population.fertility import from_fertility as from_fertility
     from xfdens._population.on_fertility import backtest as backtest
     from xfdens._population.on_fertility import forecast as forecast
     from xfdens._population.on_fertility import forecast_interval as forecast_interval
     from xfdens._population.on_fertility import simulate as simulate
     from xfdens._report._page import report as report
+    from xfdens._smoothing.on_counts import actual_to_expected as actual_to_expected
     from xfdens._smoothing.on_counts import annuity as annuity
     from xfdens._smoothing.on_counts import gini as gini
     from xfdens._smoothing.on_counts import improvement as improvement
     from xfdens._smoothing.on_counts import life_expectancy as life_expectancy
     from xfdens._smoothing.on_counts import life_expectancy_gap as life_expectancy_gap
     from xfdens._smoothing.on_counts import life_table as life_table
+    from xfdens._smoothing.on_counts import ranking as ranking
     from xfdens._smoothing.on_counts import reconcile as reconcile
     from xfdens._smoothing.on_counts import scale_rates as scale_rates
+    from xfdens._smoothing.on_counts import standardised_rate as standardised_rate
     from xfdens._smoothing.on_counts import ungroup as ungroup
     from xfdens._smoothing.outliers import outliers as outliers
     from xfdens._smoothing.smooth import smooth as smooth
@@ -91,15 +95,19 @@ _HOMES = {
     "forecast": "_population.on_fertility",
     "forecast_interval": "_population.on_fertility",
     "simulate": "_population.on_fertility",
+    "slope_index": "_places.inequality",
     "report": "_report._page",
+    "actual_to_expected": "_smoothing.on_counts",
     "annuity": "_smoothing.on_counts",
     "gini": "_smoothing.on_counts",
     "improvement": "_smoothing.on_counts",
     "life_expectancy": "_smoothing.on_counts",
     "life_expectancy_gap": "_smoothing.on_counts",
     "life_table": "_smoothing.on_counts",
+    "ranking": "_smoothing.on_counts",
     "reconcile": "_smoothing.on_counts",
     "scale_rates": "_smoothing.on_counts",
+    "standardised_rate": "_smoothing.on_counts",
     "ungroup": "_smoothing.on_counts",
     "outliers": "_smoothing.outliers",
     "smooth": "_smoothing.smooth",

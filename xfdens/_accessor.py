@@ -100,6 +100,10 @@ class FdensAccessor(_Bound):
     scale_rates = _method(lambda: xfdens.scale_rates)
     aggregate = _method(lambda: xfdens.aggregate)
 
+    ranking = _method(lambda: xfdens.ranking)
+    standardised_rate = _method(lambda: xfdens.standardised_rate)
+    actual_to_expected = _method(lambda: xfdens.actual_to_expected)
+
     @property
     def plot(self) -> PlotMethods:
         """The plotting methods."""

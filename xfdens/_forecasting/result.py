@@ -26,6 +26,7 @@ def finished(
     is_excluded = named_times("exclude_years", request.exclude_years, ahead, roles)[0]
     recipe |= {"model": model_name(model), "origin": training.times[-1]}
     recipe |= {"first_year": training.times[0], "from_counts": bool(training.counts) or None}
+    recipe["real_open_group"] = recorded(training.template).recipe.options.get("real_open_group")
     recipe |= training.left_out(list(ahead[is_excluded]))
     if request.include_history:
         future = _after_history(future, training)

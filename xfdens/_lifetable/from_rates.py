@@ -194,7 +194,8 @@ def convert(
             notes.closed_at.add(ages[-1].item())
     deaths = ordered_like(deaths, values).assign_coords(values.coords)
     deaths = with_open_ex(deaths, open_ex if is_told else inherited)
-    return stamp_densities(deaths, like=values)
+    is_real = bool(exposure) and is_told
+    return stamp_densities(deaths, like=values, real_open_group=is_real or None)
 
 
 def _reported(

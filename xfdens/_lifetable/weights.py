@@ -52,7 +52,7 @@ def matched_counts(population: object, array: xr.DataArray, members: list[str]) 
             )
     counts = counts.reset_coords(drop=True)
     counts = counts if "year" in counts.dims else counts.expand_dims(year=[0])
-    counts = _with_ages(counts) if "age" in counts.dims else counts.expand_dims(age=[0])
+    counts = with_age_starts(counts) if "age" in counts.dims else counts.expand_dims(age=[0])
     counts = counts.rename(dict(zip(("year", "age"), COUNT_DIMS, strict=True)))
     if counts.dtype.kind != "f" or not (is_lazy(counts) or counts.isnull().any()):
         return counts
@@ -135,7 +135,7 @@ def _spelt_like(labels: list[object], sexes: xr.DataArray) -> list[object]:
     return [spelling.get(sex_of(label), label) for label in labels]
 
 
-def _with_ages(counts: xr.DataArray) -> xr.DataArray:
+def with_age_starts(counts: xr.DataArray) -> xr.DataArray:
     """Ages as sorted lower bounds, from numbers or from labels such as "Under 1" and "85+"."""
     is_total = [
         sex_of(str(label).lower().removesuffix("ages")) == "total" for label in counts["age"].values

@@ -78,6 +78,15 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def level(value: Any) -> float:
+    """The percentage that one interval holds."""
+    if not is_number(value) or not 1 < value < 100:
+        raise FdensError(
+            f"Give one level, a percentage above 1 and below 100, such as 95, not {value!r}."
+        )
+    return float(value)
+
+
 def flag(name: str, value: object) -> bool:
     """The value as a bool; a string such as "no" would otherwise count as true."""
     if not isinstance(value, bool | np.bool_):

@@ -5,17 +5,25 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import pandas as pd
+import xarray as xr
+
 from xfdens._lifetable import annuity as annuities
 from xfdens._lifetable import gap, indicators, rates, regroup, table
 from xfdens._lifetable import reconcile as totals
-from xfdens._panel.counts import is_counts
+from xfdens._panel.blocks import is_lazy
+from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._places import experience, standardised
+from xfdens._places import ranking as rankings
 from xfdens._smoothing.smooth import smooth
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # The parameters that take life tables.
-_TABLES = ("panel", "other", "total")
+_TABLES = ("panel", "other", "total", "basis")
+# Twenty-five draws then lie beyond each end of a 95% interval.
+_DRAWS = 1000
 
 
 def smoothed_if_counts(panel: object) -> object:
@@ -39,6 +47,7 @@ def _taking_counts(
     return public
 
 
+actual_to_expected = _taking_counts(experience.actual_to_expected)
 annuity = _taking_counts(annuities.annuity)
 gini = _taking_counts(indicators.gini)
 improvement = _taking_counts(rates.improvement)
@@ -48,3 +57,32 @@ life_table = _taking_counts(table.life_table)
 reconcile = _taking_counts(totals.reconcile)
 scale_rates = _taking_counts(rates.scale_rates)
 ungroup = _taking_counts(regroup.ungroup)
+
+
+def ranking(
+    panel: xr.DataArray | xr.Dataset,
+    population: xr.DataArray | pd.DataFrame | None = None,
+    *,
+    year: Any = None,
+    age: float | None = None,
+    level: float = 95,
+) -> pd.DataFrame:
+    if is_counts(panel):
+        population = panel["exposure"] if population is None else population
+        panel = smooth(panel, _DRAWS)
+    return rankings.ranking(panel, population, year=year, age=age, level=level)
+
+
+def standardised_rate(
+    panel: xr.DataArray | xr.Dataset, standard: standardised.Standard = "esp2013"
+) -> xr.DataArray:
+    if not is_counts(panel):
+        return standardised.standardised_rate(panel, standard)
+    counts = checked_counts(panel, may_be_empty=True)
+    is_known = counts["deaths"].notnull() & (counts["exposure"] > 0)
+    tables = None if not is_lazy(is_known) and is_known.all() else smooth(panel, errors="skip")
+    return standardised.observed_rate(counts, tables, standard)
+
+
+ranking.__doc__ = rankings.ranking.__doc__
+standardised_rate.__doc__ = standardised.standardised_rate.__doc__

@@ -9,7 +9,7 @@ from xfdens._panel.counts import at_years, checked_counts, is_counts, template_o
 from xfdens._panel.fittable import require_fittable
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import MORTALITY
+from xfdens._panel.roles import MORTALITY, OPEN_EX
 from xfdens._panel.values import Errors, densities, require_mortality, stamp_densities, with_time
 
 from .fill import name_empty_populations
@@ -92,9 +92,9 @@ def smooth(
         result = result.sel(year=template["year"].to_numpy())
     result = result.assign_coords(without_open_ex(template).coords)
     missing = "skipped" if errors == "skip" else None
-    return stamp_densities(
-        result, like=template, missing=missing, seed=None if count is None else seed
-    )
+    is_real = is_counts(panel) and OPEN_EX in result.coords
+    recipe = {"seed": None if count is None else seed, "real_open_group": is_real or None}
+    return stamp_densities(result, like=template, missing=missing, **recipe)
 
 
 def _every_year(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:

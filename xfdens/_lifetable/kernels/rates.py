@@ -74,18 +74,25 @@ def open_expectancy(
 
 
 def expected_deaths(
-    deaths: Floats, male: Floats, open_ex: Floats, exposure: Floats, *, ages: Floats
+    deaths: Floats,
+    male: Floats,
+    open_ex: Floats,
+    exposure: Floats,
+    waves: Floats | float = 0.0,
+    *,
+    ages: Floats,
 ) -> Floats:
     """The deaths that a table expects of this exposure. It is NaN where there is none.
 
     A real open group is younger than the table's, so this undoes what `from_counts` allowed for it.
+    `waves` is what earlier years add to its growth.
     """
     rates = lifetable.columns(deaths, male, open_ex, ages=ages)[0]
     share = np.ones(())
     # The share depends on the real group's 1 / m, which each pass makes ten times as exact.
     for _ in range(3):
         crude = 1 / (rates[..., -1] * share)
-        growth = open_group.growth(crude, exposure, deaths, ages)
+        growth = open_group.growth(crude, exposure, deaths, ages) + waves
         share = open_group.stationary_share(crude, growth, ages)
     expected = np.where(exposure > 0, rates * exposure, np.nan)
     expected[..., -1] *= np.where(np.isnan(open_ex), 1, share)

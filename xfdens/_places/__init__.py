@@ -1,0 +1,1 @@
+"""Shapes, neighbours, and measures across areas."""
