@@ -29,6 +29,7 @@ LEAD, ROW, KNOT, _FIT = "_lead", "_row", "_knot", "_fit"
 
 # A lead counts as calibrated if this many origins have reached it.
 _FEWEST_ERRORS = 5
+_ALL_TRIED = 10
 # Windows share work within one run of a model, so as many run together as keep a chunk under this.
 _RUN_BYTES = 3 * CHUNK_BYTES
 
@@ -123,7 +124,7 @@ def run_trials(
     knots = Knots.of(support)
     sizes = template.data.chunksize if is_lazy(template) else template.shape
     fit_bytes = 8 * LEADS * math.prod(sizes) / sizes[template.dims.index(roles.time)]
-    most_fits = max(_RUN_BYTES / fit_bytes / len(models), 2 * ROWS)
+    most_fits = max(_RUN_BYTES / fit_bytes / len(models), ROWS)
     for group in _groups(training, spans, most_fits):
         fits = _fits(group)
         observed = {span: _observed(training, span) for span in group}
@@ -146,7 +147,7 @@ def _groups(
     """Runs of spans, each with its trials and then itself."""
     group: dict[Span, list[Span]] = {}
     for span in spans:
-        origins = [*_origins(training, span), span.of(training.present)[-1]]
+        origins = [*_tried(_origins(training, span)), span.of(training.present)[-1]]
         own = {span: [Span(span.first, int(at)) for at in origins]}
         if len(_fits(group | own)) > most_fits:
             yield group
@@ -187,6 +188,11 @@ def _origins(training: Training, span: Span) -> Steps:
     return steps[first:-1]
 
 
+def _tried(origins: Steps) -> Steps:
+    """Of many origins every other one is fitted, since neighbours make much the same errors."""
+    return origins[::-1][:: 1 + (origins.size > _ALL_TRIED)][::-1]
+
+
 def _observed(training: Training, span: Span) -> Steps:
     """The steps that score the trials, or at least enough to tell the noise."""
     return training.seen(span)[-max(_origins(training, span).size, MIN_YEARS) :]
@@ -195,7 +201,8 @@ def _observed(training: Training, span: Span) -> Steps:
 def _schedule(
     training: Training, span: Span, observed: Steps, own: list[Span], fits: list[Span]
 ) -> Schedule:
-    gaps = observed - np.array([fit.origin for fit in own[:-1]], np.intp)[:, None]
+    every = _origins(training, span)
+    gaps = observed - every[:, None]
     longest = int((gaps == 1).any())
     if not longest and not training.roles.is_mortality:
         first, last = map(shown, training.times[[own[0].origin, observed[-1]]])
@@ -205,8 +212,10 @@ def _schedule(
         )
     while 0 < longest < LEADS and (gaps == longest + 1).sum() >= _FEWEST_ERRORS:
         longest += 1
+    gaps = observed - _tried(every)[:, None]
     origins, targets = np.nonzero((gaps >= 1) & (gaps <= longest))
     years = observed - observed[-1], training.times[observed]
     positions = np.array([fits.index(fit) for fit in own])
     lags = training.lag(span), training.lag(own[-1])
-    return Schedule(origins, targets, gaps[origins, targets], *years, positions, *lags)
+    stride = every.size / len(gaps) if every.size else 1
+    return Schedule(origins, targets, gaps[origins, targets], *years, positions, *lags, stride)

@@ -75,7 +75,7 @@ class Windows:
     def roles(self) -> Roles:
         return roles_of(self.template)
 
-    @property
+    @cached_property
     def ages(self) -> Floats:
         return np.asarray(self.template[self.roles.support], dtype=np.float64)
 

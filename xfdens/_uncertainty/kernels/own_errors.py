@@ -98,14 +98,14 @@ def own_errors(
         # Two deaths on both sides of each ratio make zeros harmless.
         added = 2 * one_death
         logs = knots.logs(seen, added)[:, own.target] - knots.logs(knots.shares(curves), added)
-        rows = np.zeros((len(history), LEADS, ROWS, knots.at.size))
+        rows = np.zeros((len(history), LEADS, own.fits.size, knots.at.size))
         rows[:, own.lead - 1, own.origin] = np.nan_to_num(logs)
         known = np.zeros(rows.shape[:-1])
         known[:, own.lead - 1, own.origin] = ~np.isnan(logs[..., 0])
         curve, weights = np.nan_to_num(final[:, -1]), knots.weights(final[:, -1])
         rows = _as_variances(rows, known, knots, weights, local)
 
-        tried = known[:, 0].sum(axis=-1, keepdims=True)
+        tried = own.stride * known[:, 0].sum(axis=-1, keepdims=True)
         untold = np.broadcast_to(1.0 * (tried == 0), (len(history), LEADS))
         if support.is_mortality:
             # Errors h years ahead overlap, so these years hold only so many over h that are

@@ -18,8 +18,8 @@ from xfdens._panel.runner import in_threads
 # The variance of an error in the trend grows as this power of the lead: between a random
 # walk's 1 and the 2 of a wrong slope.
 GROWTH = 1.4
-# Trials reach so many steps ahead, from at most so many origins. Each of those gives the errors a
-# row, and they have one more.
+# Trials reach so many steps ahead, from at most so many origins. The errors have so many rows, of
+# which each origin that is fitted fills one, and made-up errors use them all.
 LEADS, ORIGINS = 10, 20
 ROWS = ORIGINS + 1
 # Errors are found in double precision. Single is enough to keep them, and twice as fast.
@@ -45,6 +45,8 @@ class Schedule(NamedTuple):
     # The steps that end the window and are not fitted to, and how many of them its own fit skips.
     lag: int = 0
     final_lag: int = 0
+    # How many origins each one that was fitted stands for.
+    stride: float = 1.0
 
     @property
     def calibrated_horizon(self) -> int:
