@@ -5,13 +5,15 @@ import pytest
 import xarray as xr
 
 import xfdens
-from xfdens._timeseries.kernels.arima.loading import kernel
+from xfdens._smoothing.kernels import kalman
+from xfdens._timeseries.kernels import arima
 
 
 def pytest_configure(config):
     # Fill numba's cache before the workers start, or each would compile for itself.
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
-        kernel()
+        arima.kernel()
+        kalman.kernel()
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -26,29 +26,31 @@ def problem():
     information, pull = positive(rng, STEPS), rng.normal(size=(STEPS, SIZE))
     information[2], pull[2] = 0, 0
     dense = np.einsum("st,tij->sitj", np.eye(STEPS), information).reshape(STEPS * SIZE, -1)
-    gains = kalman.gains(information, positive(rng, 3), np.full((1, 1), SCALE))
-    return gains, pull, dense
+    walks = kalman.Walks(
+        information[:, *np.triu_indices(SIZE)], positive(rng, 3), np.full((1, 1), SCALE)
+    )
+    return walks, pull, dense
 
 
 def test_the_path_is_the_posterior_mean(problem):
-    gains, pull, dense = problem
-    mean = np.linalg.solve(np.linalg.inv(prior(gains.variances)) + dense, pull.ravel())
-    np.testing.assert_allclose(kalman.path(gains, pull).signal.ravel(), mean)
+    walks, pull, dense = problem
+    mean = np.linalg.solve(np.linalg.inv(prior(walks.variances)) + dense, pull.ravel())
+    np.testing.assert_allclose(kalman.path(walks, pull).signal.ravel(), mean)
 
 
 @pytest.mark.parametrize("part", range(3))
 def test_the_evidence_is_the_slope_of_the_marginal_likelihood(problem, part):
-    gains, pull, dense = problem
+    walks, pull, dense = problem
 
     def log_likelihood(variances):
         spread = np.eye(len(dense)) + dense @ prior(variances)
         fit = pull.ravel() @ prior(variances) @ np.linalg.solve(spread, pull.ravel())
         return (fit - np.linalg.slogdet(spread)[1]) / 2
 
-    change = np.zeros_like(gains.variances)
+    change = np.zeros_like(walks.variances)
     change[part] = 1e-6 * positive(np.random.default_rng(1))
-    rise = log_likelihood(gains.variances + change) - log_likelihood(gains.variances - change)
-    squares, expected = kalman.evidence(gains, kalman.path(gains, pull))[0]
+    rise = log_likelihood(walks.variances + change) - log_likelihood(walks.variances - change)
+    squares, expected = kalman.evidence(walks, kalman.path(walks, pull, learning=True))[0]
     assert ((squares - expected) * change).sum() == pytest.approx(rise, rel=1e-5)
 
 

@@ -13,7 +13,7 @@ import xfdens
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs POSIX")]
 
 TINY_KERNEL = """
-from xfdens._timeseries.kernels.arima.lanes import WIDTH
+from xfdens._panel.kernels.lanes import WIDTH
 SIGNATURE = "i8()"
 def forecast_rows():
     return WIDTH
@@ -21,7 +21,7 @@ def forecast_rows():
 # Four threads race to the first use, and must all get the same kernel.
 FIRST_USE = """
 from concurrent.futures import ThreadPoolExecutor
-from xfdens._timeseries.kernels.arima.loading import kernel
+from xfdens._timeseries.kernels.arima import kernel
 with ThreadPoolExecutor(4) as pool:
     (compiled,) = set(pool.map(lambda _: kernel(), range(4)))
 print(compiled(), "loaded" if compiled.stats.cache_hits else "compiled")
@@ -43,7 +43,7 @@ class Install:
         (self.kernel / "__pycache__").touch()
 
     def start(self, stderr=subprocess.PIPE, **variables):
-        unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+        unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "XFDENS_PROGRESS")
         environment = {name: value for name, value in os.environ.items() if name not in unset}
         environment |= {"HOME": str(self.home)} | variables
         pipes = {"stdout": subprocess.PIPE, "stderr": stderr, "text": True}
@@ -91,7 +91,7 @@ def test_a_terminal_is_told_of_compiling_only_when_it_happens(install):
 def test_neither_a_stale_cache_nor_a_damaged_one_is_used(install, tmp_path):
     chosen = {"NUMBA_CACHE_DIR": str(tmp_path / "chosen")}
     assert install.run(**chosen) == ("16 compiled", "")
-    lanes = install.kernel / "lanes.py"
+    lanes = install.root / "xfdens/_panel/kernels/lanes.py"
     lanes.write_text(lanes.read_text() + "WIDTH = 3\n")
     assert install.run(**chosen) == ("3 compiled", "")
     for file in (tmp_path / "chosen").rglob("*.nb?"):

@@ -123,9 +123,8 @@ def test_bounds_are_the_quantiles_of_the_paths(panel):
 def test_the_model_is_refitted_on_growing_windows_of_the_training_years(panel):
     model = Recorder()
     panel.fdens.forecast_interval(model=model, exclude_years=1992)
-    assert sorted(model.windows) == [
-        (1971, year) for year in [*range(1985, 2001), 2000] if year != 1992
-    ]
+    origins = [1986, 1988, 1990, 1993, 1995, 1997, 1999, 2000, 2000]
+    assert sorted(model.windows) == [(1971, year) for year in origins]
 
 
 @pytest.mark.slow

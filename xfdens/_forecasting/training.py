@@ -1,7 +1,7 @@
 """The years that a model may see, with the excluded ones and the shocks taken out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -56,6 +56,8 @@ class Training:
     shocks: Steps
     # The clr or the ANOVA of the whole panel, if the user has made it.
     begun: xr.DataArray | xr.Dataset | None = None
+    # The last windows that were cut, whose smoothing an interval needs again after its forecast.
+    _last: dict[tuple[Span, ...], Windows] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -170,10 +172,14 @@ class Training:
 
     def windows(self, spans: Sequence[Span]) -> Windows:
         """What a model is given. Each ends on fitted steps, so no later year has shaped it."""
+        if (key := tuple(spans)) in self._last:
+            return self._last[key]
+        self._last.clear()
         slices, lags = tuple(map(self._slice, spans)), tuple(map(self.lag, spans))
         begun = self.begun if list(spans) == [self.whole] else None
         gaps = tuple(np.delete(self.times, self.steps))
-        return Windows(self._unbroken, slices, lags, self.is_ragged, begun, gaps=gaps)
+        self._last[key] = Windows(self._unbroken, slices, lags, self.is_ragged, begun, gaps=gaps)
+        return self._last[key]
 
     def _slice(self, span: Span) -> slice:
         first, last = (self.seen(span)[[0, -1]] - self.steps[0]).tolist()

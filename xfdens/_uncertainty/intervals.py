@@ -84,7 +84,7 @@ def forecast_interval(
         include_history=include_history,
     )
     fitted, training = opened(panel, model, options, request)
-    trials, future = whole_trials(fitted, training), future_of(fitted, training)
+    future, trials = future_of(fitted, training), whole_trials(fitted, training)
 
     recipe = {
         "result": "forecast_interval",

@@ -94,7 +94,7 @@ def simulate(
         include_history=include_history,
     )
     fitted, training = opened(panel, model, options, request)
-    trials, future = whole_trials(fitted, training), future_of(fitted, training)
+    future, trials = future_of(fitted, training), whole_trials(fitted, training)
 
     time, age = trials.roles.history
     years = request.h + request.include_history * training.times.size

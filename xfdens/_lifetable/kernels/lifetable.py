@@ -58,11 +58,11 @@ def wide_ax(hazards: Floats, ages: Floats) -> dict[int, Floats]:
 def closed_qx(rates: Floats, ages: Floats, male: Floats | float) -> Floats:
     """The probabilities of death of the closed groups' rates: the way back from `closed_ax`."""
     widths, is_wide = np.diff(ages), within.is_wide(ages)
-    ax = np.empty_like(rates)
-    ax[...] = widths / 2
+    qx = widths / 2 * rates
     for group, lived in _young_ax(rates[..., 0], ages, male).items():
-        ax[..., group], is_wide[group] = lived, False
-    qx = np.minimum(widths * rates / (1 + (widths - ax) * rates), 1)
+        qx[..., group], is_wide[group] = (widths[group] - lived) * rates[..., group], False
+    qx += 1
+    np.minimum(np.divide(widths * rates, qx, out=qx), 1, out=qx)
     if not is_wide.any():
         return qx
     # A single year's hazard is known, and tells the slope of a wide group beside it.

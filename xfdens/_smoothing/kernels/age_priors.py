@@ -9,6 +9,8 @@ from xfdens._lifetable.kernels import nearness
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import neighbours
 
+from .kalman import MOST_PATTERNS
+
 _BETWEEN_SEXES = 0.8
 # Men die at about 1.6 times the rate of women, until that gap fades like any other.
 _MALE_EXCESS = 0.5
@@ -24,8 +26,8 @@ class Cells(NamedTuple):
     """The priors for one set of ages and sexes. Each array ends in the cells, sex by sex.
 
     `typical` are log death rates, and `departures` the covariances of a pool's broad, fine and
-    single-age departures from them. Gaps and changes are sums of `patterns`, whose `products` are
-    kept for speed. `near` weighs each cell's neighbours.
+    single-age departures from them. Gaps and changes are sums of `patterns`, whose `products` in
+    pairs are kept for speed. `near` weighs each cell's neighbours.
     """
 
     typical: Floats
@@ -50,7 +52,9 @@ def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
     by_age, by_sex = _leading(gaps), _leading(between)
     shared = np.kron(by_sex[:1], by_age[:_SHARED_PATTERNS])
     contrasts = np.kron(by_sex[1:], by_age[:_CONTRAST_PATTERNS])
-    patterns = np.concatenate([shared, contrasts], dtype=np.float64)
+    # With more than two sexes, the finest contrasts have no room.
+    largest = np.sort(np.argsort(-np.linalg.norm(contrasts, axis=1))[: MOST_PATTERNS - len(shared)])
+    patterns = np.concatenate([shared, contrasts[largest]], dtype=np.float64)
     broad = fading * (1 + np.exp(-0.5 * (apart / nearness.CORRELATION_YEARS) ** 2))
     fine = fading * (1 + apart / nearness.STRETCH) * np.exp(-apart / nearness.STRETCH)
     near = neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))
@@ -58,7 +62,7 @@ def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
         (np.log(rates) + _MALE_EXCESS * np.outer(np.subtract(male, 0.5), kept)).ravel(),
         np.stack([np.kron(between, each) for each in (broad, fine, np.eye(len(ages)))]),
         patterns,
-        (patterns[:, None] * patterns).reshape(-1, patterns.shape[1]),
+        (patterns[:, None] * patterns)[np.triu_indices(len(patterns))],
         np.asarray(np.kron(np.eye(sexes), near), np.float64),
     )
 

@@ -4,10 +4,13 @@ A gap is a sum of smooth patterns that follow a random walk, plus each cell's ow
 fit serves the pool against its trend, a group against the pool, and a population against its group.
 """
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from xfdens._panel.kernels import Floats
 
@@ -25,7 +28,7 @@ _SMALLEST_VARIANCE = 1e-10
 
 
 class Spread(NamedTuple):
-    """The variances of the `walk`, as `kalman.gains` takes them, and of each cell's `scatter`.
+    """The variances of the `walk`, as `kalman.Walks` holds them, and of each cell's `scatter`.
 
     `lasting` is the part of the scatter's variance that one year shares with the next.
     """
@@ -75,22 +78,24 @@ def no_gap(counts: Counts, cells: Cells) -> Gap:
 
 
 def refit(
-    counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells
-) -> tuple[Gap, kalman.Gains, kalman.Path]:
-    """One Newton step toward the most likely gap."""
-    score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
-    kept = 1 / (1 + spread.scatter * information)
-    gains = _gains(information * kept, gap, spread, cells)
-    held = kalman.times(gains.information, gap.signal)
-    path = kalman.path(gains, held + (score * kept) @ cells.patterns.T)
+    counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells, learning: bool = False
+) -> tuple[Gap, kalman.Walks, kalman.Path]:
+    """One Newton step toward the most likely gap. If `learning`, the path holds evidence too."""
+    now = gap.signal @ cells.patterns
+    score, information = slopes(counts, baseline + now)
+    kept = _kept(information, spread)
+    score += information * now
+    score *= kept
+    walks = _walks(np.multiply(information, kept, out=kept), gap, spread, cells)
+    path = kalman.path(walks, score @ cells.patterns.T, learning=learning)
     taken = share_taken(((path.signal - gap.signal) @ cells.patterns).max(axis=-1, keepdims=True))
     signal = gap.signal + taken * (path.signal - gap.signal)
-    return Gap(gap.level + taken * (path.level - gap.level), signal, gap.scale), gains, path
+    return Gap(gap.level + taken * (path.level - gap.level), signal, gap.scale), walks, path
 
 
 def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
     """Each cell's squares beyond Poisson's and its products of two years, then their weights."""
-    kept = 1 / (1 + spread.scatter * information)
+    kept = _kept(information, spread)
     pulls, weights = (
         part.reshape(-1, *part.shape[-2:]) for part in (score * kept, information * kept)
     )
@@ -130,34 +135,60 @@ class Errors:
 
     def __init__(self, layer: Layer, cells: Cells) -> None:
         _, gap, spread, _, information = layer
-        self._patterns, self._kept = cells.patterns, 1 / (1 + spread.scatter * information)
-        self._weights, self._scatter = (
-            information * self._kept,
-            np.sqrt(spread.scatter * self._kept),
-        )
-        self._gains = _gains(self._weights, gap, spread, cells)
+        self._patterns, self._kept = cells.patterns, _kept(information, spread)
+        self._weights = information * self._kept
+        self._scatter = np.sqrt(spread.scatter * self._kept)
+        self._walks = _walks(self._weights, gap, spread, cells)
         self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
-        jitter = 1e-6 * np.eye(len(cells.patterns))
-        self._noise = np.asarray(np.linalg.cholesky(self._gains.information + jitter), np.float64)
-        self._drifted = _years_beyond(information) * np.sqrt(_STEADY * gap.scale)
+        size = len(cells.patterns)
+        rows, columns = np.triu_indices(size)
+        self._seen = np.empty((*information.shape[:-1], size, size))
+        self._seen[..., rows, columns] = self._seen[..., columns, rows] = self._walks.information
+        self._noise = np.linalg.cholesky(self._seen + 1e-6 * np.eye(size)).swapaxes(-1, -2)
+        self._drifted = (_years_beyond(information) * np.sqrt(_STEADY * gap.scale))[..., None]
 
     def draw(
-        self, inherited: Floats, rngs: Sequence[np.random.Generator], years: slice = slice(None)
+        self, inherited: Floats, rngs: Sequence[Sequence[Generator]], years: slice = slice(None)
     ) -> Floats:
-        """Errors in these years' log rates, given the baseline's. Each row has its generator."""
-        patterns, kept = self._patterns, self._kept[..., years, :]
-        shape = (3, *self._kept.shape[1:-1], len(patterns))
-        moves, shocks, noise = np.stack([rng.standard_normal(shape) for rng in rngs], axis=1)
-        own = np.stack([rng.standard_normal(kept.shape[1:]) for rng in rngs])
+        """Errors (..., year, draw, cell) in these years' log rates, given the baseline's in all.
+
+        Each row has a generator for each draw.
+        """
+        patterns, kept = self._patterns, self._kept[..., years, None, :]
+        *groups, steps, _ = self._kept.shape[1:]
+        normal = _normal(rngs, (*groups, 3 * steps + 1, len(patterns)))
+        moves, shocks, noise, drift = np.split(normal, steps * np.arange(1, 4), axis=-3)
         start, move, shock = self._walk
-        steps = np.concatenate([moves[..., :1, :] @ start, moves[..., 1:, :] @ move], axis=-2)
-        truth: Floats = np.sqrt(self._gains.scales) * (steps.cumsum(axis=-2) + shocks @ shock)
-        pull = kalman.times(self._gains.information, truth) + kalman.times(self._noise, noise)
-        pull += (self._weights * inherited) @ patterns.T
-        drift = np.stack([rng.standard_normal(moves[0, ..., :1, :].shape) for rng in rngs]) @ move
-        missed = truth - kalman.path(self._gains, pull).signal + self._drifted * drift
-        errors: Floats = kept * (missed[..., years, :] @ patterns + inherited[..., years, :])
-        return errors + self._scatter[..., years, :] * own
+        truth = np.concatenate([moves[..., :1, :, :] @ start, moves[..., 1:, :, :] @ move], axis=-3)
+        truth = np.sqrt(self._walks.scales[..., None]) * (truth.cumsum(axis=-3) + shocks @ shock)
+        pulls = truth @ self._seen + noise @ self._noise
+        pulls += inherited @ (self._weights[..., None] * patterns.T)
+        missed = truth - kalman.signals(self._walks, pulls) + self._drifted * (drift @ move)
+        errors: Floats = missed[..., years, :, :] @ patterns
+        errors += inherited[..., years, :, :]
+        errors *= kept
+        errors += _normal(rngs, kept[0, ..., 0, :].shape) * self._scatter[..., years, None, :]
+        return errors
+
+
+def _normal(rngs: Sequence[Sequence[Generator]], shape: tuple[int, ...]) -> Floats:
+    """Normal numbers of this shape from each generator, with the draws before the last axis.
+
+    Sixteen random bits pick one of the law's quantiles, which is four times as fast as sampling it.
+    """
+    size = math.prod(shape)
+    words = np.array([[rng.bit_generator.random_raw(-(-size // 4)) for rng in own] for own in rngs])
+    picks = (
+        words.astype("<u8", copy=False).view("<u2")[..., :size].reshape(*words.shape[:2], *shape)
+    )
+    return np.asarray(_quantiles().take(np.moveaxis(picks, 1, -2)))
+
+
+@functools.cache
+def _quantiles() -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri((np.arange(2**16) + 0.5) / 2**16))
 
 
 def _years_beyond(information: Floats) -> Floats:
@@ -169,7 +200,13 @@ def _years_beyond(information: Floats) -> Floats:
     return np.asarray(years, np.float64)
 
 
-def _gains(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Gains:
-    size = len(cells.patterns)
-    information = (weights @ cells.products.T).reshape(*weights.shape[:-1], size, size)
-    return kalman.gains(information, spread.walk, gap.scale)
+def _kept(information: Floats, spread: Spread) -> Floats:
+    """The share of a cell's information that its scatter leaves for the patterns."""
+    kept = spread.scatter * information
+    kept += 1
+    return np.reciprocal(kept, out=kept)
+
+
+def _walks(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Walks:
+    information = weights.reshape(-1, weights.shape[-1]) @ cells.products.T
+    return kalman.Walks(information.reshape(*weights.shape[:-1], -1), spread.walk, gap.scale)

@@ -3,14 +3,15 @@
 A block's tables are (area, group, year, sex, age), with `open_ex` in one more place after the ages.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import cut_off, open_group, rates, tail
-from xfdens._lifetable.kernels.hazards import probabilities, survivors, to_deaths
+from xfdens._lifetable.kernels import cut_off, lifetable, open_group, rates, tail
+from xfdens._lifetable.kernels.hazards import deaths_from, probabilities, survivors, to_deaths
 from xfdens._panel.kernels import Floats
 
 from . import gaps, outliers, pool
@@ -23,6 +24,8 @@ from .rounds import Block, Fit, Shared, known, next_gap, trusted
 _NEAR_OPEN = 5
 # About how long an open group lives, which only sets the weight of its rate.
 _OPEN_YEARS = 5.0
+# Draws share the filter, so as many are made at once as have about so many cells.
+_DRAWN_CELLS = 2_000_000
 
 
 class Form(NamedTuple):
@@ -92,13 +95,17 @@ def drawn(
     """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
     layer = _fitted(block, fit, shared, cells, form)
     pooled, own = pool.Errors(shared.pool, shared.information, cells), gaps.Errors(layer, cells)
-    tables = []
-    for seed in seeds:
-        rngs = [np.random.default_rng([*seed, key]) for key in keys]
-        error = own.draw(pooled.draw(np.random.default_rng(seed)), rngs, years)
-        log_rates = layer.log_rates[..., years, :] + error
-        tables.append(to_tables(log_rates, block, shared, form, years))
-    return np.stack(tables)
+    shape = layer.log_rates[..., years, :].shape
+    tables = np.empty((len(seeds), *shape[:-1], form.male.size, form.ages.size + 1))
+    at_once = max(_DRAWN_CELLS // math.prod(shape), 1)
+    for first in range(0, len(seeds), at_once):
+        some = seeds[first : first + at_once]
+        rngs = [[np.random.default_rng([*seed, key]) for seed in some] for key in keys]
+        errors = own.draw(pooled.draw(list(map(np.random.default_rng, some))), rngs, years)
+        errors += layer.log_rates[..., years, None, :]
+        log_rates = np.moveaxis(errors, -2, 0)
+        tables[first : first + at_once] = to_tables(log_rates, block, shared, form, years)
+    return tables
 
 
 def to_tables(
@@ -107,18 +114,20 @@ def to_tables(
     """The tables of these log rates. The `years` of the block say how the open group grows."""
     ages, by_sex = form.ages, (form.male.size, form.ages.size)
     # Kannisto's law, which the life tables follow at the oldest ages, levels off at 1.
-    mx = np.exp(np.minimum(log_rates, 0)).reshape(*log_rates.shape[:-1], *by_sex)
-    tables = np.full((*mx.shape[:-1], ages.size + 1), np.nan)
+    mx = np.minimum(log_rates, 0, order="C").reshape(*log_rates.shape[:-1], *by_sex)
+    np.exp(mx, out=mx)
+    tables = np.empty((*mx.shape[:-1], ages.size + 1))
+    tables[..., -1] = np.nan
     deaths = tables[..., :-1]
     if form.is_counts:
-        deaths[...] = rates.build("mx", mx, ages, form.male).deaths
+        deaths[...] = deaths_from(lifetable.closed_qx(mx[..., :-1], ages, form.male))
     else:
         deaths[...] = to_deaths(-np.log(tail.yearly_survival(mx[..., :-1])) * np.diff(ages))
     if open_group.matters(ages):
         tables[..., -1] = _open_ex(1 / mx[..., -1], deaths, block, shared, form, years)
     has_data = known(block, shared.shows_zeros).exposure.any(axis=2, keepdims=True)
     has_data = has_data.reshape(*has_data.shape[:-1], *by_sex).any(axis=-1, keepdims=True)
-    return np.where(has_data, tables, np.nan)
+    return tables if has_data.all() else np.where(has_data, tables, np.nan)
 
 
 def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> gaps.Layer:

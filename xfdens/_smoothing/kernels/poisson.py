@@ -24,7 +24,7 @@ class Counts(NamedTuple):
 
 def slopes(counts: Counts, log_rates: Floats) -> tuple[Floats, Floats]:
     """Each cell's score and information: the log likelihood's slope, and minus its curvature."""
-    information = counts.exposure * np.exp(log_rates)
+    information = np.exp(log_rates) * counts.exposure
     score = counts.deaths - information
     if counts.hidden is not None:
         expected = information[counts.hidden]

@@ -1,5 +1,6 @@
 """The log death rates of all areas together, and of each group such as a race."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,10 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
         else:
             gap, spread = last.layers[depth].gap, last.layers[depth].spread
         for _ in range(steps):
-            gap, gains, path = gaps.refit(counts, baseline, gap, spread, cells)
+            gap, walks, path = gaps.refit(counts, baseline, gap, spread, cells, learning=True)
             left = slopes(counts, baseline + gap.signal @ cells.patterns)
             found = gaps.Evidence(
-                kalman.evidence(gains, path)[0], gaps.scatter_evidence(*left, spread)
+                kalman.evidence(walks, path)[0], gaps.scatter_evidence(*left, spread)
             )
             start, spread = spread.walk[0], gaps.learnt(spread, found, cells)
             # One start says too little of its own variance.
@@ -87,13 +88,17 @@ class Errors:
         self._slope = np.linalg.cholesky(slope).T @ cells.patterns
         self._layers = [(gaps.Errors(layer, cells), len(layer.log_rates)) for layer in layers]
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        middle, slope = (rng.standard_normal(len(r)) @ r for r in (self._middle, self._slope))
+    def draw(self, rngs: Sequence[np.random.Generator]) -> Floats:
+        """Errors (group, year, draw, cell), with a generator for each draw."""
+        middle, slope = (
+            np.array([rng.standard_normal(len(root)) for rng in rngs]) @ root
+            for root in (self._middle, self._slope)
+        )
         (whole, _), *groups = self._layers
-        error = middle + self._years * slope
-        error = error + whole.draw(np.zeros_like(error), [rng])
+        error = middle + self._years[..., None] * slope
+        error = error + whole.draw(np.zeros_like(error), [rngs])
         for errors, count in groups:
-            error = errors.draw(error, [rng] * count)
+            error = errors.draw(error, [rngs] * count)
         return np.asarray(error)
 
 
@@ -131,11 +136,21 @@ def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
     line = line._replace(slope=line.slope + share_taken((years * (turn @ patterns)).max()) * turn)
 
     score, weights = (part[0].sum(axis=0) for part in slopes(whole, _on_line(line, whole, cells)))
-    parts = line.sizes[:, None, None] * cells.departures
-    covariance = parts.sum(axis=0)
-    discount = np.linalg.inv(np.eye(weights.size) + weights[:, None] * covariance)
-    asked = discount @ (score + weights * (line.middle - cells.typical))
-    found, expected = parts @ asked @ asked, (parts * (discount * weights)).sum(axis=(1, 2))
+    covariance = np.tensordot(line.sizes, cells.departures, axes=1)
+    roots = np.sqrt(np.maximum(weights, 1e-12))
+    outer = np.outer(roots, roots)
+    inverse = _inverse(outer * covariance + np.eye(weights.size))
+    asked = roots * (inverse @ ((score + weights * (line.middle - cells.typical)) / roots))
+    found = line.sizes * (cells.departures @ asked @ asked)
+    expected = line.sizes * np.tensordot(cells.departures, outer * inverse)
     step = cells.typical + covariance @ asked - line.middle
     sizes = line.sizes * (found + 1) / (expected + 1)
     return Line(line.middle + share_taken(step) * step, line.slope, sizes)
+
+
+def _inverse(positive: Floats) -> Floats:
+    """In a third of the time that a general matrix takes."""
+    from scipy.linalg import lapack
+
+    half = lapack.dpotri(lapack.dpotrf(positive.T)[0], overwrite_c=True)[0]
+    return np.asarray(half + half.T - np.diag(half.diagonal()))

@@ -95,6 +95,8 @@ def known(block: Block, shows_zeros: bool) -> Counts:
     """The block as the likelihood takes it. If no zero is shown, a hidden count may be one."""
     exposure = _exposure(block)
     exposed, given = exposure > 0, np.isfinite(block.deaths)
+    if exposed.all() and given.all():
+        return Counts(block.deaths, exposure)
     hidden = None if block.suppressed is None else block.suppressed & exposed & ~given
     given &= exposed
     exposure = np.where(given if hidden is None else given | hidden, exposure, 0.0)
@@ -130,9 +132,9 @@ def sum_block(block: Block, last: Fit | None, shared: Shared | None, cells: Cell
 def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
     """The areas' gaps after one more step, and their sums."""
     counts, baseline = trusted(block, last.screen, shared), shared.pool.log_rates
-    gap, gains, path = next_gap(counts, last.gap, shared, cells)
+    gap, walks, path = next_gap(counts, last.gap, shared, cells, learning=True)
     score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
-    walk, scale = kalman.evidence(gains, path)
+    walk, scale = kalman.evidence(walks, path)
     sums = Sums(
         *_totals(counts, baseline, score, information),
         last.sums.areas,
@@ -146,12 +148,12 @@ def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
 
 
 def next_gap(
-    counts: Counts, gap: gaps.Gap | None, shared: Shared, cells: Cells
-) -> tuple[gaps.Gap, kalman.Gains, kalman.Path]:
+    counts: Counts, gap: gaps.Gap | None, shared: Shared, cells: Cells, learning: bool = False
+) -> tuple[gaps.Gap, kalman.Walks, kalman.Path]:
     """One step from the last round's gaps, against this round's pool."""
     gap = gap or gaps.no_gap(counts, cells)
     centred = gaps.Gap(gap.level - shared.shift, gap.signal - shared.shift, gap.scale)
-    return gaps.refit(counts, shared.pool.log_rates, centred, shared.spread, cells)
+    return gaps.refit(counts, shared.pool.log_rates, centred, shared.spread, cells, learning)
 
 
 def added(*sums: Sums) -> Sums:

@@ -176,7 +176,7 @@ def _at(values: Floats, years: NDArray[np.intp]) -> Floats:
     """As `take_along_axis` over years, in a fifth of its time."""
     *leading, count, bands = values.shape
     firsts = count * np.arange(math.prod(leading)).reshape(*leading, 1)
-    return values.reshape(-1, bands).take(firsts + years % count, axis=0)
+    return np.asarray(values.reshape(-1, bands).take(firsts + years % count, axis=0))
 
 
 def _middles(values: Floats) -> tuple[Floats, Floats]:

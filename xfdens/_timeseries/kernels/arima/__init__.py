@@ -1,6 +1,6 @@
 """Automatic ARIMA (Hyndman and Khandakar 2008), compiled with numba at first use.
 
-`loading` compiles `automatic`, which runs `differencing`, `search` and `predict`. The search
+`kernel` compiles `automatic`, which runs `differencing`, `search` and `predict`. The search
 calls `fit` for each order, and that runs the `optimiser` on the `likelihood`. All of them are
 written in the terms of `lanes` and so import numba: outside this package, use only this module.
 """
@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
-
-from .loading import kernel
+from xfdens._panel.kernels.compiling import loaded
 
 MIN_LENGTH = 5
 
@@ -32,6 +31,10 @@ class Fits(NamedTuple):
     aicc: Floats
     forecast: Floats
     se: Floats
+
+
+def kernel() -> Callable[..., None]:
+    return loaded(f"{__name__}.automatic", "forecast_rows", "automatic ARIMA")
 
 
 def fit_and_forecast(series: Floats, h: int, spread: Callable[..., Iterable[None]] = map) -> Fits:

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.lanes import compiled
 
+from .buffers import float_buffer
 from .differencing import difference, integrate, is_constant, moments
-from .lanes import compiled, float_buffer
 from .likelihood import Order, Series
 from .predict import predict
 from .search import search

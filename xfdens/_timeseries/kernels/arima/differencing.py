@@ -3,8 +3,7 @@
 import math
 
 from xfdens._panel.kernels import Floats
-
-from .lanes import Buffer, compiled
+from xfdens._panel.kernels.lanes import Buffer, compiled
 
 _MAX_DIFFERENCES = 2
 _KPSS_CRITICAL = 0.463  # at the 5% level

@@ -2,7 +2,7 @@
 
 import math
 
-from .lanes import Lanes, binary_split, if_equal, if_less, inlined
+from xfdens._panel.kernels.lanes import Lanes, binary_split, if_equal, if_less, inlined
 
 _LOG_2 = math.log(2)
 _ROOT_2 = math.sqrt(2)

@@ -2,7 +2,9 @@
 
 import math
 
-from .lanes import Buffer, compiled, float_buffer
+from xfdens._panel.kernels.lanes import Buffer, compiled
+
+from .buffers import float_buffer
 from .likelihood import Order, Series, parameter_count
 from .optimiser import minimise
 from .polynomials import from_partials, reflect_roots, roots_beyond, to_partials

@@ -6,21 +6,20 @@ taken. The settings are therefore those of R's `optim`, and are not free to tune
 
 import math
 
-from .elementary import tanh
-from .lanes import (
+from xfdens._panel.kernels.lanes import (
     WIDTH,
     Buffer,
     Lanes,
     compiled,
     constant_lanes,
-    float_buffer,
     if_equal,
     if_less,
     inlined,
     lane,
-    lanes_buffer,
-    square_buffer,
 )
+
+from .buffers import float_buffer, lanes_buffer, square_buffer
+from .elementary import tanh
 from .likelihood import Order, Series, objective, parameter_count
 
 _DIFFERENCE = 1e-3

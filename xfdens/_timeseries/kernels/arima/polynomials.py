@@ -1,6 +1,8 @@
 """The roots of lag polynomials, written 1 - c[0] z - c[1] z² - ..."""
 
-from .lanes import Buffer, compiled, complex_buffer, float_buffer
+from xfdens._panel.kernels.lanes import Buffer, compiled
+
+from .buffers import complex_buffer, float_buffer
 
 _ROOT_ITERATIONS = 200
 _ROOT_TOLERANCE = 1e-13

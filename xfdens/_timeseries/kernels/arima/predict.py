@@ -3,9 +3,10 @@
 import math
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.lanes import Buffer, compiled, lane
 
+from .buffers import BUFFER_SIZE, MAX_ORDER, float_buffer, lanes_buffer
 from .differencing import integrate
-from .lanes import BUFFER_SIZE, MAX_ORDER, Buffer, compiled, float_buffer, lane, lanes_buffer
 from .likelihood import Filter, Order, Series, advance, mean_at, parameter_count, start_filter
 
 

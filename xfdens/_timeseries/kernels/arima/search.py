@@ -2,8 +2,10 @@
 
 import math
 
+from xfdens._panel.kernels.lanes import Buffer, compiled
+
+from .buffers import BUFFER_SIZE, MAX_ORDER, float_buffer, square_buffer
 from .fit import fit
-from .lanes import BUFFER_SIZE, MAX_ORDER, Buffer, compiled, float_buffer, square_buffer
 from .likelihood import Order, Series
 
 # Steps in p and q, and whether the constant is switched, in the order in which they are tried.

@@ -1,4 +1,4 @@
-"""The two things that the kernel adds to numba: vector numbers, and buffers on the stack.
+"""The two things that compiled kernels add to numba: vector numbers, and buffers on the stack.
 
 A `Lanes` value is sixteen floats that go through arithmetic together, so code that reads as if it
 evaluated one set of coefficients evaluates sixteen. Plain numbers mix in freely. LLVM maps the
@@ -25,8 +25,6 @@ from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
 WIDTH = 16
-MAX_ORDER = 5
-BUFFER_SIZE = 2 * MAX_ORDER + 1
 
 # To a type checker, lanes are the floats that they behave like.
 Lanes: TypeAlias = float
@@ -59,7 +57,7 @@ class _LanesType(types.Type):
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-_LANES = _LanesType("Lanes")
+LANES = _LanesType("Lanes")
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -81,7 +79,7 @@ extending.lower_cast(types.Number, _LanesType)(_broadcast)
 def _define_arithmetic(operation: Any, instruction: str) -> None:
     class Typing(templates.AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            return _LANES(_LANES, _LANES) if _LANES in arguments else None
+            return LANES(LANES, LANES) if LANES in arguments else None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # "contract" allows fused multiply-adds, and leaves NaN and infinity their meaning.
@@ -100,14 +98,14 @@ def _lane(typing: Any, lanes: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
-    return types.float64(_LANES, types.intp), emit
+    return types.float64(LANES, types.intp), emit
 
 
 def constant_lanes(numbers: Sequence[float]) -> Callable[[], Lanes]:
     """A function, for compiled code, that returns these numbers as lanes."""
 
     def constant(typing: Any) -> Any:
-        return _LANES(), lambda *_: _VECTOR([float(number) for number in numbers])
+        return LANES(), lambda *_: _VECTOR([float(number) for number in numbers])
 
     return cast(Callable[[], Lanes], extending.intrinsic(constant))
 
@@ -117,7 +115,7 @@ def _chooser(comparison: str) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return builder.select(builder.fcmp_ordered(comparison, *values[:2]), *values[2:])
 
-        return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+        return LANES(LANES, LANES, LANES, LANES), emit
 
     return extending.intrinsic(choose)
 
@@ -132,10 +130,31 @@ def _binary_split(typing: Any, lanes: Any) -> Any:
         parts = builder.bitcast(mantissa, _VECTOR), builder.sitofp(exponent, _VECTOR)
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_LANES, 2)(_LANES), emit
+    return types.UniTuple(LANES, 2)(LANES), emit
 
 
-def _allocator(element: Any, size: int) -> Any:
+def _at_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    start = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(builder.bitcast(start, _VECTOR.as_pointer()), [values[1]])
+
+
+def _row(typing: Any, matrix: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_at_row(context, builder, signature, values), align=8)
+
+    return LANES(matrix, types.intp), emit
+
+
+def _set_row(typing: Any, matrix: Any, index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _at_row(context, builder, signature, values), align=8)
+
+    return types.void(matrix, types.intp, LANES), emit
+
+
+def allocator(element: Any, size: int) -> Any:
+    """A function, for compiled code, that returns a buffer of this numba type."""
+
     def allocate(typing: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             array = ir.ArrayType(context.get_value_type(element), size)
@@ -153,8 +172,6 @@ if_less: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("<")
 if_equal: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("==")
 # The m in [1, 2) and the e for which a positive number is m * 2**e.
 binary_split: Callable[[Lanes], tuple[Lanes, Lanes]] = extending.intrinsic(_binary_split)
-
-lanes_buffer: Callable[[], Buffer] = _allocator(_LANES, BUFFER_SIZE)
-float_buffer: Callable[[], Buffer] = _allocator(types.float64, BUFFER_SIZE)
-complex_buffer: Callable[[], list[complex]] = _allocator(types.complex128, BUFFER_SIZE)
-square_buffer: Callable[[], Buffer] = _allocator(types.float64, BUFFER_SIZE**2)
+# A row of a matrix in C order that has `WIDTH` columns.
+row: Callable[[Any, int], Lanes] = extending.intrinsic(_row)
+set_row: Callable[[Any, int, Lanes], None] = extending.intrinsic(_set_row)

@@ -1,0 +1,157 @@
+"""The filter and the smoother of one walk after another, as compiled code.
+
+Matrices and sets of vectors have `WIDTH` columns, so that a row is one value of `Lanes`. Only the
+first `size` rows and columns of a matrix are not zero.
+"""
+
+from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.lanes import Lanes, compiled, inlined, row, set_row
+
+SIGNATURE = (
+    "void(f8[:, :, ::1], f8[:, :, ::1], f8[::1], i8, f8[:, :, :, ::1], f8[:, :, :, ::1], "
+    "f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1])"
+)
+
+
+def smooth_walks(
+    information: Floats,
+    variances: Floats,
+    scales: Floats,
+    size: int,
+    shock: Floats,
+    move: Floats,
+    level: Floats,
+    expected: Floats,
+    scratch: Floats,
+) -> None:
+    """Turn the pulls in `shock` (walk, step, pull, pattern) into the three parts of their paths.
+
+    `move` and `level` start as zeros. So does `expected` (walk, variance, row, column), which is
+    filled in unless it is empty. `scratch` has four matrices for each step, and for one more.
+    """
+    steps = information.shape[1]
+    for walk in range(len(information)):
+        _filter(information[walk], variances, scales[walk], size, scratch)
+        _forward(scratch, size, shock[walk], level[walk])
+        _backward(scratch, size, shock[walk], level[walk], move[walk])
+        if len(expected):
+            _expect(scratch, steps, size, expected[walk])
+
+
+@compiled
+def _filter(information: Floats, variances: Floats, scale: float, size: int, kept: Floats) -> None:
+    """Keep each step's variance before its data, its discount, its precision and its gain."""
+    steps = len(information)
+    seen, spread, system = kept[steps, 1], kept[steps, 2], kept[steps, 3]
+    for i in range(size):
+        set_row(kept[0, 0], i, scale * row(variances[0], i))
+    for step in range(steps):
+        before, discount, precision, gain = (
+            kept[step, 0],
+            kept[step, 1],
+            kept[step, 2],
+            kept[step, 3],
+        )
+        place = 0
+        for i in range(size):
+            set_row(spread, i, row(before, i) + scale * row(variances[2], i))
+            for j in range(i, size):
+                seen[i, j] = seen[j, i] = information[step, place]
+                place += 1
+        for i in range(size):
+            set_row(system, i, _times(spread, i, seen, size))
+            system[i, i] += 1
+        _invert(system, discount, size)
+        for i in range(size):
+            set_row(precision, i, _times(seen, i, discount, size))
+        after = kept[step + 1, 0]
+        for i in range(size):
+            set_row(gain, i, _times(before, i, precision, size))
+        for i in range(size):
+            left = row(before, i) - _times(gain, i, before, size)
+            set_row(after, i, left + scale * row(variances[1], i))
+        _symmetrise(after, size)
+
+
+@compiled
+def _forward(kept: Floats, size: int, shock: Floats, level: Floats) -> None:
+    """The level from the steps before, and what each step's data ask beyond it."""
+    for step in range(len(shock)):
+        own, mean = shock[step], level[step]
+        for pull in range(len(own)):
+            news = _times(own, pull, kept[step, 1], size) - _times(mean, pull, kept[step, 2], size)
+            set_row(own, pull, news)
+        for pull in range(len(own) * (step + 1 < len(shock))):
+            set_row(level[step + 1], pull, row(mean, pull) + _times(own, pull, kept[step, 0], size))
+
+
+@compiled
+def _backward(kept: Floats, size: int, shock: Floats, level: Floats, move: Floats) -> None:
+    for step in range(len(shock) - 1, -1, -1):
+        own, mean, moved = shock[step], level[step], move[step]
+        # The last step has nothing later, and its own `move` is still zero.
+        later = move[min(step + 1, len(shock) - 1)]
+        for pull in range(len(own)):
+            asked = row(own, pull) - _times(later, pull, kept[step, 3], size)
+            set_row(own, pull, asked)
+            set_row(moved, pull, row(later, pull) + asked)
+        for pull in range(len(own)):
+            set_row(mean, pull, row(mean, pull) + _times(moved, pull, kept[step, 0], size))
+
+
+@compiled
+def _expect(kept: Floats, steps: int, size: int, expected: Floats) -> None:
+    """The squares that the start, the moves and the shocks would have by chance."""
+    later, crossed = expected[0], kept[steps, 2]
+    for step in range(steps - 1, -1, -1):
+        precision, gain = kept[step, 2], kept[step, 3]
+        for i in range(size):
+            set_row(expected[1], i, row(expected[1], i) + row(later, i))
+            set_row(crossed, i, _times(later, i, gain, size))
+        for i in range(size):
+            of_shock = row(precision, i)
+            for j in range(size):
+                of_shock = of_shock + gain[j, i] * row(crossed, j)
+            set_row(expected[2], i, row(expected[2], i) + of_shock)
+            set_row(later, i, row(later, i) + of_shock - 2 * row(crossed, i))
+        _symmetrise(later, size)
+
+
+@inlined
+def _times(vectors: Floats, index: int, matrix: Floats, size: int) -> Lanes:
+    """`vectors[index] @ matrix`."""
+    total: Lanes = vectors[index, 0] * row(matrix, 0)
+    for j in range(1, size):
+        total = total + vectors[index, j] * row(matrix, j)
+    return total
+
+
+@inlined
+def _invert(system: Floats, inverse: Floats, size: int) -> None:
+    """By Gauss and Jordan's elimination with pivots, which uses up the `system`."""
+    for i in range(size):
+        set_row(inverse, i, 0.0)
+        inverse[i, i] = 1
+    for column in range(size):
+        best = column
+        for i in range(column + 1, size):
+            if abs(system[i, column]) > abs(system[best, column]):
+                best = i
+        factor = 1 / system[best, column]
+        pivot, beside = factor * row(system, best), factor * row(inverse, best)
+        set_row(system, best, row(system, column))
+        set_row(inverse, best, row(inverse, column))
+        for i in range(size):
+            factor = system[i, column]
+            set_row(system, i, row(system, i) - factor * pivot)
+            set_row(inverse, i, row(inverse, i) - factor * beside)
+        set_row(system, column, pivot)
+        set_row(inverse, column, beside)
+
+
+@inlined
+def _symmetrise(matrix: Floats, size: int) -> None:
+    """Without this, rounding errors can double at every step."""
+    for i in range(size):
+        for j in range(i):
+            matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) / 2
