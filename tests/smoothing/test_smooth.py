@@ -188,7 +188,7 @@ def test_counts_that_are_all_hidden_leave_the_usual_gap_between_the_sexes_and_wi
 def test_draws_allow_for_a_steady_drift_beyond_the_data():
     counts = grouped(1e6, 8, 24)
     counts = counts.where((counts.state != "State 01") | (counts.year <= 2008))
-    variance = e0(counts.fdens.smooth(150).sel(state="State 01")).var("draw").mean("sex").compute()
+    variance = e0(counts.fdens.smooth(800).sel(state="State 01")).var("draw").mean("sex").compute()
     # A random walk alone would give a ratio of under 3.
     assert variance.sel(year=2020) > 4 * variance.sel(year=2012)
 

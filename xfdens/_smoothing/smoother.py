@@ -132,13 +132,13 @@ class Smoother:
             size = 8 * areas.largest * count / areas.template.sizes["year"]
             step, pieces = max(int(CHUNK_BYTES / size), 1), []
             for first in range(0, draws, step):
-                seeds = [(seed, draw) for draw in range(first, min(first + step, draws))]
+                some = range(first, min(first + step, draws))
                 rows = [
-                    (block, group.spans, fit, shared, priors, self.form, keys, seeds, years)
+                    (block, group.spans, fit, shared, priors, self.form, keys, seed, some, years)
                     for block, fit, keys in blocks
                 ]
                 parts = run.each(_drawn, rows)
-                pieces.append(areas.joined(parts, {"draw": len(seeds)}, count, run))
+                pieces.append(areas.joined(parts, {"draw": len(some)}, count, run))
             return _joined(pieces, "draw")
 
         joined = _joined(self.by_group(of_group), "year")

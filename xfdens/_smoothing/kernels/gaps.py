@@ -4,13 +4,10 @@ A gap is a sum of smooth patterns that follow a random walk, plus each cell's ow
 fit serves the pool against its trend, a group against the pool, and a population against its group.
 """
 
-import functools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from xfdens._panel.kernels import Floats
 
@@ -20,9 +17,6 @@ from .poisson import Counts, share_taken, slopes
 
 # Scatter is drawn toward zero as if its variance were known to be under about this.
 _USUAL_SCATTER = 0.01
-# Real gaps also drift steadily, which adds up beyond the data. With this share of a move's variance
-# for that, intervals cover 95% five years on, in simulated panels of the US, Japan and 8 countries.
-_STEADY = 0.3
 # Keeps the variances positive definite where there is nothing to explain.
 _SMALLEST_VARIANCE = 1e-10
 
@@ -83,10 +77,10 @@ def refit(
     """One Newton step toward the most likely gap. If `learning`, the path holds evidence too."""
     now = gap.signal @ cells.patterns
     score, information = slopes(counts, baseline + now)
-    kept = _kept(information, spread)
+    kept = share_kept(information, spread)
     score += information * now
     score *= kept
-    walks = _walks(np.multiply(information, kept, out=kept), gap, spread, cells)
+    walks = walks_of(np.multiply(information, kept, out=kept), gap, spread, cells)
     path = kalman.path(walks, score @ cells.patterns.T, learning=learning)
     taken = share_taken(((path.signal - gap.signal) @ cells.patterns).max(axis=-1, keepdims=True))
     signal = gap.signal + taken * (path.signal - gap.signal)
@@ -95,7 +89,7 @@ def refit(
 
 def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
     """Each cell's squares beyond Poisson's and its products of two years, then their weights."""
-    kept = _kept(information, spread)
+    kept = share_kept(information, spread)
     pulls, weights = (
         part.reshape(-1, *part.shape[-2:]) for part in (score * kept, information * kept)
     )
@@ -130,83 +124,13 @@ def scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
     return np.log1p(variance * score / (1 + variance * information))
 
 
-class Errors:
-    """Draws how far a fit may be from the truth, as Durbin and Koopman (2002) do."""
-
-    def __init__(self, layer: Layer, cells: Cells) -> None:
-        _, gap, spread, _, information = layer
-        self._patterns, self._kept = cells.patterns, _kept(information, spread)
-        self._weights = information * self._kept
-        self._scatter = np.sqrt(spread.scatter * self._kept)
-        self._walks = _walks(self._weights, gap, spread, cells)
-        self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
-        size = len(cells.patterns)
-        rows, columns = np.triu_indices(size)
-        self._seen = np.empty((*information.shape[:-1], size, size))
-        self._seen[..., rows, columns] = self._seen[..., columns, rows] = self._walks.information
-        self._noise = np.linalg.cholesky(self._seen + 1e-6 * np.eye(size)).swapaxes(-1, -2)
-        self._drifted = (_years_beyond(information) * np.sqrt(_STEADY * gap.scale))[..., None]
-
-    def draw(
-        self, inherited: Floats, rngs: Sequence[Sequence[Generator]], years: slice = slice(None)
-    ) -> Floats:
-        """Errors (..., year, draw, cell) in these years' log rates, given the baseline's in all.
-
-        Each row has a generator for each draw.
-        """
-        patterns, kept = self._patterns, self._kept[..., years, None, :]
-        *groups, steps, _ = self._kept.shape[1:]
-        normal = _normal(rngs, (*groups, 3 * steps + 1, len(patterns)))
-        moves, shocks, noise, drift = np.split(normal, steps * np.arange(1, 4), axis=-3)
-        start, move, shock = self._walk
-        truth = np.concatenate([moves[..., :1, :, :] @ start, moves[..., 1:, :, :] @ move], axis=-3)
-        truth = np.sqrt(self._walks.scales[..., None]) * (truth.cumsum(axis=-3) + shocks @ shock)
-        pulls = truth @ self._seen + noise @ self._noise
-        pulls += inherited @ (self._weights[..., None] * patterns.T)
-        missed = truth - kalman.signals(self._walks, pulls) + self._drifted * (drift @ move)
-        errors: Floats = missed[..., years, :, :] @ patterns
-        errors += inherited[..., years, :, :]
-        errors *= kept
-        errors += _normal(rngs, kept[0, ..., 0, :].shape) * self._scatter[..., years, None, :]
-        return errors
-
-
-def _normal(rngs: Sequence[Sequence[Generator]], shape: tuple[int, ...]) -> Floats:
-    """Normal numbers of this shape from each generator, with the draws before the last axis.
-
-    Sixteen random bits pick one of the law's quantiles, which is four times as fast as sampling it.
-    """
-    size = math.prod(shape)
-    words = np.array([[rng.bit_generator.random_raw(-(-size // 4)) for rng in own] for own in rngs])
-    picks = (
-        words.astype("<u8", copy=False).view("<u2")[..., :size].reshape(*words.shape[:2], *shape)
-    )
-    return np.asarray(_quantiles().take(np.moveaxis(picks, 1, -2)))
-
-
-@functools.cache
-def _quantiles() -> Floats:
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri((np.arange(2**16) + 0.5) / 2**16))
-
-
-def _years_beyond(information: Floats) -> Floats:
-    """How far each year lies before the first one with data, or after the last."""
-    has_data = information.sum(axis=-1, keepdims=True) > 0
-    before = ~np.logical_or.accumulate(has_data, axis=-2)
-    after = ~np.logical_or.accumulate(has_data[..., ::-1, :], axis=-2)[..., ::-1, :]
-    years = np.cumsum(before[..., ::-1, :], axis=-2)[..., ::-1, :] + np.cumsum(after, axis=-2)
-    return np.asarray(years, np.float64)
-
-
-def _kept(information: Floats, spread: Spread) -> Floats:
+def share_kept(information: Floats, spread: Spread) -> Floats:
     """The share of a cell's information that its scatter leaves for the patterns."""
     kept = spread.scatter * information
     kept += 1
     return np.reciprocal(kept, out=kept)
 
 
-def _walks(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Walks:
+def walks_of(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Walks:
     information = weights.reshape(-1, weights.shape[-1]) @ cells.products.T
     return kalman.Walks(information.reshape(*weights.shape[:-1], -1), spread.walk, gap.scale)

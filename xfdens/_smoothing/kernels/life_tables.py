@@ -3,8 +3,6 @@
 A block's tables are (area, group, year, sex, age), with `open_ex` in one more place after the ages.
 """
 
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +12,9 @@ from xfdens._lifetable.kernels import cut_off, lifetable, open_group, rates, tai
 from xfdens._lifetable.kernels.hazards import deaths_from, probabilities, survivors, to_deaths
 from xfdens._panel.kernels import Floats
 
-from . import gaps, outliers, pool
+from . import gaps, outliers
 from .age_priors import Cells
+from .draws import LayerErrors, PoolErrors
 from .outliers import MOST_DEATHS, Calendar
 from .passing import passing
 from .rounds import Block, Fit, Shared, known, next_gap, trusted
@@ -24,8 +23,8 @@ from .rounds import Block, Fit, Shared, known, next_gap, trusted
 _NEAR_OPEN = 5
 # About how long an open group lives, which only sets the weight of its rate.
 _OPEN_YEARS = 5.0
-# Draws share the filter, so as many are made at once as have about so many cells.
-_DRAWN_CELLS = 2_000_000
+# Draws share the filter, so as many are made at once as have about so many steps of walks.
+_DRAWN_STEPS = 25_000
 
 
 class Form(NamedTuple):
@@ -89,22 +88,23 @@ def drawn(
     cells: Cells,
     form: Form,
     keys: NDArray[np.uint64],
-    seeds: Sequence[tuple[int, int]],
+    seed: int,
+    draws: range,
     years: slice,
 ) -> Floats:
-    """Plausible tables of these `years`, along a first axis: one set for each of the `seeds`."""
+    """Plausible tables of these `years`, along a first axis: one set for each of the `draws`."""
     layer = _fitted(block, fit, shared, cells, form)
-    pooled, own = pool.Errors(shared.pool, shared.information, cells), gaps.Errors(layer, cells)
-    shape = layer.log_rates[..., years, :].shape
-    tables = np.empty((len(seeds), *shape[:-1], form.male.size, form.ages.size + 1))
-    at_once = max(_DRAWN_CELLS // math.prod(shape), 1)
-    for first in range(0, len(seeds), at_once):
-        some = seeds[first : first + at_once]
-        rngs = [[np.random.default_rng([*seed, key]) for seed in some] for key in keys]
-        errors = own.draw(pooled.draw(list(map(np.random.default_rng, some))), rngs, years)
-        errors += layer.log_rates[..., years, None, :]
-        log_rates = np.moveaxis(errors, -2, 0)
-        tables[first : first + at_once] = to_tables(log_rates, block, shared, form, years)
+    pooled = PoolErrors(shared.pool, shared.information, cells, seed)
+    own = LayerErrors(layer, cells, [(seed, key) for key in keys.tolist()])
+    fitted, done = layer.log_rates[..., years, :], 0
+    tables = np.empty((len(draws), *fitted.shape[:-1], form.male.size, form.ages.size + 1))
+    at_once = max(_DRAWN_STEPS // layer.log_rates[..., 0].size, 1)
+    for first in range(0, len(draws), at_once):
+        some = draws[first : first + at_once]
+        for errors in own.pieces(pooled.whole(some)[:, None], some, years):
+            errors += fitted
+            tables[done : done + len(errors)] = to_tables(errors, block, shared, form, years)
+            done += len(errors)
     return tables
 
 

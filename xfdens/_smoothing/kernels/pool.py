@@ -1,6 +1,5 @@
 """The log death rates of all areas together, and of each group such as a race."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,37 +70,6 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
     return Pool(line, trend, tuple(layers))
 
 
-class Errors:
-    """Draws how far the pool's log rates may be from the truth, by its line and its layers."""
-
-    def __init__(self, pool: Pool, by_group: Floats, cells: Cells) -> None:
-        """`by_group` is the information that the counts hold: (group, year, cell)."""
-        told = (by_group.sum(axis=0, keepdims=True), by_group)
-        layers = [a._replace(information=b) for a, b in zip(pool.layers, told, strict=False)]
-        whole, line = layers[0], pool.line
-        information, self._years = whole.information[0], _years(whole.counts)
-        prior = np.tensordot(line.sizes, cells.departures, axes=1)
-        weights = information.sum(axis=0)
-        middle = np.linalg.solve(np.eye(weights.size) + prior * weights, prior)
-        self._middle = np.linalg.cholesky(middle + 1e-10 * np.eye(weights.size)).T
-        slope = np.linalg.inv(_curvature(information, self._years, cells))
-        self._slope = np.linalg.cholesky(slope).T @ cells.patterns
-        self._layers = [(gaps.Errors(layer, cells), len(layer.log_rates)) for layer in layers]
-
-    def draw(self, rngs: Sequence[np.random.Generator]) -> Floats:
-        """Errors (group, year, draw, cell), with a generator for each draw."""
-        middle, slope = (
-            np.array([rng.standard_normal(len(root)) for rng in rngs]) @ root
-            for root in (self._middle, self._slope)
-        )
-        (whole, _), *groups = self._layers
-        error = middle + self._years[..., None] * slope
-        error = error + whole.draw(np.zeros_like(error), [rngs])
-        for errors, count in groups:
-            error = errors.draw(error, [rngs] * count)
-        return np.asarray(error)
-
-
 def _first_line(whole: Counts, cells: Cells) -> Line:
     """The typical curve, moved toward the raw rates where those rest on many deaths."""
     deaths, expected = whole.deaths[0].sum(0), whole.exposure[0].sum(0) * np.exp(cells.typical)
@@ -110,7 +78,7 @@ def _first_line(whole: Counts, cells: Cells) -> Line:
     return Line(middle, np.zeros(len(cells.patterns)), np.array(_DEPARTURES))
 
 
-def _years(whole: Counts) -> Floats:
+def centred_years(whole: Counts) -> Floats:
     """The years as a column, counted from the middle one by deaths."""
     deaths = whole.deaths[0].sum(axis=1) + 1e-9
     years = np.arange(deaths.size, dtype=np.float64)
@@ -118,10 +86,10 @@ def _years(whole: Counts) -> Floats:
 
 
 def _on_line(line: Line, whole: Counts, cells: Cells) -> Floats:
-    return (line.middle + _years(whole) * (line.slope @ cells.patterns))[None]
+    return (line.middle + centred_years(whole) * (line.slope @ cells.patterns))[None]
 
 
-def _curvature(information: Floats, years: Floats, cells: Cells) -> Floats:
+def slope_precision(information: Floats, years: Floats, cells: Cells) -> Floats:
     """The precision of the slopes."""
     seen = (cells.patterns * (information * years**2).sum(axis=0)) @ cells.patterns.T
     return np.asarray(seen + np.eye(len(seen)) / _SLOPE_VARIANCE)
@@ -129,10 +97,10 @@ def _curvature(information: Floats, years: Floats, cells: Cells) -> Floats:
 
 def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
     """A Newton step for the slopes, then one for the curve and the sizes of its departures."""
-    years, patterns = _years(whole), cells.patterns
+    years, patterns = centred_years(whole), cells.patterns
     score, information = (part[0] for part in slopes(whole, _on_line(line, whole, cells)))
     pull = patterns @ (score * years).sum(axis=0) - line.slope / _SLOPE_VARIANCE
-    turn = np.linalg.solve(_curvature(information, years, cells), pull)
+    turn = np.linalg.solve(slope_precision(information, years, cells), pull)
     line = line._replace(slope=line.slope + share_taken((years * (turn @ patterns)).max()) * turn)
 
     score, weights = (part[0].sum(axis=0) for part in slopes(whole, _on_line(line, whole, cells)))
