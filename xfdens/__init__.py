@@ -36,10 +36,12 @@ if TYPE_CHECKING:
     from xfdens._panel.values import close as close
     from xfdens._places.inequality import slope_index as slope_index
     from xfdens._population.fertility import from_fertility as from_fertility
+    from xfdens._population.history import net_migration as net_migration
     from xfdens._population.on_fertility import backtest as backtest
     from xfdens._population.on_fertility import forecast as forecast
     from xfdens._population.on_fertility import forecast_interval as forecast_interval
     from xfdens._population.on_fertility import simulate as simulate
+    from xfdens._population.projection import project as project
     from xfdens._report._page import report as report
     from xfdens._smoothing.on_counts import actual_to_expected as actual_to_expected
     from xfdens._smoothing.on_counts import annuity as annuity
@@ -96,6 +98,8 @@ _HOMES = {
     "forecast_interval": "_population.on_fertility",
     "simulate": "_population.on_fertility",
     "slope_index": "_places.inequality",
+    "net_migration": "_population.history",
+    "project": "_population.projection",
     "report": "_report._page",
     "actual_to_expected": "_smoothing.on_counts",
     "annuity": "_smoothing.on_counts",

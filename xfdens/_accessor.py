@@ -104,6 +104,9 @@ class FdensAccessor(_Bound):
     standardised_rate = _method(lambda: xfdens.standardised_rate)
     actual_to_expected = _method(lambda: xfdens.actual_to_expected)
 
+    net_migration = _method(lambda: xfdens.net_migration)
+    project = _method(lambda: xfdens.project)
+
     @property
     def plot(self) -> PlotMethods:
         """The plotting methods."""

@@ -70,9 +70,9 @@ class Totals:
         """Paths, in the chunks of the populations' keys."""
         options = {name: self.options[name] for name in ("h", "draws", "seed", "noise")}
         sizes = {"draw": options["draws"], "year": self.h}
-        inputs = [(_chunked_like(self.fit[0], keys), [_FIELD]), (keys, [])]
+        inputs = [(chunked_like(self.fit[0], keys), [_FIELD]), (keys, [])]
         factors = apply(total.factors, inputs, list(sizes), sizes=sizes, **options)
-        return factors * _chunked_like(self.centre(), keys)
+        return factors * chunked_like(self.centre(), keys)
 
     def after_history(self, future: xr.DataArray, past: xr.DataArray | None = None) -> xr.DataArray:
         if not self.options["include_history"]:
@@ -83,14 +83,22 @@ class Totals:
 
 
 def _forecast(pattern: xr.DataArray, totals: Totals) -> xr.DataArray:
-    return _scaled(pattern, totals.after_history(totals.centre()))
+    return with_total(pattern, totals.after_history(totals.centre()))
 
 
 def _simulate(patterns: xr.DataArray, totals: Totals) -> xr.DataArray:
     keys = population_keys(patterns, BIRTHS)
     # A lone population's key has no dim to chunk, and is made lazy all the same.
     keys = rechunk(keys, {dim: patterns.variable.chunksizes[dim] for dim in keys.dims})
-    return _scaled(patterns, totals.after_history(totals.drawn(keys)))
+    return with_total(patterns, totals.after_history(totals.drawn(keys)))
+
+
+def paths_of_total(rates: xr.DataArray, h: int, *, draws: int, seed: int) -> xr.DataArray:
+    """Paths that all have the forecast's pattern, for too few years to show that one's errors."""
+    call = inspect.signature(simulate).bind(rates, h, draws=draws, seed=seed)
+    call.apply_defaults()
+    patterns = rechunk(forecast(rates, h), {}).expand_dims(draw=range(draws))
+    return _simulate(patterns, Totals(rates, call.arguments))
 
 
 def _forecast_interval(patterns: xr.Dataset, totals: Totals) -> xr.Dataset:
@@ -106,9 +114,9 @@ def _backtest(patterns: xr.Dataset, totals: Totals) -> xr.Dataset:
     fits = totals.fits([slice(span.first, span.origin + 1) for span in spans])
     models = [None] if options["models"] is None else options["models"].values()
     centres = [totals.ahead(total.centre, fits, is_held=_holds(model)) for model in models]
-    rates = _scaled(patterns["forecast"], xr.concat(centres, "model").rename(year="horizon"))
+    rates = with_total(patterns["forecast"], xr.concat(centres, "model").rename(year="horizon"))
     targets = np.minimum(patterns["year"].variable - years[0], years.size - 1)
-    observed = _scaled(patterns["observed"], totals.observed.isel(year=targets))
+    observed = with_total(patterns["observed"], totals.observed.isel(year=targets))
     spread = totals.ahead(total.spread, fits, noise=True).rename(year="horizon")
     bounds = _bounds(patterns, rates, spread) if "level" in patterns.dims else {}
     return patterns.assign(forecast=rates, observed=observed, **bounds)
@@ -129,14 +137,14 @@ def _bounds(patterns: xr.Dataset, rates: xr.DataArray, spread: xr.DataArray) -> 
         inputs: list[Input] = [
             (one, ["age"]) for one in (patterns[name], patterns["forecast"], rates)
         ]
-        inputs.append((_chunked_like(reach, patterns[name]), []))
+        inputs.append((chunked_like(reach, patterns[name]), []))
         bound = apply(kernels.bound, inputs, ["age"], sign=sign, uniform=is_uniform)
         bounds[name] = _stamped(bound, patterns[name], "bound", f"{name} bound of {TITLE}")
     return bounds
 
 
-def _scaled(pattern: xr.DataArray, totals: xr.DataArray) -> xr.DataArray:
-    rates = _of_curves(kernels.scaled, pattern, (_chunked_like(totals, pattern), []))
+def with_total(pattern: xr.DataArray, totals: xr.DataArray) -> xr.DataArray:
+    rates = _of_curves(kernels.scaled, pattern, (chunked_like(totals, pattern), []))
     return _stamped(rates, pattern, FERTILITY, TITLE)
 
 
@@ -150,8 +158,9 @@ def _of_curves(
     return ordered_like(apply(kernel, [(curves, ["age"]), *others], output, ages=ages), curves)
 
 
-def _chunked_like(array: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
-    chunks = like.variable.chunksizes
+def chunked_like(array: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+    """In the same chunks of populations, and whole along time."""
+    chunks = {dim: own for dim, own in like.variable.chunksizes.items() if dim != "year"}
     return rechunk(array, {d: chunks.get(d, -1) for d in array.dims}) if is_lazy(like) else array
 
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,7 @@ _AGES = np.arange(110) + 0.5
 # As in published tables, hazards from this age up are smoothed and show no sampling noise.
 _SMOOTHED_FROM = 95
 # Counts end in this open group, and their births have grown by this much a year.
-_OPEN_AGE = 100
+OPEN_AGE = 100
 _GROWTH = 0.006
 
 
@@ -82,27 +83,31 @@ def _panel(
     make: Callable[[Floats, np.random.Generator], Floats], states: int, years: int, seed: int
 ) -> xr.DataArray:
     """What `make` gives for each state, as arrays that end in (year, sex, age)."""
-    states, years = option.whole("states", states), option.whole("years", years)
-    option.limit("states times years", states * years, option.MOST_CELLS // (4 * _AGES.size))
-    seed = option.whole("seed", seed, minimum=0)
-    nation = _national_log_hazards(years, np.random.default_rng([seed, 0]))
+    labels, seed = area_labels(states, years), option.whole("seed", seed, minimum=0)
+    nation = national_log_hazards(years, np.random.default_rng([seed, 0]))
     rngs = (np.random.default_rng([seed, state + 1]) for state in range(states))
     values = np.stack([make(nation, rng) for rng in rngs], axis=-3)
-    digits = max(2, len(str(states)))
     return xr.DataArray(
         values,
         dims=("variable", "year", "state", "sex", "age")[-values.ndim :],
-        coords={
-            "year": np.arange(_LAST_YEAR - years + 1, _LAST_YEAR + 1),
-            "state": [f"State {number:0{digits}}" for number in range(1, states + 1)],
-            "sex": ["female", "male"],
-            "age": np.arange(values.shape[-1]),
-        },
+        coords=labels | {"age": np.arange(values.shape[-1])},
         attrs={"source": f"Simulated by xfdens with seed {seed}: made-up data, not real mortality"},
     )
 
 
-def _national_log_hazards(years: int, rng: np.random.Generator) -> Floats:
+def area_labels(states: int, years: int) -> dict[str, Any]:
+    """Those of year, state and sex."""
+    states, years = option.whole("states", states), option.whole("years", years)
+    option.limit("states times years", states * years, option.MOST_CELLS // (4 * _AGES.size))
+    digits = max(2, len(str(states)))
+    return {
+        "year": np.arange(_LAST_YEAR - years + 1, _LAST_YEAR + 1),
+        "state": [f"State {number:0{digits}}" for number in range(1, states + 1)],
+        "sex": ["female", "male"],
+    }
+
+
+def national_log_hazards(years: int, rng: np.random.Generator) -> Floats:
     """Dims (year, sex, age): childhood, an accident hump and logistic ageing, all improving."""
     is_male = np.array([[0.0], [1.0]])
     childhood = 0.0045 * (1 + 0.2 * is_male) * np.exp(-2.6 * (_AGES - 0.5)) + 2e-4 * np.exp(
@@ -122,7 +127,7 @@ def _national_log_hazards(years: int, rng: np.random.Generator) -> Floats:
     return np.asarray(latest + gain + (midlife - midlife[-1]) * shape)
 
 
-def _state_hazards(nation: Floats, rng: np.random.Generator) -> Floats:
+def state_hazards(nation: Floats, rng: np.random.Generator) -> Floats:
     years = nation.shape[0]
     gap = rng.normal(0, 0.12) + np.cumsum(rng.normal(0, 0.008, (years, 1, 1)), axis=0)
     young_adults = rng.normal(0, 0.15) * np.exp(-(((_AGES - 25) / 15) ** 2))
@@ -135,15 +140,15 @@ def _survival(hazards: Floats) -> Floats:
 
 
 def _state_counts(nation: Floats, rng: np.random.Generator, people: float) -> Floats:
-    hazards = _state_hazards(nation, rng)
+    hazards = state_hazards(nation, rng)
     exposure = _survival(hazards) * np.exp(-_GROWTH * _AGES)
     exposure *= people / exposure.sum(axis=-1, keepdims=True)
     counts = np.stack([rng.poisson(hazards * exposure), exposure])
-    return np.add.reduceat(counts, np.arange(_OPEN_AGE + 1), axis=-1)
+    return np.add.reduceat(counts, np.arange(OPEN_AGE + 1), axis=-1)
 
 
 def _state_deaths(nation: Floats, rng: np.random.Generator) -> Floats:
-    hazards = _state_hazards(nation, rng)
+    hazards = state_hazards(nation, rng)
     births = np.clip(rng.lognormal(np.log(25_000), 0.9), 3_000, 250_000)
     exposure = np.maximum(births * _survival(hazards), 50)
     observed = rng.poisson(hazards * exposure) / exposure

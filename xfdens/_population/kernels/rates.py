@@ -14,6 +14,8 @@ from xfdens._panel.kernels.faults import Rules, locate, where
 _MOST_CHILDREN = 15
 # No birth is registered to a mother in a group that ends before the first or starts at the second.
 YOUNGEST, OLDEST = 8, 70
+# A usual pattern counts for so many women at each age, and its level for so many births.
+_LENT_WOMEN, _LENT_BIRTHS = 50, 0.5
 
 
 def screen(rates: NDArray[Any], *labels: NDArray[Any], rules: Rules) -> Floats:
@@ -55,14 +57,22 @@ def totals(rates: Floats, *, ages: Floats) -> Floats:
 
 
 def usual_pattern(ages: Floats) -> Floats:
-    """A hump like that of rich countries around 2000, for where the data shows none."""
+    """Rates like those of rich countries around 2000, for where the data shows none."""
     middles = ages + group_widths(ages) / 2
-    return np.asarray(np.exp(-(((middles - 29.5) / 5.5) ** 2) / 2))
+    return np.asarray(0.125 * np.exp(-(((middles - 29.5) / 5.5) ** 2) / 2))
 
 
 def pattern(rates: Floats, *, ages: Floats) -> Floats:
     """Curves that can be densities. A year with no births has no pattern of its own."""
     return np.where((rates == 0).all(axis=-1, keepdims=True), usual_pattern(ages), rates)
+
+
+def steadied(births: Floats, women: Floats, usual: Floats, *, ages: Floats) -> Floats:
+    """Births per woman, drawn to the pattern of the `usual` rates where there are few women."""
+    expected = dot(women, usual)[..., None]
+    level = (births.sum(axis=-1, keepdims=True) + _LENT_BIRTHS) / (expected + _LENT_BIRTHS)
+    lent = _LENT_WOMEN * group_widths(ages)
+    return np.asarray((births + lent * level * usual) / (women + lent))
 
 
 def scaled(curves: Floats, total: Floats, *, ages: Floats) -> Floats:
