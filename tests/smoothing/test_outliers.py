@@ -42,6 +42,16 @@ def e0(tables):
 
 
 @both_kinds
+@pytest.mark.parametrize("last", [2022, 2023, 2024])
+def test_a_partial_year_is_found_among_five_that_hold_the_pandemic(counts, kind, last):
+    five = counts.isel(year=slice(-5, None)).assign_coords(year=np.arange(last - 4, last + 1))
+    five = five.assign(deaths=five.deaths * xr.where(five.year.isin([2020, 2021, 2022]), 1.15, 1))
+    assert kind(five).fdens.outliers().empty
+    found = kind(spoilt(five, five.deaths / 2, last)).fdens.forecast()
+    assert abs(e0(found) - e0(kind(five).fdens.forecast())).max() < 1
+
+
+@both_kinds
 def test_clean_data_has_none(counts, kind):
     assert kind(counts).fdens.outliers().empty
 

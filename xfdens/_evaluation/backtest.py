@@ -65,7 +65,7 @@ def backtest(
         is look-ahead: use it to reproduce the paper, never to choose a model.
     level
         Percentages, such as (80, 95), to add intervals as `forecast_interval` makes them from
-        each window. That refits each model up to 20 times for every origin.
+        each window. That refits each model up to 11 times for every origin.
     kind
         "pointwise" intervals, or "uniform" bands for the whole curve.
     errors

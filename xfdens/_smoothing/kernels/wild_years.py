@@ -36,6 +36,7 @@ _ENOUGH_YEARS = 8
 _USUAL_PACE, _PACE_SD = -0.015, 0.01
 # Deaths never fall to half of their level. The margin is for a half year's chance and season.
 _PARTIAL, _NEXT_TO_NONE = np.log([0.65, 0.1])
+_EVEN = 2.0
 # No history swings so much that half a year could pass for a whole one.
 _WIDEST_SWING = 0.08
 # No large population's deaths rose more than this in a year of the pandemic.
@@ -93,8 +94,13 @@ def judged(summaries: Floats, years: Floats, is_pandemic: Mask, swing: Floats) -
 
     total = logs[..., :1]
     excess, to_high = total - normal.around(total), total - normal.high(total)
-    is_partial = (excess < _PARTIAL) & (normal.count > 2)[..., None]
-    short = np.where(to_high < _NEXT_TO_NONE, to_high, np.where(is_partial, excess, 0))
+    # With too few normal years, a partial one must lie as far below the lowest of all the others,
+    # and among the young by not much more, or it is the other year that had a disaster.
+    to_others = logs - np.sort(logs, axis=-2)[..., [min(1, logs.shape[-2] - 1)], :]
+    is_even = to_others[..., 1:] > _EVEN * to_others[..., :1]
+    low = np.where((normal.count > 2)[..., None], excess, to_others[..., :1] * is_even)
+    is_partial = low < _PARTIAL
+    short = np.where(to_high < _NEXT_TO_NONE, to_high, np.where(is_partial, low, 0))
     short = _in_deviations(short, seen[..., :1], np.minimum(swing[..., :1], _WIDEST_SWING))
     far = np.concatenate([far, short], axis=-1)
     weight = np.interp(np.abs(far).max(axis=-1), _FAR_OUT, (1, 0))
