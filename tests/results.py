@@ -60,7 +60,10 @@ ADDED = {
             lambda _: tiny_densities().fdens.backtest(h=2, models="naive", shock_years="2021-05"),
             lambda r: r.fdens.kld(),
         ),
-    }
+    },
+    3: {
+        "causes": (lambda dx: tiny_causes(dx).fdens.close(), lambda r: r.fdens.life_table()),
+    },
 }
 
 
@@ -70,6 +73,11 @@ def results_of(version):
     return RESULTS | {name: pair for kinds in added for name, pair in kinds.items()}
 
 
+def stored_in(version):
+    """The kinds in that version's stored file. From version 3 on, those are the new ones."""
+    return results_of(version) if version < 3 else ADDED[version]
+
+
 def tiny_counts():
     counts = xfdens.datasets.simulated_counts(2, years=10, people=200_000)
     counts = counts.fdens.regroup(first_age=80, open_age=87)
@@ -77,6 +85,11 @@ def tiny_counts():
     return counts.assign(
         deaths=counts.deaths.where(~hidden), suppressed=hidden.transpose(*counts.deaths.dims)
     )
+
+
+def tiny_causes(dx):
+    shares = xr.DataArray([0.3, 0.7], {"cause": ["cancer", "other"]})
+    return (dx.isel(year=slice(-8, None)) * shares).transpose(..., "age")
 
 
 def tiny_densities():

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import xarray as xr
-from results import results_of, tiny_panel
+from results import stored_in, tiny_panel
 
 from xfdens._panel.record import FORMAT_VERSION
 
@@ -12,7 +12,7 @@ if __name__ == "__main__":
     if path.exists():
         raise SystemExit(f"{path} exists, and a stored file never changes.")
     xr.Dataset(attrs={"source": "Simulated data"}).to_netcdf(path)
-    for name, (make, next_step) in results_of(FORMAT_VERSION).items():
+    for name, (make, next_step) in stored_in(FORMAT_VERSION).items():
         result = make(tiny_panel()).compute()
         following = next_step(result)
         if isinstance(following, xr.DataArray):

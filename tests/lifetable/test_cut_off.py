@@ -44,6 +44,12 @@ def test_rates_are_closed_alike_in_any_chunks(panel, last, no_compute):
     xr.testing.assert_allclose(lazy.compute(), dx)
 
 
+def test_a_rate_far_above_the_tables_own_line_is_an_open_groups():
+    ages = np.array(ABRIDGED_TO_85)
+    rates = 0.05 * 1.6 ** ((ages - 80) / 5) * np.where(ages == 85, 1.3, 1)
+    assert from_mx(xr.DataArray(rates, {"age": ages})).open_ex == pytest.approx(1 / rates[-1])
+
+
 def test_a_group_that_is_labelled_open_is_believed(tmp_path):
     table = curve(gompertz, ABRIDGED_TO_85).fdens.life_table().drop_attrs()
     deaths = table.dx.where(table.age < 85, 0.7 * table.dx)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from results import results_of, tiny_panel
+from results import results_of, stored_in, tiny_panel
 
 from xfdens import FdensError
 from xfdens._panel.record import FORMAT_VERSION
@@ -42,7 +42,7 @@ def test_the_inputs_encoding_is_not_inherited(panel, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("version", "name"), [(v, name) for v in range(1, FORMAT_VERSION + 1) for name in results_of(v)]
+    ("version", "name"), [(v, name) for v in range(1, FORMAT_VERSION + 1) for name in stored_in(v)]
 )
 def test_stored_files_keep_opening(version, name):
     """Each group of a stored file holds a result, and its `next` group what followed from it."""
@@ -52,7 +52,8 @@ def test_stored_files_keep_opening(version, name):
     versions = {
         json.loads(v.attrs["fdens"])["version"] for v in stored.values() if name != "counts"
     }
-    assert versions == (set() if name == "counts" else {2 if name.startswith("other") else 1})
+    oldest = {"other": 2, "causes": 3}.get(name.split("_")[0], 1)
+    assert versions == (set() if name == "counts" else {oldest})
     result = stored if len(stored) > 1 else next(iter(stored.values()))
     following = RESULTS[name][1](result)
     expected = xr.load_dataset(path, group=f"{name}_next")

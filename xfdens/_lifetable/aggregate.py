@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfdens._lifetable.curves import checked_tables, stamp_tables
+from xfdens._lifetable.curves import stamp_tables, tables_and_shares
 from xfdens._lifetable.kernels import aggregation
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._lifetable.weights import COUNT_DIMS, age_shares, curve_years, matched_counts
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many, is_lazy, label_inputs
+from xfdens._panel.causes import shares_of
 from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.record import recorded
@@ -71,14 +72,15 @@ def aggregate(
                 "tables by it, use .fdens.smooth().fdens.aggregate(population)."
             )
         return _summed_counts(checked_counts(panel, may_be_empty=True), dim, by)
-    array = checked_tables(panel, "aggregate")
+    array, shares = tables_and_shares(panel, "aggregate")
     dims, is_told = summed_dims(array, dim), OPEN_EX in array.coords
     hazards, ages = mean_hazards(array, population, dims, by, is_told), array["age"].to_numpy()
     deaths, open_ex = apply_many(
         aggregation.tables, [(hazards, ["age"])], [["age"], []], sizes={"age": ages.size}, ages=ages
     )
     deaths = deaths.assign_coords(age=array["age"].variable)
-    return stamp_tables(with_open_ex(deaths, open_ex if is_told else None), array)
+    shares = None if shares is None else _mean_shares(array, shares, population, dims, by)
+    return stamp_tables(with_open_ex(deaths, open_ex if is_told else None), array, shares)
 
 
 def summed_dims(array: xr.DataArray, dim: str | Sequence[str]) -> list[str]:
@@ -105,6 +107,16 @@ def mean_hazards(
     for dim in dims:
         _report_skipped(array, dim)
     return hazards
+
+
+def _mean_shares(
+    array: xr.DataArray, shares: xr.DataArray, population: object, dims: list[str], by: object
+) -> xr.DataArray:
+    """The shares of the causes in the populations together, each weighted by its deaths."""
+    counts = matched_counts(population, without_open_ex(array), dims)
+    deaths = shares * _weighted_hazards(array, counts, True)["weighted"].variable
+    groups = None if by is None else _groups(by, array, dims[0])
+    return shares_of(_sums(deaths.to_dataset(name="deaths"), dims, groups)["deaths"])
 
 
 def _summed_counts(counts: xr.Dataset, dim: str | Sequence[str], by: object) -> xr.Dataset:

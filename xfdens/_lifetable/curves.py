@@ -11,13 +11,14 @@ from xfdens._lifetable.kernels import groups, open_group
 from xfdens._lifetable.open_ex import open_ex_input, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, ordered_like
+from xfdens._panel.causes import shares_of, with_shares
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import recorded, stamp
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.sexes import male_share
-from xfdens._panel.values import life_tables, stamp_densities
+from xfdens._panel.values import life_tables, split_densities, stamp_densities
 
 Ages: TypeAlias = float | Sequence[float] | NDArray[np.number] | xr.DataArray
 
@@ -29,6 +30,14 @@ def checked_tables(panel: object, caller: str, *, radix: float | None = None) ->
     """Checked life-table deaths that keep their recipe and their `open_ex`."""
     array = life_tables(panel, caller, radix=radix)
     return stamp_densities(array, like=array, **_recipe(as_array(panel)))
+
+
+def tables_and_shares(
+    panel: object, caller: str, *, radix: float | None = None
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """`checked_tables`, which are of all deaths, and the shares of any causes."""
+    total, parts = split_densities(panel)
+    return checked_tables(total, caller, radix=radix), None if parts is None else shares_of(parts)
 
 
 def table_inputs(array: xr.DataArray, *core: str) -> list[Input]:
@@ -45,9 +54,13 @@ def stamp_output(
     return stamp(result, name, name=name, long_name=long_name, like=array, **fields)
 
 
-def stamp_tables(result: xr.DataArray, array: xr.DataArray, **options: Any) -> xr.DataArray:
-    """As `stamp_output`, for life-table deaths."""
-    return stamp_densities(ordered_like(result, array), like=array, **_recipe(array) | options)
+def stamp_tables(
+    result: xr.DataArray, array: xr.DataArray, shares: xr.DataArray | None = None, **options: Any
+) -> xr.DataArray:
+    """As `stamp_output`, for life-table deaths, which any `shares` split by cause."""
+    result = ordered_like(result, array)
+    result = result if shares is None else with_shares(result, shares)
+    return stamp_densities(result, like=array, **_recipe(array) | options)
 
 
 def _recipe(array: xr.DataArray) -> dict[str, Any]:

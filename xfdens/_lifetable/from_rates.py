@@ -7,7 +7,7 @@ import xarray as xr
 
 from xfdens._lifetable.kernels import conversion, open_group
 from xfdens._lifetable.open_ex import closed_if_cut, open_ex_of, with_open_ex, without_open_ex
-from xfdens._panel import option
+from xfdens._panel import causes, option
 from xfdens._panel.age_labels import has_open_group, is_marked_open, parse_age, refuse_lost_groups
 from xfdens._panel.blocks import (
     apply_many,
@@ -17,12 +17,13 @@ from xfdens._panel.blocks import (
     ordered_like,
     rechunk,
 )
+from xfdens._panel.cause_labels import has_causes, refuse_causes
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import labelled
 from xfdens._panel.notes import Notes
 from xfdens._panel.populations import names_where
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import MORTALITY
+from xfdens._panel.roles import CAUSE, MORTALITY
 from xfdens._panel.sexes import male_share
 from xfdens._panel.values import Errors, require_mortality, stamp_densities, with_time
 
@@ -68,6 +69,7 @@ def from_mx(mx: xr.DataArray, *, errors: Errors = "raise") -> xr.DataArray:
         Deaths per person-year, with an `age` dim and any others. The last age becomes an open
         group. From the first age of 80 or more whose rate is missing, zero or above 1, Kannisto's
         logistic replaces the rates. A `sex` coordinate sets how early in the year infants die.
+        Rates along `cause` are added up, and split the table's deaths in proportion.
     errors
         "skip" makes a faulty curve NaN, such as one with a hole or a year that a population lacks.
         `forecast(errors="fill")` takes such a panel.
@@ -102,9 +104,11 @@ def from_counts(
     Parameters
     ----------
     deaths
-        Counts, with an `age` dim and any others.
+        Counts, with an `age` dim and any others. Those along `cause` are added up, and split the
+        table's deaths in proportion. What they leave of a total among them becomes "other".
     exposure
-        Person-years, or mid-year populations, with the same dims and labels in any order.
+        Person-years, or mid-year populations, with the same dims and labels in any order, less
+        `cause`.
     errors
         "skip" makes a faulty curve NaN, such as one with a hole or a year that a population lacks.
         `forecast(errors="fill")` takes such a panel.
@@ -155,6 +159,17 @@ def convert(
     `is_open` is whether the source labels its last age as an open group.
     """
     values, *others = _matched(measure, values, *exposure)
+    if has_causes(values) and measure != "lx":
+        parts = causes.with_other(values)
+        total = causes.summed(parts)
+        if measure in ("mx", "deaths"):
+            total = causes.of_all_deaths(total, parts, *others)
+        elif measure == "qx":
+            # The open group's probabilities add up to 1 but for their last bits.
+            total = total.round(12).assign_attrs(total.attrs)
+        tables = convert(measure, total, notes, *others, strict=strict, is_open=is_open)
+        return stamp_densities(causes.with_shares(tables, causes.shares_of(parts)), like=values)
+    refuse_causes(values)
     inherited = open_ex_of(values) if measure in ("qx", "lx") else None
     values, is_open = without_open_ex(values), is_open or is_marked_open(values)
     given = [with_time(array, MORTALITY) for array in (values, *others)]
@@ -211,7 +226,9 @@ def _reported(
     if errors == "raise":
         notes.report()
         return result
-    faulty = None if is_lazy(result) else result.isel(age=0).isnull()
+    faulty = (
+        None if is_lazy(result) else result.isel(age=0, cause=0, missing_dims="ignore").isnull()
+    )
     if faulty is not None and faulty.all():
         convert(measure, values, notes, *others)
     notes.report()
@@ -251,7 +268,11 @@ def _without_empty_years(
 
 def _matched(measure: str, values: xr.DataArray, *exposure: xr.DataArray) -> list[xr.DataArray]:
     values = _checked(measure, values)
-    return [values, *(_aligned(_checked("exposure", array), values) for array in exposure)]
+    people = [_checked("exposure", array) for array in exposure]
+    if not has_causes(values):
+        return [values, *(_aligned(array, values) for array in people)]
+    one = values.isel({CAUSE: 0}, drop=True)
+    return [values, *(_aligned(causes.one_exposure(array), one) for array in people)]
 
 
 def _checked(name: str, array: object) -> xr.DataArray:

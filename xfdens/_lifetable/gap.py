@@ -1,18 +1,21 @@
-"""The gap between two life expectancies, split by age."""
+"""The gap between two life expectancies, split by age and by cause."""
+
+from typing import Any
 
 import xarray as xr
 
 from xfdens._lifetable.curves import (
     age_positions,
-    checked_tables,
     require_same_ages,
     stamp_output,
     table_ages,
     table_inputs,
+    tables_and_shares,
 )
 from xfdens._lifetable.kernels import changes
 from xfdens._lifetable.open_ex import without_open_ex
-from xfdens._panel.blocks import apply
+from xfdens._panel.blocks import apply, ordered_like
+from xfdens._panel.causes import CURVE, same_causes
 from xfdens._panel.relabel import select_like
 
 
@@ -23,7 +26,8 @@ def life_expectancy_gap(
 
     A group from x to y adds `l(x) * g(x) - l(y) * g(y)`, where `g` is the gap in life expectancy
     and `l` is the mean of the two tables' survival from `age`. That is Arriaga's (1984) method,
-    averaged over both directions, so swapping the panels changes only the sign.
+    averaged over both directions, so swapping the panels changes only the sign. If both are split
+    by cause, each age's part is shared among the causes by the differences in their rates.
 
     Parameters
     ----------
@@ -45,12 +49,15 @@ def life_expectancy_gap(
     >>> bool(abs(women.fdens.life_expectancy_gap(men).sum("age") - gap).max() < 1e-9)
     True
     """
-    array, other = (checked_tables(one, "life_expectancy_gap") for one in (panel, other))
+    array, shares = tables_and_shares(panel, "life_expectancy_gap")
+    other, others = tables_and_shares(other, "life_expectancy_gap")
     require_same_ages(array, other, "other")
     start = 0 if age is None else age_positions(array, [age])[0]
-    for dim in set(array.dims) & set(other.dims) - {"age"}:
-        is_lone = other.sizes[dim] == 1
-        other = other.squeeze(dim) if is_lone else select_like(other, array, str(dim), "other")
+    if others is not None:
+        others = others.assign_coords(without_open_ex(other).coords)
+    matched = _matched(other if others is None else others, array)
+    matched = same_causes(matched, array if shares is None else shares, "other")
+    other = _matched(other, array)
     # A label such as sex="female" is not true of a gap to another sex.
     differing = [
         name
@@ -59,10 +66,24 @@ def life_expectancy_gap(
     ]
     (ours, _), *our_rest = table_inputs(array)
     (theirs, _), *their_rest = table_inputs(other)
-    deaths = ours.drop_vars(differing), theirs.reset_coords(drop=True)
-    inputs = [(deaths[0], ["age"]), *our_rest, (deaths[1], ["age"]), *their_rest]
-    ages, sizes = table_ages(array), {"age": array.sizes["age"] - start}
-    result = apply(changes.gap, inputs, ["age"], sizes=sizes, ages=ages, start=start)
+    first = [(ours.drop_vars(differing), ["age"]), *our_rest]
+    second = [(theirs.reset_coords(drop=True), ["age"]), *their_rest]
+    sizes = {"age": array.sizes["age"] - start}
+    options: dict[str, Any] = {"sizes": sizes, "ages": table_ages(array), "start": start}
+    if shares is None:
+        result = apply(changes.gap, [*first, *second], ["age"], **options)
+    else:
+        inputs = [*first, (shares, CURVE), *second, (xr.DataArray(matched.variable), CURVE)]
+        result = apply(changes.gap_by_cause, inputs, CURVE, **options)
     result = result.assign_coords(age=array["age"].to_numpy()[start:])
     title = "contribution to the gap in life expectancy"
-    return stamp_output(result, array, "life_expectancy_gap", title)
+    result = stamp_output(result, array, "life_expectancy_gap", title)
+    return result if shares is None else ordered_like(result, shares)
+
+
+def _matched(other: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+    """`other` at the labels of the dims that both have."""
+    for dim in set(array.dims) & set(other.dims) - {"age"}:
+        is_lone = other.sizes[dim] == 1
+        other = other.squeeze(dim) if is_lone else select_like(other, array, str(dim), "other")
+    return other

@@ -1,5 +1,8 @@
 """Death rates: how fast they fall, and the densities of other rates."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -9,17 +12,18 @@ from xfdens._lifetable.curves import (
     stamp_tables,
     table_ages,
     table_inputs,
+    tables_and_shares,
     time_dim,
 )
 from xfdens._lifetable.kernels import changes, open_group
 from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many, is_lazy
-from xfdens._panel.errors import FdensError, warn
+from xfdens._panel.blocks import apply, apply_many, is_lazy, ordered_like
+from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import with_years
 from xfdens._panel.record import recorded
 from xfdens._panel.relabel import select_like
-from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.roles import CAUSE, OPEN_EX
 
 # No scheme or stress multiplies all rates by this much, while "80% of the table" is how it is said.
 _LEAST_PERCENTAGE = 20
@@ -58,7 +62,9 @@ def improvement(panel: xr.DataArray) -> xr.DataArray:
     return stamp_output(result, array, "improvement", "yearly fall in the death rate")
 
 
-def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArray:
+def scale_rates(
+    panel: xr.DataArray, factor: float | xr.DataArray | Mapping[Any, float]
+) -> xr.DataArray:
     """The densities with every death rate `mx` times `factor`: a stress, or a scheme's own level.
 
     Parameters
@@ -68,7 +74,9 @@ def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArr
         `mx` moves by less than the factor, since those who live longer reach higher rates.
     factor
         A number above zero, or an array of them over any of the panel's dims, selected by label.
-        Any other dim, such as a scenario, passes to the result.
+        Any other dim, such as a scenario, passes to the result. Factors along `cause`, or a mapping
+        such as `{"cancer": 0.8}`, scale those causes alone, and 0 removes one. The other causes
+        keep their rates, which assumes that they are independent of it.
 
     Returns
     -------
@@ -82,10 +90,15 @@ def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArr
     >>> float(ratio.sel(age=65).mean().round(9))
     0.8
     """
-    array = checked_tables(panel, "scale_rates")
-    factors, ages = _factors(factor, array), array["age"].to_numpy().astype(np.float64)
+    array, shares = tables_and_shares(panel, "scale_rates")
+    factors = _factors(_at_causes(factor, shares), array)
+    ages = array["age"].to_numpy().astype(np.float64)
     if not is_lazy(factors):
         _warn_of_percent(factors)
+    if shares is not None and CAUSE in factors.dims:
+        by_cause = [(shares, [CAUSE, "age"]), (factors, [CAUSE, "_age"])]
+        moved, factors = apply_many(changes.scaled_causes, by_cause, [[CAUSE, "age"], ["age"]])
+        shares, factors = ordered_like(moved, shares), factors.rename(age="_age")
     inputs = [*table_inputs(array), (factors, ["_age"])]
     # A law fitted to the scaled closed groups is not the old law scaled, so open_ex must tell it.
     is_told = OPEN_EX in array.coords or open_group.is_large(ages)
@@ -93,7 +106,31 @@ def scale_rates(panel: xr.DataArray, factor: float | xr.DataArray) -> xr.DataArr
     result = with_open_ex(deaths, open_ex if is_told else None)
     earlier = recorded(array).recipe.options.get("rates_times", 1)
     is_known = option.is_number(factor) and option.is_number(earlier)
-    return stamp_tables(result, array, rates_times=earlier * factor if is_known else "an array")
+    times = earlier * factor if is_known else "an array"
+    return stamp_tables(result, array, shares, rates_times=times)
+
+
+def _at_causes(factor: object, shares: xr.DataArray | None) -> object:
+    """A factor that names causes, at all of the panel's. It is 1 for those that it leaves out."""
+    if isinstance(factor, Mapping):
+        factor = xr.DataArray(list(factor.values()), {CAUSE: list(factor)})
+    if not isinstance(factor, xr.DataArray) or CAUSE not in {*factor.dims, *factor.coords}:
+        return factor
+    if shares is None:
+        raise FdensError(
+            "factor names causes, and the panel is not split by cause. Make it from deaths or "
+            "rates with a 'cause' dim, or give one factor for all deaths."
+        )
+    factor = factor if CAUSE in factor.dims else factor.expand_dims(CAUSE)
+    ours, named = (array[CAUSE].to_numpy().tolist() for array in (shares, factor))
+    if set(ours) - set(named) and factor.dtype.kind in "iuf" and len(set(named)) == len(named):
+        if unknown := [label for label in named if label not in ours]:
+            raise FdensError(
+                f"factor names the cause {listing(map(repr, unknown))}, and the panel has "
+                f"{listing(map(repr, ours), 30)}. Spell it as the panel does."
+            )
+        factor = factor.reindex({CAUSE: ours}, fill_value=1)
+    return select_like(factor, shares, CAUSE, "factor") if factor.dtype.kind in "iuf" else factor
 
 
 def _warn_of_percent(factors: xr.DataArray) -> None:

@@ -7,7 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._lifetable.aggregate import mean_hazards, summed_dims
-from xfdens._lifetable.curves import checked_tables, require_same_ages, stamp_tables
+from xfdens._lifetable.curves import (
+    checked_tables,
+    require_same_ages,
+    stamp_tables,
+    tables_and_shares,
+)
 from xfdens._lifetable.kernels import aggregation
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._panel.blocks import apply_many
@@ -53,7 +58,7 @@ def reconcile(
     >>> bool(abs(moved.fdens.aggregate(people) - official).max() < 1e-8)
     True
     """
-    array = checked_tables(panel, "reconcile")
+    array, shares = tables_and_shares(panel, "reconcile")
     dims = summed_dims(array, dim)
     target = _matched(checked_tables(total, "reconcile"), array, dims)
     is_told = OPEN_EX in array.coords or OPEN_EX in target.coords
@@ -68,7 +73,7 @@ def reconcile(
     ages = array["age"].to_numpy().astype(np.float64)
     deaths, open_ex = apply_many(aggregation.reconciled, inputs, [["age"], []], ages=ages)
     result = with_open_ex(deaths, open_ex if is_told else None)
-    return stamp_tables(result, array, missing=recorded(target).missing, reconciled=True)
+    return stamp_tables(result, array, shares, missing=recorded(target).missing, reconciled=True)
 
 
 def _matched(total: xr.DataArray, array: xr.DataArray, dims: list[str]) -> xr.DataArray:

@@ -9,21 +9,22 @@ from numpy.typing import NDArray
 from xfdens._lifetable.curves import (
     Ages,
     age_positions,
-    checked_tables,
     stamp_tables,
     table_ages,
     table_inputs,
+    tables_and_shares,
 )
 from xfdens._lifetable.kernels import groups as kernels
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.age_labels import is_marked_open, lost_ages, marked_open
-from xfdens._panel.blocks import apply_many, is_lazy, ordered_like
+from xfdens._panel.blocks import apply, apply_many, is_lazy, ordered_like
+from xfdens._panel.causes import ALL_DEATHS, one_exposure, shares_of, with_shares
 from xfdens._panel.counts import checked_counts, is_counts
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.kernels import RADIX
-from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.roles import CAUSE, OPEN_EX
 from xfdens._panel.values import close
 
 # Nobody is known to have lived past 122.
@@ -69,7 +70,7 @@ def regroup(
     if is_counts(panel):
         counts = checked_counts(panel, may_be_empty=True)
         return _regrouped_counts(counts, _starts(counts["deaths"], first_age, open_age, groups))
-    array = checked_tables(panel, "regroup", radix=RADIX)
+    array, shares = tables_and_shares(panel, "regroup", radix=RADIX)
     ages, starts = array["age"].to_numpy(), _starts(array, first_age, open_age, groups)
     is_merged = len(starts) < ages.size - starts[0]
     is_told = open_group.matters(ages[starts]) if is_merged else OPEN_EX in array.coords
@@ -82,7 +83,11 @@ def regroup(
         starts=starts,
     )
     deaths = with_open_ex(deaths.assign_coords(age=ages[starts]), open_ex if is_told else None)
-    return stamp_tables(close(stamp_tables(deaths, array)), array)
+    if shares is not None:
+        inputs, sizes = [(with_shares(array, shares), ["age"])], {"age": len(starts)}
+        parts = apply(np.add.reduceat, inputs, ["age"], sizes=sizes, indices=starts, axis=-1)
+        shares = shares_of(ordered_like(parts, shares))
+    return stamp_tables(close(stamp_tables(deaths, array)), array, shares)
 
 
 def ungroup(panel: xr.DataArray, open_age: int = kernels.TOP_AGE) -> xr.DataArray:
@@ -90,6 +95,7 @@ def ungroup(panel: xr.DataArray, open_age: int = kernels.TOP_AGE) -> xr.DataArra
 
     The hazards are a standard age pattern times a smooth curve, set so that each group keeps its
     deaths exactly. The open group follows Kannisto's logistic, and keeps its life expectancy.
+    Each year of age has its group's shares of any causes.
 
     Parameters
     ----------
@@ -110,7 +116,7 @@ def ungroup(panel: xr.DataArray, open_age: int = kernels.TOP_AGE) -> xr.DataArra
     >>> bool(abs(single.fdens.life_expectancy() - dx.fdens.life_expectancy()).max() < 0.05)
     True
     """
-    array = checked_tables(panel, "ungroup", radix=RADIX)
+    array, shares = tables_and_shares(panel, "ungroup", radix=RADIX)
     ages = table_ages(array)
     if (ages % 1).any():
         raise FdensError(
@@ -130,7 +136,9 @@ def ungroup(panel: xr.DataArray, open_age: int = kernels.TOP_AGE) -> xr.DataArra
     )
     is_told = open_group.matters(single) and (OPEN_EX in array.coords or open_age > ages[-1])
     deaths = with_open_ex(deaths.assign_coords(age=single), open_ex if is_told else None)
-    result = stamp_tables(deaths, array)
+    if shares is not None:
+        shares = shares.isel(age=np.searchsorted(ages, single, side="right") - 1)
+    result = stamp_tables(deaths, array, shares)
     return result if open_age == single[-1] else regroup(result, open_age=open_age)
 
 
@@ -163,6 +171,19 @@ def _require_no_gap(ages: NDArray[Any]) -> None:
 
 
 def _regrouped_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
+    if CAUSE not in counts.dims:
+        return _summed_counts(counts, starts)
+    exposure = counts["exposure"]
+    each = counts.assign(exposure=exposure.broadcast_like(counts["deaths"]))
+    sums = _summed_counts(each.drop_vars(ALL_DEATHS, errors="ignore"), starts)
+    sums["exposure"] = ordered_like(one_exposure(sums["exposure"]), exposure)
+    if ALL_DEATHS in counts:
+        totals = xr.Dataset({"deaths": counts[ALL_DEATHS], "exposure": exposure})
+        sums[ALL_DEATHS] = _summed_counts(totals, starts)["deaths"].variable
+    return sums
+
+
+def _summed_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
     hidden = counts.get("suppressed", xr.DataArray([False], dims="_one"))
     inputs = [(without_open_ex(counts[name]), ["age"]) for name in ("deaths", "exposure")]
     *results, lost = apply_many(

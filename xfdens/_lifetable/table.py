@@ -16,12 +16,14 @@ from xfdens._lifetable.curves import (
     stamp_tables,
     table_ages,
     table_inputs,
+    tables_and_shares,
 )
 from xfdens._lifetable.deferred import sources_of
 from xfdens._lifetable.kernels import cohort, lifetable, open_group, streamed
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, apply_many
+from xfdens._panel.causes import with_shares
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.roles import OPEN_EX
@@ -62,7 +64,7 @@ def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period
     xarray.Dataset
         `mx`, `qx`, `ax`, `lx`, `dx`, `Lx`, `Tx` and `ex`, each with the dims of `panel`. On the
         cohort basis, `cohort`, the year of birth, stands in place of `year`, and holds those who
-        are followed from the first age to the open one.
+        are followed from the first age to the open one. Only `mx`, `qx` and `dx` keep a `cause`.
 
     Examples
     --------
@@ -73,18 +75,25 @@ def life_table(panel: xr.DataArray, basis: Literal["period", "cohort"] = "period
     [1906, 1907, 1908, 1909, 1910]
     """
     option.choice("basis", basis, ("period", "cohort"))
-    array = checked_tables(panel, "life_table", radix=RADIX)
+    array, shares = tables_and_shares(panel, "life_table", radix=RADIX)
+    if shares is not None and basis == "cohort":
+        raise FdensError(
+            "A cohort life table is not split by cause. Take all deaths together first, with "
+            ".sum('cause'), or use basis='period'."
+        )
     ages = table_ages(array)
     is_told = OPEN_EX in array.coords or (basis == "cohort" and open_group.is_large(ages))
     array = array if basis == "period" else _cohorts(array, ages)
     results = apply_many(lifetable.columns, table_inputs(array), [["age"]] * 7, ages=ages)
     columns = {
-        name: stamp_output(result, array, name, long_name).variable
+        name: stamp_output(result, array, name, long_name)
         for (name, long_name), result in zip(_COLUMNS.items(), results, strict=True)
-    } | {"dx": array.variable}
+    } | {"dx": stamp_tables(array, array, shares)}
+    if shares is not None:
+        columns |= {name: with_shares(columns[name], shares) for name in ("mx", "qx")}
     # The table's dx is a panel in its own right, and would be misread without its open_ex.
-    coords = (array if is_told else without_open_ex(array)).coords
-    return xr.Dataset({name: columns[name] for name in _ORDER}, coords)
+    coords = (columns["dx"] if is_told else without_open_ex(columns["dx"])).coords
+    return xr.Dataset({name: columns[name].variable for name in _ORDER}, coords)
 
 
 def life_expectancy(

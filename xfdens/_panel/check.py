@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._panel.blocks import apply_many, by_population
-from xfdens._panel.counts import count_inputs, is_counts, labelled_counts
+from xfdens._panel.counts import all_causes, count_inputs, is_counts, labelled_counts
 from xfdens._panel.kernels import count_faults, faults
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, roles_of
@@ -37,6 +37,7 @@ def check(panel: xr.DataArray | xr.Dataset) -> pd.DataFrame:
     'Negative values in year 2001 at age 40'
     """
     kernel: Callable[..., Any]
+    panel = all_causes(panel)
     if is_counts(panel):
         kernel, (inputs, rules) = count_faults.describe, count_inputs(labelled_counts(panel))
     else:

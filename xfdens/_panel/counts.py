@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply_many, by_population, is_lazy, label_inputs, rechunk
+from xfdens._panel.cause_labels import has_causes
+from xfdens._panel.causes import ALL_DEATHS, counts_with_other, one_exposure, split_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import count_faults, faults
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import ATTRIBUTE, CREDITS, result_kind
-from xfdens._panel.roles import MORTALITY
-from xfdens._panel.values import Errors, report_skipped, rules_for, with_time
+from xfdens._panel.roles import CAUSE, MORTALITY
+from xfdens._panel.values import Errors, report_skipped, rules_for, split_densities, with_time
 
 # Publishers in the United States hide the counts under this.
 BELOW = 10
@@ -43,25 +45,53 @@ def at_years(data: Data, years: ArrayLike) -> Data:
 
 
 def labelled_counts(counts: xr.Dataset) -> xr.Dataset:
-    """The counts with sound labels, the same dims for all, and no other variable."""
-    names = [name for name in ("deaths", "exposure", "suppressed") if name in counts.data_vars]
+    """The counts with sound labels, the same dims for all, and no other variable.
+
+    Only deaths and their flags have a `cause`. A total among the causes gives way to "other".
+    """
+    dims, by_cause = counts["deaths"].dims, CAUSE in counts["deaths"].dims
+    wanted = dict.fromkeys(("deaths", "exposure", "suppressed"), dims)
+    if by_cause:
+        wanted |= dict.fromkeys(("exposure", ALL_DEATHS), tuple(d for d in dims if d != CAUSE))
+        counts = counts.assign(exposure=one_exposure(counts["exposure"]))
+    names = [name for name in wanted if name in counts.data_vars]
     for name in names[1:]:
-        if set(counts[name].dims) != set(counts["deaths"].dims):
+        if set(counts[name].dims) != set(wanted[name]):
             raise FdensError(
                 f"deaths has the dims ({listing(counts['deaths'].dims)}) and {name} has "
                 f"({listing(counts[name].dims)}). They must be the same."
             )
     arrays = {}
     for name in names:
-        array = counts[name].transpose(*counts["deaths"].dims)
+        array = counts[name].transpose(*wanted[name])
         # A record that the counts inherited from densities says nothing true of them.
         attrs = {key: value for key, value in array.attrs.items() if key != ATTRIBUTE}
         array = labelled(
             array.astype(np.int8) if array.dtype == bool else array.drop_attrs(deep=False)
         )
         array.attrs = {key: counts.attrs[key] for key in CREDITS if key in counts.attrs} | attrs
-        arrays[name] = array.variable
-    return xr.Dataset(arrays, array.coords, counts.attrs)
+        arrays[name] = array
+    variables = {name: array.variable for name, array in arrays.items()}
+    counts = xr.Dataset(variables, arrays["deaths"].coords, counts.attrs)
+    return counts_with_other(counts) if by_cause else counts
+
+
+def split_causes(panel: Any) -> tuple[Any, xr.DataArray | None]:
+    """Counts or densities of all deaths, and their deaths by cause if they have any.
+
+    Any other panel comes back as it is. A cause's fault shows in all deaths, which are unchecked.
+    """
+    if not has_causes(panel):
+        return panel, None
+    if not is_counts(panel):
+        return split_densities(panel)
+    counts = labelled_counts(panel)
+    return split_counts(counts, _below(counts))
+
+
+def all_causes(panel: Any) -> Any:
+    """The panel, with its causes taken together if it has any."""
+    return split_causes(panel)[0]
 
 
 def checked_counts(
@@ -70,9 +100,29 @@ def checked_counts(
     """Labelled counts as floats, with hidden deaths NaN, checked when they are computed.
 
     A chunk holds all the years, ages and sexes of its areas. A population with no data at all is
-    faulty, unless it `may_be_empty`. A skipped one is unknown throughout.
+    faulty, unless it `may_be_empty`. A skipped one is unknown throughout. Causes are kept, and are
+    checked by their sum.
     """
-    return screened_counts(labelled_counts(counts), errors=errors, may_be_empty=may_be_empty)
+    counts = labelled_counts(counts)
+    checked = screened_counts(all_causes(counts), errors=errors, may_be_empty=may_be_empty)
+    if not has_causes(counts):
+        return checked
+    exposure = checked["exposure"].variable
+    history = [dim for dim in MORTALITY.history if dim in exposure.dims]
+    is_kept = exposure.notnull().any(history) | counts["exposure"].variable.isnull().all(history)
+    is_hidden = (
+        counts["suppressed"].variable > 0 if "suppressed" in counts else xr.Variable((), False)
+    )
+    values = {"deaths": counts["deaths"].variable.astype(np.float64).where(~is_hidden & is_kept)}
+    values["exposure"] = exposure
+    if "suppressed" in counts:
+        values["suppressed"] = is_hidden & is_kept
+    if ALL_DEATHS in counts:
+        values[ALL_DEATHS] = counts[ALL_DEATHS].variable.astype(np.float64).where(is_kept)
+    result = counts.copy(data={name: variable.data for name, variable in values.items()})
+    if "suppressed" in result:
+        result["suppressed"].attrs["below"] = _below(counts)
+    return result
 
 
 def screened_counts(counts: xr.Dataset, *, errors: Errors, may_be_empty: bool) -> xr.Dataset:
@@ -95,10 +145,13 @@ def screened_counts(counts: xr.Dataset, *, errors: Errors, may_be_empty: bool) -
         values = result.variable if "year" in given.dims else result.variable.squeeze("year")
         variables[name] = xr.Variable(given.dims, values.transpose(*given.dims).data, given.attrs)
     if "suppressed" in variables:
-        below = variables["suppressed"].attrs.get("below", BELOW)
-        below = option.whole("The attribute 'below'", below, 2, most=_HIGHEST_BELOW)
-        variables["suppressed"].attrs["below"] = below
+        variables["suppressed"].attrs["below"] = _below(counts)
     return xr.Dataset(variables, counts.coords, counts.attrs)
+
+
+def _below(counts: xr.Dataset) -> int:
+    below = counts["suppressed"].attrs.get("below", BELOW) if "suppressed" in counts else BELOW
+    return option.whole("The attribute 'below'", below, 2, most=_HIGHEST_BELOW)
 
 
 def count_inputs(counts: xr.Dataset) -> tuple[list[Input], faults.Rules]:

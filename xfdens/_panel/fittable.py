@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._panel.cause_labels import refuse_causes
 from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.labels import labelled, require_dim
 from xfdens._panel.record import roles_of
@@ -29,6 +30,7 @@ def fit_labelled(obj: object) -> xr.DataArray:
 def require_fittable(array: xr.DataArray) -> None:
     """Refuse labelled curves whose populations cannot be modelled together."""
     roles = roles_of(array)
+    refuse_causes(array)
     for dim in RESERVED:
         if dim in array.dims:
             raise FdensError(

@@ -10,10 +10,10 @@ import xarray as xr
 
 from xfdens._panel.blocks import ordered_like
 from xfdens._panel.errors import FdensError, listing, shown
-from xfdens._panel.roles import MORTALITY, Roles
+from xfdens._panel.roles import CAUSE, MORTALITY, Roles
 
-# Version 2 adds `roles`. A record without them is still written as version 1.
-FORMAT_VERSION = 2
+# Version 2 adds `roles`, and 3 densities by cause. A record has the oldest that can hold it.
+FORMAT_VERSION = 3
 ATTRIBUTE = "fdens"
 # Credit for the data follows it into what is derived from it.
 CREDITS = ("source", "institution", "references", "license")
@@ -118,6 +118,8 @@ def stamp(
     fields = {"version": 1, "kind": kind, "missing": missing, **recipe}
     if roles != MORTALITY:
         fields |= {"version": 2, "roles": asdict(roles)}
+    elif CAUSE in array.dims and kind in ("density", "bound"):
+        fields["version"] = 3
     fields = {key: value for key, value in fields.items() if value is not None}
     attrs[ATTRIBUTE] = json.dumps(fields, default=_plain)
     result = _without_encoding(array)

@@ -11,6 +11,8 @@ from xfdens._panel.kernels import Floats
 
 # The dims that results add.
 RESERVED = ("model", "origin", "horizon", "level", "draw", "quantile", "component")
+# The dim that splits the deaths of one population, and so labels none.
+CAUSE = "cause"
 # The dim along which the forecasts of several windows are stacked.
 WINDOW = "_window"
 # The coordinate that says how long the open age group lives.
@@ -52,7 +54,8 @@ class Roles:
 
     def populations(self, array: xr.DataArray) -> list[str]:
         """The dims that label populations: state first, the joint one last, in any array."""
-        dims = [str(dim) for dim in array.dims if dim not in (*self.history, *RESERVED, WINDOW)]
+        others = (*self.history, *RESERVED, WINDOW, *[CAUSE] * self.is_mortality)
+        dims = [str(dim) for dim in array.dims if dim not in others]
         return sorted(dims, key=lambda dim: (dim != "state", dim == self.joint, dim))
 
     def areas(self, array: xr.DataArray) -> list[str]:

@@ -13,6 +13,8 @@ from xfdens._panel.blocks import (
     label_inputs,
     ordered_like,
 )
+from xfdens._panel.cause_labels import has_causes, refuse_causes
+from xfdens._panel.causes import shares_of, summed, with_other, with_shares
 from xfdens._panel.errors import FdensError, listing, shown, warn
 from xfdens._panel.kernels import RADIX, Floats, faults
 from xfdens._panel.labels import as_array, labelled
@@ -50,21 +52,35 @@ def densities(
 
     Other densities become masses, which `heights` turns back. Values are checked when they are
     computed. A curve is NaN only if `ragged`, or where the result's record says `missing`. With
-    `fitting`, a chunk holds all the sexes of its populations.
+    `fitting`, a chunk holds all the sexes of its populations. Causes are kept, and close together.
     """
-    array = require_densities(obj)
+    array, parts = split_densities(require_densities(obj), has_radix=equal_totals)
     _refuse_stale_open_ex(array)
     rules = rules_for(array, "density", fitting, equal_totals)
     rules = rules._replace(may_lack="curve") if ragged else rules
     result = _screened(array, rules, errors, fitting, radix)
+    result = result if parts is None else with_shares(result, shares_of(parts))
     missing = "skipped" if errors == "skip" else "unobserved" if ragged else None
     return stamp_densities(result, like=array, missing=missing)
 
 
+def split_densities(
+    obj: object, *, has_radix: bool = True
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """The unchecked densities of all deaths, and those by cause if there are any."""
+    if not has_causes(array := as_array(obj)):
+        return array, None
+    parts = with_other(require_densities(array))
+    return summed(parts, has_radix=has_radix), parts
+
+
 def life_tables(obj: object, caller: str, *, radix: float | None = RADIX) -> xr.DataArray:
-    """As `densities`, for a method that has no meaning for other densities than of deaths."""
+    """As `densities`, for a method that has no meaning for other densities than of deaths.
+
+    They are those of all causes together.
+    """
     require_mortality(roles_of(as_array(obj)), caller)
-    return densities(obj, radix=radix)
+    return densities(split_densities(obj)[0], radix=radix)
 
 
 def require_mortality(roles: Roles, caller: str) -> None:
@@ -180,6 +196,7 @@ def close(panel: xr.DataArray, radix: float = RADIX) -> xr.DataArray:
 def rules_for(
     array: xr.DataArray, kind: str, fitting: bool, equal_totals: bool = True
 ) -> faults.Rules:
+    refuse_causes(array)
     roles = roles_of(array)
     time, support = roles.history
     years = tuple(map(shown, array[time].to_numpy())) if time in array.dims else (None,)

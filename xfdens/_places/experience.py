@@ -12,7 +12,7 @@ from xfdens._lifetable.regroup import regroup, ungroup
 from xfdens._panel import option
 from xfdens._panel.age_labels import is_marked_open
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy
-from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.counts import all_causes, checked_counts, is_counts
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.record import recorded, stamp_result
 from xfdens._panel.relabel import select_like
@@ -68,7 +68,7 @@ def actual_to_expected(
             "actual_to_expected needs counts: a Dataset of deaths and exposure, as read_counts "
             "gives. The life tables are its second argument, basis."
         )
-    counts = checked_counts(counts, may_be_empty=True)
+    counts = checked_counts(all_causes(counts), may_be_empty=True)
     tables = checked_tables(basis, "actual_to_expected")
     if counts.sizes["age"] < 2:
         raise FdensError("The counts have one age, and need two or more. Add the next older group.")

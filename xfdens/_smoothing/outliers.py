@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel.blocks import Input, apply_many, is_lazy
-from xfdens._panel.counts import BELOW, checked_counts, is_counts, template_of
+from xfdens._panel.counts import BELOW, all_causes, checked_counts, is_counts, template_of
 from xfdens._panel.errors import listing, warn
 from xfdens._panel.fittable import require_fittable
 from xfdens._panel.kernels import Floats
@@ -58,6 +58,7 @@ def outliers(panel: xr.DataArray | xr.Dataset, *, errors: Errors = "raise") -> p
     1  State 02    male  2015  NaN  too few deaths
     """
     data: xr.DataArray | xr.Dataset
+    panel = all_causes(panel)
     if is_counts(panel):
         data = checked_counts(panel, errors=errors, may_be_empty=True)
     else:

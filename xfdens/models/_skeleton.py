@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._panel.blocks import Input, label_inputs
-from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.cause_labels import refuse_causes
+from xfdens._panel.counts import checked_counts, is_counts, template_of
 from xfdens._panel.errors import FdensError
 from xfdens._panel.fittable import MIN_YEARS
 from xfdens._panel.kernels import Floats, Positions
@@ -89,6 +90,7 @@ class Forecaster:
     def forecast(self, panel: xr.DataArray | xr.Dataset, h: int) -> xr.DataArray:
         """See `Model.forecast`."""
         data: xr.DataArray | xr.Dataset = panel
+        refuse_causes(template_of(panel))
         if is_counts(panel):
             data = checked_counts(panel, may_be_empty=True)
         elif isinstance(panel, xr.DataArray) and not roles_of(panel).is_mortality:

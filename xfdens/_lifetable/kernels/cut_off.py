@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import lifetable, open_group, tail, within
+from xfdens._lifetable.kernels.hazards import to_hazards
 from xfdens._panel.kernels import Floats
 
 # On the way from the log rate that the law gives a closed group to the one it gives an open group,
@@ -23,8 +24,10 @@ _DOUBT = 1.5
 # Where the two rates are nearer than this they cannot be told apart, and need not be. The law is
 # rougher after groups of over five years, where CDC WONDER's rate of 85+ lies 11% under it.
 _LEAST_CONTRAST, _LEAST_IF_WIDER, _USUAL_WIDTH = np.log(1.15), np.log(1.25), 5
+# A closed group of five years lies less than this above the line of the two log rates before it.
+_LARGEST_BEND = np.log(1.25)
 # The sums that `evidence` gives.
-SUMS = 3
+SUMS = 4
 
 
 def evidence(died: Floats, at_risk: Floats, deaths: Floats, ages: Floats) -> Floats:
@@ -42,17 +45,18 @@ def evidence(died: Floats, at_risk: Floats, deaths: Floats, ages: Floats) -> Flo
         contrast = -np.log(tail.expectancy(rates) * if_closed)
         shortfall = _DIVIDE * contrast - np.log(died / at_risk / if_closed)
         weight = 1 / (_OWN_ERROR**2 + _NOISE / died)
-        sums = np.stack([weight, weight * contrast, weight * shortfall], axis=-1)
+        bend = _bend(died / at_risk, usual, ages)
+        sums = np.stack([weight, weight * contrast, weight * shortfall, weight * bend], axis=-1)
     return np.where(np.isfinite(sums).all(axis=-1, keepdims=True), sums, 0)
 
 
 def is_cut(sums: Floats, *, ages: Floats) -> NDArray[np.bool_]:
     """Whether the last group is closed, given the `evidence` summed over populations."""
     weight = np.maximum(sums[..., 0], 1e-9)
-    contrast, shortfall = sums[..., 1] / weight, sums[..., 2] / weight
+    contrast, shortfall, bend = (sums[..., i] / weight for i in range(1, SUMS))
     log_odds = contrast * shortfall / (_SHARED_ERROR**2 + 1 / weight)
     least = _LEAST_IF_WIDER if ages[-1] - ages[-2] > _USUAL_WIDTH else _LEAST_CONTRAST
-    return np.asarray((contrast > least) & (log_odds > _DOUBT))
+    return np.asarray((contrast > least) & (log_odds > _DOUBT) & (bend < _LARGEST_BEND))
 
 
 def from_counts(died: Floats, at_risk: Floats, deaths: Floats, ages: Floats) -> Floats:
@@ -77,6 +81,15 @@ def expectancy(rate: Floats, deaths: Floats, ages: Floats) -> Floats:
     parts = [deaths[..., :-1], -reached * np.expm1(-hazard), reached * np.exp(-hazard)]
     table, start = np.concatenate(parts, axis=-1), [ages.size - 1]
     return lifetable.period_expectancy(table, np.array(0.5), ages=longer, starts=start)[..., 0]
+
+
+def _bend(rate: Floats, deaths: Floats, ages: Floats) -> Floats:
+    """How far the last log rate lies above the table's own line. Zero unless groups are usual."""
+    if np.diff(ages)[-2:].tolist() != [_USUAL_WIDTH] * 2:
+        return np.zeros(np.shape(rate))
+    logs = np.log(to_hazards(deaths)[..., -2:] / _USUAL_WIDTH)
+    bend: Floats = np.log(rate) - 2 * logs[..., 1] + logs[..., 0]
+    return np.where(np.isfinite(bend), bend, 0)
 
 
 def _closed_rate(rates: Floats, ages: Floats) -> Floats:

@@ -6,9 +6,10 @@ import xarray as xr
 
 from xfdens._panel import option
 from xfdens._panel.blocks import apply, ordered_like
+from xfdens._panel.cause_labels import refuse_causes
 from xfdens._panel.errors import shown, warn
 from xfdens._panel.kernels import RADIX
-from xfdens._panel.labels import labelled
+from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, roles_of, stamp
 from xfdens._panel.values import (
     Errors,
@@ -60,6 +61,7 @@ def clr(
     True
     """
     check_zeros(zeros)
+    refuse_causes(as_array(panel))
     return take_clr(densities(panel, errors=errors), zeros=zeros)
 
 
