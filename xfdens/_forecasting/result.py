@@ -29,7 +29,7 @@ def finished(
     recipe["real_open_group"] = recorded(training.template).recipe.options.get("real_open_group")
     recipe |= training.left_out(list(ahead[is_excluded]))
     if request.include_history:
-        future = _after_history(future, training)
+        future = _after_history(future, training.history(model._needs().places), training)
     has_holes = bool(training.counts) or (request.include_history and "exclude_years" in recipe)
     missing = recorded(training.template).missing or ("unobserved" if has_holes else None)
     return stamp_densities(
@@ -37,9 +37,9 @@ def finished(
     )
 
 
-def _after_history(future: xr.DataArray, training: Training) -> xr.DataArray:
+def _after_history(future: xr.DataArray, history: xr.DataArray, training: Training) -> xr.DataArray:
     """The given years and then the future ones, repeated along any dim that the future adds."""
-    history, time, chunks = training.history, training.roles.time, future.variable.chunksizes
+    time, chunks = training.roles.time, future.variable.chunksizes
     if is_lazy(future):
         history = rechunk(history, {dim: chunks[dim] for dim in history.dims if dim != time})
     horizon = np.arange(1 - history.sizes[time], future.sizes[time] + 1)

@@ -23,6 +23,7 @@ from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import RESERVED, Roles
 from xfdens._panel.values import Errors, densities, heights, stamp_densities
 from xfdens._smoothing.fill import name_empty_populations
+from xfdens._smoothing.places import NO_PLACES, Places
 from xfdens._smoothing.smoother import Smoother
 from xfdens.models._paper import resume
 from xfdens.models._windows import Windows
@@ -135,12 +136,12 @@ class Training:
         """The observed densities at the steps that models are fitted to."""
         return self.at(self.tables, self.steps)
 
-    @cached_property
-    def history(self) -> xr.DataArray:
+    def history(self, places: Places = NO_PLACES) -> xr.DataArray:
         """Every year given, closed. From counts these are the smoothed tables."""
         roles = self.roles
         if self.counts:
-            tables = Smoother(at_years(self.counts, self.times), as_it_was=True).tables()
+            counts = at_years(self.counts, self.times)
+            tables = Smoother(counts, as_it_was=True, places=places).tables()
             is_present = np.isin(np.arange(self.times.size), self.present)
             return tables.where(xr.DataArray(is_present, dims=roles.time))
         if self.present.size == self.times.size:

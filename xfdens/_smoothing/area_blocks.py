@@ -55,7 +55,7 @@ class AreaBlocks:
             chunks = array.chunk(whole | dict.fromkeys(self._places, self._sizes)).data
             parts = self.run.chunks(chunks)
         else:
-            parts = np.split(array.to_numpy(), self._edges[1:-1])
+            parts = self.split(array.to_numpy())
         shape = (-1, self._groups, array.sizes["year"], self.sexes, array.sizes["age"])
         return [self.run.one(_reshaped, part, shape) for part in parts]
 
@@ -64,7 +64,10 @@ class AreaBlocks:
         others = {dim: 0 for dim in self._dims if dim not in self._places}
         areas = self.template.isel(others, drop=True)
         keys = population_keys(areas, MORTALITY).to_numpy()
-        return np.split(np.atleast_1d(keys), self._edges[1:-1])
+        return self.split(np.atleast_1d(keys))
+
+    def split(self, by_area: NDArray[Any]) -> list[NDArray[Any]]:
+        return np.split(by_area, self._edges[1:-1])
 
     def joined(
         self, parts: Sequence[Any], leading: Mapping[str, int], years: int, run: Steps | None = None

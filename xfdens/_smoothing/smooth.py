@@ -1,10 +1,13 @@
 """The densities that underlie counts or noisy tables."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
+from xfdens._panel.blocks import is_lazy
 from xfdens._panel.counts import at_years, checked_counts, is_counts, template_of
 from xfdens._panel.fittable import require_fittable
 from xfdens._panel.labels import as_array
@@ -14,6 +17,7 @@ from xfdens._panel.values import Errors, densities, require_mortality, stamp_den
 
 from .fill import name_empty_populations
 from .outliers import name_empty_years, name_outliers
+from .places import Places
 from .smoother import Smoother
 
 
@@ -23,6 +27,8 @@ def smooth(
     *,
     seed: int = 0,
     errors: Errors = "raise",
+    neighbours: Any = None,
+    covariates: Any = None,
 ) -> xr.DataArray:
     """The life tables that underlie counts or noisy tables, with no noise and no holes.
 
@@ -51,11 +57,19 @@ def smooth(
     errors
         `"skip"` makes a faulty population NaN in place of raising, such as a race that one county
         has no counts for.
+    neighbours
+        Areas also lean on those that they border: a file of shapes, a GeoDataFrame, or a mapping
+        from each area to its neighbours. They are matched by name or by the coordinate `code`.
+    covariates
+        Areas also lean on those that are like them: a Dataset or a DataFrame of numbers by area,
+        and perhaps by year. The weight of both is learnt, so one that is useless costs little.
 
     Returns
     -------
     xarray.DataArray
-        Life-table deaths with the labels of `panel`, and lazy if it is.
+        Life-table deaths with the labels of `panel`, and lazy if it is. For a panel in memory, the
+        `fdens` attribute records `covariate_effect`, `covariate_error` and `neighbour_share`, as
+        `diagnose` gives them.
 
     References
     ----------
@@ -70,6 +84,7 @@ def smooth(
     count = None if draws is None else option.draws(draws)
     seed = option.whole("seed", seed, minimum=0)
     option.choice("errors", errors, ("raise", "skip"))
+    places = Places.of(neighbours, covariates)
     data: xr.Dataset | xr.DataArray
     if is_counts(panel):
         data = checked_counts(panel, errors=errors)
@@ -84,7 +99,7 @@ def smooth(
     name_outliers(data)
     name_empty_years(data if "year" not in template.dims else data.sel(year=template["year"].data))
 
-    smoother = Smoother(data, as_it_was=True)
+    smoother = Smoother(data, as_it_was=True, places=places)
     result = smoother.tables() if count is None else smoother.draws(count, seed, lazily=True)
     if "year" not in template.dims:
         result = result.isel(year=0, drop="year" not in template.coords)
@@ -94,7 +109,15 @@ def smooth(
     missing = "skipped" if errors == "skip" else None
     is_real = is_counts(panel) and OPEN_EX in result.coords
     recipe = {"seed": None if count is None else seed, "real_open_group": is_real or None}
-    return stamp_densities(result, like=template, missing=missing, **recipe)
+    found = {name: _recorded(part) for name, part in smoother.leanings().items()}
+    return stamp_densities(result, like=template, missing=missing, **recipe, **found)
+
+
+def _recorded(part: xr.DataArray) -> Any:
+    """A number, or one for each covariate. That of a lazy panel is not known yet."""
+    if is_lazy(part):
+        return "see diagnose"
+    return part.round(4).to_series().to_dict() if part.ndim else part.round(4).item()
 
 
 def _every_year(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:

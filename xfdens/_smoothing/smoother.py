@@ -19,9 +19,10 @@ from xfdens._panel.sexes import male_share
 from xfdens._panel.values import stamp_densities
 
 from .area_blocks import AreaBlocks
-from .kernels import life_tables, rounds
+from .kernels import leaning, life_tables, rounds
 from .kernels.age_priors import Cells, cells
 from .kernels.outliers import Calendar
+from .places import NO_PLACES, LastRound, Places
 
 # After the first pool, each round takes one step for the gaps, the variances and the pool.
 _ROUNDS = 3
@@ -44,6 +45,8 @@ class Group(NamedTuple):
     # For each block its `rounds.Fit` of each window, and each window's `rounds.Shared`.
     fits: list[Any]
     shared: Any
+    # Each window's `leaning.Leaning`, if the areas lean on neighbours or covariates.
+    leanings: Any = None
 
 
 class Smoother:
@@ -60,11 +63,13 @@ class Smoother:
         windows: Sequence[slice] = (),
         *,
         as_it_was: bool = False,
+        places: Places = NO_PLACES,
     ) -> None:
         template = template_of(data)
         self.windows = windows or [slice(0, template.sizes["year"])]
         self._groups: dict[bool, list[Group]] = {}
         self.areas = areas = AreaBlocks(template)
+        self._last_round = LastRound(places, areas) if any(places) else None
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(areas.order, missing_dims="ignore").to_numpy()
         is_counts, is_open = isinstance(data, xr.Dataset), is_marked_open(data)
@@ -125,17 +130,19 @@ class Smoother:
         run = Steps(lazily or areas.run.is_lazy)
 
         def of_group(group: Group) -> xr.Variable:
-            given = [group.shared, self.cells, *self.blocks, *group.fits]
-            shared, priors, *own = map(run.stored, given)
-            blocks = list(zip(own[: areas.count], own[areas.count :], areas.keys(), strict=True))
+            given = [group.shared, self.cells, group.leanings, *self.blocks, *group.fits]
+            shared, priors, leanings, *own = map(run.stored, given)
+            blocks, fits, keys = own[: areas.count], own[areas.count :], areas.keys()
             count = self._years(group.positions, years).size
             size = 8 * areas.largest * count / areas.template.sizes["year"]
             step, pieces = max(int(CHUNK_BYTES / size), 1), []
             for first in range(0, draws, step):
                 some = range(first, min(first + step, draws))
+                if last := self._last_round:
+                    fits = last.with_errors(run, own[areas.count :], leanings, seed, some)
                 rows = [
-                    (block, group.spans, fit, shared, priors, self.form, keys, seed, some, years)
-                    for block, fit, keys in blocks
+                    (block, group.spans, fit, shared, priors, self.form, key, seed, some, years)
+                    for block, fit, key in zip(blocks, fits, keys, strict=True)
                 ]
                 parts = run.each(_drawn, rows)
                 pieces.append(areas.joined(parts, {"draw": len(some)}, count, run))
@@ -144,6 +151,12 @@ class Smoother:
         joined = _joined(self.by_group(of_group), "year")
         result = self.labelled(joined, year=self._years(years=years))
         return result.assign_coords(draw=np.arange(draws))
+
+    def leanings(self) -> dict[str, xr.DataArray]:
+        """What the covariates and the neighbours did in the first window."""
+        if self._last_round is None:
+            return {}
+        return self._last_round.described(self.by_group(lambda group: group.leanings)[0])
 
     def labelled(self, joined: xr.Variable, **coords: Any) -> xr.DataArray:
         """Densities with their `open_ex`, from the tables that `AreaBlocks.joined` gives."""
@@ -172,7 +185,11 @@ class Smoother:
             sums = areas.run.few(_added, [areas.run.one(_sums, fit) for fit in fits])
             shared = areas.run.one(_fit_shared, group.shared, spans, self._when, self.cells, sums)
             group = group._replace(fits=fits, shared=shared)
-        return group
+        if (last := self._last_round) is None:
+            return group
+        found = last.learnt(self.each(leaning.told, group), group.shared, self.cells, spans)
+        fits = last.with_priors(group.fits, found)
+        return Group(positions, spans, fits, last.narrowed(group.shared, found, self.cells), found)
 
     def _years(self, positions: slice = slice(None), years: slice = slice(None)) -> NDArray[Any]:
         labels = self.areas.template["year"].to_numpy()

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import apply, apply_many, is_lazy, rechunk
+from xfdens._panel.kernels import end_to_end
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import WINDOW
+from xfdens._smoothing.places import Places
 from xfdens._uncertainty.kernels import counts
 
 # Private names, since any other dim of the panel may label populations.
@@ -29,14 +31,16 @@ class Targets(NamedTuple):
     from_counts: tuple[xr.DataArray, xr.DataArray] | None = None
 
 
-def targets_of(training: Training, steps: Mapping[Span, NDArray[np.intp]]) -> Targets:
+def targets_of(
+    training: Training, steps: Mapping[Span, NDArray[np.intp]], places: Places
+) -> Targets:
     """The curves at each span's steps, from the data of that span alone."""
     longest = max(own.size for own in steps.values())
     padded = np.array([np.pad(own, (0, longest - own.size), "edge") for own in steps.values()])
     if not training.counts:
         rows = xr.Variable((WINDOW, TARGET), np.searchsorted(training.present, padded))
         return Targets(_taken(training.tables, training.roles.time, rows))
-    return _from_counts(training, list(steps), padded)
+    return _from_counts(training, list(steps), padded, places)
 
 
 def _taken(curves: xr.DataArray, time: str, rows: xr.Variable) -> xr.DataArray:
@@ -46,10 +50,12 @@ def _taken(curves: xr.DataArray, time: str, rows: xr.Variable) -> xr.DataArray:
     return apply(np.take, [(untimed, [time])], list(sizes), sizes=sizes, indices=rows.data, axis=-1)
 
 
-def _from_counts(training: Training, spans: list[Span], steps: NDArray[np.intp]) -> Targets:
+def _from_counts(
+    training: Training, spans: list[Span], steps: NDArray[np.intp], places: Places
+) -> Targets:
     windows, (time, age) = training.windows(spans), training.roles.history
     within = steps - np.array([training.seen(span)[:1] for span in spans])
-    sources = [(windows.whole.densities, windows.whole.slices)]
+    sources = [(windows.smoothed(places), tuple(end_to_end(windows.slices)))]
     sources += [(windows.data[name], windows.slices) for name in ("deaths", "exposure")]
     inputs = []
     for array, slices in sources:
@@ -58,7 +64,7 @@ def _from_counts(training: Training, spans: list[Span], steps: NDArray[np.intp])
     ages = windows.template[age].to_numpy().astype(np.float64)
     curves, size = apply_many(counts.targets, inputs, [(TARGET, age), [age]], ages=ages)
     # The seed is fixed, since these only measure a spread.
-    plausible = windows.smoother.draws(_PLAUSIBLE_TABLES, 0, years=slice(-1, None))
+    plausible = windows.smoother(places).draws(_PLAUSIBLE_TABLES, 0, years=slice(-1, None))
     plausible = without_open_ex(plausible).drop_vars([time, "draw"])
     plausible = plausible.rename({"draw": PLAUSIBLE, time: WINDOW})
     return Targets(

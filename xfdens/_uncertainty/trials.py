@@ -131,9 +131,10 @@ def run_trials(
         schedules = [
             _schedule(training, span, observed[span], own, fits) for span, own in group.items()
         ]
-        targets = targets_of(training, observed)
-        each = _refitted(models, training, fits)
-        yield [Trials(targets, forecasts, schedules, knots, training) for forecasts in each]
+        places = [model._needs().places for model in models]
+        targets = {own: targets_of(training, observed, own) for own in dict.fromkeys(places)}
+        each = zip(places, _refitted(models, training, fits), strict=True)
+        yield [Trials(targets[own], ahead, schedules, knots, training) for own, ahead in each]
 
 
 def whole_trials(model: Forecaster, training: Training) -> Trials:

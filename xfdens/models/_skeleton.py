@@ -17,6 +17,7 @@ from xfdens._panel.record import roles_of
 from xfdens._panel.relabel import retimed
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._panel.values import densities, heights, require_mortality
+from xfdens._smoothing.places import NO_PLACES, Places
 from xfdens.models._windows import AHEAD, STEP, Windows
 from xfdens.models._zeros import Zeros
 
@@ -47,6 +48,8 @@ class Needs(NamedTuple):
     may_decline: bool = False
     # Whether it holds about as much for each window as the window's curves take.
     holds_windows: bool = False
+    # What its areas lean on, which then also shapes their history and the doubt about their level.
+    places: Places = NO_PLACES
 
     def are_met_by(self, steps: Positions, roles: Roles) -> bool:
         """Whether a window with data at these steps alone is long enough."""

@@ -16,6 +16,7 @@ from xfdens._panel.record import roles_of
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._panel.values import grid_widths
 from xfdens._smoothing.fill import filled
+from xfdens._smoothing.places import NO_PLACES, Places
 from xfdens._smoothing.smoother import Smoother
 from xfdens.models._kernels.transforms import Transform
 from xfdens.models._kernels.windows import each_window
@@ -88,9 +89,12 @@ class Windows:
     def lengths(self) -> list[int]:
         return [steps.stop - steps.start for steps in self.slices]
 
-    @cached_property
-    def smoother(self) -> Smoother:
-        return Smoother(self.data, self.slices)
+    def smoother(self, places: Places = NO_PLACES) -> Smoother:
+        return self.shared(_smoother, places)
+
+    def smoothed(self, places: Places) -> xr.DataArray:
+        """The `smoother`'s tables of the windows, end to end."""
+        return self.smoother(places).tables() if any(places) else self.whole.densities
 
     @property
     def whole(self) -> "Windows":
@@ -187,6 +191,10 @@ class Windows:
         }
 
 
+def _smoother(windows: Windows, places: Places) -> Smoother:
+    return Smoother(windows.data, windows.slices, places=places)
+
+
 def _made_whole(windows: Windows) -> Windows:
     slices = tuple(end_to_end(windows.slices))
     if windows.counts is None:
@@ -195,4 +203,4 @@ def _made_whole(windows: Windows) -> Windows:
         )
     # A copy, since two objects that hold each other would keep their arrays after their use.
     source = Windows(windows.data, windows.slices, windows.lags)
-    return Windows(windows.smoother.tables(), slices, windows.lags, smoothed_from=source)
+    return Windows(windows.smoother().tables(), slices, windows.lags, smoothed_from=source)

@@ -20,7 +20,7 @@ _STEADY = 0.3
 # Errors are handed on in pieces of about so many cells, which stay in the cache.
 _CELLS_AT_ONCE = 200_000
 # Each use of a key has its own stream.
-_WALK, _SCATTER, _LINE = range(3)
+_WALK, _SCATTER, _LINE, LEVELS = range(4)
 
 
 class Normals:
@@ -56,9 +56,14 @@ class LayerErrors:
         self._noise = np.linalg.cholesky(self._seen + 1e-6 * np.eye(size)).swapaxes(-1, -2)
         self._drifted = (_years_beyond(information) * np.sqrt(_STEADY * gap.scale))[..., None]
 
-    def pieces(self, inherited: Floats, draws: range, years: slice) -> Iterator[Floats]:
-        """The errors in these years, a few draws at a time, given the baseline's in all years."""
-        missed = np.moveaxis(self._missed(inherited, draws)[..., years, :, :], -2, 0)
+    def pieces(
+        self, inherited: Floats, draws: range, years: slice, misled: Floats | float = 0.0
+    ) -> Iterator[Floats]:
+        """The errors in these years, a few draws at a time, given the baseline's in all years.
+
+        The walks' prior means are `misled` by so much: (row, ..., 1, draw, pattern).
+        """
+        missed = np.moveaxis(self._missed(inherited, draws, misled)[..., years, :, :], -2, 0)
         kept, scatter = self._kept[..., years, :], self._scatter[..., years, :]
         own, step = self._normals(_SCATTER, kept.shape[1:], draws), _CELLS_AT_ONCE // kept.size + 1
         for first in range(0, len(draws), step):
@@ -71,7 +76,7 @@ class LayerErrors:
     def whole(self, inherited: Floats, draws: range) -> Floats:
         return np.concatenate(list(self.pieces(inherited, draws, slice(None))))
 
-    def _missed(self, inherited: Floats, draws: range) -> Floats:
+    def _missed(self, inherited: Floats, draws: range, misled: Floats | float) -> Floats:
         """The error (row, ..., year, draw, pattern) of smoothing a made-up walk."""
         *groups, steps, _ = self._kept.shape[1:]
         normals = self._normals(_WALK, (*groups, 3 * steps + 1, len(self._patterns)), draws)
@@ -80,6 +85,7 @@ class LayerErrors:
         start, move, shock = self._walk
         truth = np.concatenate([moves[..., :1, :, :] @ start, moves[..., 1:, :, :] @ move], axis=-3)
         truth = np.sqrt(self._walks.scales[..., None]) * (truth.cumsum(axis=-3) + shocks @ shock)
+        truth += misled
         pulls = truth @ self._seen + noise @ self._noise
         pulls += np.moveaxis(inherited, 0, -2) @ (self._weights[..., None] * self._patterns.T)
         missed = truth - kalman.signals(self._walks, pulls) + self._drifted * (drift @ move)

@@ -42,6 +42,9 @@ class Gap(NamedTuple):
     signal: Floats
     scale: Floats
 
+    def moved(self, by: Floats) -> "Gap":
+        return Gap(self.level + by, self.signal + by, self.scale)
+
 
 class Evidence(NamedTuple):
     """What a fit says about each part of its `Spread`. That of several fits adds up."""

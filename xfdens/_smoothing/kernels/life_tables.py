@@ -17,7 +17,7 @@ from .age_priors import Cells
 from .draws import LayerErrors, PoolErrors
 from .outliers import MOST_DEATHS, Calendar
 from .passing import passing
-from .rounds import Block, Fit, Shared, known, next_gap, trusted
+from .rounds import Block, Fit, Shared, known, last_gap, trusted
 
 # Ages whose exposures tell how fast the open group grows.
 _NEAR_OPEN = 5
@@ -101,7 +101,8 @@ def drawn(
     at_once = max(_DRAWN_STEPS // layer.log_rates[..., 0].size, 1)
     for first in range(0, len(draws), at_once):
         some = draws[first : first + at_once]
-        for errors in own.pieces(pooled.whole(some)[:, None], some, years):
+        misled = fit.prior_errors[..., first : first + at_once, :] if fit.prior.ndim else 0.0
+        for errors in own.pieces(pooled.whole(some)[:, None], some, years, misled):
             errors += fitted
             tables[done : done + len(errors)] = to_tables(errors, block, shared, form, years)
             done += len(errors)
@@ -132,7 +133,7 @@ def to_tables(
 
 def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> gaps.Layer:
     counts = trusted(block, fit.screen, shared)
-    gap = next_gap(counts, fit.gap, shared, cells)[0]
+    gap = last_gap(counts, fit, shared, cells)
     layer = gaps.fitted(counts, shared.pool.log_rates, gap, shared.spread, cells)
     if not form.as_it_was:
         return layer

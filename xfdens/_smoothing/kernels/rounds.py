@@ -71,11 +71,16 @@ class Sums(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A block after a round. It has no `gap` until there is a pool."""
+    """A block after a round. It has no `gap` until there is a pool.
+
+    Areas that lean on others have a `prior` gap, and in draws its errors; see `leaning`.
+    """
 
     gap: gaps.Gap | None
     sums: Sums
     screen: Screen
+    prior: Floats = _NOTHING
+    prior_errors: Floats = _NOTHING
 
 
 class Shared(NamedTuple):
@@ -151,9 +156,18 @@ def next_gap(
     counts: Counts, gap: gaps.Gap | None, shared: Shared, cells: Cells, learning: bool = False
 ) -> tuple[gaps.Gap, kalman.Walks, kalman.Path]:
     """One step from the last round's gaps, against this round's pool."""
-    gap = gap or gaps.no_gap(counts, cells)
-    centred = gaps.Gap(gap.level - shared.shift, gap.signal - shared.shift, gap.scale)
+    centred = (gap or gaps.no_gap(counts, cells)).moved(-shared.shift)
     return gaps.refit(counts, shared.pool.log_rates, centred, shared.spread, cells, learning)
+
+
+def last_gap(counts: Counts, fit: Fit, shared: Shared, cells: Cells) -> gaps.Gap:
+    """The gaps of a finished fit, which the last step draws toward their prior."""
+    if not fit.prior.ndim:
+        return next_gap(counts, fit.gap, shared, cells)[0]
+    assert fit.gap is not None
+    start, baseline = fit.gap.moved(-shared.shift - fit.prior), fit.prior @ cells.patterns
+    baseline = baseline + shared.pool.log_rates
+    return gaps.refit(counts, baseline, start, shared.spread, cells)[0].moved(fit.prior)
 
 
 def added(*sums: Sums) -> Sums:

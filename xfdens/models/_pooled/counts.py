@@ -7,18 +7,16 @@ import xarray as xr
 
 from xfdens._panel.roles import WINDOW
 from xfdens._smoothing.kernels.rounds import Shared
-from xfdens._smoothing.smoother import Group
-from xfdens.models._windows import Windows
+from xfdens._smoothing.smoother import Group, Smoother
 
 from .kernels.from_counts import Outlook, forecast_block, forecast_pool
 from .kernels.trend import LongTerm
 
 
 def forecast_counts(
-    windows: Windows, long_terms: Sequence[LongTerm | None], h: int, *, roughly: bool = False
+    smoother: Smoother, long_terms: Sequence[LongTerm | None], h: int, *, roughly: bool = False
 ) -> xr.DataArray:
-    """The densities of the `h` years after each window of counts, along `WINDOW`."""
-    smoother = windows.smoother
+    """The densities of the `h` years after each of its windows, along `WINDOW`."""
     areas, form = smoother.areas, smoother.form
 
     def of_group(group: Group) -> xr.Variable:

@@ -1,13 +1,15 @@
 """The default model: one trend for the whole panel, and each population's gap to it."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import xarray as xr
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.kernels import Floats
+from xfdens._panel.values import require_mortality
+from xfdens._smoothing.places import Places
 from xfdens.models._skeleton import Forecaster, Needs
 from xfdens.models._windows import Windows
 
@@ -41,6 +43,10 @@ class Pooled(Forecaster):
         110. A mapping from ages to rates is interpolated, and is level beyond its ends.
     years_to_long_term
         How many years after the origin that rate is reached.
+    neighbours, covariates
+        What each area's level also leans on, as in `smooth`. Their weight is learnt inside each
+        training window, from the covariates of that window's years. Life tables are then forecast
+        as counts are.
 
     Examples
     --------
@@ -50,38 +56,49 @@ class Pooled(Forecaster):
 
     long_term_rate: Rates | None = None
     years_to_long_term: int = 20
+    neighbours: Any = None
+    covariates: Any = None
     _fits_roughly: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         option.whole("years_to_long_term", self.years_to_long_term, most=option.MOST_STEPS)
+        for name, given in Places.of(self.neighbours, self.covariates)._asdict().items():
+            object.__setattr__(self, name, given)
         if self.long_term_rate is not None:
             object.__setattr__(self, "long_term_rate", checked_rates(self.long_term_rate))
         elif self.years_to_long_term != Pooled.years_to_long_term:
             warn("years_to_long_term has no effect without a long_term_rate, such as 0.015.")
 
+    @property
+    def _places(self) -> Places:
+        return Places(self.neighbours, self.covariates)
+
     def _needs(self) -> Needs:
         # The usual pace of mortality stands in for a trend that the years cannot tell.
-        return Needs("either", steps=2, span=2, screening="together", may_decline=True)
+        needs = Needs("either", steps=2, span=2, screening="together", may_decline=True)
+        return needs._replace(places=self._places)
 
     def _forecast(self, windows: Windows, h: int) -> xr.DataArray:
         if not self._is_mortality(windows):
             return forecast_densities(windows.densities, windows.roles, windows.slices, h)
         long_terms = [self._long_term(windows.ages, lag) for lag in windows.lags]
-        if windows.counts is not None:
-            return forecast_counts(windows, long_terms, h, roughly=self._fits_roughly)
+        if windows.counts is not None or any(self._places):
+            smoother = windows.smoother(self._places)
+            return forecast_counts(smoother, long_terms, h, roughly=self._fits_roughly)
         return forecast_tables(windows, long_terms, h)
 
     def _diagnose(self, window: Windows) -> dict[str, xr.DataArray]:
         if not self._is_mortality(window):
             return diagnose_densities(window.densities, window.roles)
         long_term = self._long_term(window.ages, window.lags[0])
-        if window.counts is not None:
-            return {"fitted": window.whole.densities} | diagnose_counts(window.smoother, long_term)
+        if window.counts is not None or any(self._places):
+            smoother, fitted = window.smoother(self._places), window.smoothed(self._places)
+            return {"fitted": fitted} | diagnose_counts(smoother, long_term) | smoother.leanings()
         return diagnose_tables(window, long_term)
 
     def _for_trials(self) -> "Pooled":
         # A rate chosen for the future was never a forecast of the past.
-        return _Trial()
+        return _Trial(neighbours=self.neighbours, covariates=self.covariates)
 
     def _long_term(self, ages: Floats, lag: int = 0) -> LongTerm | None:
         """For a window that ends `lag` years before its origin."""
@@ -95,6 +112,8 @@ class Pooled(Forecaster):
                 "long_term_rate is a rate of improvement in mortality, and this panel holds "
                 f"densities over '{history.roles.support}' that are not life tables. Leave it out."
             )
+        if any(self._places):
+            require_mortality(history.roles, "Leaning on neighbours or covariates")
         return history.roles.is_mortality
 
 

@@ -56,7 +56,7 @@ def forecast_block(
     """The future tables of a block's areas."""
     shared, ages = outlook.shared, form.ages
     counts = rounds.trusted(block, fit.screen, shared)
-    gap = rounds.next_gap(counts, fit.gap, shared, cells)[0]
+    gap = rounds.last_gap(counts, fit, shared, cells)
     today = outlook.today + _lasting(counts, shared.pool.log_rates, gap, shared.spread, cells)
     future = today + outlook.change + outlook.carried * _drift(gap, cells)
 
