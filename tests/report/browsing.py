@@ -1,10 +1,12 @@
 """Open a report from disk in a headless browser with the network off, and read what it shows."""
 
+import base64
 import json
 import re
 from collections import defaultdict
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 
 DESKTOP = {"viewport": {"width": 1280, "height": 800}}
@@ -62,16 +64,27 @@ def traces(page, chart, field="y", name=None):
 
 
 def table(page, name):
-    script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    script = r"""rows => rows.map(row => [...row.cells].map(
+        cell => cell.textContent.replaceAll('\u00a0', ' ')))"""
     head, *rows = page.eval_on_selector_all(f"#{name} tr", script)
     return pd.DataFrame(rows, columns=head)
 
 
-def download(page, button):
-    """The file's name and its table."""
+def saved(page, button):
     with page.expect_download() as event:
         page.click(button)
-    return event.value.suggested_filename, pd.read_csv(event.value.path(), dtype={"horizon": str})
+    return event.value
+
+
+def download(page, button):
+    """The file's name and its table."""
+    file = saved(page, button)
+    return file.suggested_filename, pd.read_csv(file.path(), dtype={"horizon": str})
+
+
+def unpacked(packed):
+    values = np.frombuffer(base64.b64decode(packed["base64"]), packed["type"])
+    return values.reshape(packed["shape"])
 
 
 def is_in_view(page, selector):
@@ -112,3 +125,12 @@ def assert_prints_whole(page):
     script = """() => [...document.querySelectorAll('[role=img]')].filter(e => e.layout)
         .map(e => e.layout.width - e.clientWidth)"""
     assert set(page.evaluate(script)) == {0}
+
+
+def squares(names):
+    """Made-up borders, row by row."""
+    import geopandas
+    import shapely
+
+    y, x = np.divmod(np.arange(len(names)), np.ceil(np.sqrt(len(names))))
+    return geopandas.GeoDataFrame({"name": names}, geometry=shapely.box(x, y, x + 1, y + 1))

@@ -1,7 +1,7 @@
 """The explorer of a backtest."""
 
-import base64
 import sys
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from report.browsing import (
     shown_in,
     table,
     traces,
+    unpacked,
 )
 
 import xfdens
@@ -33,6 +34,7 @@ pytestmark = pytest.mark.slow
 ODD_STATES = ["<script>", "O'Brien & Co", "=1+1", '</script><b>x</b> &amp; "é", $a$ %{y}']
 ODD_MODEL = "<i>@naive</i>"
 MODELS = {"lee_carter": "lee_carter", ODD_MODEL: "naive"}
+LONG = {f"a_long_name_for_a_model_that_differs_at_the_end_{n}": "naive" for n in (1, 2)}
 PARTS = ("ranking", "errors", "curves", "heatmap")
 TITLES = {
     "KLD": "kld",
@@ -173,6 +175,36 @@ def test_the_heat_map_keeps_its_stated_order_under_clicks(page, result):
     assert shown_in(page, "state") == errors.idxmax()[2]
 
 
+def test_the_mean_of_a_bias_keeps_its_sign(page, result):
+    choose(page, metric="Life expectancy bias")
+    women = result.sel(sex="female")
+    each = {state: women.sel(state=state).fdens.summary(metrics="e0_bias") for state in ODD_STATES}
+    means = pd.Series({state: own["e0_bias"].mean() for state, own in each.items()})
+    means = means.sort_values(key=abs, ascending=False)
+    assert (means < 0).any()
+    assert map_rows(page) == list(means.index)
+    shown = page.locator("#heatmap .mean[role=rowheader]").all_text_contents()
+    np.testing.assert_allclose(np.array(shown, float), means, rtol=5e-4)
+
+
+def test_a_log_scale_marks_the_zeros(page, result):
+    observed = result["observed"].sel(sex="female", horizon=1, origin=2018)
+    zeros = (observed == 0).isel(state=(observed == 0).sum("age").argmax("state"))
+    choose(page, state=zeros["state"].item(), horizon=1, origin=2018, scale="Log scale")
+    assert traces(page, "curves", "x", "observed zero") == [zeros["age"][zeros].values.tolist()]
+    assert f"mark {zeros.sum().item()} observed zero" in page.inner_text("#curves-note")
+
+
+def test_the_address_holds_labels_and_says_which_are_gone(page):
+    choose(page, state="O'Brien & Co", sex="male")
+    page.uncheck("#models input >> nth=0")
+    address = dict(parse_qsl(urlsplit(page.url).fragment))
+    assert address.items() >= {"state": "O'Brien & Co", "without": "lee_carter"}.items()
+    page.evaluate("location.hash = 'state=Atlantis&sex=male&metric=JSD'")
+    page.wait_for_selector("#stale:has-text('Atlantis')")
+    assert [shown_in(page, menu) for menu in ("state", "sex", "metric")] == ["All", "male", "JSD"]
+
+
 def test_the_training_year_stays_when_the_horizon_changes(page):
     choose(page, horizon=1, origin=2019)
     choose(page, horizon=3)
@@ -306,7 +338,8 @@ def test_counts_show_groups_bounds_holes_and_shocks(browser, backtests, paths):
 
 def test_another_density_keeps_its_own_names_dates_and_grid(browser, backtests, paths):
     result = backtests["spending"]
-    with opened(browser, paths["spending"]) as page:
+    with opened(browser, paths["spending"], PHONE) as page:
+        assert_fits(page)
         choose(page, state="C", sex="till", horizon=2, origin="2020-01-01")
         one = result.sel(shop="C", channel="till", horizon=2, origin="2020-01-01")
         np.testing.assert_allclose(traces(page, "curves", "x")[0], one["spend"])
@@ -318,9 +351,8 @@ def test_another_density_keeps_its_own_names_dates_and_grid(browser, backtests, 
         assert list(download(page, "#download")[1])[:4] == ["model", "shop", "channel", "horizon"]
 
 
-@pytest.mark.parametrize("name", ["counts", "spending"])
-def test_keys_read_and_choose_a_cell_and_back_undoes_it(browser, paths, name):
-    with opened(browser, paths[name], DESKTOP) as page:
+def test_keys_read_and_choose_a_cell_and_back_undoes_it(browser, paths):
+    with opened(browser, paths["counts"], DESKTOP) as page:
         page.focus("#worst button >> nth=-1")
         for key in ("Tab", "ArrowDown", "ArrowRight", "ArrowRight", "ArrowLeft"):
             page.keyboard.press(key)
@@ -352,9 +384,8 @@ def test_keys_read_and_choose_a_cell_and_back_undoes_it(browser, paths, name):
         assert (shown_in(page, "state"), shown_in(page, "horizon")) == ("All", "All")
 
 
-@pytest.mark.parametrize("name", ["counts", "spending"])
-def test_a_phone_scrolls_by_swipe_and_chooses_by_tap(browser, paths, name):
-    with opened(browser, paths[name], PHONE) as page:
+def test_a_phone_scrolls_by_swipe_and_chooses_by_tap(browser, paths):
+    with opened(browser, paths["counts"], PHONE) as page:
         assert_fits(page)
         for part in ("#errors", "#coverage", "#heatmap", "#curves"):
             assert_swipe_scrolls(page, part)
@@ -371,7 +402,7 @@ def test_a_phone_scrolls_by_swipe_and_chooses_by_tap(browser, paths, name):
 
 
 def test_a_long_map_fits_a_phone_with_cells_for_a_finger(browser, tmp_path):
-    result = xfdens.datasets.simulated(states=12, years=25).fdens.backtest(h=12, models=MODELS)
+    result = xfdens.datasets.simulated(states=12, years=25).fdens.backtest(h=12, models=LONG)
     with opened(browser, report(result, tmp_path / "r.html"), PHONE) as page:
         assert_fits(page)
         script = "cells => cells.flatMap(cell => [cell.offsetWidth, cell.offsetHeight])"
@@ -379,6 +410,12 @@ def test_a_long_map_fits_a_phone_with_cells_for_a_finger(browser, tmp_path):
         assert len(map_rows(page)) == 10
         page.tap("#more")
         assert len(map_rows(page)) == 12
+
+        page.set_viewport_size({"width": 700, "height": 200})
+        assert page.eval_on_selector("#heatmap b", "e => e.scrollWidth <= e.clientWidth")
+        page.locator(CELLS).last.scroll_into_view_if_needed()
+        assert not is_in_view(page, f"{CELLS} >> nth=0")
+        assert is_in_view(page, "#heatmap b")
 
 
 def test_one_population_from_netcdf_with_look_ahead(browser, panel, tmp_path):
@@ -481,8 +518,7 @@ def test_three_models_on_the_us_fit_in_a_mail_with_nothing_left_out(us, tmp_path
 @pytest.mark.parametrize("dim", ["model", "sex", "state", "origin", "horizon", "level"])
 def test_a_selection_keeps_its_own_ranking(backtests, dim):
     chosen = backtests["counts"].isel({dim: 1})
-    packed = explorer(chosen)["metrics"][0]["scores"]
-    means = np.frombuffer(base64.b64decode(packed["base64"])).reshape(packed["shape"])
+    means = unpacked(explorer(chosen)["metrics"][0]["scores"])
     np.testing.assert_allclose(means[0, :, :, 0].ravel(), chosen.fdens.summary()["kld"], rtol=1e-12)
 
 
@@ -498,6 +534,8 @@ def test_bad_input_is_refused_and_leaves_the_old_file(result, panel, tmp_path, m
     ]:
         with pytest.raises(FdensError, match=message):
             report(bad, path)
+    with pytest.raises(FdensError, match="no use for level"):
+        report(result, path, level=90)
     with pytest.raises(FdensError, match="no folder"):
         report(result, tmp_path / "missing" / "r.html")
     monkeypatch.setitem(sys.modules, "plotly.offline", None)

@@ -1,6 +1,7 @@
 """The command line's flags."""
 
 import argparse
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,9 @@ def parser() -> argparse.ArgumentParser:
     _add_files(forecast)
     forecast.add_argument("--model", help=_MODEL_HELP)
     forecast.add_argument("--include-history", action="store_true", help="keep the observed years")
-    forecast.add_argument("--report", type=Path, metavar="HTML", help="write an offline briefing")
+    add = _add_report(forecast, "briefing")
+    add("--shapes", type=Path, metavar="FILE", help="the areas' borders, for a map")
+    add("--population", type=Path, metavar="CSV", help="people, to give life tables a whole")
     _add_fitting(forecast)
     _add_tables(forecast)
     _add_running(forecast)
@@ -48,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
         "--as-published", action="store_true", help="the paper's recipe, which looks ahead"
     )
     backtest.add_argument("--by-horizon", action="store_true", help="print each horizon's scores")
-    backtest.add_argument("--report", type=Path, metavar="HTML", help="write an offline explorer")
+    _add_report(backtest, "explorer")
     backtest.add_argument(
         "--metrics", "--metric", **_SEVERAL, help=f"among {', '.join(METRICS)} (default: kld jsd)"
     )
@@ -84,6 +87,14 @@ def _add_files(command: argparse.ArgumentParser, output_required: bool = False) 
     add("--year", type=int, help="the year of a table that names none")
     add("--sexes", **_SEVERAL, metavar="CODE=SEX", help="such as 1=male 2=female")
     add("--per", type=float, help="what rates or probabilities are per, such as 1000")
+
+
+def _add_report(command: argparse.ArgumentParser, page: str) -> Callable[..., object]:
+    add = command.add_argument_group(f"the {page}").add_argument
+    add("--report", type=Path, metavar="HTML", help=f"write an offline {page}")
+    add("--title", help="its heading")
+    add("--source", dest="credit", metavar="TEXT", help="who published the data")
+    return add
 
 
 def _add_fitting(command: argparse.ArgumentParser) -> None:

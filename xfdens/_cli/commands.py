@@ -13,6 +13,7 @@ from xfdens._cli.columns import reshaped, reshapes, tabulated
 from xfdens._cli.files import check_outputs, load_data
 from xfdens._cli.notes import ShockNote
 from xfdens._cli.printing import print_comparison, print_scores
+from xfdens._cli.reports import population_for, write_report
 from xfdens._cli.running import cluster, computed, fetched
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._io.request import Wanted
@@ -61,11 +62,11 @@ def forecast(given: Namespace) -> None:
         interval = {name: options.pop(name) for name in ("level", "kind") if name in options}
         options |= {"model": model, "include_history": given.include_history}
 
-        noted = ShockNote(given)
+        noted, people = ShockNote(given), population_for(data, given)
 
-        def paths(**changes: Any) -> Any:
+        def paths(flags: Namespace = given, **changes: Any) -> Any:
             drawn = xfdens.simulate(data, draws=given.draws, seed=given.seed, **options | changes)
-            return noted(reshaped(drawn, data, given))
+            return noted(reshaped(drawn, data, flags))
 
         if given.output is not None:
             result: xr.DataArray | xr.Dataset
@@ -77,7 +78,9 @@ def forecast(given: Namespace) -> None:
                 result = noted(method(data, **options, **interval))
             _save(computed(result, given), given)
         if given.report is not None:
-            print(f"Wrote {xfdens.report(paths(include_history=True), given.report)}")
+            # The briefing makes its own whole.
+            drawn = paths(Namespace(**vars(given) | {"total": False}), include_history=True)
+            write_report(drawn, given, population=people, level=interval.get("level"))
 
 
 def backtest(given: Namespace) -> None:
@@ -108,7 +111,7 @@ def backtest(given: Namespace) -> None:
             baseline = result["model"].item(texts.index(given.compare or texts[0]))
             print_comparison(result, baseline, (metrics or DEFAULT_METRICS)[0])
         if given.report is not None:
-            print(f"Wrote {xfdens.report(result, given.report)}")
+            write_report(result, given)
 
 
 def _fitting(given: Namespace) -> tuple[xr.DataArray | xr.Dataset, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The way out: future curves as the user gets them, recorded, and after the history if asked."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def finished(
     recipe |= {"model": model_name(model), "origin": training.times[-1]}
     recipe |= {"first_year": training.times[0], "from_counts": bool(training.counts) or None}
     recipe["real_open_group"] = recorded(training.template).recipe.options.get("real_open_group")
+    recipe["areas"] = math.prod(training.template.sizes[d] for d in roles.places(training.template))
     recipe |= training.left_out(list(ahead[is_excluded]))
     if request.include_history:
         future = _after_history(future, training.history(model._needs().places), training)

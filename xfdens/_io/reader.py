@@ -261,9 +261,16 @@ def _load(source: object, chunking: Any, request: Request, notes: Notes) -> Load
             raise FdensError(f"{source}: found no {what} to read. {why}")
         named = {file.short_name for file in files if file.is_named}
         panel = _chunked(assemble(choose(found, request, notes, named), request, notes), chunking)
+        _credit(panel, notes.publishers)
     return Loaded(
         _with_years(panel, request.blank_years), list(dict.fromkeys(file.path for file in files))
     )
+
+
+def _credit(panel: Panel, publishers: set[str]) -> None:
+    if len(publishers) == 1 and (name := min(publishers)):
+        for array in panel.data_vars.values() if isinstance(panel, xr.Dataset) else [panel]:
+            array.attrs["source"] = f"{name}, going by the layout of the download"
 
 
 def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:

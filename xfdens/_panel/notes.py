@@ -14,6 +14,8 @@ class Notes:
     smoothed: int = 0
     zeros: int = 0
     closed_at: set[float] = field(default_factory=set)
+    # Whose layouts the tables had, with "" for one that is nobody's.
+    publishers: set[str] = field(default_factory=set)
 
     def leave_out(self, name: str, reason: str) -> None:
         self.left_out.setdefault(reason, []).append(name)

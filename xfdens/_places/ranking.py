@@ -85,7 +85,7 @@ def ranked(
     """The columns of `ranking` for every step of time, and the median of the `whole`."""
     tail = (1 - option.level(level) / 100) / 2
     dim = area_dim(array, roles_of(array), "A ranking")
-    values, whole = _values_and_whole(array, population, dim, age)
+    values, whole = values_and_whole(array, population, dim, age)
     core = [dim, "draw"]
     inputs = [(values, core), (whole, ["draw"])]
     *columns, median = apply_many(
@@ -118,7 +118,7 @@ def at_one_time(array: xr.DataArray, year: Any, roles: Roles) -> xr.DataArray:
     return array.isel({roles.time: position}) if roles.time in array.dims else array
 
 
-def _values_and_whole(
+def values_and_whole(
     array: xr.DataArray, population: object, dim: str, age: float | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Each area's number in each draw, and that of all areas together, in memory."""
@@ -127,7 +127,7 @@ def _values_and_whole(
     if holds_curves and roles.is_mortality:
         if option.is_several(age):
             raise FdensError(f"A ranking is at one age, not at {age!r}. Call it for each.")
-        whole = life_expectancy(_together(array, population, dim), age)
+        whole = life_expectancy(together(array, population, dim), age)
         # One pass makes each lazy draw once for both.
         both = xr.Dataset({"values": life_expectancy(array, age), "whole": whole}).compute()
         return both["values"], both["whole"]
@@ -140,7 +140,7 @@ def _values_and_whole(
     return values, (values * weights).sum(dim) / weights.sum(dim).where(weights.any(dim))
 
 
-def _together(tables: xr.DataArray, population: object, dim: str) -> xr.DataArray:
+def together(tables: xr.DataArray, population: object, dim: str) -> xr.DataArray:
     """The tables of all the areas that have any."""
     counts = counts_by_area(population, without_open_ex(tables), dim)
     counts = counts.rename(dict(zip(COUNT_DIMS, ("year", "age"), strict=True)))

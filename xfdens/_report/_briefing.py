@@ -1,35 +1,54 @@
-"""What the briefing on a forecast shows: one figure for each population and year.
+"""What the briefing on a forecast shows: one figure for each population and year, and its gaps.
 
 The figure is life expectancy, or the mean of a density that is not mortality.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xfdens._lifetable.table import life_expectancy
+from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.kernels import Floats, Positions
 from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.roles import RESERVED, Roles
+from xfdens._panel.sexes import sex_of
 from xfdens._panel.values import mean_of, require_densities
-from xfdens._report import _packing, _words
-from xfdens._report._assumptions import LEVELS, assumptions, lacks
+from xfdens._places.kernels import ranks
+from xfdens._places.ranking import values_and_whole
+from xfdens._places.shapes import Shapes
+from xfdens._report import _figures, _words
+from xfdens._report._assumptions import Story
+from xfdens._report._evidence import is_thin
+from xfdens._report._map import outlines
+from xfdens._report._packing import packed
 
-# The median, and then each level's lower and upper bound.
-_SHARES = [0.5, *((100 + side * level) / 200 for level in LEVELS for side in (-1, 1))]
-# What `xfdens forecast --total` calls the aggregate. It is shown first, and is not ranked.
+# What `xfdens forecast --total` calls the aggregate. A forecast that holds it has its whole.
 _TOTAL = "Total"
+_GAPS = ("gap", "gap_lower", "gap_upper", "chance_below")
+_RANKS = ("rank_lower", "rank_upper")
 
 
-def briefing(result: object) -> dict[str, Any]:
+def briefing(
+    result: object, levels: Sequence[float], population: object = None, shapes: Shapes = None
+) -> dict[str, Any]:
     """The labels, figures and assumptions of the page, ready for JSON."""
     given = _forecast_in(result)
     roles, recipe = roles_of(given), recorded(given).recipe
-    curves = _with_time(given, roles)
+    sheet = _Sheet(_with_dims(given, roles), population)
+    curves, members, (places, groups, sexes) = sheet.curves, sheet.members, sheet.axes
+    levels = levels if "draw" in curves.dims else []
+    region = _figures.region_of(members, places)
+    # Before the long part, since the shapes may not match.
+    drawing = outlines(shapes, members, places)
+
     times = curves[roles.time].to_numpy()
     is_future = times > roles.label(recipe.origin)
     if not is_future.any():
@@ -37,47 +56,158 @@ def briefing(result: object) -> dict[str, Any]:
             f"This selection holds only the history, up to {recipe.origin}. Keep a later "
             f"{roles.time} too."
         )
-    # Excluded years come as they were given, and may be faulty.
-    is_past = ~is_future & ~np.isin(times, [roles.label(t) for t in recipe.exclude_years or []])
-    groups = roles.factors(curves)
-    areas = [dim for dim in roles.areas(curves) if dim not in groups]
-    sexes = [roles.joint] if roles.joint in curves.dims else []
-    dims = [areas, groups, sexes]
-
-    populations = math.prod(curves.sizes[dim] for dim in roles.populations(curves))
-    columns = is_past.sum() + is_future.sum() * (len(_SHARES) if "draw" in curves.dims else 1)
-    stride = math.ceil(4 * populations * columns / _packing.DATA_BYTES)
-    past, future = (np.flatnonzero(mask)[::-stride][::-1] for mask in (is_past, is_future))
-    found = _computed(curves, past, future)
-    history, forecast = (_by_population(found[name], dims) for name in ("past", "future"))
-
-    has_forecast = found["future"].notnull().any(["quantile", "_future"])
-    skipped = names_where(
-        ~has_forecast.assign_coords({d: curves[d] for d in has_forecast.dims}), roles
+    is_excluded, is_shock = (
+        np.isin(times, [roles.label(time) for time in some or []])
+        for some in (recipe.exclude_years, recipe.shock_years)
     )
-    names, subject = _words.combined_labels(curves, areas), _subject(curves, roles)
+    # Excluded years come as they were given, and may be faulty.
+    is_past = ~is_future & ~is_excluded
+    base = np.flatnonzero(is_past & ~is_shock)[-1:]
+    populations = math.prod(curves.sizes[dim] for dim in roles.populations(curves))
+    columns = 1 + sheet.has_whole + bool(levels) * (2 * len(levels) + len(_GAPS + _RANKS) + 2)
+    stride = _figures.stride_for(populations * (is_past.sum() + columns * is_future.sum()))
+    past = np.union1d(_figures.thinned(is_past, stride), base)
+    future = _figures.thinned(is_future, stride)
+
+    history = sheet.history(past)
+    before = history[..., past.searchsorted(base[0])] if base.size else None
+    drawn = sheet.figures(curves.isel({roles.time: future}))
+    by_step = [drawn[..., step, :] for step in range(future.size)]
+    steps = [_columns(one, levels, before, sheet.has_whole) for one in by_step]
+    thin = sheet.thin()
+    story = Story(given, region, levels, times[is_future], bool(past.size), sheet.has_whole, thin)
     return {
-        "title": f"Forecast of {subject}",
-        "setting": " · ".join([*_words.selection(given), _words.span(times[is_future], roles)]),
-        "subject": subject,
+        "title": region.titled(f"Forecast of {story.subject}"),
+        "setting": story.setting(_words.selection(curves)),
+        "subject": story.subject,
         "unit": "years" if roles.is_mortality else "",
-        "areaNoun": "".join(areas),
-        "areas": names,
-        "total": names.index(_TOTAL) if _TOTAL in names else None,
+        "decimals": 1 if roles.is_mortality else None,
+        **_figures.area_names(region, sheet.has_whole),
         "groupNoun": " × ".join(groups),
         "groups": _words.combined_labels(curves, groups),
         "sexNoun": "".join(sexes),
         "sexes": _words.combined_labels(curves, sexes),
         "stepNoun": _words.step_noun(roles),
         "isDated": roles.unit is not None,
-        "levels": list(LEVELS) if "draw" in curves.dims else [],
+        "levels": levels,
+        "draws": curves.sizes.get("draw"),
         "times": _words.labels(curves, roles.time),
-        "past": {"times": past.tolist(), "values": _packing.packed(history)},
-        "future": {"times": future.tolist(), "values": _packing.packed(forecast)},
-        "excluded": np.flatnonzero(~is_past & ~is_future).tolist(),
-        "notes": lacks(given, has_history=bool(past.size), stride=stride, skipped=skipped),
-        "assumptions": assumptions(given, subject, times[is_future], has_history=bool(past.size)),
+        **_figures.series(past, history, future, steps),
+        "base": int(past.searchsorted(base[0])) if base.size else None,
+        "baseNote": story.base_note(times[base]),
+        "excluded": np.flatnonzero(is_excluded & ~is_future).tolist(),
+        "shocks": np.flatnonzero(is_shock & ~is_future).tolist(),
+        "sexGap": _sex_gap(by_step, _words.combined_labels(curves, sexes), levels),
+        "thin": None if thin is None else packed(thin, "<u1"),
+        "thinNote": story.thin_note,
+        "map": drawing,
+        "notes": story.lacks(stride, sheet.skipped(steps[-1]["value"])),
+        "assumptions": story.assumptions(),
     }
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """Lays a forecast out by (area, group, joint), with the whole as its last area."""
+
+    curves: xr.DataArray
+    population: object
+
+    @cached_property
+    def roles(self) -> Roles:
+        return roles_of(self.curves)
+
+    @cached_property
+    def axes(self) -> tuple[list[str], list[str], list[str]]:
+        roles, curves = self.roles, self.curves
+        sexes = [roles.joint] if roles.joint in curves.dims else []
+        return roles.places(curves), roles.factors(curves), sexes
+
+    @cached_property
+    def members(self) -> xr.DataArray:
+        """The forecast without the total that it may hold."""
+        return self.curves.isel({self.axes[0][0]: slice(-1)}) if self._holds_total else self.curves
+
+    @property
+    def has_whole(self) -> bool:
+        return self._holds_total or (self.population is not None and len(self._labels) > 1)
+
+    def figures(self, curves: xr.DataArray) -> Floats:
+        """Those of some of the curves, ending in (time, draw). Each lazy path is made once."""
+        if self._holds_total or not self.has_whole:
+            figure = life_expectancy if self.roles.is_mortality else mean_of
+            parts: Sequence[xr.DataArray] = [figure(curves).compute()]
+        else:
+            curves = curves if "draw" in curves.dims else curves.expand_dims("draw")
+            parts = values_and_whole(curves, self.population, self.axes[0][0], None)
+        axes = (*self.axes, [self.roles.time], ["draw"])
+        return np.concatenate([_figures.arranged(part, *axes) for part in parts])
+
+    def history(self, past: Positions) -> Floats:
+        # Every draw has the same history. With none, a step of the future gives the shape.
+        steps = {self.roles.time: past if past.size else [-1], "draw": [0]}
+        return self.figures(self.curves.isel(steps, missing_dims="ignore"))[..., : past.size, 0]
+
+    def thin(self) -> Floats | None:
+        """Which populations have few known deaths, if the counts behind the forecast are here."""
+        recipe = recorded(self.curves).recipe
+        if not (is_counts(self.population) and recipe.options.get("from_counts")):
+            return None
+        thin = is_thin(self.population, self.members, int(recipe.origin or 0))
+        own = _figures.arranged(thin.broadcast_like(self._populations), *self.axes)
+        return np.concatenate([own, np.zeros_like(own[: int(self.has_whole)])])
+
+    def skipped(self, values: Floats) -> list[str]:
+        """The names of the populations for which these values are missing."""
+        template = self._populations
+        missing = np.isnan(values).ravel()[: template.size].reshape(template.shape)
+        return names_where(template.copy(data=missing), self.roles)
+
+    @property
+    def _populations(self) -> xr.DataArray:
+        labels = {dim: self.members[dim].to_numpy() for dims in self.axes for dim in dims}
+        return xr.DataArray(np.zeros([*map(len, labels.values())], bool), labels, list(labels))
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return _words.combined_labels(self.curves, self.axes[0])
+
+    @property
+    def _holds_total(self) -> bool:
+        return self._labels[1:][-1:] == [_TOTAL]
+
+
+def _columns(
+    drawn: Floats, levels: Sequence[float], before: Floats | None, has_whole: bool
+) -> dict[str, Floats]:
+    """What the page says of one step of time. Ranks and gaps are those of `ranking`."""
+    columns = _figures.quantiles(drawn, levels)
+    if levels and before is not None:
+        columns["chance_higher"] = _figures.chance_higher(drawn, before)
+    areas = np.moveaxis(drawn[: len(drawn) - has_whole], 0, -2)
+    summary = ranks.summary(areas, drawn[-1], tail=0.5 - max(levels, default=0) / 200)
+    found = dict(zip(ranks.COLUMNS, summary, strict=False))
+    names = (_GAPS if levels else _GAPS[:1]) * has_whole + _RANKS * bool(levels and drawn[1:].size)
+    for name in names:
+        columns[name] = np.full(drawn.shape[:-1], np.nan)
+        columns[name][: areas.shape[-2]] = np.moveaxis(found[name], -1, 0)
+    return columns
+
+
+def _sex_gap(
+    by_step: Sequence[Floats], labels: list[str], levels: Sequence[float]
+) -> dict[str, Any] | None:
+    """Female less male, or the first of any two levels less the second, in each draw."""
+    meanings = [sex_of(label) for label in labels]
+    if {"female", "male"} <= set(meanings):
+        first, second = meanings.index("female"), meanings.index("male")
+    elif len(labels) == 2:
+        first, second = 0, 1
+    else:
+        return None
+    gaps = np.stack([drawn[:, :, first] - drawn[:, :, second] for drawn in by_step], axis=-2)
+    values = np.stack(list(_figures.quantiles(gaps, levels[-1:]).values()), axis=-1)
+    return {"names": [labels[first], labels[second]], "values": packed(values)}
 
 
 def _forecast_in(result: object) -> xr.DataArray:
@@ -86,13 +216,14 @@ def _forecast_in(result: object) -> xr.DataArray:
     if not isinstance(result, xr.DataArray) or recorded(result).recipe.origin is None:
         raise FdensError(
             "report needs a forecast or a backtest, with its 'fdens' attribute: what "
-            ".fdens.simulate(include_history=True), .fdens.forecast(), .fdens.forecast_interval() "
-            "or .fdens.backtest() returns."
+            ".fdens.simulate(include_history=True), .fdens.forecast(), .fdens.forecast_interval(), "
+            ".fdens.project() or .fdens.backtest() returns."
         )
     return result
 
 
-def _with_time(forecast: xr.DataArray, roles: Roles) -> xr.DataArray:
+def _with_dims(forecast: xr.DataArray, roles: Roles) -> xr.DataArray:
+    """The checked forecast, in which one selected year, state or sex is a dim again."""
     if roles.time not in forecast.coords:
         raise FdensError(f"This forecast has lost its {roles.time}. Select without drop=True.")
     if empty := [dim for dim, size in forecast.sizes.items() if not size]:
@@ -102,42 +233,5 @@ def _with_time(forecast: xr.DataArray, roles: Roles) -> xr.DataArray:
             f"A briefing cannot show the dim {listing(extra)}. Give it the whole forecast or "
             "paths, or select one label of that dim."
         )
-    curves = forecast if roles.time in forecast.dims else forecast.expand_dims(roles.time)
-    return require_densities(curves)
-
-
-def _computed(curves: xr.DataArray, past: NDArray[Any], future: NDArray[Any]) -> xr.Dataset:
-    """The history and the forecast's quantiles, reduced chunk by chunk in one graph."""
-    time = roles_of(curves).time
-    ahead = _figure(curves.isel({time: future}))
-    if "draw" in ahead.dims:
-        ahead = ahead.chunk({"draw": -1}) if ahead.chunks else ahead
-        ahead = ahead.quantile(_SHARES, "draw", skipna=False)
-    else:
-        ahead = ahead.set_dims(["quantile", *ahead.dims])
-    # Every draw has the same history.
-    before = curves.isel({time: past, "draw": 0}, missing_dims="ignore")
-    behind = _figure(before) if past.size else before.variable.isel({roles_of(curves).support: 0})
-    parts = {"past": behind, "future": ahead}
-    renamed = {n: xr.DataArray(part).rename({time: f"_{n}"}) for n, part in parts.items()}
-    return xr.Dataset(renamed).compute()
-
-
-def _figure(curves: xr.DataArray) -> xr.Variable:
-    is_mortality = roles_of(curves).is_mortality
-    return (life_expectancy(curves) if is_mortality else mean_of(curves)).variable
-
-
-def _by_population(values: xr.DataArray, dims: list[list[str]]) -> NDArray[Any]:
-    """Dims (area, group, joint, time), and then the quantiles if there are any."""
-    rest = [dim for dim in ("_past", "_future", "quantile") if dim in values.dims]
-    ordered = values.transpose(*(dim for some in dims for dim in some), *rest)
-    shape = [math.prod(values.sizes[dim] for dim in some) for some in dims]
-    return ordered.to_numpy().reshape(*shape, *(values.sizes[dim] for dim in rest))
-
-
-def _subject(curves: xr.DataArray, roles: Roles) -> str:
-    if not roles.is_mortality:
-        return f"mean {roles.support}"
-    age = curves["age"].item(0)
-    return f"life expectancy at {f'age {age}' if age else 'birth'}"
+    lone = [dim for dim in (roles.time, "state", roles.joint) if dim in forecast.coords]
+    return require_densities(forecast.expand_dims([d for d in lone if not forecast[d].ndim]))

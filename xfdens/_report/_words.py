@@ -40,6 +40,21 @@ def credits_of(array: xr.DataArray) -> list[str]:
     return [f"{key.capitalize()}: {array.attrs[key]}" for key in CREDITS if key in array.attrs]
 
 
+def source_of(array: xr.DataArray) -> str:
+    sentences = [f"{credit.rstrip('.')}." for credit in credits_of(array)]
+    return " ".join(sentences) or "The source of the data was not recorded."
+
+
+def in_words(items: Sequence[Any]) -> str:
+    """A list as it is spoken: "a, b and c"."""
+    *rest, last = map(shown, items)
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def thinning(stride: int, noun: str) -> list[str]:
+    return [f"To keep this file small, it holds one {noun} in {stride}."] * (stride > 1)
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,g} {noun}{'' if count == 1 else 's'}"
 

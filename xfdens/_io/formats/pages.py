@@ -36,6 +36,7 @@ def plain_header(rows: Iterable[Row], publisher: Publisher, request: Request) ->
 
 def plain_layout(header: Header, publisher: Publisher, page: Page, unit: str) -> Layout:
     """The layout, with the state that the title names. The state's words are no other clue."""
+    page.notes.publishers.add(publisher.name)
     state, above = None, list(header.above)
     for i, line in enumerate(map(_sentence, above[:40] if publisher.state_in_title else [])):
         match = re.search(publisher.state_in_title or "", line)

@@ -16,6 +16,7 @@ def _plain_header(row: list[str]) -> list[str]:
 
 
 PUBLISHER = Publisher(
+    name="the Australian Bureau of Statistics",
     sign=r"Australian Bureau of Statistics|Table [\d.]+ Life [Tt]ables?, ",
     plain_header=_plain_header,
     state_in_title=r"(?i)^table [\d.]+ life tables?, (?:(?:fe)?males, )?([^,\d]+)(?<! )",

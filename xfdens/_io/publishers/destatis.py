@@ -118,6 +118,7 @@ def _value_names(headings: list[list[str]], first: list[str], start: int) -> Ite
 
 
 PUBLISHER = Publisher(
+    name="the Federal Statistical Office of Germany",
     sign=r"Tab(?:el)?le: ?\d{5}-|GENESIS|\(Periodensterbetafel\)|(?i:1_(?:variable|merkmal)_label)",
     plain_rows=_plain_rows,
     state_in_title=r"^[^:]{3,80}: (Deutschland|Germany|Früheres Bundesgebiet|Neue Länder)\b",

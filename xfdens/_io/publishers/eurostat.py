@@ -130,7 +130,12 @@ def _amend(table: Table, page: Page) -> Table:
     return with_clues(as_table(frame, table), is_projection="projection" in layout.names)
 
 
-BULK_TSV = Publisher(sign=r"(?i)\bage\b.*\\time", plain_rows=_plain_rows, amend=_amend)
+BULK_TSV = Publisher(
+    name="Eurostat", sign=r"(?i)\bage\b.*\\time", plain_rows=_plain_rows, amend=_amend
+)
 SDMX_CSV = Publisher(
-    sign=r"ESTAT:|\bgeo\b.*TIME_PERIOD.*OBS_VALUE", plain_header=_plain_header, amend=_amend
+    name="Eurostat",
+    sign=r"ESTAT:|\bgeo\b.*TIME_PERIOD.*OBS_VALUE",
+    plain_header=_plain_header,
+    amend=_amend,
 )

@@ -42,6 +42,8 @@ class Publisher:
     # A pattern that only this publisher's files match. It is searched for in the page's names
     # and first lines, one to a line, where any mark may separate the cells, quoted or not.
     sign: str
+    # What the result's `source` calls the publisher.
+    name: str = ""
     # The name of a sheet, file or folder in plain words.
     plain_name: Callable[[str], str] = str
     # Reshapes the whole page, one row out for each row in. It is slow, so it suits small files.

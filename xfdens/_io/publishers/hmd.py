@@ -23,6 +23,7 @@ def _plain_name(name: str) -> str:
 
 
 PUBLISHER = Publisher(
+    name="the Human Mortality Database or one of its sister databases",
     sign=rf"(?i:,\W{{0,3}}{_TABLE}|{_LIFE_TABLE})|\bc(?:Mx|Exposures)|\bE0(?:per|coh)"
     r"|(?:Mx|Deaths|Exposures)_[15]x1",
     plain_name=_plain_name,

@@ -29,4 +29,6 @@ def _amend(table: Table, page: Page) -> Table:
     return as_table(with_one_open_group(frame, page, page.request.per or _PER), table)
 
 
-PUBLISHER = Publisher(sign=r"(?i)^(?=.*\bFunciones\b)(?=.*\bEdad\b)(?=.*\bPeriodo\b)", amend=_amend)
+PUBLISHER = Publisher(
+    name="INE, Spain", sign=r"(?i)^(?=.*\bFunciones\b)(?=.*\bEdad\b)(?=.*\bPeriodo\b)", amend=_amend
+)

@@ -37,6 +37,7 @@ def _amend(table: Table, page: Page) -> Table:
 
 
 PUBLISHER = Publisher(
+    name="INSEE, France",
     sign=r"(?i)table\W+de\W+mortalit\S*\W+de\S*\W+(?:l.)?ann|Q\(x, ?x\+1\)",
     plain_header=_plain_header,
     amend=_amend,

@@ -15,6 +15,7 @@ def _amend(table: Table, page: Page) -> Table:
 
 
 PUBLISHER = Publisher(
+    name="the US Social Security Administration",
     sign=r"life\W+table\W+functions|Trustees\W+Report|_(?:Hist|Alt\d)_TR\d{4}",
     state_in_title=r"^(.{1,80}?) life table functions",
     amend=_amend,

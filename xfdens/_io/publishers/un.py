@@ -55,6 +55,7 @@ def _amend(table: Table, page: Page) -> Table:
 
 
 PUBLISHER = Publisher(
+    name="the United Nations",
     sign=r"(?i)^(?=.*\bLocationId\b)(?=.*\bIndicatorId\b)",
     plain_header=_plain_header,
     needs=("method",),

@@ -189,6 +189,7 @@ def _absent_rows(
 
 
 PUBLISHER = Publisher(
+    name="CDC WONDER",
     # Deaths and a population, with a dim beside its Code twin or a name that only WONDER has.
     sign=r"(?i)^(?=.{0,2000}\bdeaths\b)(?=.{0,2000}\bpopulation\b)(?:"
     r"(?=.{0,2000}\b(year|county|state|gender|sex|race|ages|groups?)[ ._]code\b)"

@@ -5,10 +5,28 @@ const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9
 // Each dash as plotly and as CSS name it.
 const DASHES = [["solid", "solid"], ["dash", "dashed"], ["dot", "dotted"]];
 const INK = "#1c2530";
+// From blue through white to red.
+const DIVERGING = [[33, 102, 172], [146, 197, 222], [247, 247, 247], [244, 165, 130], [178, 24, 43]];
+// A few small populations would take the whole of a colour scale, so this share lies past its end.
+const CAPPED_SHARE = 0.02;
+// A grey band behind a chart, from its foot to its top.
+const SHADED = { yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: "#dfe3e8", opacity: 0.7, line: { width: 0 } };
 
 const colourOf = (series) => COLOURS[series % COLOURS.length];
 const dashOf = (series) => DASHES[Math.floor(series / COLOURS.length) % DASHES.length];
 const swatchOf = (series) => `3px ${dashOf(series)[1]} ${colourOf(series)}`;
+
+/** The red, green and blue at a share of the way along a scale of colours. */
+function colourAt(scale, share) {
+  const place = Math.min(Math.max(share, 0), 1) * (scale.length - 1);
+  const below = Math.min(Math.floor(place), scale.length - 2);
+  return scale[below].map((v, i) => Math.round(v + (place - below) * (scale[below + 1][i] - v)));
+}
+
+function drawColours(scale, low, high) {
+  const ramp = element("span", "", { style: `background: linear-gradient(to right, ${scale.map((c) => `rgb(${c})`)})` });
+  byId("colours").replaceChildren(low, ramp, high);
+}
 
 /** Plotly reads tags and entities in its text, so a label is escaped to show as typed. */
 function plain(label) {

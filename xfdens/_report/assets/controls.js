@@ -1,4 +1,5 @@
-// The menus of either page. The address holds their state, so Back and Reload restore it.
+// The menus of either page. The address holds their labels, so Back and Reload restore them, and a
+// link still works when the page is made again from newer data.
 
 const chosen = (id) => Number(byId(id).value);
 const isPrinting = () => document.documentElement.classList.contains("printing");
@@ -14,8 +15,10 @@ function fill(id, labels, { title, opening = 0 } = {}) {
 }
 
 function writeAddress(method) {
-  const state = new URLSearchParams(Array.from(menus(), (menu) => [menu.id, menu.value]));
-  for (const box of boxes()) if (!box.checked) state.append("without", box.value);
+  const inUse = [...menus()].filter((menu) => menu.options.length > 1);
+  const state = new URLSearchParams(inUse.map((menu) => [menu.id, menu.selectedOptions[0].textContent]));
+  for (const box of boxes()) if (!box.checked) state.append("without", box.labels[0].textContent);
+  byId("stale").textContent = "";
   try {
     history[method](null, "", `#${state}`);
   } catch {
@@ -25,12 +28,16 @@ function writeAddress(method) {
 
 function readAddress() {
   const state = new URLSearchParams(location.hash.slice(1));
+  const lost = [];
   for (const menu of menus()) {
     const options = [...menu.options];
-    const option = options.find(({ value }) => value === state.get(menu.id)) ?? options.find((o) => o.defaultSelected);
+    const named = options.find(({ textContent }) => textContent === state.get(menu.id));
+    if (!named && state.has(menu.id)) lost.push(`“${state.get(menu.id)}”`);
+    const option = named ?? options.find((o) => o.defaultSelected);
     if (option) option.selected = true;
   }
-  for (const box of boxes()) box.checked = !state.getAll("without").includes(box.value);
+  for (const box of boxes()) box.checked = !state.getAll("without").includes(box.labels[0].textContent);
+  byId("stale").textContent = lost.length ? `The link asks for ${lost.join(" and ")}, which this page does not hold. Check the menus.` : "";
 }
 
 /** Draw the page now and whenever it must change. Returns what makes a choice from a list or a map. */

@@ -61,10 +61,9 @@ function supportOf(scale) {
   if (!widths) return { x: points, heights: (curve) => curve.map(gapped), layout: { xaxis: axis(data.supportNoun, { zeroline: false }) } };
   const [open, end] = [points.at(-1), points.at(-1) + widths.at(-1)];
   const heights = (curve) => [...curve, curve.at(-1)].map((v, i) => gapped(v && v / (widths[i] ?? widths.at(-1))));
-  const shade = { type: "rect", x0: open, x1: end, yref: "paper", y0: 0, y1: 1, layer: "below" };
   const layout = {
     xaxis: axis("Age", { range: [points[0] - 1, end + 1], zeroline: false }),
-    shapes: [{ ...shade, fillcolor: "#dfe3e8", opacity: 0.6, line: { width: 0 } }],
+    shapes: [{ type: "rect", x0: open, x1: end, ...SHADED }],
     annotations: [{ text: `${open}+`, x: end, xanchor: "right", yref: "paper", y: 1, showarrow: false }],
   };
   return { x: [...points, end], heights, layout };
@@ -99,6 +98,13 @@ function drawCurves(view) {
     const look = isGrouped ? { mode: "lines" } : { mode: "markers", marker: { color: INK, size: points.length > 60 ? 3.5 : 5 } };
     traces.push({ ...lineTrace(0, "observed", x, y(observed), { ...line, color: INK, dash: "dot" }), ...look });
   }
+  // A log scale has no place for a zero, so each is marked along the foot of the chart.
+  const zeros = view.scale === "log" ? points.filter((_, i) => observed[i] === 0) : [];
+  if (zeros.length) {
+    const look = { mode: "markers", marker: { color: INK, symbol: "triangle-down", size: 7 }, yaxis: "y2", hovertemplate: "0" };
+    traces.push({ ...lineTrace(0, "observed zero", zeros, zeros.map(() => 0.02)), ...look });
+    layout.yaxis2 = { overlaying: "y", range: [0, 1], visible: false, fixedrange: true };
+  }
   const bands = (lowerCurve ? view.models : []).flatMap((model) => {
     // A bound of zero runs off the foot of a log scale, where a gap would tear its band.
     const bound = (curve) => y(curve([view.level, ...at(model)], forecastCurve(at(model)))).map((v) => v ?? 0);
@@ -113,6 +119,7 @@ function drawCurves(view) {
   const whose = view.area === ALL && hasAreas ? `, averaged over every ${data.areaNoun}` : "";
   byId("curves-note").textContent = sentences(
     !isObserved && "The observed life table has a hole, so only the forecasts are drawn.",
+    zeros.length > 0 && `Triangles at the foot mark ${counted(zeros.length, "observed zero")}, which a log scale cannot show.`,
     lowerCurve && `The bands are the ${data.levels[view.level]}% bounds${whose}.`,
     widths?.at(-1) > 1 && `The open group, ${points.at(-1)}+, is drawn as if spread up to age ${x.at(-1)}.`,
   );

@@ -1,8 +1,6 @@
 // The heat map, as a grid of plain elements that a finger, a keyboard and a screen reader can use.
 
 const HEAT = [[255, 247, 236], [253, 212, 158], [252, 141, 89], [215, 48, 31], [96, 0, 0]];
-// For a signed error: blue below zero, red above.
-const DIVERGING = [[33, 102, 172], [146, 197, 222], [247, 247, 247], [244, 165, 130], [178, 24, 43]];
 // In pixels: the names and the means beside the cells, and the narrowest cell.
 const NAME_WIDTH = { least: 125, most: 210 };
 const MEAN_WIDTH = 60;
@@ -34,9 +32,9 @@ function mapRows({ metric, sex }, models) {
       metric.scores(area, model, sex).slice(1).map((value, i) => ({ area, model, horizon: i + 1, value })),
     );
     const scored = cells.filter(({ value }) => value !== null);
-    return { area, cells, scored, mean: scored.reduce((sum, { value }) => sum + metric.size(value), 0) / scored.length };
+    return { area, cells, scored, mean: scored.reduce((sum, { value }) => sum + value, 0) / scored.length };
   });
-  return rows.filter(({ scored }) => scored.length).sort((a, b) => b.mean - a.mean);
+  return rows.filter(({ scored }) => scored.length).sort((a, b) => metric.size(b.mean) - metric.size(a.mean));
 }
 
 function cellName({ area, model, horizon, value }) {
@@ -46,9 +44,7 @@ function cellName({ area, model, horizon, value }) {
 
 /** The style of a cell at a share of the way along a scale of colours. */
 function shade(scale, share) {
-  const place = Math.min(Math.max(share, 0), 1) * (scale.length - 1);
-  const below = Math.min(Math.floor(place), scale.length - 2);
-  const [r, g, b] = scale[below].map((v, i) => Math.round(v + (place - below) * (scale[below + 1][i] - v)));
+  const [r, g, b] = colourAt(scale, share);
   return `background: rgb(${r} ${g} ${b}); color: ${0.3 * r + 0.6 * g + 0.1 * b < 125 ? "#fff" : "#000"}`;
 }
 
@@ -61,8 +57,7 @@ function buildMap(view, { models, nameWidth, isStacked }) {
   const { metric } = view;
   const rows = mapRows(view, models);
   const worstFirst = rows.flatMap(({ scored }) => scored).sort((a, b) => metric.size(b.value) - metric.size(a.value));
-  // A few small populations would otherwise take the whole colour scale.
-  const capped = Math.floor(0.02 * worstFirst.length);
+  const capped = Math.floor(CAPPED_SHARE * worstFirst.length);
   const cap = metric.size(worstFirst[capped]?.value ?? 0) || 1;
   const [scale, low] = metric.isSigned ? [DIVERGING, -cap] : [HEAT, 0];
   const place = ({ area, horizon }) => ({ "data-area": area, "data-horizon": horizon });
@@ -77,7 +72,7 @@ function buildMap(view, { models, nameWidth, isStacked }) {
   };
   const stride = Math.ceil((data.horizons.length * models.length) / 30);
   const ticks = (model) => [
-    element("b", data.models[model], { role: "columnheader", title: data.models[model] }),
+    element("b", data.models[model], { role: "columnheader" }),
     ...(isStacked ? [] : data.horizons.map((h, i) => element("i", i % stride ? "" : h, { "aria-hidden": true }))),
   ];
   const head = mapLine(capital(data.areaNoun), "Mean", models.map(ticks), "columnheader");
@@ -90,15 +85,14 @@ function buildMap(view, { models, nameWidth, isStacked }) {
 
   const link = (cell) => element("li", element("button", cellName(cell), { type: "button", class: "link", ...place(cell) }));
   byId("worst").replaceChildren(...worstFirst.slice(0, WORST_CELLS).map(link));
-  const ramp = element("span", "", { style: `background: linear-gradient(to right, ${scale.map((c) => `rgb(${c})`)})` });
-  byId("colours").replaceChildren(low ? formatScore(low) : "0", ramp, `${formatScore(cap)}${capped ? " or more" : ""}`);
+  drawColours(scale, low ? formatScore(low) : "0", `${formatScore(cap)}${capped ? " or more" : ""}`);
   byId("colours").hidden = byId("worst-title").hidden = !shown.length;
   byId("more").hidden = shown.length === rows.length;
   byId("reading").textContent = "";
   if (!shown.length) return "There are no scores to show.";
   return sentences(
     `${metric.title} by ${hasAreas ? `${data.areaNoun} and ` : ""}${data.stepNoun}s ahead${data.sexNoun && `, ${data.sexes[view.sex]}`}.`,
-    hasAreas && `Rows are in order of the mean${metric.isSigned ? " size" : ""} of their cells, largest first.`,
+    hasAreas && `Rows are in order of the mean of their cells, ${metric.isSigned ? "farthest from zero" : "largest"} first.`,
     shown.length < rows.length && `These are the first ${shown.length} of ${counted(rows.length, "row")}.`,
     "Choose a cell to see its forecast.",
   );

@@ -50,9 +50,11 @@ function drawTests({ metric, models, sex }) {
   ], rows);
   if (!others.length) return "Tick another model to compare.";
   return sentences(
-    `${populationName({ area: ALL, sex })}; the Diebold-Mariano test of the ${metric.inText}, at ${100 * SIGNIFICANT}%.`,
+    `${populationName({ area: ALL, sex })}; by the ${metric.inText}.`,
+    `A difference is in bold if luck alone would give one so large less than 1 time in ${1 / SIGNIFICANT}. That chance is p, from the Diebold-Mariano test.`,
+    "“Not clear” means that these forecasts cannot tell the models apart, not that they are equally good.",
     horizons.length < data.horizons.length &&
-      `${rows.length ? "No other" : "No"} horizon can be tested: that takes five origins, and twice as many as the horizon.`,
+      `There are too few past forecasts to test ${rows.length ? "the other horizons" : "any horizon"}: it takes five, and two for each ${data.stepNoun} ahead.`,
   );
 }
 

@@ -1,0 +1,32 @@
+"""What the flags of `--report` give to the page."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import xfdens
+from xfdens._panel.errors import FdensError
+
+
+def write_report(result: xr.DataArray | xr.Dataset, given: Namespace, **options: Any) -> None:
+    if given.command != "backtest":
+        options["shapes"] = given.shapes
+    path = xfdens.report(result, given.report, title=given.title, source=given.credit, **options)
+    print(f"Wrote {path}")
+
+
+def population_for(data: xr.DataArray | xr.Dataset, given: Namespace) -> object:
+    """The people behind a briefing's whole: those of the counts, or of `--population`."""
+    if isinstance(data, xr.Dataset):
+        if given.population is not None:
+            raise FdensError("--population is for life tables. Counts hold their own people.")
+        return data
+    try:
+        return None if given.population is None else pd.read_csv(given.population)
+    except ValueError as error:
+        raise FdensError(
+            f"{given.population} cannot be read ({error}). Give a CSV file in UTF-8, with a column "
+            "of the areas and one named population."
+        ) from None

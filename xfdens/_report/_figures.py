@@ -1,0 +1,75 @@
+"""The figures of any briefing, as plain arrays that begin with (area, group, joint)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfdens._panel.kernels import Floats, Positions
+from xfdens._report import _packing, _words
+from xfdens._report._region import Region
+
+
+def arranged(values: xr.DataArray, *axes: Sequence[str]) -> Floats:
+    """One axis for each list of dims. An axis whose dims the values lack has a length of 1."""
+    held = [[dim for dim in dims if dim in values.dims] for dims in axes]
+    shape = [math.prod(values.sizes[dim] for dim in dims) for dims in held]
+    return values.transpose(*(dim for dims in held for dim in dims)).to_numpy().reshape(shape)
+
+
+def quantiles(drawn: Floats, levels: Sequence[float]) -> dict[str, Floats]:
+    """The median of the last axis, and each level's bounds."""
+    shares = {"value": 0.5}
+    for level in levels:
+        shares |= {f"lower_{level:g}": 0.5 - level / 200, f"upper_{level:g}": 0.5 + level / 200}
+    return dict(zip(shares, np.quantile(drawn, list(shares.values()), axis=-1), strict=True))
+
+
+def chance_higher(drawn: Floats, before: Floats) -> Floats:
+    changes = drawn - before[..., None]
+    return np.where(np.isnan(changes[..., 0]), np.nan, (changes > 0).mean(axis=-1))
+
+
+def stride_for(count: float) -> int:
+    """Every how many steps of time a page can hold, if all of them make this many numbers."""
+    return math.ceil(4 * count / _packing.DATA_BYTES)
+
+
+def thinned(is_wanted: NDArray[np.bool_], stride: int) -> Positions:
+    """Some of the positions, counting back from the last."""
+    return np.flatnonzero(is_wanted)[::-stride][::-1]
+
+
+def series(
+    past: Positions, history: Floats, future: Positions, steps: Sequence[Mapping[str, Floats]]
+) -> dict[str, Any]:
+    """The history, and the columns of each future step, as figures.js reads them."""
+    values = np.stack([np.stack(list(step.values()), axis=-1) for step in steps], axis=-2)
+    return {
+        "past": {"times": past.tolist(), "values": _packing.packed(history)},
+        "future": {
+            "times": future.tolist(),
+            "columns": list(steps[0]),
+            "values": _packing.packed(values),
+        },
+    }
+
+
+def region_of(array: xr.DataArray, places: Sequence[str]) -> Region:
+    return Region.of(_words.combined_labels(array, places), "".join(places))
+
+
+def area_names(region: Region, has_whole: bool) -> dict[str, Any]:
+    """The whole, if there is one, comes after the areas."""
+    return {
+        "areaNoun": region.noun,
+        "areaPlural": region.plural,
+        "areas": [*region.areas, *[region.whole] * has_whole],
+        "whole": len(region.areas) if has_whole else None,
+        "together": region.together,
+        "covers": f"These are the {region.counted} in the data, taken together.",
+        "isNamed": bool(region.name),
+    }
