@@ -122,6 +122,33 @@ def un_portal(column, indicator, projected_from=9999):
     return "\n".join(["sep =|", header, *rows])
 
 
+def pxweb(title, frame, column, form):
+    """Rows as PxWeb saves them: with headings, or with each label only where it changes."""
+    wide = frame.pivot(index=["state", "age", "sex"], columns="year", values=column)
+    years = [f"{title} {year}" if form == "contents" else str(year) for year in wide]
+    codes = {"North": "0114", "South": "0115", "male": "1", "female": "2"}
+    is_csv, before = form in ("csv", "contents"), [None] * 3
+    corner = ["region", "age", "sex"] if is_csv else [""] * (6 if form == "codes" else 3)
+    rows = [[f"{title} by region, age, sex and year"], [], [*corner, *years]]
+    for key, values in zip(wide.index, wide.to_numpy().tolist(), strict=True):
+        state, age, sex = key
+        labels = [state, f"{age}{'+' * (age == 100)} years", "men" if sex == "male" else "women"]
+        same = next(i for i in range(3) if key[i] != before[i])
+        if is_csv:
+            labels[0] = f"{codes[state]} {state}"
+        elif form == "codes":
+            pairs = zip([codes[state], str(age), codes[sex]], labels, strict=True)
+            labels = [""] * 2 * same + [cell for pair in pairs for cell in pair][2 * same :]
+        elif form == "names":
+            labels[:same] = [""] * same
+        else:
+            rows += [[*[" "] * i, labels[i]] for i in range(same, 2)]
+            labels[:2] = " ", " "
+        rows.append([*labels, *values])
+        before = key
+    return [*rows, [], ["Reference period:"], ["31 December each year"]]
+
+
 def eurostat_rows(frame, column, top="Y_OPEN", **dims):
     """A long frame under Eurostat's codes."""
     codes = {0: "Y_LT1", 100: top}

@@ -84,7 +84,7 @@ LARGE = b"0" * 3_000_000
         (office.zipped({f"{i}.csv": CSV for i in range(40)}), "size limit is 1 MB"),
         (
             office.zipped({"a.csv": LARGE}).replace(len(LARGE).to_bytes(4, "little"), b"\1\0\0\0"),
-            "size limit is 1 MB",
+            "damaged",
         ),
         (gzip.compress(CSV.encode())[:-20], "cut off"),
         (office.zipped({"a.csv": CSV})[:-20], "cut off"),
@@ -100,12 +100,6 @@ def test_archives_that_are_refused(tmp_path, monkeypatch, data, message):
     monkeypatch.setattr(files, "MAX_TEXT_BYTES", 1_000_000)
     with pytest.raises(FdensError, match=message):
         read_bytes(tmp_path, "a.zip", data)
-
-
-@pytest.mark.parametrize("stray", [b"\x96", b"\x81", b"\xff"])
-def test_a_byte_order_mark_and_one_stray_byte(tmp_path, stray):
-    data = CSV.replace("North", "Łódź").encode("utf-8-sig") + b"Source " + stray + b" none\n"
-    assert read_bytes(tmp_path, "a.csv", data).state.values.tolist() == ["Łódź", "South"]
 
 
 @pytest.mark.parametrize(
@@ -128,13 +122,19 @@ def test_western_european_windows_text(tmp_path, name):
         ("Śląskie", "cp1250"),
         ("Středočeský", "cp1250"),
         ("Zürich", "mac_roman"),
+        ("Zürich", "utf-16-le"),
     ],
 )
-def test_other_encodings_never_become_labels(tmp_path, name, encoding):
-    for text in (CSV.replace("North", name), hmd(name)):
-        with pytest.raises(FdensError, match=r"line \d.*encoding.*UTF-8"):
-            read(save(tmp_path, "a.csv", text, encoding))
-    assert_reads_as(read(save(tmp_path, "a.csv", f"{name}\n{CSV}", encoding)))
+def test_other_encodings_are_named(tmp_path, name, encoding):
+    path = save(tmp_path, "a.csv", CSV.replace("North", name), encoding)
+    assert read(path, encoding=encoding).state[0] == name
+
+
+def test_an_encoding_that_does_not_fit(tmp_path):
+    path = save(tmp_path, "a.csv", CSV.replace("North", "Москва"), "cp1251")
+    for encoding, message in ((None, "encoding="), ("utf-8", "not utf-8"), ("hex", "Unknown enc")):
+        with pytest.raises(FdensError, match=message):
+            read(path, encoding=encoding)
 
 
 @pytest.mark.parametrize("separator", [" ", "\t", ","])

@@ -8,7 +8,17 @@ import numpy as np
 import office_files as office
 import pandas as pd
 import pytest
-from made_up_files import YEARS, assert_reads_as, counts, hmd, long, save, save_workbook, table
+from made_up_files import (
+    YEARS,
+    abridged,
+    assert_reads_as,
+    counts,
+    hmd,
+    long,
+    save,
+    save_workbook,
+    table,
+)
 
 from xfdens import FdensError, FdensWarning, read, read_counts
 
@@ -55,7 +65,7 @@ def test_destatis_flat_file(tmp_path):
     assert_reads_as(read(save(tmp_path, "a.csv", office.destatis_flat())))
 
 
-def test_destatis_year_end_population_is_no_exposure(tmp_path):
+def test_destatis_population_of_one_day_is_no_exposure(tmp_path):
     text = "Tabelle: 12411-0005\nBevölkerung: Deutschland, Stichtag\n;31.12.2019\n1-Jährige;7\n"
     with pytest.raises(FdensError, match="31 December"):
         read(save(tmp_path, "a.csv", text))
@@ -213,3 +223,101 @@ def test_eurostat_refusals(tmp_path, dataset, years, message):
     rows = pd.concat([rows.assign(TIME_PERIOD=year) for year in years])
     with pytest.raises(FdensError, match=message):
         read(save_eurostat(tmp_path, "tsv", dataset, rows))
+
+
+def test_eurostat_sum_with_an_unknown_part_is_unknown(tmp_path):
+    frame = counts()
+    is_short = (frame.year == 2001) & (frame.age >= 90) & (frame.age < 100)
+    frame.loc[is_short | ((frame.year == 2002) & (frame.age == 93)), "deaths"] = np.nan
+    save_eurostat(tmp_path, "tsv", "demo_magec", office.eurostat_rows(frame, "deaths"))
+    january = office.eurostat_rows(counts(years=[*YEARS, 2004]), "exposure")
+    save_eurostat(tmp_path, "tsv", "demo_pjan", january)
+    oldest = read_counts(tmp_path).deaths.isel(age=-1)
+    assert oldest.age == 90
+    assert oldest.isnull().all(["state", "sex"]).values.tolist() == [False, True, False]
+
+
+def test_insee_by_the_age_reached_is_refused(tmp_path):
+    text = "Quotients de mortalité\n;Âge atteint dans l'année\nAnnée;0 an;1 an;2 ans\n2001;4;2;1\n"
+    with pytest.raises(FdensError, match="age reached in the year"):
+        read(save(tmp_path, "a.csv", text))
+
+
+@pytest.mark.parametrize("name, last", [("WPP2022_Life_Table.csv", 2021), ("un.csv", 2023)])
+def test_un_bulk_files_without_their_projections(tmp_path, name, last):
+    frame = long(years=range(2021, 2026)).rename(columns={"year": "Time", "state": "Location"})
+    frame = frame.assign(LocID=1, Variant="Medium", ISO3_code=frame.Location.str[:3].str.upper())
+    panel = read(save(tmp_path, name, frame))
+    assert panel.code.values.tolist() == ["NOR", "SOU"]
+    assert_reads_as(panel.drop_vars("code"), years=range(2021, last + 1))
+
+
+def test_statistics_canada_long_csv(tmp_path):
+    names = {"qx": "Death probability between age x and x+1 (qx)", "ex": "Life expectancy (ex)"}
+    frame = long("qx", "ex").melt(["year", "state", "sex", "age"], var_name="Element")
+    series = frame.groupby(["state", "sex", "age", "Element"]).ngroup().astype(str)
+    frame = frame.replace(names).assign(VECTOR="v" + series, COORDINATE="1.1." + series)
+    assert_reads_as(read(save(tmp_path, "a.csv", frame.rename(columns={"year": "REF_DATE"}))))
+
+
+def test_istat(tmp_path):
+    frame = long("lx", "qx", "Lx", states=["Molise"]).assign(qx=lambda own: 1000 * own.qx)
+    frame.columns = [
+        *("Anno", "Regione", "Sesso", "Età  x", "Sopravviventi  lx"),
+        *("Probabilità di morte (per mille)  qx", "Anni vissuti  Lx"),
+    ]
+    frame = frame.replace({"female": "Femmine", "male": "Maschi"})
+    assert_reads_as(read(save(tmp_path, "a.csv", frame)), states=["Molise"])
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_who_printed_life_expectancy_decides_the_open_group(tmp_path, is_long):
+    names = {"mx": "nMx - age-specific death rate", "ex": "ex - expectation of life at age x"}
+    printed = long("mx", "ex").query("age <= 85")
+    frame = printed.melt(["year", "state", "sex", "age"], var_name="Indicator").replace(names)
+    frame["age"] = frame.age.astype(str).replace("85", "85+ years")
+    if is_long:
+        frame.columns = ["Period", "Location", "Dim1", "Dim2", "Indicator", "FactValueNumeric"]
+    found = read(save(tmp_path, "a.csv", frame)).open_ex.transpose("state", "sex", "year")
+    np.testing.assert_allclose(found.values.ravel(), printed.ex[printed.age == 85])
+
+
+@pytest.mark.parametrize("form", ["csv", "contents", "codes", "names", "stairs"])
+def test_pxweb(tmp_path, form):
+    people = counts(years=[2000, *YEARS])
+    for title, frame, column in (
+        ("Deaths", counts(), "deaths"),
+        ("Population", people, "exposure"),
+    ):
+        rows = office.pxweb(title, frame, column, form)
+        if form in ("codes", "names"):
+            save_workbook(tmp_path / f"{column}.xlsx", {"Sheet1": rows})
+        else:
+            save(tmp_path, f"{column}.csv", "\n".join(";".join(map(str, row)) for row in rows))
+    found = read_counts(tmp_path)
+    mean = ((people.exposure + people.exposure.shift(101)) / 2)[people.year > 2000]
+    assert_counts(found, counts().assign(exposure=mean.to_numpy()))
+    assert found.state.values.tolist() == ["North", "South"]
+    if form not in ("names", "stairs"):
+        assert found.code.values.tolist() == ["0114", "0115"]
+
+
+def test_who_abridged_tables_keep_their_printed_life_expectancy(tmp_path):
+    frame = abridged(table(["North"], ["male"], [2001]))
+    qx, widths, ex = frame.qx.tolist(), [1, 4, *[5] * 19], [2.5]
+    for q, width in zip(qx[-2::-1], widths[::-1], strict=True):
+        ex.insert(0, q * width / 2 + (1 - q) * (width + ex[0]))
+    names = {"qx": "nqx - probability of dying", "ex": "ex - expectation of life at age x"}
+    frame = frame.assign(ex=ex).melt(["year", "state", "sex", "age"], var_name="Indicator")
+    found = read(save(tmp_path, "a.csv", frame.replace(names))).fdens.life_table().ex.squeeze()
+    np.testing.assert_allclose(found[:19], ex[:19], atol=0.02)
+
+
+def test_a_select_table_is_refused_until_its_ultimate_rates_are_named(tmp_path):
+    labels = {"states": ["North"], "sexes": ["male"], "years": [2001]}
+    qx = long(**labels).set_index("age").qx
+    frame = pd.DataFrame({"Duration 0": qx / 2, "Duration 1": 0.8 * qx, "Durations 2+": qx})
+    path = save(tmp_path, "North male 2001.csv", frame.reset_index())
+    with pytest.raises(FdensError, match=r"select table.*'qx': 'Durations 2\+'"):
+        read(path, measure="qx")
+    assert_reads_as(read(path, columns={"qx": "Durations 2+"}), **labels)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from made_up_files import assert_reads_as, counts, hmd_by_sex, long, save
+from made_up_files import YEARS, assert_reads_as, counts, hmd_by_sex, long, save
 
 from xfdens import FdensError, FdensWarning, from_counts, from_frame, read, read_counts
 from xfdens._io.reader import load
@@ -84,11 +84,38 @@ def test_deaths_and_population_in_other_years_and_groups(tmp_path):
     xr.testing.assert_allclose(read(tmp_path / "uk"), expected)
 
 
-def test_a_census_is_no_exposure(tmp_path):
-    save(tmp_path, "Deaths.txt", hmd_by_sex("Deaths", "deaths"))
-    save(tmp_path, "Population.txt", hmd_by_sex("Population size", "exposure"))
-    with pytest.raises(FdensError, match="no exposures"):
-        read_counts(tmp_path)
+@pytest.mark.parametrize(
+    "title, years",
+    [("Population size", [*YEARS, 2004]), ("Population on 31 December", [2000, *YEARS])],
+)
+def test_people_on_one_day_give_the_mean_of_a_year(tmp_path, title, years):
+    deaths = save(tmp_path, "North/Deaths_1x1.txt", hmd_by_sex("Deaths", "deaths"))
+    text = hmd_by_sex(title, "exposure", years=years)
+    save(tmp_path, "North/Population.txt", text.replace("North, Population on", "Population on"))
+    people = dataset(counts(states=["North"], years=years)).exposure.to_numpy()
+    found = read_counts(deaths, state="North")
+    assert found.year.values.tolist() == list(YEARS)
+    np.testing.assert_allclose(found.exposure, (people[1:] + people[:-1]) / 2)
+    save(tmp_path, "North/Exposures_1x1.txt", hmd_by_sex("Exposure to risk", "exposure"))
+    found = read_counts(tmp_path, state="North")
+    xr.testing.assert_allclose(found, dataset(counts(states=["North"])))
+
+
+def test_a_column_of_people_on_1_january_and_a_change_of_borders(tmp_path):
+    days = {"2001": 100, "2002-": 200, "2002+": 1000, "2003": 3000}
+    rows = [(year, age, people) for year, people in days.items() for age in (0, 1)]
+    save(tmp_path, "a/x.csv", pd.DataFrame(rows, columns=["year", "age", "Population 1 January"]))
+    save(tmp_path, "b/x.csv", "year,age,deaths\n2001,0,1\n2001,1,1\n2002,0,1\n2002,1,1\n")
+    assert read_counts(tmp_path).exposure.sel(age=0).values.ravel().tolist() == [150, 2000]
+
+
+@pytest.mark.parametrize("row", [0, 7])
+@pytest.mark.parametrize("cell", ["#N/A", "inf", "see note"])
+def test_a_bad_cell_of_the_population_is_named(tmp_path, row, cell):
+    frame = counts().rename(columns={"exposure": "Population"}).astype({"Population": object})
+    frame.loc[row, "Population"] = cell
+    with pytest.raises(FdensError, match=rf"line {row + 2}\b.*(Population|exposure is)"):
+        read(save(tmp_path, "a.csv", frame))
 
 
 def test_flags_of_hidden_counts_survive_a_csv(tmp_path):

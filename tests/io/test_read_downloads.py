@@ -10,7 +10,7 @@ from xfdens._io import reader
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
-CASES = 19
+CASES = {"downloads": 19, "more_downloads": 14}
 
 
 @pytest.fixture(scope="module")
@@ -18,26 +18,29 @@ def folder(shared):
     return shared / "downloads"
 
 
-@pytest.mark.parametrize("number", range(CASES))
-def test_expected_results(folder, number):
-    cases = pd.read_csv(folder / "expected.csv")
-    assert len(cases) == CASES
+@pytest.mark.slow
+@pytest.mark.parametrize("name, number", [(n, i) for n in CASES for i in range(CASES[n])])
+def test_expected_results(shared, name, number):
+    cases = pd.read_csv(shared / name / "expected.csv")
+    assert len(cases) == CASES[name]
     case = cases.iloc[number]
     call, arguments = getattr(reader, case.call), json.loads(case.arguments)
     if case.outcome != "read":
         with pytest.raises(FdensError, match=case.message):
-            call(folder / case.source, **arguments)
-        if case.outcome == "refuse":
+            call(shared / name / case.source, **arguments)
+        if case.message != "measure=":
             return
         arguments["measure"] = "qx"
-    result, where = call(folder / case.source, **arguments), json.loads(case["where"])
+    result, where = call(shared / name / case.source, **arguments), json.loads(case["where"])
     age = where.pop("age")
     curve = result.sel(where)
     if case.call == "read_counts":
         found = curve.deaths / curve.exposure
     else:
         found = curve.fdens.life_table()[case.kind]
-    assert found.sel(age=age).item() == pytest.approx(case.value, abs=case.tolerance)
+    assert found.sel(age=age).item() == pytest.approx(case.value, abs=case.tolerance, nan_ok=True)
+    for dim, label in json.loads(case.dropna().get("absent", "{}")).items():
+        assert label not in result[dim].values.tolist()
 
 
 def test_wonder_says_what_it_did_with_unfinished_years(folder):

@@ -80,7 +80,7 @@ def test_a_clean_table_gives_no_warning(tmp_path):
     assert_reads_as(read(str(save(tmp_path, "a.csv", table()))))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_encodings(tmp_path, encoding):
     states = ["Québec", "Åland"]
     assert_reads_as(read(save(tmp_path, "a.csv", long(states=states), encoding)), states=states)

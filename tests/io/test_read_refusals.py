@@ -28,7 +28,7 @@ REFUSED = {
     "line 1: this is a cohort": long().rename(columns={"year": "Birth year"}),
     r"line 2: .*multi-year periods \(2000-2004": in_periods(5),
     r"line 2: .*multi-year periods \(2000-2002": in_periods(3),
-    "line 3.* population counts": hmd_by_sex("Population size", "exposure"),
+    "line 4.* population counts": hmd_by_sex("Population size", "exposure"),
     "line 1.* life expectancy only": long("ex"),
     "line 2: these are deaths, with no exposures": counts().drop(columns="exposure"),
     "line 1: .*saved login page": "\n<!doctype html>\n<form>year,age,qx</form>",

@@ -89,6 +89,13 @@ def test_counties_are_the_states(tmp_path):
     frame = export(State=["Utah"], County=["Cache County, UT", "Davis County, UT"])
     counts = read_counts(save(tmp_path, "a.txt", text(frame)))
     assert counts.state.values.tolist() == ["Cache County, UT", "Davis County, UT"]
+    frame["County Code"] = np.where(frame.County.str.startswith("Cache"), "01005", "01011")
+    for path in (
+        save(tmp_path, "a.txt", text(frame)),
+        save(tmp_path, "b.csv", frame.replace("01005", 1005)),
+    ):
+        assert read_counts(path).code.values.tolist() == ["01005", "01011"]
+        assert read(path).code.dims == ("state",)
 
 
 def test_words_in_place_of_numbers(tmp_path):
@@ -139,3 +146,35 @@ def test_the_query_labels_what_no_column_does(tmp_path):
     footer = ["---", "Query Parameters:", "Sex: Female", "Year/Month: 2019", "---"]
     panel = read(save(tmp_path, "a.txt", text(frame, footer)))
     assert [panel[dim].item() for dim in panel.dims[:3]] == [2019, "United States", "female"]
+
+
+def limited(tmp_path, name, *limits, frame=None):
+    footer = ["---", "Query Parameters:", *limits, "Show Totals: False", "---"]
+    return save(tmp_path, name, text(export() if frame is None else frame, footer))
+
+
+def test_a_year_that_only_the_footer_calls_partial(tmp_path):
+    years = "Year/Month: 2019; 2020 (provisional and partial)"
+    with pytest.warns(FdensWarning, match="Left out 2020"):
+        assert read(limited(tmp_path, "a.txt", years)).year.values.tolist() == [2019]
+    frame = export(years=["2020"]).drop(columns=["Year", "Year Code"])
+    for limit in ("2020 (provisional and partial)", "Jan., 2020; Feb., 2020"):
+        with pytest.raises(FdensError, match="partial year"):
+            read(limited(tmp_path, "a.txt", f"Year/Month: {limit}", frame=frame))
+
+
+def test_limits_of_the_query_tell_exports_apart(tmp_path):
+    origin = "Hispanic Origin: Not Hispanic or Latino"
+    limited(tmp_path, "a.txt", "States: All", "2013 Urbanization: All", "Race: White", origin)
+    limited(tmp_path, "b.txt", "Single Race 6: Black or African", "American", origin)
+    with pytest.warns(FdensWarning, match="limited to Not Hispanic"):
+        panel = read(tmp_path)
+    assert panel.dims == ("year", "state", "race", "sex", "age")
+    assert panel.race.values.tolist() == ["White", "Black or African American"]
+    assert panel.state.item() == "United States"
+
+
+@pytest.mark.parametrize("limit", ["ICD-10 Codes: I00-I99 (Circulatory)", "Injury Intent: Suicide"])
+def test_one_cause_alone_is_no_life_table(tmp_path, limit):
+    with pytest.raises(FdensError, match="cause"):
+        read(limited(tmp_path, "a.txt", limit))

@@ -87,6 +87,7 @@ def _add_files(command: argparse.ArgumentParser, output_required: bool = False) 
     add("--year", type=int, help="the year of a table that names none")
     add("--sexes", **_SEVERAL, metavar="CODE=SEX", help="such as 1=male 2=female")
     add("--per", type=float, help="what rates or probabilities are per, such as 1000")
+    add("--encoding", help="of text that is not UTF-8, UTF-16 or cp1252, such as shift_jis")
 
 
 def _add_report(command: argparse.ArgumentParser, page: str) -> Callable[..., object]:

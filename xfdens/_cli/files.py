@@ -53,6 +53,7 @@ def load_data(given: Namespace, wants: Wanted) -> xr.DataArray | xr.Dataset:
         sexes=values.pairs("--sexes", values.words(given.sexes)) or None,
         blank_years=_blank_years(given),
         **{name: getattr(given, name) for name in ("measure", "state", "sex", "year", "per")},
+        encoding=given.encoding,
     )
     data, opened = load(given.source, request, {})
     _refuse_replacing(given, opened)

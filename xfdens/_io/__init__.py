@@ -1,5 +1,5 @@
-"""Files, tables and rates to panels of life-table deaths.
+"""Files and tables to panels, and results to files.
 
-`files` finds a file, `formats` cuts out its tables, `detection` and `publishers` say what they
-hold, and `assembly` builds the panel.
+`files` finds a file, `formats` gives its cells, `detection` and `publishers` say what they mean,
+and `assembly` builds the panel.
 """

@@ -21,7 +21,10 @@ NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 _WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _TEXT_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
-_DATA_SUFFIXES = {*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, ".nc", ".nc4", ".zip"}
+_FRAME_SUFFIXES = {".parquet", ".dta", ".rda", ".rdata", ".rds"}
+_DATA_SUFFIXES = {*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, *_FRAME_SUFFIXES, ".nc", ".nc4", ".zip"}
+# A folder that is farther from a file than this says nothing of it.
+_NAMED_FOLDERS = 8
 _ZARR_MARKERS = ("zarr.json", ".zgroup")
 
 
@@ -41,7 +44,8 @@ class File(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        return [_unpacked_name(self.path).stem, *(f.removesuffix(".zip") for f in self.folders)]
+        folders = (name.removesuffix(".zip") for name in self.folders[:_NAMED_FOLDERS])
+        return [_unpacked_name(self.path).stem, *folders]
 
     @property
     def short_name(self) -> str:
@@ -51,7 +55,7 @@ class File(NamedTuple):
         """The file's bytes, unpacked."""
         if self.unpack:
             return self.unpack()
-        return _gunzipped(_bytes(self.path), self.path, _allowance(self.path))
+        return packed.decompressed(_bytes(self.path), self.path, MAX_TEXT_BYTES)
 
 
 def find_files(source: object, notes: Notes) -> list[File]:
@@ -60,12 +64,12 @@ def find_files(source: object, notes: Notes) -> list[File]:
     items = [] if is_data else option.several("source", source, most=option.MOST_LABELS)
     if not items:
         raise _not_a_source(source)
-    found: dict[Path, File] = {}
+    found: dict[object, File] = {}
     for item in items:
         if not isinstance(item, str | os.PathLike) or not os.fspath(item):
             raise _not_a_source(item)
         for file in _expand(Path(item).expanduser(), notes):
-            place = file.path.absolute() if file.unpack else file.path.resolve()
+            place = file.path.absolute() if file.unpack else _identity(file.path)
             if file.is_named or place not in found:
                 found[place] = file
     parents = [file.path.absolute().parent.parts for file in found.values()]
@@ -89,20 +93,17 @@ def is_zipped_workbook(archive: zipfile.ZipFile) -> bool:
 def _bytes(path: Path, count: int = -1) -> bytes:
     try:
         if count < 0:
-            require_size(path, path.stat().st_size, MAX_TEXT_BYTES, "MB")
+            packed.require_size(path, path.stat().st_size, MAX_TEXT_BYTES, "MB")
         with path.open("rb") as stream:
             return stream.read(count)
     except OSError as error:
         raise FdensError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
-def require_size(origin: object, size: int, limit: int, unit: str) -> None:
-    if size > limit:
-        scale = 1_000_000
-        raise FdensError(
-            f"{origin}: too large, at {size / scale:,.0f} {unit}; the size limit is "
-            f"{limit / scale:,.0f} {unit}. Split it, or use NetCDF or Zarr, which have no limit."
-        )
+def _identity(path: Path) -> object:
+    """The same for every link to a file. Resolving a path takes longer, the deeper it is."""
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
 
 
 def _not_a_source(source: object) -> FdensError:
@@ -115,64 +116,56 @@ def _not_a_source(source: object) -> FdensError:
 
 def _expand(path: Path, notes: Notes) -> Iterator[File]:
     try:
-        is_file, is_folder = path.is_file(), path.is_dir()
+        if path.is_file() or (path.is_dir() and is_zarr(path)):
+            found = [File(path, True), *(File(partner, False) for partner in _partners(path))]
+        elif path.is_dir():
+            found = [File(inner, False) for inner in _walk(path, notes)]
+        else:
+            raise FdensError(f"{path}: no such file or folder.")
     except OSError as error:
-        raise FdensError(f"{str(path)[:200]}: cannot be read ({error.strerror}).") from None
-    if is_file or (is_folder and is_zarr(path)):
-        yield from _opened(File(path, is_named=True), notes)
-        for partner in _partners(path):
-            yield from _opened(File(partner, is_named=False), notes)
-    elif is_folder:
-        for inner in _walk(path, notes):
-            yield from _opened(File(inner, is_named=False), notes)
-    else:
-        raise FdensError(f"{path}: no such file or folder.")
+        name = str(error.filename or path)[:200]
+        raise FdensError(f"{name}: cannot be read ({error.strerror}).") from None
+    return (member for file in found for member in _opened(file, notes))
 
 
-def _opened(file: File, notes: Notes) -> Iterator[File]:
+def _opened(file: File, notes: Notes) -> list[File]:
     """The file itself, or the members of a zip archive."""
     path = file.path
-    is_zip = path.suffix.lower() not in _WORKBOOK_SUFFIXES and path.is_file()
-    archive = None
-    if is_zip and _bytes(path, 4) == packed.ZIP:
-        archive = packed.open_zip(_bytes(path), str(path))
-    if archive is None or is_zipped_workbook(archive):
-        yield file
-        return
-    allowance = _allowance(path)
-
-    def unpack(member: zipfile.ZipInfo, inner: Path) -> bytes:
-        data = packed.member_bytes(archive, member, str(inner), allowance)
-        return _gunzipped(data, inner, allowance)
-
+    may_be_zip = path.suffix.lower() not in _WORKBOOK_SUFFIXES and path.is_file()
+    if not may_be_zip or _bytes(path, 4) != packed.ZIP:
+        return [file]
+    if is_zipped_workbook(archive := packed.open_zip(_bytes(path), path)):
+        return [file]
     members = {}
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
         parts = PurePosixPath(member.filename.replace("\\", "/").lstrip("/")).parts
-        if parts and all(map(_is_visible, parts)) and not member.is_dir():
-            inner = path.joinpath(*parts)
-            if _may_hold_tables(inner):
-                members[inner] = partial(unpack, member, inner)
-            else:
-                notes.leave_out(inner.name, "no table by age")
-    for inner, fetch in members.items():
-        yield File(inner, file.is_named and len(members) == 1, unpack=fetch)
+        is_file = parts and all(map(_is_visible, parts)) and not member.is_dir()
+        if is_file and _may_hold_tables(inner := path.joinpath(*parts), notes):
+            members[inner] = member
+    size = sum(member.file_size for member in members.values())
+    packed.require_size(path, size, MAX_TEXT_BYTES, "MB unpacked")
 
+    def unpack(inner: Path) -> bytes:
+        nonlocal size
+        data = packed.member_bytes(archive, members[inner], inner)
+        content = packed.decompressed(data, inner, MAX_TEXT_BYTES)
+        size += len(content) - len(data)
+        packed.require_size(path, size, MAX_TEXT_BYTES, "MB unpacked or more")
+        return content
 
-def _allowance(path: Path) -> packed.Allowance:
-    return packed.Allowance(str(path), MAX_TEXT_BYTES)
-
-
-def _gunzipped(data: bytes, path: Path, allowance: packed.Allowance) -> bytes:
-    return packed.gunzipped(data, str(path), allowance) if data.startswith(packed.GZIP) else data
+    is_named = file.is_named and len(members) == 1
+    return [File(inner, is_named, unpack=partial(unpack, inner)) for inner in members]
 
 
 def _unpacked_name(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
 
 
-def _may_hold_tables(path: Path) -> bool:
-    suffix = _unpacked_name(path).suffix.lower()
-    return suffix in _DATA_SUFFIXES and "readme" not in path.stem.lower()
+def _may_hold_tables(path: Path, notes: Notes) -> bool:
+    is_data = _unpacked_name(path).suffix.lower() in _DATA_SUFFIXES
+    if not (is_data := is_data and "readme" not in path.stem.lower()):
+        notes.leave_out(path.name, "no table by age")
+    return is_data
 
 
 def is_zarr(folder: Path) -> bool:
@@ -180,24 +173,17 @@ def is_zarr(folder: Path) -> bool:
 
 
 def _walk(top: Path, notes: Notes) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise FdensError(f"{error.filename}: cannot be read ({error.strerror}).")
-
-    visited = set()
-    for name, folders, files in os.walk(top, onerror=refuse, followlinks=True):
-        folder = Path(name)
-        is_revisit = folder.resolve() in visited
-        visited.add(folder.resolve())
-        if is_revisit or is_zarr(folder):
-            folders.clear()
-            yield from [] if is_revisit else [folder]
+    visited, waiting = set(), [top]
+    while waiting:
+        if (identity := _identity(folder := waiting.pop())) in visited:
             continue
-        folders[:] = sorted(filter(_is_visible, folders))
-        for path in (folder / file for file in sorted(filter(_is_visible, files))):
-            if _may_hold_tables(path) and path.is_file():
-                yield path
-            else:
-                notes.leave_out(path.name, "no table by age")
+        visited.add(identity)
+        if is_zarr(folder):
+            yield folder
+            continue
+        paths = sorted(path for path in folder.iterdir() if _is_visible(path.name))
+        waiting += reversed([path for path in paths if path.is_dir()])
+        yield from (p for p in paths if p.is_file() and _may_hold_tables(p, notes))
 
 
 def _is_visible(name: str) -> bool:
@@ -205,12 +191,14 @@ def _is_visible(name: str) -> bool:
     return not name.startswith((".", "~$", "__MACOSX"))
 
 
-def _partners(path: Path) -> Iterator[Path]:
+def _partners(path: Path) -> list[Path]:
+    """The exposures beside a file of deaths, or else the population; or the other way round."""
     name = path.name.lower()
-    wanted = {
-        name.replace(this, that)
-        for exposure in ("exposures", "exposure")
-        for this, that in (("deaths", exposure), (exposure, "deaths"))
-    } - {name}
-    if wanted:
-        yield from sorted(other for other in path.parent.iterdir() if other.name.lower() in wanted)
+    for people in ("exposures", "exposure", "population"):
+        wanted = {name.replace("deaths", people), name.replace(people, "deaths")}
+        # The Human Mortality Database does not write the grid into the name of its Population.
+        wanted |= {name.replace("deaths_1x1", people), name.replace("deaths_5x1", f"{people}5")}
+        beside = path.parent.iterdir() if wanted != {name} else ()
+        if found := sorted(other for other in beside if other.name.lower() in wanted - {name}):
+            return found
+    return []

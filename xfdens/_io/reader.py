@@ -16,8 +16,10 @@ from xfdens._io.assembly.grids import table_curves
 from xfdens._io.assembly.panel import assemble
 from xfdens._io.assembly.stored import read_store, store_curves
 from xfdens._io.files import File, find_files
-from xfdens._io.formats.frame import frame_table
-from xfdens._io.formats.tables import read_tables
+from xfdens._io.formats import frames
+from xfdens._io.formats.sheets import table_of
+from xfdens._io.formats.signatures import read_tables
+from xfdens._io.publishers.habits import Page
 from xfdens._io.request import Blank, Request, Unusable
 from xfdens._panel.counts import at_years
 from xfdens._panel.errors import FdensError
@@ -50,6 +52,7 @@ def read(
     year: int | None = None,
     sexes: Mapping[Any, str] | None = None,
     per: float | None = None,
+    encoding: str | None = None,
 ) -> xr.DataArray:
     """Read life tables, death rates, or deaths and exposures into a panel.
 
@@ -60,7 +63,7 @@ def read(
     ----------
     source
         A file, a folder (searched to any depth) or a list of either. Files are text or CSV,
-        long or wide, workbooks, NetCDF or Zarr. Text and workbooks may be in a .gz or a .zip.
+        workbooks, Parquet, Stata or R data, any of them perhaps compressed; or NetCDF or Zarr.
     columns
         Your names for any of "year", "state", "sex", "age", "qx", "mx", "lx", "dx", "deaths",
         "exposure", "ex" and "Lx", as in ``{"age": "Alter"}``, or for the "indicator" and "value"
@@ -84,6 +87,8 @@ def read(
         What codes for the sexes mean, such as ``{"1": "male", "2": "female"}``.
     per
         What rates and probabilities are per, such as 1000, where no heading says so.
+    encoding
+        That of text which is not UTF-8, UTF-16 or Western European Windows, such as "cp1250".
 
     Returns
     -------
@@ -101,14 +106,7 @@ def read(
     (20, 3, 1, 111)
     """
     request = Request.checked(
-        columns=columns,
-        measure=measure,
-        state=state,
-        sex=sex,
-        join=join,
-        year=year,
-        sexes=sexes,
-        per=per,
+        "tables", columns, measure, state, sex, join, year, sexes, per, encoding
     )
     return cast(xr.DataArray, load(source, request, chunks).data)
 
@@ -125,12 +123,13 @@ def read_counts(
     year: int | None = None,
     sexes: Mapping[Any, str] | None = None,
     per: float | None = None,
+    encoding: str | None = None,
 ) -> xr.Dataset:
     """Read registered deaths and exposures as they are, with their zeros and holes.
 
     Parameters
     ----------
-    source, columns, measure, state, sex, chunks, year, sexes, per
+    source, columns, measure, state, sex, chunks, year, sexes, per, encoding
         As in `read`. ``columns={"suppressed": ...}`` names a column that flags hidden counts.
     join
         As in `read`. With "outer", a row that the file lacks is unknown, and a warning says so.
@@ -152,15 +151,7 @@ def read_counts(
     (10, 3, 2, 101)
     """
     request = Request.checked(
-        "counts",
-        columns=columns,
-        measure=measure,
-        state=state,
-        sex=sex,
-        join=join,
-        year=year,
-        sexes=sexes,
-        per=per,
+        "counts", columns, measure, state, sex, join, year, sexes, per, encoding
     )
     return cast(xr.Dataset, load(source, request, chunks).data)
 
@@ -197,19 +188,17 @@ def from_frame(
     >>> xfdens.from_frame(dx.to_dataframe()).shape
     (20, 3, 2, 111)
     """
-    request = Request.checked(
-        columns=columns,
-        measure=measure,
-        state=state,
-        sex=sex,
-        join=join,
-        year=year,
-        sexes=sexes,
-        per=per,
-    )
+    request = Request.checked("tables", columns, measure, state, sex, join, year, sexes, per)
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+    if not isinstance(frame, pd.DataFrame):
+        raise FdensError(f"Expected a pandas.DataFrame, not {type(frame).__name__}.")
+    if frame.empty:
+        raise FdensError("The frame is empty. Check the selection that made it.")
 
     def attempt(request: Request, notes: Notes) -> Panel:
-        found = table_curves(frame_table(frame, request, notes), request, notes)
+        table = table_of(frames.readings(frame), Page("The frame", [], notes, request))
+        found = _some(table_curves(table, request, notes), "The frame", request, notes)
         return assemble(choose(found, request, notes, set()), request, notes)
 
     return cast(xr.DataArray, _from_a_whole_column(attempt, request))
@@ -255,10 +244,7 @@ def _load(source: object, chunking: Any, request: Request, notes: Notes) -> Load
         panel = read_store(stores[0].path, request, notes, chunking)
     else:
         found += [curves for file in stores for curves in _curves(file, request, notes)]
-        if not found:
-            what = "deaths and exposures" if request.wants == "counts" else "period life table"
-            why = f"Left out: {notes.omissions()}." if notes.left_out else "It is empty."
-            raise FdensError(f"{source}: found no {what} to read. {why}")
+        found = _some(found, source, request, notes)
         named = {file.short_name for file in files if file.is_named}
         panel = _chunked(assemble(choose(found, request, notes, named), request, notes), chunking)
         _credit(panel, notes.publishers)
@@ -271,6 +257,14 @@ def _credit(panel: Panel, publishers: set[str]) -> None:
     if len(publishers) == 1 and (name := min(publishers)):
         for array in panel.data_vars.values() if isinstance(panel, xr.Dataset) else [panel]:
             array.attrs["source"] = f"{name}, going by the layout of the download"
+
+
+def _some(found: list[Curves], source: object, request: Request, notes: Notes) -> list[Curves]:
+    if not found:
+        what = "deaths and exposures" if request.wants == "counts" else "period life table"
+        why = f"Left out: {notes.omissions()}." if notes.left_out else "It is empty."
+        raise FdensError(f"{source}: found no {what} to read. {why}")
+    return found
 
 
 def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:

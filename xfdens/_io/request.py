@@ -50,6 +50,7 @@ class Request:
     year: int | None = None
     sex_codes: Mapping[str, str] = field(default_factory=dict)
     per: float | None = None
+    encoding: str | None = None
     wants: Wanted = "tables"
     # Years that the caller will exclude, so they may be blank in any population.
     blank_years: tuple[int, ...] = ()
@@ -60,7 +61,6 @@ class Request:
     def checked(
         cls,
         wants: Wanted = "tables",
-        *,
         columns: object = None,
         measure: str | None = None,
         state: object = None,
@@ -69,6 +69,7 @@ class Request:
         year: Any = None,
         sexes: object = None,
         per: Any = None,
+        encoding: Any = None,
         blank_years: Iterable[int] = (),
     ) -> "Request":
         option.choice("measure", measure, (None, *(COUNTS if wants == "counts" else MEASURES)))
@@ -80,6 +81,10 @@ class Request:
             raise FdensError(f"state must be a label or a list of labels, not {state!r}.")
         if None in selected or (sex is not None and not selected):
             raise FdensError(f"Unknown sex={sex!r}. Choose among 'female', 'male' and 'total'.")
+        try:
+            "".encode("utf-8" if encoding is None else encoding)
+        except (LookupError, TypeError, ValueError):
+            raise FdensError(f"Unknown encoding={encoding!r}. Name one such as 'cp1250'.") from None
         return cls(
             _columns({} if columns is None else columns),
             measure,
@@ -89,6 +94,7 @@ class Request:
             None if year is None else option.whole("year", year, 1, most=9999),
             _sex_codes({} if sexes is None else sexes),
             None if per is None else option.positive("per", per),
+            encoding,
             wants,
             tuple(blank_years),
         )

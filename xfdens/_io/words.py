@@ -12,11 +12,14 @@ from xfdens._panel.sexes import sex_of as sex_of
 from xfdens._panel.spelling import bare, whole
 from xfdens._panel.spelling import plain as plain
 
+UNNAMED = "unnamed"
 SEXES = ("female", "male", "total")
+# As an open age, this stands for all the ages above the last one that has a value.
+REST = 150
 
 _YEAR = re.compile(
     r"(?:[xy]|yr|year|jahr|annee|ano|mid)?[ _-]?(?P<first>[12]\d{3})"
-    r"(?: ?(?:-|to|/|bis|a) ?(?P<last>[12]\d{3}|\d\d)|(?P<side>[-+]))?"
+    r"(?: ?(?:-|to|/|:|bis|a) ?(?P<last>[12]\d{3}|\d\d)|(?P<side>[-+]))?"
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # Whether the day or the month comes first, the year is the same.
@@ -35,6 +38,7 @@ _TOTAL = re.compile(
     r"(?:grand |sub-?)?tot(?:als?|ale|aux)?(?:[, -]+\(?all (?:ages|years)\)?)?|sum(?:me)?"
     r"|all(?: age groups| ages| years)?(?: combined| \(total\))?|overall|alle altersgruppen"
     r"|insgesamt|zusammen|gesamt|ensemble|tous (?:les )?ages|todas las edades"
+    r"|(?:age|alder),? (?:total|i alt)|totalt?,? (?:samtliga )?ald(?:er|rar)|totalt|i alt|yhteensa"
 )
 _UNKNOWN_AGE = re.compile(
     r"(?:age )?(?:unk(?:nown)?|ns|not (?:stated|known|specified|reported)|unstated|unspecified)"

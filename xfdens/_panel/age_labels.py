@@ -16,13 +16,15 @@ _OLDEST = 150
 # Publishers part infants from children as they like, and keep to their pattern from this age on.
 _PAST_INFANCY = 5
 _PREFIX = r"(?:(?:age[ds]?|alter|edad|de|von|from)[ _:]{0,2}|[xy])?"
-_UNIT = r"(?:[ _-]?(?:years?|yrs?|y|jahren?|jahr|jahrige|ans?|anos?)(?: old| of age| de edad)?\.?)?"
+_YEARS = r"years?|yrs?|y|jahren?|jahr|jahrige|ans?|anos?|ann[io]|ar"
+_UNIT = rf"(?:[ _-]?(?:{_YEARS})(?: old| of age| de edad)?\.?)?"
 _NUMBER = r"\d{1,3}"
 _TO = r"[ _]?(?:-|to|_|bis|a|through)[ _]?(?:under |unter |less than |moins de |< ?)?"
 _FROM = r">=?|≥|_ge|over|above|older than|uber|ab|plus de|mas de|mayores de"
 _ONWARD = (
-    r"\+|-(?: ?(?:inf|ω))?|plus|over|open(?:[ -]ended)?|(?:and|or|&|und|oder|u\.|et|ou|y|o)[ _]?"
-    r"(?:over|older|above|more|up(?:wards?)?|mehr|alter|daruber|plus|mas|\+)"
+    r"\+|-(?: ?(?:inf|ω))?|plus|over|open(?:[ -]ended)?|"
+    r"(?:and|or|&|und|oder|u\.|et|ou|y|o|e|og|och|eller)[ _]?"
+    r"(?:over|older|above|more|up(?:wards?)?|mehr|alter|daruber|plus|mas|oltre|piu|derover|[ae]ldre|mer|\+)"
 )
 _BELOW = r"<|&lt;|_?lt|under|below|less than|unter|moins d[e']|menos de|menor(?:es)? de"
 

@@ -12,12 +12,12 @@ MALE_SHARES = {"female": 0.0, "male": 1.0, "total": 0.5}
 # Without spaces or accents. H is absent: where it means men, M may mean mujeres.
 _SEX_WORDS = {
     "female": "f w female females woman women girls frau frauen weiblich femme femmes feminin "
-    "sexefeminin mujer mujeres femenino",
+    "sexefeminin mujer mujeres femenino femmine kvinnor kvinder kvinner naiset",
     "male": "m male males man men boys mann manner maenner mannlich maennlich homme hommes "
-    "masculin sexemasculin hombre hombres varon varones masculino",
+    "masculin sexemasculin hombre hombres varon varones masculino maschi mænd menn miehet",
     "total": "b t total both bothsexes bothsexescombined all allsexes allpersons persons combined "
     "btsx insgesamt gesamt zusammen beidegeschlechter ensemble deuxsexes lesdeuxsexes ambos "
-    "ambossexos",
+    "ambossexos totale maschiefemmine totalt ialt beggekjønn yhteensa",
 }
 _SEX_OF = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 

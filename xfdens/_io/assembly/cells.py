@@ -13,7 +13,14 @@ from xfdens._io.detection.headings import DOUBTFUL, Heading, squashed, understan
 from xfdens._io.detection.layout import Block, Table
 from xfdens._io.detection.measures import best_measures, helpers, unusable_measure
 from xfdens._io.detection.numbers import is_number, to_numbers
-from xfdens._io.detection.rows import Ints, Labels, combined, factor_labels, row_labels
+from xfdens._io.detection.rows import (
+    Ints,
+    Labels,
+    combined,
+    factor_labels,
+    first_of_each,
+    row_labels,
+)
 from xfdens._io.request import COUNTS, LABEL_ROLES, RATES, VALUE_ROLES, Request
 from xfdens._io.words import plain
 from xfdens._lifetable.kernels import open_group
@@ -25,6 +32,7 @@ from xfdens._panel.roles import RESERVED
 # The roles that a column's name can give, and the fields of its heading that hold them.
 _FIELDS = {"state": "state", "sex": "sex", "year": "period", "age": "age"}
 _HIDDEN = re.compile(r"(?i)supp(?:ressed)?\.?|(?:<|(?P<equal><=|≤)) ?(?P<limit>[1-9]\d?)")
+_CODE = re.compile(r"iso3(?:code)?|geoid|(\w*?)(?:code|fips)")
 _STEPS = {"month": "monthly", "quarter": "quarterly"}
 
 
@@ -61,6 +69,7 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
             by_row.pop(role, None)
             by_column[role] = Labels.of(label or getattr(found, field, None) for label in own)
     by_row, telling = _with_factors(by_row, table, rows)
+    area_codes = _area_codes(by_row["state"], table, rows) if "state" in by_row else {}
     labels = {role: Labels(codes[:, None], names) for role, (codes, names) in by_row.items()}
     labels |= {role: Labels(codes[None], names) for role, (codes, names) in by_column.items()}
     kinds, yields_as = _measures(labels["measure"].distinct, headings[0], values, table, request)
@@ -68,19 +77,23 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
     present = {heading.measure for heading in kinds}
     best = (None,) if present == {None} else best_measures(present, request)
     if not best:
-        known = next((name for name in ("ex", "census") if name in present), None)
-        raise unusable_measure(table.origin, known, request)
+        raise unusable_measure(table.origin, "ex" if "ex" in present else None, request)
     source = Source(
         f"{table.origin}, {table.unit}",
         file,
         found.guessed_state,
         is_year_guessed="year" in by_column and not any(heading.period for heading in headings),
-        is_pooled=any(year and year.last - year.first == 2 for year in labels["year"].distinct),
+        is_pooled=any(
+            year and year.last - year.first in (1, 2) for year in labels["year"].distinct
+        ),
         is_doubtful=any(h.rank == DOUBTFUL for h in kinds if h.measure == best[0]),
         yields_as="a projection" if found.is_projection else yields_as,
         below=int(limits.max()) or BELOW,
         titled=found.measure,
         hides_rows=table.absent == "suppressed",
+        day=found.day,
+        limits=dict(found.limits),
+        codes=area_codes,
     )
     extra = helpers([name for name in best if name], present)
     return Cells(values, limits, table.lines[rows][:, None], labels, best, extra, source, telling)
@@ -143,7 +156,7 @@ def _measures(
     if all(heading.measure in (None, "value", "other") for heading in kinds):
         stated = stated_measure(found.measure, request.measure)
         titled = stated_measure(found.measure)
-        if request.measure in RATES and titled in (*COUNTS, "ex", "census"):
+        if request.measure in RATES and titled in (*COUNTS, "ex"):
             # The caller may have meant another file in the folder: no rates are as high as these.
             is_high = 2 * np.sum(values > (request.per or column.per)) > np.isfinite(values).sum()
             stated = titled if is_high else stated
@@ -193,6 +206,18 @@ def _with_factors(
         keys = finer[column]
         by_row |= _as_dim(table.layout.names[column], spare.pop(column), by_row, table)
     return by_row, None
+
+
+def _area_codes(states: Labels, table: Table, rows: Any) -> dict[str, str]:
+    """From the first column that is named as the areas' codes are, and has one for each."""
+    for column in table.layout.factors:
+        match = _CODE.fullmatch(squashed(table.layout.names[column]))
+        if match and understand(match[1] or "state").role == "state":
+            codes = factor_labels(table, column, rows)
+            firsts = first_of_each(combined([states.codes, codes.codes], codes.codes.size))
+            if firsts.size == len(states.distinct) == len(set(filter(None, codes.distinct))):
+                return {states.at(row): codes.at(row) for row in firsts}
+    return {}
 
 
 def _as_dim(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xfdens._io.assembly.curves import Curves, spans
+from xfdens._io.assembly.day_counts import CLOSING, OPENING, averaged, one_day_only
 from xfdens._io.assembly.selection import selected
 from xfdens._io.assembly.shapes import identified
 from xfdens._io.detection.measures import unusable_measure
@@ -15,6 +16,7 @@ from xfdens._io.request import COUNTS, MEASURES, Request, Unusable
 from xfdens._panel.errors import FdensError
 from xfdens._panel.notes import Notes
 
+_DAYS = (OPENING, CLOSING)
 _FUTURE = ("a forecast", "a projection")
 
 
@@ -22,10 +24,12 @@ def choose(found: list[Curves], request: Request, notes: Notes, named: set[str])
     """One curve for each population and year. `named` files must be usable; others may go."""
     found = selected(found, request, notes)
     sieve = _Sieve(named)
-    has_exposure = any(curves.measure == "exposure" for curves in found)
+    has_exposure = any(curves.measure in ("exposure", OPENING) for curves in found)
     kept = [identified(curves, has_exposure, notes) for curves in found]
     kept = sieve.unless_alone(kept, lambda c: c.source.yields_as in _FUTURE)
     kept = sieve.unless_alone(kept, lambda c: c.source.is_overruled, True)
+    if any(curves.measure == "exposure" for curves in kept):
+        kept = sieve.unless_alone(kept, lambda c: c.measure in _DAYS, reason="population counts")
     if any(c.measure == "exposure" and not c.source.yields_as for c in kept):
         kept = sieve.unless_alone(kept, lambda c: c.source.yields_as == "population counts")
     if any(curves.source.yields_as == "a projection" for curves in kept):
@@ -113,7 +117,14 @@ def _usable(merged: list[Curves], request: Request, notes: Notes, sieve: _Sieve)
     """The curves whose measure is known, with deaths and exposures paired."""
     usable = []
     exposures = [curves for curves in merged if curves.measure == "exposure"]
-    for curves in merged:
+    days = [curves for curves in merged if curves.measure in _DAYS]
+    for ends in _groups(days, lambda curves: curves.ages.tobytes()):
+        ends.sort(key=lambda curves: _DAYS.index(curves.measure))
+        if len(ends) == 2 and len(mean := averaged(*ends)):
+            exposures.append(replace(mean, is_averaged=True))
+        else:
+            sieve.refuse(ends[0], one_day_only(ends[0]))
+    for curves in (curves for curves in merged if curves.measure not in _DAYS):
         if curves.measure is None or (request.wants == "counts" and curves.measure not in COUNTS):
             sieve.refuse(curves, unusable_measure(curves.where(), None, request))
         elif curves.measure not in COUNTS:
@@ -155,6 +166,13 @@ def _paired(deaths: Curves, exposure: Curves, request: Request, notes: Notes) ->
         notes.remarks.append("Summed deaths and exposures into the age groups that both have.")
     partners = pd.Index(exposure.keys).get_indexer(pd.Index(deaths.keys))
     is_lone, join = partners < 0, request.joining(True)
+    if exposure.is_averaged:
+        day = "1 January" if exposure.source.day == "january" else "31 December"
+        notes.remarks.append(
+            f"A year's exposure is the mean of the people on {day} at its two ends."
+        )
+        # People who are counted for the same years as the deaths leave one year without both ends.
+        join = "inner" if np.unique(deaths.years[is_lone]).size == 1 else join
     if is_lone.all() or (join == "exact" and is_lone.any()):
         raise FdensError(
             f"The years do not line up: only one of {deaths[is_lone].where()} and "
@@ -164,7 +182,8 @@ def _paired(deaths: Curves, exposure: Curves, request: Request, notes: Notes) ->
     if is_lone.any() or not np.isin(exposure.years, deaths.years).all():
         notes.remarks.append("Kept the years that have both deaths and exposures.")
     deaths, exposure = deaths[~is_lone], exposure[partners[~is_lone]]
-    return replace(deaths, exposure=exposure.values, partners=frozenset(exposure.files))
+    files, is_averaged = frozenset(exposure.files), exposure.is_averaged
+    return replace(deaths, exposure=exposure.values, partners=files, is_averaged=is_averaged)
 
 
 def _unpaired(curves: Curves) -> Unusable:
@@ -179,7 +198,7 @@ def _unpaired(curves: Curves) -> Unusable:
         f"{curves.where()}: these are exposures or population counts, with no deaths for "
         f"{curves.population()} at the same ages. Add a deaths column, or read them with their "
         "Deaths file. If they are probabilities or rates, say so with measure='qx' or 'mx'.",
-        "exposures without deaths",
+        "population counts" if curves.is_averaged else "exposures without deaths",
     )
 
 
@@ -187,7 +206,9 @@ def _best(found: list[Curves], request: Request, sieve: _Sieve) -> list[Curves]:
     """Each year of each population from the best measure that has it."""
     order = ("deaths" if request.measure in COUNTS else request.measure, *MEASURES)
     chosen: list[Curves] = []
-    for curves in sorted(found, key=lambda own: order.index(own.measure)):
+    # A publisher's own rates rest on better exposures than the mean of two days.
+    rough = request.measure not in COUNTS
+    for curves in sorted(found, key=lambda c: (rough and c.is_averaged, order.index(c.measure))):
         is_new = np.ones(len(curves), dtype=bool)
         for better in chosen:
             twins = pd.Index(better.keys).get_indexer(pd.Index(curves.keys))

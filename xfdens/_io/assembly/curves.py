@@ -1,7 +1,7 @@
 """Curves over age, each of one population in one year: what every source is reduced to."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -38,6 +38,11 @@ class Source:
     hides_rows: bool = False
     # What a suppressed count is under.
     below: int = BELOW
+    # As in `Clues`.
+    day: str | None = None
+    limits: Mapping[str, str] = field(default_factory=dict)
+    # The code of each area.
+    codes: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def is_overruled(self) -> bool:
@@ -67,6 +72,8 @@ class Curves:
     exposure: Floats | None = None
     # The files that the exposure came from.
     partners: frozenset[str] = frozenset()
+    # Whether the exposure is only the mean of the people on two days.
+    is_averaged: bool = False
 
     @classmethod
     def of(cls, values: Floats, source: Source, **given: Any) -> Self:
@@ -149,8 +156,7 @@ class Curves:
         )
 
     def _rows(self) -> list[str]:
-        names = (field.name for field in fields(self) if field.name != "ages")
-        return [name for name in names if isinstance(vars(self)[name], np.ndarray)]
+        return [n for n, own in vars(self).items() if isinstance(own, np.ndarray) and n != "ages"]
 
 
 def spans(years: Ints) -> str:

@@ -6,11 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from xfdens._io import files
-from xfdens._io.assembly.ages import age_sets, completed, with_open_group
+from xfdens._io.assembly.age_sets import age_sets, completed, with_open_group
+from xfdens._io.assembly.arrays import printed_open_ex
 from xfdens._io.assembly.cells import Cells, labelled_cells
 from xfdens._io.assembly.curves import Curves
+from xfdens._io.assembly.day_counts import at_both_ends
+from xfdens._io.assembly.open_groups import common_open_age, merged_from
+from xfdens._io.assembly.soundness import keeping_ex
 from xfdens._io.detection import clues
 from xfdens._io.detection.headings import understand
 from xfdens._io.detection.layout import Table
@@ -23,22 +27,24 @@ from xfdens._io.detection.rows import (
     first_of_each,
     refuse_stray_numbers,
 )
+from xfdens._io.files import MAX_CELLS
+from xfdens._io.packed import require_size
 from xfdens._io.request import COUNTS, Request, Unusable
-from xfdens._io.words import Period
+from xfdens._io.words import REST, Period
 from xfdens._lifetable.kernels import open_group
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.notes import Notes
 
-# Statistical offices pool three years, and publish such a table every year.
+# Statistical offices pool two or three years, and publish such a table every year.
 _WINDOW = 3
 
 
 def table_curves(table: Table, request: Request, notes: Notes, file: str = "") -> list[Curves]:
     refuse_stray_numbers(table)
     found: list[Curves] = []
-    for block in table.layout.blocks:
-        grid = _Grid(labelled_cells(table, block, request, file), table, request)
+    for block in table.layout.blocks if table.lines.size else ():
+        grid = _Grid(labelled_cells(table, block, request, file), table, request, notes)
         for measure in grid.cells.best:
             found += grid.curves(measure, notes)
     return found
@@ -47,7 +53,7 @@ def table_curves(table: Table, request: Request, notes: Notes, file: str = "") -
 class _Grid:
     """The curve and the age of each cell."""
 
-    def __init__(self, cells: Cells, table: Table, request: Request) -> None:
+    def __init__(self, cells: Cells, table: Table, request: Request, notes: Notes) -> None:
         self.cells, self.table, self.request = cells, table, request
         naming = {r: own for r, own in cells.labels.items() if r not in ("measure", "age")}
         # Rows and columns are numbered apart, which is quicker than numbering every cell.
@@ -67,10 +73,19 @@ class _Grid:
         self.years = self._years()
         ages = cells.labels["age"]
         starts = [age.start for age in ages.distinct]
-        self.ages = np.array(sorted({*starts, *table.ages}))
-        self.age_of = np.searchsorted(self.ages, starts)[ages.codes]
-        self.shape = self.years.size, self.ages.size
-        files.require_size(table.origin, math.prod(self.shape), files.MAX_CELLS, "million cells")
+        self.starts = self.ages = np.array(sorted({*starts, *table.ages}))
+        self.age_of = np.searchsorted(self.starts, starts)[ages.codes]
+        self.shape = self.years.size, self.starts.size, 1 + table.has_open_groups
+        require_size(table.origin, math.prod(self.shape), MAX_CELLS, "million cells")
+        self.open_age, self.is_used = None, np.ones(self.years.size, dtype=bool)
+        if table.has_open_groups:
+            # Other states' open groups must not decide the ages of those that were asked for.
+            if request.states and set(request.states) <= set(self.labels["state"].distinct):
+                self.is_used = self.labels["state"].where(lambda state: state in request.states)
+            values = self._placed(cells.best[0])[0][self.is_used]
+            self.open_age = common_open_age(values, self.starts, notes)
+            self.ages = self.starts[self.starts < (self.open_age or REST)]
+            self.ages = np.append(self.ages, self.open_age) if self.open_age else self.ages
 
     def curves(self, measure: str | None, notes: Notes) -> Iterator[Curves]:
         """The curves of one measure, for each set of ages that some population has."""
@@ -91,7 +106,13 @@ class _Grid:
             whole.suppressed[:] = self._matrices("suppressed")[0] > 0
         if measure == "deaths" and self.cells.limits.any():
             whole.suppressed[self._matrices(measure, self.cells.limits)[0] > 0] = True
-        is_used = (lines >= 0).any(axis=1) & ~self._is_old_territory()
+        is_of_a_day = measure == "exposure" and self.cells.source.day
+        is_old, is_new = self._territories()
+        is_used = self.is_used & (lines >= 0).any(axis=1) & ~(is_old & (not is_of_a_day))
+        if self.table.has_open_groups:
+            is_used &= ~np.isnan(values).all(axis=1)
+        if not is_used.any():
+            return
         populations = combined(
             (own.codes for r, own in self.labels.items() if r != "horizon"), len(whole)
         )
@@ -107,7 +128,10 @@ class _Grid:
             part = with_open_group(part, is_marked[rows][:, has_age])
             if measure not in COUNTS and self.cells.helpers and open_group.matters(part.ages):
                 part = replace(part, open_ex=self._open_ex(part, rows))
-            yield completed(part, self.table, may_lack, notes)
+            if self.table.has_midpoints and (measure, *self.cells.helpers) == ("qx", "ex"):
+                part = keeping_ex(part, self._matrices("ex")[0][rows][:, has_age], notes)
+            part = completed(part, self.table, may_lack, notes)
+            yield from at_both_ends(part, is_old[rows], is_new[rows]) if is_of_a_day else [part]
 
     def _spread(self, array: Any) -> Any:
         return np.broadcast_to(array, self.cells.values.shape)
@@ -115,7 +139,7 @@ class _Grid:
     def _years(self) -> Ints:
         periods, table = self.periods.distinct, self.table
         for code, period in enumerate(periods):
-            if period is not None and period.last - period.first + 1 in (1, _WINDOW):
+            if period is not None and period.last - period.first < _WINDOW:
                 continue
             if self.request.year is not None and len(periods) == 1:
                 return np.full(self.periods.codes.size, self.request.year)
@@ -130,21 +154,28 @@ class _Grid:
             raise clues.period_refusal(where, f"{period.first}-{period.last}")
         return self.periods.each(_middle, np.int64)
 
-    def _is_old_territory(self) -> Mask:
-        """Where borders changed, a year comes twice, and the new territory is kept."""
+    def _territories(self) -> tuple[Mask, Mask]:
+        """Where borders changed, a year comes twice: the curves of the old land, and of the new."""
         is_old = self.periods.where(lambda period: period and period.side == "-")
         if not is_old.any():
-            return is_old
+            return is_old, is_old
         keys = combined([self.years, *(own.codes for own in self.labels.values())], is_old.size)
-        return is_old & np.isin(keys, keys[~is_old])
+        return is_old & np.isin(keys, keys[~is_old]), ~is_old & np.isin(keys, keys[is_old])
 
     def _matrices(
         self, measure: str | None, other: Ints | None = None
     ) -> tuple[Floats, Ints, Mask]:
-        """One measure's values, their lines, and which ages are marked open, as curves by ages.
+        """One measure's values, their lines, and which ages are marked open, as curves by ages."""
+        values, lines, is_marked = self._placed(measure, other)
+        size = self.ages.size
+        if self.open_age is None:
+            return values[:, :size, 0], lines[:, :size, 0], is_marked[:, :size, 0]
+        values = merged_from(self.open_age, values, self.starts, measure)
+        lines = np.column_stack([lines[:, : size - 1, 0], lines[:, size - 1 :].max(axis=(1, 2))])
+        return values, lines, np.broadcast_to(self.ages == self.open_age, values.shape)
 
-        With `other`, that array's cells stand in for the values.
-        """
+    def _placed(self, measure: str | None, other: Ints | None = None) -> tuple[Floats, Ints, Mask]:
+        """The same with any rival open groups along a third axis. `other` replaces the values."""
         cells, kinds = self.cells, self.cells.labels["measure"]
         is_own = kinds.where(lambda heading: heading.measure == measure)
         picked: Any = (slice(None), is_own[0]) if len(is_own) == 1 else (is_own[:, 0],)
@@ -159,7 +190,9 @@ class _Grid:
         given, given_lines = own(cells.values if other is None else other), own(cells.lines)
         if any(heading.per != 1 for heading in kinds.distinct):
             given = given / own(kinds.each(lambda heading: heading.per, float))
-        position = (own(self.keys[0]) + own(self.keys[1])) * self.ages.size + own(self.age_of)
+        position = (own(self.keys[0]) + own(self.keys[1])) * self.starts.size + own(self.age_of)
+        is_open = own(cells.labels["age"].where(lambda age: age.is_open))
+        position = 2 * position + is_open if self.table.has_open_groups else position
         values, lines = np.full(self.shape, np.nan), np.full(self.shape, -1)
         # Backwards, so that the first of any duplicates stays.
         values.ravel()[position[::-1]] = given[::-1]
@@ -170,22 +203,15 @@ class _Grid:
                 i = np.argmax(conflicts)
                 raise self._conflict(position[i], given[i], given_lines[i], values, lines)
         is_marked = np.zeros(self.shape, dtype=bool)
-        is_marked.flat[position[own(cells.labels["age"].where(lambda age: age.is_open))]] = True
+        is_marked.flat[position[is_open]] = True
         return values, lines, is_marked
 
     def _open_ex(self, curves: Curves, rows: Mask) -> Floats:
-        """From what is printed at the last age. Only ex holds if that age is not an open group."""
-        names, last = self.cells.helpers, np.searchsorted(self.ages, curves.ages[-1])
-        first, *survivors = (self._matrices(name)[0][rows, last] for name in names)
-        if names[0] in ("ex", "open_ex"):
-            return open_group.from_printed(first)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ex = first / survivors[0] if survivors else 1 / first
-        # A single year of age that is closed has less than a year lived in it.
-        is_open = (
-            (curves.values[:, -1] == 1) if curves.measure == "qx" else (ex > 1) & bool(survivors)
-        )
-        return open_group.from_printed(np.where(is_open | curves.is_open, ex, np.nan))
+        last = np.searchsorted(self.ages, curves.ages[-1])
+        found = {name: self._matrices(name)[0][rows, last] for name in self.cells.helpers}
+        found = {curves.measure or "": curves.values[:, -1]} | found
+        printed = {name: xr.Variable("curve", values) for name, values in found.items()}
+        return printed_open_ex(printed, bool(curves.is_open.all())).to_numpy()
 
     def _conflict(
         self, position: Any, value: float, line: int, values: Floats, lines: Ints
@@ -194,7 +220,7 @@ class _Grid:
         where = f"{table.origin}, {table.unit} {line}"
         if any(understand(name).role == "cohort" for name in layout.names):
             return clues.lexis_refusal(where)
-        curve, age = divmod(position, self.ages.size)
+        curve, age = np.unravel_index(position, self.shape)[:2]
         names = (own.at(curve) for role, own in self.labels.items() if role != "horizon")
         population = " ".join(filter(None, names)) or "the table"
         remedy = "Keep one, or add a column that tells them apart."
@@ -205,8 +231,8 @@ class _Grid:
             )
         return FdensError(
             f"{where}: conflicting duplicates. For {population} in "
-            f"{self.years[curve]} at age {self.ages[age]} it gives {value:g}, and {table.unit} "
-            f"{lines[curve, age]} gives {values[curve, age]:g}. {remedy}"
+            f"{self.years[curve]} at age {self.starts[age]} it gives {value:g}, and {table.unit} "
+            f"{lines.flat[position]} gives {values.flat[position]:g}. {remedy}"
         )
 
 

@@ -197,9 +197,9 @@ def _common_years(lineup: Lineup, request: Request, join: str, notes: Notes) -> 
 
 
 def _check_windows(chosen: list[Curves], years: Ints, notes: Notes) -> None:
-    """Three-year windows stand for their middle years only if there is one for each year."""
+    """Windows of two or three years stand for one of them only if there is one for each year."""
     for curves in chosen:
         if any(source.is_pooled for source in set(curves.sources.tolist())):
             if years.size > 1 and np.diff(years).min() > 1:
                 raise clues.period_refusal(curves.where(), f"{years[0] - 1}-{years[0] + 1}")
-            notes.remarks.append("Labelled each three-year table with its middle year.")
+            notes.remarks.append("Labelled each table with its middle year, or the first of two.")

@@ -10,15 +10,14 @@ from numpy.typing import NDArray
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection.rows import combined
 from xfdens._io.request import Request
+from xfdens._io.words import UNNAMED
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.notes import Notes
-
-UNNAMED = "unnamed"
 
 
 def selected(found: list[Curves], request: Request, notes: Notes) -> list[Curves]:
     """The curves that were asked for, fully labelled, with their populations numbered."""
-    found = _labelled(found, request, notes)
+    found = _with_limits(_labelled(found, request, notes), notes)
     years = () if request.year is None else (request.year,)
     for role, wanted in (("state", request.states), ("sex", request.sexes), ("year", years)):
         if wanted:
@@ -55,6 +54,26 @@ def _labelled(found: list[Curves], request: Request, notes: Notes) -> list[Curve
         years = np.full(len(curves), request.year) if is_relabelled else curves.years
         result.append(replace(curves, labels=labels, years=years))
     return result
+
+
+def _with_limits(found: list[Curves], notes: Notes) -> list[Curves]:
+    """What a whole table is limited to labels its curves, if that is a race or tells them apart."""
+    for dim in dict.fromkeys(dim for curves in found for dim in curves.source.limits):
+        labels = [curves.source.limits.get(dim, "All") for curves in found]
+        if dim == "cause":
+            where = found[labels.index(next(x for x in labels if x != "All"))].where()
+            raise FdensError(
+                f"{where}: these are the deaths of one cause alone, and a life table needs all. "
+                "Export the deaths of all causes."
+            )
+        if len(set(labels)) == 1 and dim != "race":
+            notes.remarks.append(f"The {dim} is limited to {labels[0]}.")
+            continue
+        found = [
+            replace(curves, labels={dim: np.full(len(curves), label, object)} | curves.labels)
+            for curves, label in zip(found, labels, strict=True)
+        ]
+    return found
 
 
 def _filled(labels: NDArray[Any], label: str) -> NDArray[Any]:

@@ -2,27 +2,30 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
+from xfdens._io.assembly.arrays import counts_of, is_broken, life_tables
 from xfdens._io.assembly.curves import Curves, Source, spans
-from xfdens._io.assembly.selection import UNNAMED
-from xfdens._io.assembly.stored_tables import has_sound_curve, life_tables
-from xfdens._io.assembly.variables import renamed, unfilled, usual_names, variables
+from xfdens._io.assembly.variables import renamed, sample, unfilled, usual_names, variables
 from xfdens._io.formats.stores import open_store, with_dates
-from xfdens._io.request import Request, Unusable
+from xfdens._io.request import COUNTS, Request, Unusable
+from xfdens._io.words import UNNAMED
 from xfdens._lifetable.from_rates import with_ages
-from xfdens._panel.age_labels import has_open_group, marked_open
-from xfdens._panel.counts import checked_counts, template_of
+from xfdens._panel.age_labels import has_open_group
+from xfdens._panel.blocks import is_lazy
+from xfdens._panel.check import check
+from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import with_years
 from xfdens._panel.notes import Notes
-from xfdens._panel.record import CREDITS, roles_of
+from xfdens._panel.record import ATTRIBUTE, CREDITS, recorded, roles_of
 from xfdens._panel.roles import MORTALITY, OPEN_EX, RESERVED
-from xfdens._panel.values import require_densities
+from xfdens._panel.values import require_densities, stamp_densities
 
 
 def read_store(
@@ -30,7 +33,7 @@ def read_store(
 ) -> xr.DataArray | xr.Dataset:
     """The panel in a store. Faulty populations get through, for `errors="skip"` to leave out."""
     try:
-        return _panel(open_store(path), request, notes, chunks)
+        return _panel(open_store(path, request.encoding), request, notes, chunks)
     except Unusable as error:
         raise Unusable(f"{path}: {error}", error.reason) from None
     except FdensError as error:
@@ -64,6 +67,8 @@ def store_curves(path: Path, request: Request, notes: Notes, file: str) -> Itera
     given |= {"labels": labels, "years": each("year"), "ages": first["age"].to_numpy()}
     given["is_open"] = np.ones(template.size, dtype=bool)
     source = Source(str(path), file, path.stem, yields_as="a forecast" * ("horizons" in given))
+    if "code" in panel.coords:
+        source = replace(source, codes=dict(zip(labels["state"], each("code"), strict=True)))
     if isinstance(panel, xr.DataArray):
         yield Curves.of(rows(panel), source, measure="dx", **given)
         return
@@ -95,7 +100,7 @@ def _panel(
     arrays = {role: array.isel(years) for role, array in arrays.items()}
     # One faulty population gets through as NaN. If all are faulty, the cause is to be raised.
     scale = {role: per for role, (_, per) in found.items()}
-    is_strict = chunks is not None and not is_counts and not has_sound_curve(arrays)
+    is_strict = chunks is not None and not is_counts and not _has_sound_curve(arrays)
     is_open = has_open_group(arrays[measure]["age"].to_numpy().tolist())
     for role, array in arrays.items():
         array = array if chunks is None else _chunked(array, chunks, names)
@@ -105,9 +110,39 @@ def _panel(
         arrays[role] = _populations(with_ages(array), request)
     if is_counts:
         credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
-        counts = xr.Dataset(arrays, attrs=credits).drop_encoding()
-        return checked_counts(marked_open(counts) if is_open else counts, may_be_empty=True)
-    return life_tables(arrays, request, notes, is_strict=is_strict, is_open=is_open)
+        arrays = {role: own.assign_attrs(credits | own.attrs) for role, own in arrays.items()}
+        return counts_of(arrays, is_open).assign_attrs(credits)
+    array, is_outer = arrays[measure], request.join == "outer"
+    tables = partial(life_tables, arrays, notes, is_open=is_open, is_outer=is_outer)
+    panel = tables(is_ours=ATTRIBUTE in array.attrs, is_strict=is_strict)
+    if is_outer and not recorded(panel).missing and (is_lazy(panel) or panel.isnull().any()):
+        panel = stamp_densities(panel, like=panel, missing="unobserved")
+    if is_lazy(panel) or (recorded(panel).missing and panel.notnull().any()):
+        return panel
+    blank = {"year": list(request.blank_years)} if request.blank_years else {}
+    if len(faulty := check(panel.drop_sel(blank, errors="ignore"))):
+        is_ragged = bool(array.isnull().all("age").any())
+        remedy = " join='outer' takes whole curves as unobserved." * is_ragged
+        if len(faulty) == panel.size // (panel.sizes["age"] * panel.sizes.get("year", 1)):
+            # The strict pass raises with the cause, where `check` sees only NaN.
+            tables(is_ours=True, is_strict=not is_ragged)
+            raise FdensError(f"{faulty.cause.iloc[0]}. {faulty.remedy.iloc[0]}{remedy}")
+        notes.remarks.append(
+            f"Faulty values in {len(faulty)} of the populations, which .fdens.check() lists and "
+            f"errors='skip' leaves out. The first: {faulty.cause.iloc[0]}.{remedy}"
+        )
+    return panel
+
+
+def _has_sound_curve(arrays: dict[str, xr.DataArray]) -> bool:
+    """False if a few populations, read from the disk, have data and no curve without a gap."""
+    measure, array = next(iter(arrays.items()))
+    if measure == "dx":
+        return True
+    ages = with_ages(array.isel({dim: 0 for dim in array.dims if dim != "age"}))["age"]
+    roles = COUNTS if measure == "deaths" else (measure,)
+    given = [sample(arrays[role].transpose(*array.dims)) for role in roles]
+    return bool(np.isnan(given[0]).all() or not is_broken(ages.to_numpy(), *given).all())
 
 
 def _other_densities(array: xr.DataArray, request: Request, chunks: Any) -> xr.DataArray:

@@ -98,7 +98,7 @@ def _by_measure(dataset: xr.Dataset, request: Request) -> dict[str | None, tuple
     named = {name: role for role, name in request.columns.items() if role in VALUE_ROLES}
     names = [str(name) for name, array in dataset.items() if "age" in array.dims]
     # Unlike a spreadsheet's, a store's names keep their case.
-    named = {"Lx": "Lx"} | named
+    named = {"Lx": "Lx", "nLx": "Lx"} | named
     headings = [
         Heading(None, named[n], rank=NAMED) if n in named else _heading(dataset[n]) for n in names
     ]

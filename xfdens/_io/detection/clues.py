@@ -1,7 +1,7 @@
 """What titles, sheet names and file names say about a table that its columns do not."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from xfdens._io.detection.units import divisor
@@ -9,11 +9,22 @@ from xfdens._io.request import Unusable
 from xfdens._io.words import Period, parse_period, plain
 
 _SEX = {
-    "female": r"females?|wom[ae]n|frauen|weiblich|femmes|f[ée]minin|mujeres",
-    "male": r"males?|men|männer|männlich|hommes|masculin|hombres|varones",
+    "female": r"females?|wom[ae]n|frauen|weiblich|femmes|f[ée]minin|mujeres|femmine",
+    "male": r"males?|men|männer|männlich|hommes|masculin|hombres|varones|maschi",
     "total": r"both sexes|deux sexes|ambos sexos|\), total|the total population",
 }
 _SEX_IN_NAME = {"female": "f", "male": "m", "total": "both|total"}
+_PEOPLE = (
+    r"populations?\d?|pop|bevölkerung|población|befolkning|folk(?:mängd|etal|emengde)\w*|väestö"
+)
+# The day that people were counted on.
+_DAYS = {
+    "january": r"(?<![\d.])0?1(?:st|er|\.)? ?(?:of |de )?(?:jan|enero|(?<=\.)0?1\b)"
+    r"|jan(?:uary)?\.? ?0?1(?!\d)|january population|(?:start|beginning) of (?:the )?year",
+    "december": r"31(?:st|\.)? ?(?:of )?(?:d[eé][csz]|12\b)|dec(?:ember)?\.? ?31|year.end|stichtag"
+    r"|reference date|end of (?:the )?year",
+}
+_MEAN = r"mean|average|mid.?year|medel|middel|durchschnitt|moyenne|exposure"
 # The first that matches counts: symbols before words, and "death rates" before "deaths".
 _MEASURES = (
     ("qx", r"n?qx"),
@@ -25,17 +36,16 @@ _MEASURES = (
     ("mx", r"rates?|sterbe(?:raten?|ziffern?)|taux|tasas?"),
     ("exposure", r"exposures?"),
     ("ex", r"life expectanc(?:y|ies)|e0|lebenserwartung|esp[ée]ran[cz][ea] de vi(?:e|da)"),
-    ("deaths", r"deaths|sterbefälle|gestorbene|décès|defunciones"),
-    # A count on one day, which is not the year's exposure.
-    ("census", r"population size|population on|january population"),
-    ("population", r"populations?\d?|pop|bevölkerung|población"),
+    ("deaths", r"deaths|sterbefälle|gestorbene|décès|defunciones|döda|døde|kuolleet"),
+    ("population", _PEOPLE),
 )
 _YEARS = r"(?<![\w.-])(?:1[6-9]|2[01])\d\d(?: ?(?:-|to|/) ?(?:\d{4}|\d\d))?(?![\w-])"
 _DATED = r"(?i)\b(?:last modified|exported|downloaded|published|released|created|updated).*"
 _FILLER = (
     r"\d+x\d+|lt|life|tables?|lifetables?|mortality|deaths?|counts?|data|period"
-    r"|sheet ?\d*|stats|sexes|long|wide|to risk"
+    r"|size|sheet ?\d*|stats|sexes|long|wide|to risk"
 )
+WEEK = re.compile(r"(?i)\d{4}[- ]?(?:k?w|s)\d\d?")
 
 
 class Clues(NamedTuple):
@@ -48,6 +58,10 @@ class Clues(NamedTuple):
     # What the rates and probabilities are to be divided by.
     per: float = 1
     is_projection: bool = False
+    # "january" or "december", if people were counted on the first or the last day of the year.
+    day: str | None = None
+    # Labels by dim that hold for the whole table, such as the race that a query was limited to.
+    limits: tuple[tuple[str, str], ...] = ()
 
 
 def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: str) -> Clues:
@@ -62,7 +76,18 @@ def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: st
         sex=next(filter(None, (_sex(text, is_name=i > 0) for i, text in enumerate(texts))), None),
         period=next(filter(None, [*map(parse_period, names[:1]), *map(_period, texts)]), None),
         measure=next(filter(None, map(_measure, texts)), None),
+        # This is the Human Mortality Database's term for people on 1 January.
+        day=day_of_count(texts) or ("january" if _has(r"population size \(.*", heading) else None),
     )
+
+
+def day_of_count(texts: Iterable[str]) -> str | None:
+    """From the first text that speaks of people on one of the two days, and not of their mean."""
+    for text in (text.lower().replace("_", " ") for text in texts):
+        days = [day for day, words in _DAYS.items() if re.search(words, text)]
+        if len(days) == 1 and re.search(_PEOPLE, text) and not re.search(_MEAN, text):
+            return days[0]
+    return None
 
 
 def divisor_in_title(title: Sequence[str], names: Sequence[str], measure: str | None) -> float:

@@ -37,18 +37,20 @@ def settled_headings(header: Header, request: Request) -> list[Heading]:
     # Beside a column of sexes, "Total" is a sum over something else.
     is_sexless = "sex" in roles and {heading.sex for heading in headings} <= {None, "total"}
     is_long = "indicator" not in roles and not measures & set(USABLE)
+    needs_people = "deaths" in measures and sum(h.measure == "exposure" for h in headings) == 1
+    needs_people &= not measures & {"qx", "lx", "mx"}
     for i, (name, cell) in enumerate(zip(header.names, first_cells(header), strict=True)):
         heading = headings[i]
         if heading.rank == NAMED:
             continue
-        if name.lower() in ("population", "pop") and is_text(cell):
+        if name.lower() in ("population", "pop") and is_text(cell) and not needs_people:
             heading = Heading("state", rank=99)
         elif is_long and _names_a_function(name, cell, heading):
             heading, is_long = Heading("indicator"), False
         elif heading.measure == "ex" and "dx" in measures and re.match(r"[1-9]\d{2}", cell):
             # No life expectancy has three digits: this is Ex with its letter case lost.
             heading = Heading(measure="exposure") if heading.sex is None else heading
-        elif is_sexless and heading.measure:
+        elif is_sexless and (heading.measure or heading.period):
             heading = heading._replace(sex=None)
         headings[i] = heading
     return [_in_units(header, i, h) for i, h in enumerate(settled(header.names, headings, request))]
@@ -77,7 +79,7 @@ def value_columns(
         values = {i: heading for i, heading in values.items() if i not in totals}
     elif values.keys() == totals and (is_stated or totals):
         values = _unnamed_columns(header, rest, "state" in roles, bool(totals)) or values
-    if not values or stated in ("ex", "census"):
+    if not values or stated == "ex":
         raise unusable_measure(
             f"{where}, with the columns {listing(header.names, 8)}",
             "ex" if "ex" in present else stated,
@@ -91,7 +93,7 @@ def value_columns(
 def stated_measure(titled: str | None, asked: str | None = None) -> str | None:
     """The measure of values that have no name: the caller's, or else the title's."""
     titled = "exposure" if titled == "population" else titled
-    if asked in COUNTS and titled in (*COUNTS, "census"):
+    if asked in COUNTS and titled in COUNTS:
         return titled
     return asked or titled
 

@@ -14,10 +14,12 @@ from xfdens._panel.errors import listing
 
 Row: TypeAlias = Sequence[Hashable]
 
+NO_TABLE = "no table by age"
+
 _SEARCHED_ROWS = 5000
 _FEWEST_ACROSS = 3
 _MOST_COLUMNS = 20_000
-_MARKED_NUMBER = re.compile(r"\d+[.,]\d+ ?[^\d\s.,]")
+_MARKED_NUMBER = re.compile(r"\d+[.,]\d+ ?[^\d\s.,]|(?:\d+|:) [a-z@]{1,3}$")
 _NOTE = re.compile(r"(?i)[©#*]|(?:sources?|notes?|quelle|stand|fuente|notas?|champ)\b|[^:]+:(?!\d)")
 
 
@@ -28,8 +30,8 @@ class Header(NamedTuple):
     above: list[list[str]]
     below: list[list[str]]
     first_row: list[str] | None
-    # In a text file, where a quoted cell may take several lines.
-    lines_before_data: int = 0
+    # Whether a label stands only on the first of its rows, or on a row of its own.
+    is_nested: bool = False
 
     @property
     def rows_before_data(self) -> int:
@@ -107,7 +109,7 @@ def headings_of(names: Sequence[str], request: Request) -> list[Heading] | None:
         return [Heading("age"), *headings[1:]]
     ages = [heading.age for heading in headings if heading.age]
     if len(ages) < _FEWEST_ACROSS or ages != sorted(set(ages)):
-        return headings if len(ages) >= _FEWEST_ACROSS and "year" in roles else None
+        return headings if len(ages) >= _FEWEST_ACROSS and ("year" in roles or years) else None
     if has_corner and not roles & {"year", "state", "sex"} and len(ages) == sum(map(bool, names)):
         return [Heading("year"), *headings[1:]]
     return headings if roles - {None} else None
@@ -118,7 +120,7 @@ def no_header(origin: str, first_row: Row) -> Unusable:
     return Unusable(
         f"{origin}: found no header with an age column, or with ages across. It starts with "
         f"{shown}. Add a header, or name the columns, as in columns={{'age': 'Alter', 'qx': 'q'}}.",
-        "no table by age",
+        NO_TABLE,
     )
 
 

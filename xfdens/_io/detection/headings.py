@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from xfdens._io.detection import units
+from xfdens._io.detection.clues import day_of_count
 from xfdens._io.request import COUNTS
 from xfdens._io.words import Age, Period, parse_age, parse_period, plain, sex_of
 
@@ -14,14 +15,16 @@ _LABEL_NAMES = {
     "age": "age agegroup agegrpstart agegrp agestart ageyears ageinyears exactage agex ageinterval "
     "ageclass ages agegroups agelabel ageband alter altersjahr altersjahre altersgruppe "
     "altersgruppen altersklasse lebensalter vollendetesalter agerevolu ageexact groupedage "
-    "groupedages classedage tranchedage edad edades edadsimple grupodeedad gruposdeedad x",
+    "groupedages classedage tranchedage edad edades edadsimple grupodeedad gruposdeedad "
+    "eta etax classedieta alder ika x",
     "year": "year years yr calendaryear period timeperiod time timelabel refdate date jahr "
-    "kalenderjahr berichtsjahr zeitraum zeit annee periode ano periodo",
-    "sex": "sex gender geschlecht sexe sexo",
+    "kalenderjahr berichtsjahr zeitraum zeit annee periode ano periodo anno tid ar vuosi",
+    "sex": "sex gender geschlecht sexe sexo sesso kon køn kjønn sukupuoli",
     "state": "state statename popname country countryname region province prefecture county geo "
     "location area areaname territory nation statecode countrycode cntry fips land bundesland "
     "kreis kanton gebiet pays departement canton territoire pais provincia provincias municipio "
-    "comunidadautonoma comunidadesyciudadesautonomas code name",
+    "comunidadautonoma comunidadesyciudadesautonomas regione territorio municipality kommun "
+    "kommune omrade alue code name",
     "indicator": "indicde indicator element measure variable statistic function indikator "
     "funktion kennzahl indicateur fonction indicador funcion funciones",
     "cohort": "cohort birthcohort birthyear yearofbirth yob geburtsjahr geburtsjahrgang kohorte "
@@ -45,32 +48,37 @@ _SYMBOL_AMONG_WORDS = re.compile(r"(?<![A-Za-z])[n15]?([qmldpLe])(?:x|\(x\))(?![
 _MEASURE_NAMES = {
     "qx": r"(?:death|mortality)prob.*|prob(?:abilit(?:y|ies))?(?:of)?(?:dying|death).*|"
     r"sterbewahrscheinlichkeit.*|quotients?(?:demortalite.*)?|probabilitedede(?:ces|ceder).*|"
-    r"(?:riesgo|probabilidad)de(?:muerte|morir).*",
+    r"(?:riesgo|probabilidad)de(?:muerte|morir).*|probabilitadimorte.*|mortalityofgroup|"
+    r"d[oø]ds(?:risk|hyppighed|sann?synlig).*|kuolemanvaara.*",
     "px": r"survival(?:prob.*|rates?)|prob(?:abilit(?:y|ies))?(?:of)?surv.*|"
     r"uberlebenswahrscheinlichkeit.*|probabilitedesurvie.*|probabilidaddesupervivencia.*",
-    "lx": r"survivors|numberof(?:lives|survivors).*|numbersurviving.*|uberlebende|surviv?ants|"
-    r"survie|s(?:uper|obre)vivientes",
+    "lx": r"survivors.*|numberof(?:lives|survivors).*|numbersurviving.*|uberlebende|surviv?ants|"
+    r"survie|s(?:uper|obre)vivientes|sopravviventi|(?:kvar|over)lev[ae]nde.*",
     "dx": r"lifetabledeaths?.*|numberdying.*|defuncionesteoricas",
     "deaths": r"(?:observed|registered)?deaths?|deaths?counts?|n(?:umber|um|o)?(?:of)?deaths|"
-    r"gestorbene|sterbefalle|todesfalle|(?:nombrede)?deces|defunciones|muertes|fallecidos",
+    r"gestorbene|sterbefalle|todesfalle|(?:nombrede)?deces|defunciones|muertes|fallecidos|"
+    r"decessi|(?:antal)?d[oø]d[ae]|kuolleet",
     "exposure": r"(?:central)?expos(?:ures?|ed)?(?:torisk|years)?|expo|pyrs|pyears|"
     r"(?:person|life)years(?:ofexposure)?|(?:n|number|lives|pop|population|personyears)?atrisk|"
     r"pop(?:ulation)?(?:size|count|estimates?)|lives|residents|inhabitants|"
-    r"(?:midyear|resident|average)?population|pop|(?:durchschnitts)?bevolkerung|einwohner|"
-    r"populationmoyenne|poblacion",
+    r"(?:midyear|resident|average|mean)?population|pop|(?:durchschnitts)?bevolkerung|einwohner|"
+    r"populationmoyenne|poblacion|popolazione|(?:medel)?folkmangd|befolkning|folketal|vaesto",
     "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr|sterbe(?:rate|ziffer)n?|"
     r"mortalitatsrate|taux(?:demortalite)?|tasas?(?:demortalidad)?",
-    "ex": r"ex|e0|lifeexp.*|expectationoflife.*|(?:durchschnittliche)?lebenserwartung.*|"
-    r"esperancedevie.*|esperanzadevida.*",
-    "Lx": r"poblacionestacionaria",
+    "ex": r"ex|e0|(?:average|remaining)?lifeexp.*|(?:ex)?expectationoflife.*|"
+    r"(?:durchschnittliche)?lebenserwartung.*|"
+    r"esperancedevie.*|esperanzadevida.*|speranzadivita.*|.*(?:middellevetid|medellivslangd).*",
+    "Lx": r"poblacionestacionaria|annivissuti",
     "open_ex": r"openex",
     "suppressed": r"suppressed",
-    "value": r"values?|obsvalue|val|wert|valeur|valor",
+    "value": r"values?|obsvalue|val|wert|valeur|valor|number|antal",
     # Known, and of no use for a life table.
     "other": r"[n15]?[at]x|n|width|interval|agegrpspan|agespan|ageend|agemid|openinterval|"
     r"notes?|remarks?|comments?|footnotes?|flags?|status|sources?|id|index|row|rank|"
     r"(?:sex)?ratio|diff(?:erence)?|gap|change|mean|average|sum",
 }
+_YEAR = r"(?:1[6-9]|2[01])\d\d(?:[-:/]\d{4})?"
+_YEAR_BESIDE = re.compile(rf"^{_YEAR} | {_YEAR}$")
 # Lower Saxony is no bound.
 _UNCERTAINTY = re.compile(
     r"(?i)(?<![a-z])(?:s\.?e|s\.?d|m\.?o?e|std|ci|variance|errors?|log|ln|bounds?|limits?|"
@@ -111,6 +119,13 @@ def understand(name: str) -> Heading:
     if label := _LABEL_OF.get(squashed(_without_remarks(name.split("\\")[0]))):
         return Heading(role=label[0], rank=label[1])
     spaced = name.replace("_", " ")
+    if year := _YEAR_BESIDE.search(spaced):
+        rest = understand(spaced.replace(year[0], "", 1))
+        if rest.measure != "other" and (rest.measure or rest.sex or rest.age):
+            return rest._replace(period=parse_period(year[0]))
+    if day_of_count([spaced]):
+        per = units.divisor(spaced, "exposure")
+        return Heading(measure="exposure", sex=_sex_among(spaced)[0], per=per, rank=SCALED)
     heading = _values(units.without_unit(spaced))
     if heading.measure == "deaths" and units.is_ratio(spaced):
         # Or they are life-table deaths, per so many births, as their shape will show.
@@ -123,6 +138,8 @@ def _values(name: str) -> Heading:
     if _UNCERTAINTY.search(name):
         return Heading(measure="other")
     sex, rest = _sex_among(name)
+    if sex and (age := parse_age(rest)):
+        return Heading(sex=sex, age=age)
     if sex and (heading := _values_of_any_sex(rest)).measure:
         return heading._replace(sex=sex)
     return _values_of_any_sex(name)

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +11,14 @@ from numpy.typing import NDArray
 from xfdens._io.detection import clues, columns
 from xfdens._io.detection.header import Header
 from xfdens._io.detection.headings import NAMED, Heading, understand
+from xfdens._io.detection.numbers import is_number
 from xfdens._io.request import COUNTS, Request, Unusable
 from xfdens._io.words import is_total, is_unknown_age
 from xfdens._panel.errors import listing
+
+_DURATION = re.compile(
+    r"(?i)(?:dur(?:ation)?s?|policy.years?)[ ._]*\d|select|ult(?:imate)?\b|q.?\[x"
+)
 
 
 class Block(NamedTuple):
@@ -23,7 +28,7 @@ class Block(NamedTuple):
     values: dict[int, Heading]
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     names: list[str]
     # Tables side by side have a block each.
     blocks: list[Block]
@@ -49,7 +54,7 @@ class Layout(NamedTuple):
 class Table(NamedTuple):
     """The cells under a header, with columns numbered as in the layout."""
 
-    layout: Layout
+    layout: TableLayout
     cells: dict[int, Any]
     origin: str
     # "line" or "row", and the number of each.
@@ -61,21 +66,46 @@ class Table(NamedTuple):
     absent: Literal["suppressed", "zero", "unknown"] | None = None
     # The publisher's age groups, if it says: some may have no row, and older ages join the last.
     ages: tuple[int, ...] = ()
+    # Whether the open group may start at another age in each curve.
+    has_open_groups: bool = False
+    # Whether its ex supposes that deaths fall in the very middle of each wide age group.
+    has_midpoints: bool = False
 
     def where(self, row: Any) -> str:
         return f"{self.origin}, {self.unit} {self.lines[row]}"
 
+    def of_rows(self, kept: NDArray[np.bool_]) -> "Table":
+        cells = {column: own[kept] for column, own in self.cells.items()}
+        return self._replace(cells=cells, lines=self.lines[kept])
+
+    def with_clues(self, **found: Any) -> "Table":
+        """With what its publisher knows of the table in place of what was guessed."""
+        return self._replace(layout=self.layout._replace(clues=self.layout.clues._replace(**found)))
+
+    def with_labels(self, added: Mapping[str, Any]) -> "Table":
+        """With more columns of labels, by name. Each takes over its role, or else is a factor."""
+        layout = self.layout
+        places = {name: i for i, name in enumerate(added, len(layout.names))}
+        roles = {r: i for n, i in places.items() if (r := understand(n).role) and n != "code"}
+        layout = layout._replace(
+            names=[*layout.names, *added],
+            blocks=[block._replace(labels=block.labels | roles) for block in layout.blocks],
+            factors=(*layout.factors, *(i for i in places.values() if i not in roles.values())),
+        )
+        cells = {i: np.asarray(added[name], dtype=object) for name, i in places.items()}
+        return self._replace(layout=layout, cells=self.cells | cells)
+
 
 def find_layout(
-    header: Header, request: Request, origin: str, names: Sequence[str], unit: str = "line"
-) -> Layout:
+    header: Header, request: Request, origin: str, names: Sequence[str], unit: str
+) -> TableLayout:
     """The layout of a table. `names` are those of its sheet, file and folders."""
     title = [sentence(row) for row in header.above if any(row)][:20]
     first_line = next((i for i, row in enumerate(header.above, 1) if any(row)), 1)
     found = clues.gather(title, names, origin, f"{origin}, {unit} {first_line}")
     where = f"{origin}, {unit} {len(header.above) + 1}" if names else origin
     headings = columns.settled_headings(header, request)
-    _refuse_other_kinds(headings, where)
+    _refuse_other_kinds(header.names, headings, where)
     _require_named(header, headings, request, where)
     values = columns.value_columns(header, headings, request, found.measure, where)
     if all(heading.measure is None for heading in values.values()):
@@ -85,6 +115,8 @@ def find_layout(
         if not any(cell.endswith(("%", "‰")) for cell in header.first_row or []):
             values = {column: heading._replace(per=per) for column, heading in values.items()}
     values = columns.grouped(header, values, where)
+    counted = clues.day_of_count(header.names[i] for i in values if values[i].measure == "exposure")
+    found = found._replace(day=counted or found.day)
     blocks: dict[tuple[tuple[str, int], ...], dict[int, Heading]] = {}
     candidates = _label_columns(headings)
     for column, heading in values.items():
@@ -95,7 +127,7 @@ def find_layout(
         )
         blocks.setdefault(labels, {})[column] = heading
     used = {column for positions in candidates.values() for column in positions}
-    return Layout(
+    return TableLayout(
         header.names,
         [Block(dict(labels), columns.without_twins(own)) for labels, own in blocks.items()],
         found,
@@ -109,11 +141,17 @@ def sentence(cells: list[str]) -> str:
     return separator.join(filter(None, cells))
 
 
-def _refuse_other_kinds(headings: list[Heading], where: str) -> None:
+def _refuse_other_kinds(names: list[str], headings: list[Heading], where: str) -> None:
     roles = {
         heading.role for heading in headings if heading.rank != NAMED or heading.role == "year"
     }
-    if "week" in roles:
+    if sum(map(bool, map(_DURATION.match, names))) > 1 and all(h.rank != NAMED for h in headings):
+        raise Unusable(
+            f"{where}: this is a select table, with a column for each duration since entry. Name "
+            f"the column of its ultimate rates, as in columns={{'qx': {names[-1]!r}}}.",
+            "select table",
+        )
+    if "week" in roles or any(map(clues.WEEK.fullmatch, names)):
         raise clues.weekly_refusal(where)
     if "cohort" in roles and "year" not in roles:
         raise clues.cohort_refusal(where)
@@ -150,13 +188,13 @@ def _spare_columns(
     factors, strays = [], []
     measures = {heading.measure for heading in values.values()}
     is_wide = any(h.sex or h.period or h.age or h.state for h in values.values())
-    start = min(max(labels), *values)
+    start = min(max(labels, default=0), *values)
     for i, (name, cell) in enumerate(zip(header.names, columns.first_cells(header), strict=True)):
         heading = headings[i]
         if i in labels or i in values:
             continue
         # "NA" is missing among numbers, and a label among words.
-        is_code = cell.isdecimal() and (heading.role or heading == Heading())
+        is_code = is_number(cell) if heading.role else cell.isdecimal() and heading == Heading()
         is_label = is_code or columns.is_text(cell) or cell == "NA"
         if name and is_label and heading.role in (None, "state"):
             factors.append(i)

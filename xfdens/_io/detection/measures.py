@@ -77,12 +77,6 @@ def unusable_measure(where: str, measure: str | None, request: Request) -> Unusa
             "table of death probabilities (qx) or rates (mx).",
             "life expectancy only",
         )
-    if measure == "census":
-        return Unusable(
-            f"{where}: these are population counts, with no deaths or mortality rates. Use a life "
-            "table, death rates, or Deaths with Exposures.",
-            "population counts",
-        )
     return Unusable(
         f"{where}: nothing says that the values are qx, mx, lx, dx, or deaths and exposure. Say "
         "which with measure='qx', or name the column with columns={'qx': 'its name'}.",

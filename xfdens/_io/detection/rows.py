@@ -1,6 +1,5 @@
 """The labels of a table's rows. Each distinct cell is parsed once."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
@@ -22,7 +21,6 @@ from xfdens._panel.errors import FdensError
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
-_WEEK = re.compile(r"(?i)\d{4}[- ]?(?:k?w|s)\d\d?")
 # A total differs from the sum of rounded values by about this share.
 _PRINTED_SUM = 1e-3
 _REMEDIES = {
@@ -76,6 +74,11 @@ class Labels(NamedTuple):
         """With these in place of the distinct labels. Several may become one, as F and Female."""
         codes, distinct = Labels.of(labels)
         return Labels(self.codes if len(distinct) == codes.size else codes[self.codes], distinct)
+
+
+def recoded(cells: Any, recode: Callable[[Any], object]) -> NDArray[np.object_]:
+    """A new value for each cell, worked out once for each distinct one."""
+    return Labels.of_cells(cells).each(recode)
 
 
 def combined(codes: Iterable[Ints], size: int) -> Ints:
@@ -241,7 +244,7 @@ def _are_sums(table: Table, block: Block, rows: Ints) -> Mask:
 
 
 def _unreadable(where: str, role: str, text: str) -> FdensError:
-    if role == "year" and _WEEK.fullmatch(text):
+    if role == "year" and clues.WEEK.fullmatch(text):
         return clues.weekly_refusal(where)
     problem = f"cannot read {text[:40]!r} as the {role}" if text else f"the {role} is empty"
     return FdensError(f"{where}: {problem}. {_REMEDIES.get(role, 'Fill it in.')}")

@@ -1,1 +1,1 @@
-"""Text, workbooks, frames and stores: each gives up its tables or arrays."""
+"""Each format gives sheets of cells, or labelled arrays, and says nothing of what they mean."""

@@ -1,19 +1,20 @@
-"""Split lines of text into fields: row by row near the header, and by columns under it."""
+"""The fields of text. pandas parses every table; `split` shows the lines around it, and counts."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xfdens._io import files
 from xfdens._io.detection.header import Header
-from xfdens._io.detection.layout import Layout
+from xfdens._io.detection.layout import TableLayout
 from xfdens._io.detection.numbers import MISSING, is_number, shown_mark
+from xfdens._io.files import MAX_CELLS
+from xfdens._io.packed import require_size
 from xfdens._panel.errors import FdensError
 
 SPACES = " "
@@ -27,60 +28,42 @@ _SAMPLED_BYTES = 20_000
 _LARGE_BYTES = 2_000_000
 
 
-def lines_of(text: str) -> Iterator[str]:
-    """The lines one at a time, since a header is usually among the first few."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        yield text[start:end]
-        start = end
+def split(text: str, separator: str) -> Iterator[tuple[list[str], int]]:
+    """Each row, and where it ends. A quoted cell may run over several lines."""
+    end = 0
 
+    def lines() -> Iterator[str]:
+        nonlocal end
+        while (start := end) < len(text):
+            end = text.find("\n", start) + 1 or len(text)
+            yield " ".join(text[start:end].split()) if separator == SPACES else text[start:end]
 
-def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    if separator != SPACES:
-        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    return (
-        next(csv.reader([" ".join(line.split())], delimiter=" ")) if '"' in line else line.split()
-        for line in lines
-    )
-
-
-def rows_noting_starts(text: str, separator: str, starts: list[int]) -> Iterator[list[str]]:
-    position = 0
-
-    def counted() -> Iterator[str]:
-        nonlocal position
-        for line in lines_of(text):
-            position += len(line)
-            yield line
-
-    for row in split(counted(), separator):
-        starts.append(position)
-        yield row
+    return ((row, end) for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True))
 
 
 def checked_lines(
-    data: bytes, separator: str, header: Header, layout: Layout, origin: str
+    data: bytes, separator: str, header: Header, layout: TableLayout, first_line: int, origin: str
 ) -> NDArray[np.int64]:
     """The line of each row. A row with a field too many or too few would shift its values."""
-    first_line, width = 1 + header.lines_before_data, len(header.names)
+    width = len(header.names)
     count = 1 + int(np.count_nonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n")))
-    files.require_size(origin, width * count, files.MAX_CELLS, "million cells")
+    require_size(origin, width * count, MAX_CELLS, "million cells")
     if _is_regular(data, separator, width, count):
         return np.arange(first_line, first_line + count)
     body = data.decode()
     numeric = [i for i, cell in enumerate((header.first_row or [])[:width]) if is_number(cell)]
     labels = [column for block in layout.blocks for column in block.labels.values()]
     needed = 1 + max(*labels, *layout.value_columns, *numeric)
-    starts = [0]
-    lines = [first_line]
+    start, lines = 0, [first_line]
     try:
-        for row in rows_noting_starts(body, separator, starts):
-            if not needed <= len(row) <= width and (
-                any(map(str.strip, row[width:] if len(row) > width else row))
-            ):
-                raise _ragged(f"{origin}, line {lines[-1]}", row, width, starts[-1] == len(body))
-            lines.append(lines[-1] + body.count("\n", starts[-2], starts[-1]))
+        for row, end in split(body, separator):
+            odd = [cell for cell in (row[width:] if len(row) > width else row) if cell.strip()]
+            # In a nested table, a label may have a short row to itself.
+            is_label = header.is_nested and len(odd) == 1 and len(row) < width and end < len(body)
+            if odd and not needed <= len(row) <= width and not is_label:
+                raise _ragged(f"{origin}, line {lines[-1]}", row, width, end == len(body))
+            lines.append(lines[-1] + body.count("\n", start, end))
+            start = end
     except csv.Error as error:
         raise FdensError(f"{origin}, line {lines[-1]}: {error}. Is a quote left open?") from None
     return np.array(lines[:-1])
@@ -118,13 +101,13 @@ def decimal_mark(data: bytes, separator: str) -> str:
     """The decimal mark that a file's numbers show, or else that its separator suggests."""
     sample = data[:_SAMPLED_BYTES].decode(errors="ignore").replace("\r", " ").rpartition("\n")[0]
     # Line by line, since a quote may be left open.
-    rows = (next(split([line], separator), []) for line in sample.split("\n"))
+    rows = (row for line in sample.split("\n") for row, _ in split(line, separator))
     shown = shown_mark(cell for row in rows for cell in row)
     return shown or {";": ",", ",": "."}.get(separator, "")
 
 
 def columns(
-    data: bytes, separator: str, layout: Layout, others: set[int], origin: str
+    data: bytes, separator: str, layout: TableLayout, others: set[int], origin: str
 ) -> dict[int, Any]:
     """The layout's columns and the `others`: floats where they surely are, and text elsewhere."""
     values = layout.value_columns
@@ -141,7 +124,8 @@ def columns(
         types |= dict.fromkeys(labels, "category")
     else:
         types |= dict.fromkeys(labels - years if is_plain else labels, object)
-    missing: dict[Any, Any] = dict.fromkeys(values, MISSING)
+    # A dash stays, as some publishers mean zero by it.
+    missing: dict[Any, Any] = dict.fromkeys(values, frozenset(MISSING) - {"-"})
     is_dx = any(h.measure == "dx" for block in layout.blocks for h in block.values.values())
     try:
         frame: pd.DataFrame = pd.read_csv(

@@ -3,7 +3,7 @@
 import mmap
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from xarray.backends.locks import NETCDFC_LOCK
 from xarray.core import indexing
 
+from xfdens._io.formats.text import decoded
 from xfdens._panel.errors import FdensError, missing_extra
 
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError, IndexError, AttributeError)
@@ -21,7 +22,7 @@ _HEADER_BLOCK = 16_384
 _SINCE = re.compile(r"(?i)\s*(?:common_)?(year|month)s? since (\d{1,4})(?:-(\d\d?))?")
 
 
-def open_store(path: Path) -> xr.Dataset:
+def open_store(path: Path, encoding: str | None) -> xr.Dataset:
     """The store, with its times undecoded. A NetCDF file is not kept open."""
     if path.is_dir() and find_spec("zarr") is None:
         raise missing_extra("zarr", "cluster", "Reading a Zarr store")
@@ -33,7 +34,7 @@ def open_store(path: Path) -> xr.Dataset:
             dataset = xr.decode_cf(_raw_netcdf(path.absolute()), **times)
     except _DAMAGE as error:
         raise FdensError(f"it is damaged or cut off, and does not open ({error}).") from None
-    return dataset.assign_coords(_text_labels(dataset))
+    return dataset.assign_coords(_text_labels(dataset, encoding))
 
 
 def with_dates(dataset: xr.Dataset, dim: str) -> xr.Dataset:
@@ -93,17 +94,24 @@ def _mapped(path: Path, padding: bytes = b"\0") -> Iterator[Any]:
     import netCDF4
 
     # The C library is not thread-safe, and xarray holds this lock too whenever it uses it.
-    with NETCDFC_LOCK, path.open("rb") as stream:
-        memory = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    with NETCDFC_LOCK, path.open("rb") as stream, ExitStack() as stack:
+        memory = stack.enter_context(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
+
+        def opened(content: Any) -> Any:
+            # A Dataset that fails to open keeps its hold on the map, unless it is closed too.
+            file = netCDF4.Dataset.__new__(netCDF4.Dataset)
+            stack.callback(file._close, False)
+            netCDF4.Dataset.__init__(file, "mapped.nc", memory=content)
+            return file
+
         try:
-            file = netCDF4.Dataset("mapped.nc", memory=memory)
+            file = opened(memory)
         except PermissionError:
             # A NetCDF-3 header is read in blocks, which pass the end of a file with few values.
-            file = netCDF4.Dataset("mapped.nc", memory=memory[:] + padding * _HEADER_BLOCK)
-        with file:
-            file.set_auto_maskandscale(False)
-            file.set_auto_chartostring(False)
-            yield file
+            file = opened(memory[:] + padding * _HEADER_BLOCK)
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
 
 
 def _last_values(path: Path, padding: bytes) -> list[bytes]:
@@ -134,7 +142,7 @@ def _raw_netcdf(path: Path) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs)
 
 
-def _text_labels(dataset: xr.Dataset) -> dict[str, Any]:
+def _text_labels(dataset: xr.Dataset, encoding: str | None) -> dict[str, Any]:
     """Character arrays as text. A dim without labels takes them from its one variable of text."""
     labels: dict[str, Any] = {}
     texts = {
@@ -143,17 +151,11 @@ def _text_labels(dataset: xr.Dataset) -> dict[str, Any]:
     for name, variable in texts.items():
         cells = variable.to_numpy().ravel().tolist()
         if any(isinstance(cell, bytes) for cell in cells):
-            cells = [_decoded(cell) for cell in cells]
+            cells = decoded(b"\n".join(cells), f"the labels {name!r}", encoding).split("\n")
+            cells = [cell.strip("\0 ") for cell in cells]
             labels[name] = variable.dims, np.reshape(cells, variable.shape)
         is_alone = [other.dims for other in texts.values()].count(variable.dims) == 1
         is_bare = variable.ndim and variable.dims[0] not in dataset.variables
         if is_bare and is_alone and len(set(cells)) == len(cells):
             labels[str(variable.dims[0])] = variable.dims, np.array(cells)
     return labels
-
-
-def _decoded(cell: bytes) -> str:
-    try:
-        return cell.decode().strip("\0 ")
-    except UnicodeDecodeError:
-        return cell.decode("cp1252", errors="replace").strip("\0 ")

@@ -1,108 +1,66 @@
-"""Tables in the sheets of a workbook: .xlsx, .xlsb, .xls or .ods."""
+"""The sheets of a workbook: .xlsx, .xlsb, .xls or .ods."""
 
 import io
 import re
-from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from xfdens._io import files, packed
-from xfdens._io.detection.header import Row, no_header
-from xfdens._io.detection.layout import Table
-from xfdens._io.formats import pages
-from xfdens._io.formats.text import text_table
-from xfdens._io.publishers import publisher_of
-from xfdens._io.publishers.habits import Page
-from xfdens._io.request import Unusable
+from xfdens._io.formats import frames, text
+from xfdens._io.formats.sheets import Grid, Sheet
+from xfdens._io.request import LABELS, VALUE_ROLES, Unusable
 from xfdens._panel.errors import FdensError, missing_extra
 
-OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-
+# Blank rows and cells cost no bytes in a workbook, so they need a limit of their own.
+_MOST_CELLS = 20_000_000
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,7})"[^<>]*(?<!/)>')
+# The sheets that `to_excel` writes and that are worth reading back, and what they hold.
+_OWN_SHEETS = {name: name for name in (*VALUE_ROLES, "open_ex")} | {"forecast": "dx", "nLx": "Lx"}
 
 
-def read_workbook(data: bytes, page: Page) -> list[Table]:
-    """A table from each visible sheet that has one. Sheets of notes are passed over."""
-    tables: list[Table] = []
-    refused: dict[str, Unusable] = {}
-    first_row: Row = []
-    sheets = list(_sheets(data, page.origin))
-    is_alone = sum(rows is not None for _, rows in sheets) == 1
-    page = page._replace(sheets=[name for name, _ in sheets])
-    for name, rows in sheets:
-        origin = f"{page.origin}, sheet {name!r}"
-        if rows is None:
-            refused[name] = Unusable(
-                f"{origin}: the sheet is hidden. Unhide it to read it.", "hidden"
-            )
-            continue
-        # Only among several sheets is a sheet's name more telling than the file's.
-        names = [page.names[0], name, *page.names[1:]] if is_alone else [name, *page.names]
-        first_row = first_row or next(([c for c in row if c] for row in rows if any(row)), [])
-        try:
-            table = _table(rows, page._replace(origin=origin, names=names))
-            tables += [table] if table else []
-        except Unusable as refusal:
-            refused[name] = refusal
-    if not tables:
-        causes = sorted(refused.values(), key=lambda refusal: refusal.reason == "hidden")
-        raise next(iter(causes), no_header(page.origin, first_row))
-    for name, why in refused.items():
-        page.notes.leave_out(f"sheet {name!r} of {page.names[0]}", why.reason)
-    return tables
-
-
-def _sheets(data: bytes, origin: str) -> Iterator[tuple[str, list[Row] | None]]:
-    """Each sheet's name and rows. A hidden sheet holds workings, and has None."""
+def sheets(data: bytes, origin: str) -> frames.Sheets:
+    """A hidden sheet holds workings, and has no readings."""
     if data.startswith(packed.ZIP):
         _check_zipped(data, origin)
     try:
         import python_calamine as calamine
     except ImportError:
         raise missing_extra("python-calamine", "data", "Reading a workbook") from None
-    cells = 0
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        for about in book.sheets_metadata:
-            if about.typ != calamine.SheetTypeEnum.WorkSheet:
-                continue
-            if about.visible != calamine.SheetVisibleEnum.Visible:
-                yield about.name, None
-                continue
-            sheet = book.get_sheet_by_name(about.name)
-            last_row, last_column = sheet.end or (0, 0)
-            cells += (last_row + 1) * (last_column + 1)
-            _require_few(cells, f"{origin}, sheet {about.name!r}")
-            yield about.name, list(map(_row, sheet.to_python(skip_empty_area=False)))
-    except FdensError:
-        raise
     except calamine.PasswordError:
-        raise Unusable(
-            f"{origin}: the workbook has a password. Save it without one.", "has a password"
-        ) from None
-    except BaseException as error:
-        # A panic in calamine's Rust is no Exception, and its class cannot be imported.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-            raise
-        raise FdensError(
-            f"{origin}: the workbook is damaged or cut off ({error}). Download it again."
-        ) from None
+        problem = f"{origin}: the workbook has a password. Save it without one."
+        raise Unusable(problem, "has a password") from None
+    listed = [one for one in book.sheets_metadata if one.typ == calamine.SheetTypeEnum.WorkSheet]
+    found, count = {}, 0
+    for name in (one.name for one in listed if one.visible == calamine.SheetVisibleEnum.Visible):
+        sheet = book.get_sheet_by_name(name)
+        last_row, last_column = sheet.end or (0, 0)
+        count += (last_row + 1) * (last_column + 1)
+        _require_few(count, f"{origin}, sheet {name!r}")
+        rows = sheet.to_python(skip_empty_area=False) or [[""]]
+        found[name] = np.array(list(map(_shown, rows)), dtype=object)
+    if "About" in found and str(found["About"][0, -1]).startswith("xfdens "):
+        return _own(found, origin)
+    return {s.name: _readings(found[s.name], origin) if s.name in found else [] for s in listed}
 
 
 def _check_zipped(data: bytes, origin: str) -> None:
     """Refuse what would take calamine too much memory, before it takes it."""
     archive = packed.open_zip(data, origin)
     if not files.is_zipped_workbook(archive):
-        raise Unusable(
-            f"{origin}: this is a zip archive, but no workbook. Unpack it and read the folder.",
-            "another format",
+        problem = (
+            f"{origin}: this is a zip archive, but no workbook. Unpack it and read the folder."
         )
-    allowance = packed.Allowance(origin, files.MAX_UNPACKED_BYTES)
+        raise Unusable(problem, "another format")
+    size = sum(member.file_size for member in archive.infolist())
+    packed.require_size(origin, size, files.MAX_UNPACKED_BYTES, "MB unpacked")
     for member in archive.infolist():
-        content = packed.member_bytes(archive, member, origin, allowance)
         width = height = 0
-        for cell in _FILLED_CELL.finditer(content):
+        for cell in _FILLED_CELL.finditer(packed.member_bytes(archive, member, origin)):
             # Base 36 keeps the order of a column's letters.
             width, height = max(width, int(cell[1], 36)), max(height, int(cell[2]))
         letters = np.base_repr(width, 36)[::-1] if width else ""
@@ -111,40 +69,45 @@ def _check_zipped(data: bytes, origin: str) -> None:
 
 
 def _require_few(cells: int, where: str) -> None:
-    if cells > pages.MAX_SHEET_CELLS:
+    if cells > _MOST_CELLS:
         raise FdensError(
             f"{where}: too large, at {cells // 10**6:,} million cells out to the farthest one; the "
-            f"size limit is {pages.MAX_SHEET_CELLS // 10**6} million. Delete any stray cell far "
-            "from the table, or save the sheet as CSV."
+            f"size limit is {_MOST_CELLS // 10**6} million. Delete any stray cell far from the "
+            "table, or save the sheet as CSV."
         )
 
 
-def _row(cells: list[Any]) -> list[Hashable]:
+def _shown(cells: list[Any]) -> list[Any]:
     """Cells as a spreadsheet shows them: calamine makes a float of every number."""
-    if cells.count("") == len(cells):
-        return []
-    while cells[-1] == "":
-        cells.pop()
-    return [
-        int(cell) if type(cell) is float and cell.is_integer() else None if cell == "" else cell
-        for cell in cells
-    ]
+    return [int(cell) if type(cell) is float and cell.is_integer() else cell for cell in cells]
 
 
-def _is_unsplit(rows: list[Row]) -> bool:
-    """Whether this is a text file that a spreadsheet opened as a single column."""
-    filled = [row for row in rows[:1000] if any(row)][5:]
+def _readings(cells: NDArray[Any], origin: str) -> list[Sheet]:
+    """Also as text, if this is a text file that a spreadsheet opened as a single column."""
+    filled = [row for row in cells[:1000] if any(row)][5:]
     digits = [sum(map(str.isdigit, str(row[0]))) for row in filled if not any(row[1:])]
-    return 2 * sum(count > 5 for count in digits) > max(len(filled), 10)
+    if 2 * sum(count > 5 for count in digits) <= max(len(filled), 10):
+        return [Grid(list(cells.T))]
+    lines = ("\t".join(str(cell) for cell in row if cell != "") for row in cells)
+    return [Grid(list(cells.T)), *text.readings("\n".join(lines), origin)]
 
 
-def _table(rows: list[Row], page: Page) -> Table | None:
-    publisher = publisher_of("\n".join(map(_line, rows[:40])), page.names)
-    table = pages.table_of_rows(rows, range(1, len(rows) + 1), "row", publisher, page)
-    if table is None and _is_unsplit(rows):
-        return text_table("\n".join(map(_line, rows)), page)
-    return table
-
-
-def _line(row: Row) -> str:
-    return "\t".join(str(cell) for cell in row if cell is not None)
+def _own(found: dict[str, NDArray[Any]], origin: str) -> frames.Sheets:
+    """What `to_excel` wrote, with a column for each of its sheets."""
+    about, parts = dict(found["About"][:, :2].tolist()), []
+    across = about.get("across", "cohort" if about.get("basis") == "cohort" else "year")
+    for name in (name for name in found if name in _OWN_SHEETS):
+        part = pd.DataFrame(found[name][1:], columns=found[name][0])
+        dims = [column for column in part if isinstance(column, str)]
+        if len(dims) < part.shape[1]:
+            part = part.melt(dims, var_name=across, value_name=name)
+        parts.append(part.rename(columns=_OWN_SHEETS))
+    if not parts:
+        return {}
+    frame = parts[0]
+    for part in parts[1:]:
+        frame = frame.merge(part, "left" if set(part) & set(frame) else "cross")
+    frame = frame.assign(**{dim: about[dim] for dim in LABELS if dim in about})
+    if "last year of data" in about and "year" in frame:
+        frame["horizon"] = frame["year"].astype(int) - int(about["last year of data"])
+    return {"": frames.readings(frame)}

@@ -1,51 +1,28 @@
 """Each publisher's habits, in a file of its own. The first whose sign a page bears counts."""
 
+import re
 from collections.abc import Sequence
+from importlib import import_module
 from itertools import islice
 
-from xfdens._io.publishers import (
-    australia,
-    destatis,
-    eurostat,
-    hmd,
-    ine,
-    insee,
-    nchs,
-    ons,
-    ssa,
-    statcan,
-    un,
-    usaleep,
-    wonder,
-)
 from xfdens._io.publishers.habits import Publisher
 
-PUBLISHERS = (
-    wonder.PUBLISHER,
-    hmd.INPUT_DATABASE,
-    eurostat.BULK_TSV,
-    eurostat.SDMX_CSV,
-    un.PUBLISHER,
-    usaleep.PUBLISHER,
-    destatis.PUBLISHER,
-    insee.PUBLISHER,
-    ine.PUBLISHER,
-    australia.PUBLISHER,
-    hmd.PUBLISHER,
-    ons.PUBLISHER,
-    ssa.PUBLISHER,
-    nchs.PUBLISHER,
-    statcan.PUBLISHER,
+# Those with the surest signs come first.
+_FILES = (
+    "wonder eurostat un who usaleep destatis insee ine australia hmd ons ssa nchs statcan pxweb"
 )
-
-_ANYONE = Publisher(sign="")
+PUBLISHERS = [
+    value
+    for name in _FILES.split()
+    for value in vars(import_module(f"{__name__}.{name}")).values()
+    if isinstance(value, Publisher)
+]
 # Titles and headers are short, and a longer search would let a pattern crawl.
-_SEARCHED_CHARACTERS = 3000
-_SEARCHED_LINES = 12
+_SEARCHED_CHARACTERS, _SEARCHED_LINES = 3000, 12
 
 
 def publisher_of(top: str, names: Sequence[str]) -> Publisher:
     """The publisher of a page that starts with the text `top`. An unknown one has no habits."""
     lines = filter(None, top[:_SEARCHED_CHARACTERS].split("\n"))
     searched = "\n".join([*names, *islice(lines, _SEARCHED_LINES)])
-    return next((publisher for publisher in PUBLISHERS if publisher.recognises(searched)), _ANYONE)
+    return next((p for p in PUBLISHERS if re.search(p.sign, searched, re.M)), Publisher(sign=""))

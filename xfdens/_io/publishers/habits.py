@@ -1,19 +1,13 @@
 """What a publisher's file may declare. Everything but the sign is optional."""
 
-import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from xfdens._io.detection.header import Header
 from xfdens._io.detection.layout import Table
-from xfdens._io.detection.rows import Labels
 from xfdens._io.request import Request
 from xfdens._panel.notes import Notes
-
-Rows: TypeAlias = Iterable[Sequence[Hashable]]
 
 
 class Page(NamedTuple):
@@ -26,8 +20,9 @@ class Page(NamedTuple):
     request: Request
     # The names of all the sheets in its workbook.
     sheets: Sequence[str] = ()
-    # The lines above the header and below the last row, once the table has been found.
+    # Once the table has been found: the lines above it, its printed names, and the lines below.
     title: Sequence[str] = ()
+    header: Sequence[str] = ()
     footer: Sequence[str] = ()
 
 
@@ -44,10 +39,12 @@ class Publisher:
     sign: str
     # What the result's `source` calls the publisher.
     name: str = ""
+    # Why such a file cannot be read: for an error, and in a few words for a list of those left out.
+    refusal: tuple[str, str] | None = None
     # The name of a sheet, file or folder in plain words.
     plain_name: Callable[[str], str] = str
-    # Reshapes the whole page, one row out for each row in. It is slow, so it suits small files.
-    plain_rows: Callable[[Rows, Page], Rows] | None = None
+    # Finds a header among the first rows, where the usual search could not.
+    find_header: Callable[[list[list[str]], Request], Header | None] | None = None
     # The header under the usual names, with "" for a column to pass over. It is shown each row
     # down to the first of the data, and returns the others as they are.
     plain_header: Callable[[list[str]], list[str]] = list
@@ -60,20 +57,9 @@ class Publisher:
     # Drops rows, recodes cells or sets clues, a whole column at a time.
     amend: Callable[[Table, Page], Table] | None = None
 
-    def recognises(self, top: str) -> bool:
-        return re.search(self.sign, top, re.MULTILINE) is not None
 
-
-def with_clues(table: Table, **clues: Any) -> Table:
-    """The table, with what its publisher knows of it in place of what was guessed."""
-    return table._replace(layout=table.layout._replace(clues=table.layout.clues._replace(**clues)))
-
-
-def of_rows(table: Table, kept: NDArray[np.bool_]) -> Table:
-    cells = {column: own[kept] for column, own in table.cells.items()}
-    return table._replace(cells=cells, lines=table.lines[kept])
-
-
-def recoded(cells: Any, recode: Callable[[Any], object]) -> NDArray[np.object_]:
-    """A new value for each cell, worked out once for each distinct one."""
-    return Labels.of_cells(cells).each(recode)
+def only(names: Mapping[str, str], key: str) -> Callable[[list[str]], list[str]]:
+    """A `plain_header` that keeps these columns, given in lower case, in the row that has `key`."""
+    return lambda row: (
+        [names.get(c.lower(), "") for c in row] if key in map(str.lower, row) else row
+    )

@@ -2,10 +2,10 @@
 
 import re
 
-from xfdens._io.publishers.habits import Page, Publisher, Rows
-from xfdens._io.request import Unusable
+from xfdens._io.publishers.habits import Publisher
 
-_TABLE = r"(?:life\W*tables?|death\W+rates|deaths|exposures?(?:\W+to\W+risk)?)[^\w(]?\("
+_KINDS = r"life\W*tables?|death\W+rates|deaths|exposures?(?:\W+to\W+risk)?|population\W+size"
+_TABLE = rf"(?:{_KINDS})[^\w(]?\("
 _LIFE_TABLE = r"(?<![a-z])([fmb])lt(per|coh)(?![a-z])"
 _SEXES = {"f": "female", "m": "male", "b": "both sexes"}
 
@@ -22,24 +22,19 @@ def _plain_name(name: str) -> str:
     return re.sub(r"\bE0(?:per|coh)?(?![a-z])", "life expectancy", name)
 
 
+INPUT_DATABASE = Publisher(
+    sign=r"^InputDB$|^\W*PopName\W+Area\W.*\bRefCode\b",
+    refusal=(
+        "this is raw input to the Human Mortality Database, in Lexis triangles and uneven age "
+        "groups. Use the files in the country's STATS folder.",
+        "raw input to the HMD",
+    ),
+)
 PUBLISHER = Publisher(
     name="the Human Mortality Database or one of its sister databases",
     sign=rf"(?i:,\W{{0,3}}{_TABLE}|{_LIFE_TABLE})|\bc(?:Mx|Exposures)|\bE0(?:per|coh)"
     r"|(?:Mx|Deaths|Exposures)_[15]x1",
     plain_name=_plain_name,
     state_in_title=rf"(?i)^([^,].{{0,80}}?), ?{_TABLE}",
-    state_in_name=r"^([A-Z][A-Z_]+)[._](?:[fmb]ltper|Mx|Deaths|Exposures)",
-)
-
-
-def _refuse_inputs(rows: Rows, page: Page) -> Rows:
-    raise Unusable(
-        f"{page.origin}: this is raw input to the Human Mortality Database, in Lexis triangles and "
-        "uneven age groups. Use the files in the country's STATS folder.",
-        "raw input to the HMD",
-    )
-
-
-INPUT_DATABASE = Publisher(
-    sign=r"^InputDB$|^\W*PopName\W+Area\W.*\bRefCode\b", plain_rows=_refuse_inputs
+    state_in_name=r"^([A-Z][A-Z_]+)[._](?:[fmb]ltper|Mx|Deaths|Exposures|Population)",
 )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from xfdens._io.detection.layout import Table
-from xfdens._io.publishers.habits import Page, Publisher, of_rows, with_clues
+from xfdens._io.publishers.habits import Page, Publisher
 from xfdens._io.words import parse_age, parse_period
 
 _COLUMNS = {r"\bQ\(x": "qx per 100,000", r"\bS\(x\)": "lx", r"\bE\(x\)": "ex"}
@@ -24,18 +24,26 @@ def _plain_header(row: list[str]) -> list[str]:
 def _amend(table: Table, page: Page) -> Table:
     # A sheet is named after the last of its three years.
     if years := re.search(r"(?i)ann[ée]es? (\d{4}(?: ?[-à] ?\d{4})?)", " ".join(page.title)):
-        table = with_clues(table, period=parse_period(years[1]))
+        table = table.with_clues(period=parse_period(years[1]))
     if area := re.search(r"Champ ?: (France(?: métropolitaine)?)", " ".join(page.footer)):
-        table = with_clues(table, state=area[1])
+        table = table.with_clues(state=area[1])
     sheets = [year.first for year in map(parse_period, page.sheets) if year]
     labels = table.layout.blocks[0].labels
     if sheets and min(sheets) <= _OLD_LAST_SHEET < max(sheets) and "age" in labels:
         ages = map(parse_age, table.cells[labels["age"]])
-        table = of_rows(table, np.array([not age or age.start <= _OLD_LAST_AGE for age in ages]))
+        table = table.of_rows(np.array([not age or age.start <= _OLD_LAST_AGE for age in ages]))
         page.notes.remarks.append(f"Kept the ages that every sheet has, up to {_OLD_LAST_AGE}.")
     return table
 
 
+BY_AGE_REACHED = Publisher(
+    sign=r"(?i)[aâ]ge\W+atteint\W+(?:dans|au\W+cours)",
+    refusal=(
+        "this is by the age reached in the year (âge atteint), which is half a year off the exact "
+        "age. Use a table by exact age or completed years, such as INSEE's table 68.",
+        "by the age reached in the year",
+    ),
+)
 PUBLISHER = Publisher(
     name="INSEE, France",
     sign=r"(?i)table\W+de\W+mortalit\S*\W+de\S*\W+(?:l.)?ann|Q\(x, ?x\+1\)",

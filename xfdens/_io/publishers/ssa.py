@@ -3,7 +3,7 @@
 import re
 
 from xfdens._io.detection.layout import Table
-from xfdens._io.publishers.habits import Page, Publisher, with_clues
+from xfdens._io.publishers.habits import Page, Publisher
 
 # The Trustees project under three sets of assumptions, and the files differ in these words alone.
 _PROJECTED = r"(?i:alternative\W+(?:\d|I)|intermediate)|_Alt\d_TR"
@@ -11,7 +11,7 @@ _PROJECTED = r"(?i:alternative\W+(?:\d|I)|intermediate)|_Alt\d_TR"
 
 def _amend(table: Table, page: Page) -> Table:
     is_projection = re.search(_PROJECTED, " ".join([*page.title, *page.names[:2]])) is not None
-    return with_clues(table, is_projection=is_projection)
+    return table.with_clues(is_projection=is_projection)
 
 
 PUBLISHER = Publisher(

@@ -1,18 +1,18 @@
 """CDC WONDER, the query service of the United States' Centers for Disease Control."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from xfdens._io.detection.headings import Heading
+from xfdens._io.detection.headings import Heading, squashed
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.numbers import to_numbers
-from xfdens._io.detection.rows import Labels, Mask
-from xfdens._io.publishers.habits import Page, Publisher, of_rows, recoded, with_clues
-from xfdens._io.request import Unusable
+from xfdens._io.detection.rows import Labels, Mask, recoded
+from xfdens._io.publishers.habits import Page, Publisher
 from xfdens._io.words import Age, parse_age, parse_period, plain, sex_of
 from xfdens._panel.counts import BELOW
 from xfdens._panel.kernels import Floats
@@ -30,6 +30,14 @@ _PLAIN_NAMES = {
     r"population": "Population",
     r"(?:crude|age.adjusted) rate.*|%? ?of total.*": "",
 }
+# The limits of a query that pick a part of the deaths or of the people, by the dim that they label.
+_PARTS = {
+    "cause": r"ICD|Cause|Injury|Induced|Place of Death|Weekday|Autopsy",
+    "race": r"Race",
+    "hispanic origin": r"Hispanic",
+    "urbanization": r"Urbanization",
+}
+_MONTH = r"\b[A-Z][a-z]{2}\.?, (\d{4})"
 _UNKNOWN = ("not applicable", "missing", "unreliable", "not available")
 _UNSTATED = ("not stated", "ns", "not available", "unknown", "not reported")
 # WONDER has no populations for the groups within 85 and over, except in some national tables.
@@ -52,8 +60,11 @@ def _plain_header(row: list[str]) -> list[str]:
     for cell, key in zip(row, keys, strict=True):
         stem = key.removesuffix(" code")
         known = (name for pattern, name in _PLAIN_NAMES.items() if re.fullmatch(pattern, stem))
-        names.append("" if stem != key and stem in keys else next(known, cell))
-    return ["" if name == "State" and "County" in names else name for name in names]
+        names.append(next(known, stem if stem != key and stem in keys else cell))
+        names[-1] += " twin" * (stem != key and stem in keys)
+    place = "County" if "County" in names else "State"
+    names = ["code" if name == f"{place} twin" else name for name in names]
+    return ["" if n.endswith(" twin") or n == "State" != place else n for n in names]
 
 
 def _amend(table: Table, page: Page) -> Table:
@@ -63,7 +74,8 @@ def _amend(table: Table, page: Page) -> Table:
     if len(layout.blocks) > 1 or not {"deaths", "exposure"} <= counts.keys():
         return table
     labels = {i: Labels.of_cells(cells[i]) for i in layout.label_columns}
-    is_kept = _is_data(table, labels, page)
+    limits = _limits(page.footer)
+    is_kept = _is_data(table, labels, limits, page)
     deaths, is_hidden = _counts(table, counts["deaths"])
     exposure, _ = _counts(table, counts["exposure"])
     cells |= {counts["deaths"]: deaths, counts["exposure"]: exposure, len(layout.names): is_hidden}
@@ -75,6 +87,10 @@ def _amend(table: Table, page: Page) -> Table:
         cells[column] = recoded(cells[column], lambda age: "<1" if _code(age) == "1" else age)
         ages = ["<1" if _code(age) == "1" else age for age in ages]
     is_old = labels[block.labels["age"]].where(_is_within_open_group)
+    if "code" in layout.names and (column := layout.names.index("code")) in labels:
+        # A spreadsheet drops the zeros that a code starts with.
+        digits = 5 if "County" in layout.names else 2
+        cells[column] = labels[column].each(lambda code: _code(code).zfill(digits))
     names = [*layout.names, "suppressed"]
     table = table._replace(
         layout=layout._replace(names=names, blocks=[block._replace(values=values)]),
@@ -84,7 +100,7 @@ def _amend(table: Table, page: Page) -> Table:
     )
     if "Notes" in layout.names and not page.footer:
         page.notes.remarks.append(f"{table.origin} lacks WONDER's closing notes: is it cut off?")
-    return of_rows(with_clues(table, **_query("\n".join(page.footer))), is_kept)
+    return table.with_clues(**_clues(limits, page)).of_rows(is_kept)
 
 
 def _code(cell: object) -> str:
@@ -103,21 +119,57 @@ def _groups(labels: list[Any], lacks_old: bool) -> tuple[int, ...]:
     return tuple(sorted(age for age in {*starts, *ages} if first <= age <= last))
 
 
-def _query(footer: str) -> dict[str, Any]:
-    """The place, sex and year that the query was limited to, as in "States: Utah (49)"."""
-    limits = dict(re.findall(r"(?m)^(?:Residence |Occurrence )?([\w/ ]{3,40}): (.+)", footer))
+def _limits(footer: Sequence[str]) -> dict[str, str]:
+    """What the query was limited to, as in "States: Utah (49)". Older exports also list "All"."""
+    query = "\n".join(footer).partition("Query Parameters:")[2].partition("---")[0]
+    # A long line goes on in the next.
+    parts = re.split(r"\n(?:Residence |Occurrence )?([\w/ &-]{3,60}): ?", query)
+    pairs = zip(parts[1::2], map(plain, parts[2::2]), strict=True)
+    return {key: value for key, value in pairs if value not in ("All", "")}
+
+
+def _clues(limits: dict[str, str], page: Page) -> dict[str, Any]:
+    """The labels that the query gives to rows that have none of their own."""
     place = re.sub(r" \(\d+\)", "", limits.get("States", ""))
-    if "Query Parameters:" in footer and not re.search("Region|Division|Urban", " ".join(limits)):
+    if "Query Parameters:" in page.footer and not re.search("Region|Division", " ".join(limits)):
         place = place or "United States"
+    grouped = set(map(squashed, page.header))
+    parts = {
+        dim: value
+        for key, value in limits.items()
+        for dim, pattern in _PARTS.items()
+        if re.search(pattern, key) and (dim == "cause" or squashed(key) not in grouped)
+    }
     found = {
         "guessed_state": place,
         "sex": sex_of(limits.get("Sex", limits.get("Gender"))),
         "period": parse_period(limits.get("Year/Month", limits.get("Year"))),
+        "limits": tuple(parts.items()),
     }
     return {clue: value for clue, value in found.items() if value}
 
 
-def _is_data(table: Table, labels: dict[int, Labels], page: Page) -> Mask:
+def _in_whole_years(table: Table, limits: dict[str, str], page: Page) -> Mask:
+    """A year's label may say that it is partial, or only the footer may."""
+    column, asked = table.layout.blocks[0].labels.get("year"), limits.get("Year/Month", "")
+    years = Labels.of_cells(
+        np.full(table.lines.size, asked) if column is None else table.cells[column]
+    )
+    text = "; ".join([*map(plain, years.distinct), " ".join(page.footer)])
+    partial = set(re.findall(r"(?i)\b(20\d\d)[^\d;.]{0,30}\bpartial\b", text))
+    partial |= set(re.findall(r"through Last (?:Week|Month).*?Query Date: \D+\d+, (\d{4})", text))
+    partial |= {year for year, n in Counter(re.findall(_MONTH, asked)).items() if n < 12}
+    is_partial = years.where(lambda label: any(year in plain(label) for year in partial))
+    if is_partial.all():
+        page.notes.leave_out(page.names[0], "only a partial year")
+    elif dropped := sorted({plain(label)[:4] for label in years.distinct} & partial):
+        page.notes.remarks.append(f"Left out {', '.join(dropped)}, which is only a partial year.")
+    if early := sorted(set(re.findall(r"(\d{4}) \(provisional\)", text)) - partial):
+        page.notes.remarks.append(f"The deaths of {', '.join(early)} are provisional.")
+    return ~is_partial
+
+
+def _is_data(table: Table, labels: dict[int, Labels], limits: dict[str, str], page: Page) -> Mask:
     """All rows but totals, partial years, and deaths whose age or group is not stated."""
     layout, remarks = table.layout, page.notes.remarks
     is_kept = np.ones(table.lines.size, dtype=bool)
@@ -129,13 +181,7 @@ def _is_data(table: Table, labels: dict[int, Labels], page: Page) -> Mask:
         # Without its note, a total is known by the blank labels that it sums over.
         for is_filled in (own.where(plain) for own in labels.values()):
             is_kept &= is_filled | (is_filled.mean() < 0.5)
-    if (column := layout.blocks[0].labels.get("year")) is not None:
-        years = list(map(plain, labels[column].distinct))
-        if partial := [year[:4] for year in years if "partial" in year.lower()]:
-            is_kept &= ~labels[column].where(lambda year: "partial" in plain(year).lower())
-            remarks.append(f"Left out {', '.join(partial)}, which is only a partial year.")
-        if early := [y[:4] for y in years if "provisional" in y.lower() and y[:4] not in partial]:
-            remarks.append(f"The deaths of {', '.join(early)} are provisional.")
+    is_kept &= _in_whole_years(table, limits, page)
     for column, own in labels.items():
         is_unstated = own.where(_is_among(*_UNSTATED)) & is_kept
         if is_unstated.any():
@@ -143,8 +189,6 @@ def _is_data(table: Table, labels: dict[int, Labels], page: Page) -> Mask:
             remarks.append(
                 f"Left out the deaths whose {layout.names[column].lower()} is not stated."
             )
-    if not is_kept.any():
-        raise Unusable(f"{table.origin}: there is no row for a whole year and one age.", "no rows")
     return is_kept
 
 

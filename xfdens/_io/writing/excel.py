@@ -1,10 +1,13 @@
 """Workbooks for colleagues: a sheet for each variable, with time across."""
 
+import io
 import itertools
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._io.words import UNNAMED
 from xfdens._io.writing.drafts import atomic, held_interrupts
 from xfdens._panel.errors import FdensError, listing, missing_extra, shown
 from xfdens._panel.record import CREDITS, recorded, roles_of
@@ -84,11 +88,14 @@ def write_workbook(dataset: xr.Dataset, path: Path, checkpoint: Callable[[], Non
     def cell(sheet: Any, value: object) -> object:
         if not isinstance(value, str):
             return value
-        # A workbook cannot hold control characters.
+        # A workbook cannot hold control characters, and takes _x000D_ for the code of one.
+        value = re.sub(r"_(?=x[\da-fA-F]{4}_)", "_x005F_", value)
         text = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", value))
         text.data_type, text.quotePrefix = "s", True
         return text
 
+    if "state" in dataset.coords and np.ravel(dataset["state"]).tolist() == [UNNAMED]:
+        dataset = dataset.isel(state=0, missing_dims="ignore").drop_vars("state")
     arrays = dict(dataset.data_vars)
     if OPEN_EX in dataset.coords and "ex" not in arrays:
         arrays[OPEN_EX] = dataset[OPEN_EX]
@@ -100,10 +107,17 @@ def write_workbook(dataset: xr.Dataset, path: Path, checkpoint: Callable[[], Non
         sheet = book.create_sheet(title)
         sheet.freeze_panes = f"{chr(ord('A') + min(labels, 25))}2" if labels else None
         sheet.column_dimensions["A"].width = 22
-        for row in rows:
-            checkpoint()
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(path)
+        try:
+            for row in rows:
+                checkpoint()
+                sheet.append([cell(sheet, value) for value in row])
+        finally:
+            # Left open after a failure, the sheet would fail again, aloud, when it is collected.
+            with suppress(Exception) if sys.exception() else nullcontext():
+                sheet.close()
+    # So would the archive, if it were on the disk.
+    book.save(archive := io.BytesIO())
+    path.write_bytes(archive.getbuffer())
 
 
 def _layout(array: xr.DataArray) -> tuple[list[str], str | None]:
@@ -140,6 +154,8 @@ def _about(dataset: xr.Dataset) -> Iterator[list[Any]]:
     for key, value in ({"source": "not recorded"} | credits | recipe | scalars).items():
         key = _PLAIN_WORDS.get(str(key), key)
         yield [str(key), listing(value, len(value)) if isinstance(value, list) else shown(value)]
+    if (across := _layout(arrays[0])[1]) not in (None, "year"):
+        yield ["across", across]
     for array in arrays:
         yield [str(array.name), str(array.attrs.get("long_name", ""))]
 

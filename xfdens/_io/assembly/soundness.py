@@ -9,7 +9,7 @@ from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.shapes import ROUNDING, apparent_measure, is_radix
 from xfdens._io.detection.rows import Ints, Mask
 from xfdens._io.request import RATES, Blank
-from xfdens._lifetable.kernels import plausible, rates
+from xfdens._lifetable.kernels import plausible, rates, within
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.faults import TOTALS_TOLERANCE
@@ -62,11 +62,24 @@ def with_blank_deaths_filled(curves: Curves, notes: Notes) -> Curves:
     return replace(curves, values=np.where(is_filled, filling, curves.values))
 
 
+def keeping_ex(curves: Curves, ex: Floats, notes: Notes) -> Curves:
+    """The qx that give the printed `ex`, although deaths here fall later than a group's middle."""
+    qx, ages = curves.values.copy(), curves.ages.astype(np.float64)
+    is_sound = ((qx >= 0) & (qx < 1) & (np.roll(ex, -1, 1) > 0))[:, :-1].all(axis=1)
+    if not (is_wide := (np.diff(ages) > 1) & (ages[:-1] >= 5)).any() or not is_sound.any():
+        return curves
+    # ex is qx * ax + (1 - qx) * later, where `later` is what a survivor of the group has to live.
+    later = np.diff(ages) + ex[is_sound, 1:]
+    ax = within.years_lived(-np.log1p(-qx[is_sound, :-1]), ages)
+    qx[is_sound, :-1] *= np.where(is_wide, (later - np.diff(ages) / 2) / (later - ax), 1)
+    notes.remarks.append("Moved the qx of wide groups a little, to keep the printed ex.")
+    return replace(curves, values=qx)
+
+
 def require_plausible(curves: Curves) -> None:
     """Refuse sound curves whose life table no population has had."""
-    if len(curves):
-        measure = curves.measure or ""
-        _refuse(curves, implausible(measure, curves.values, curves.ages, curves.exposure))
+    measure = curves.measure or ""
+    _refuse(curves, implausible(measure, curves.values, curves.ages, curves.exposure))
 
 
 def implausible(

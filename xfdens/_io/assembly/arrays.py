@@ -1,37 +1,45 @@
-"""Life tables from a store's arrays. Broken curves pass as NaN, and impossible ones are refused."""
+"""The last step for every source: from arrays by measure, in memory or lazy, to the panel."""
 
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._io.assembly.tables import implausible, unit_remedy
-from xfdens._io.assembly.variables import sample
-from xfdens._io.request import COUNTS, Request
-from xfdens._lifetable.from_rates import convert, with_ages
+from xfdens._io.assembly.soundness import implausible, unit_remedy
+from xfdens._lifetable.from_rates import convert
 from xfdens._lifetable.kernels import open_group, rates
 from xfdens._lifetable.open_ex import with_open_ex
+from xfdens._panel.age_labels import marked_open
 from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, rechunk
-from xfdens._panel.check import check
+from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close, faults
 from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
-from xfdens._panel.roles import MORTALITY
+from xfdens._panel.roles import MORTALITY, OPEN_EX
 from xfdens._panel.values import require_densities, stamp_densities
+
+
+def counts_of(arrays: dict[str, xr.DataArray], is_open: bool) -> xr.Dataset:
+    counts = xr.Dataset(arrays).drop_encoding()
+    return checked_counts(marked_open(counts) if is_open else counts, may_be_empty=True)
 
 
 def life_tables(
     arrays: dict[str, xr.DataArray],
-    request: Request,
     notes: Notes,
     *,
-    is_strict: bool,
     is_open: bool,
+    is_ours: bool,
+    is_outer: bool,
+    is_strict: bool = False,
 ) -> xr.DataArray:
-    """`arrays` is by measure, the best first. If `is_strict`, no curve may be broken."""
+    """`arrays` is by measure, the best first. A broken curve is NaN, unless `is_strict`.
+
+    Impossible values are refused, but what xfdens wrote comes back, even a forecast that ran away.
+    """
     measure, array = next(iter(arrays.items()))
     if measure == "px":
         measure, array = "qx", 1 - array
@@ -40,47 +48,29 @@ def life_tables(
         panel = _closed(require_densities(array.rename("dx")))
     else:
         panel = convert(measure, array, notes, *exposure, strict=is_strict, is_open=is_open)
-    # What xfdens wrote comes back as it was, even a forecast that ran away.
-    if measure != "dx" or ATTRIBUTE not in array.attrs:
-        panel = _possible(panel, measure, request.join == "outer", array, *exposure)
-    panel = _with_printed_open_ex(panel, measure, arrays)
-    is_outer = request.join == "outer" and not recorded(panel).missing
-    if is_outer and (is_lazy(panel) or panel.isnull().any()):
-        panel = stamp_densities(panel, like=panel, missing="unobserved")
-    if is_lazy(panel) or (recorded(panel).missing and panel.notnull().any()):
+    if measure != "dx" or not is_ours:
+        panel = _possible(panel, measure, is_outer, array, *exposure)
+    if len(arrays) == 1 or exposure or not open_group.matters(panel["age"].to_numpy()):
         return panel
-    faulty = check(
-        panel.drop_sel(year=list(request.blank_years), errors="ignore")
-        if request.blank_years
-        else panel
+    last = {n: own.variable.isel(age=-1, missing_dims="ignore") for n, own in arrays.items()}
+    ex = printed_open_ex(last, is_open)
+    return with_open_ex(
+        panel, ex.fillna(panel[OPEN_EX].variable) if OPEN_EX in panel.coords else ex
     )
-    if len(faulty):
-        is_ragged = bool(array.isnull().all("age").any())
-        remedy = " join='outer' takes whole curves as unobserved." * is_ragged
-        if len(faulty) == panel.size // (panel.sizes["age"] * panel.sizes.get("year", 1)):
-            if measure != "dx" and not is_ragged:
-                # The strict pass raises with the cause, where `check` would see only NaN.
-                convert(measure, array, notes, *exposure)
-            raise FdensError(f"{faulty.cause.iloc[0]}. {faulty.remedy.iloc[0]}{remedy}")
-        notes.remarks.append(
-            f"Faulty values in {len(faulty)} of the populations, which .fdens.check() lists and "
-            f"errors='skip' leaves out. The first: {faulty.cause.iloc[0]}.{remedy}"
-        )
-    return panel
 
 
-def has_sound_curve(arrays: dict[str, xr.DataArray]) -> bool:
-    """False if a few populations, read from the disk, have data and no curve without a gap."""
-    measure, array = next(iter(arrays.items()))
-    if measure == "dx":
-        return True
-    ages = with_ages(array.isel({dim: 0 for dim in array.dims if dim != "age"}))["age"]
-    roles = COUNTS if measure == "deaths" else (measure,)
-    given = [sample(arrays[role].transpose(*array.dims)) for role in roles]
-    return bool(np.isnan(given[0]).all() or not _is_broken(ages.to_numpy(), *given).all())
+def printed_open_ex(last: dict[str, xr.Variable], is_open: bool) -> xr.Variable:
+    """From each measure at the last age, the best first. Only ex holds if that age is closed."""
+    ex = last.get("open_ex", last.get("ex"))
+    if ex is None:
+        divisor = last[("lx" if "lx" in last else "dx") if "Lx" in last else "mx"]
+        ex = last.get("Lx", 1) / divisor.where(divisor > 0)
+        # A single year of age that is closed has less than a year lived in it.
+        ex = ex.where(is_open | (last["qx"] == 1 if "qx" in last else (ex > 1) & ("Lx" in last)))
+    return cast(xr.Variable, ex.where((ex > 0) & (ex < np.inf)))
 
 
-def _is_broken(ages: NDArray[Any], values: Floats, exposure: Floats | None = None) -> rates.Mask:
+def is_broken(ages: NDArray[Any], values: Floats, exposure: Floats | None = None) -> rates.Mask:
     """The curves with a negative or infinite value, or a gap that cannot be extrapolated."""
     is_known = ~np.isnan(values) if exposure is None else ~np.isnan(values) & (exposure > 0)
     is_young = ((ages < rates.OLD_AGE) & (ages < ages[-1])) | (ages == ages[0])
@@ -120,7 +110,7 @@ def _refuse_impossible(
         has_data = ~np.isnan(given[0]) & (measure != "deaths" or given[-1] > 0)
         doubted = np.isnan(deaths[..., 0]) & has_data.any(axis=-1)
     else:
-        doubted = np.isnan(deaths[..., 0]) & ~_is_broken(ages, *given)
+        doubted = np.isnan(deaths[..., 0]) & ~is_broken(ages, *given)
     if doubted.any():
         values, *exposure = (array[doubted] for array in given)
         checks = (rates.flaws, implausible)
@@ -134,26 +124,6 @@ def _refuse_impossible(
                 + unit_remedy(measure, values[curve, age])
             )
     return deaths
-
-
-def _with_printed_open_ex(
-    panel: xr.DataArray, measure: str, arrays: dict[str, xr.DataArray]
-) -> xr.DataArray:
-    """From the other columns of a life table, whose last age is open if its qx is 1."""
-    last = {role: array.variable.isel(age=-1) for role, array in arrays.items()}
-    if len(last) == 1 or measure == "deaths" or not open_group.matters(panel["age"].to_numpy()):
-        return panel
-    if "ex" in last:
-        ex = last["ex"]
-    elif "Lx" in last:
-        survivors = last["lx" if "lx" in last else "dx"]
-        ex = last["Lx"] / survivors.where(survivors > 0)
-        ex = ex.where(ex > 1)
-    elif measure == "qx":
-        ex = 1 / last["mx"].where((last["mx"] > 0) & (last["qx"] == 1))
-    else:
-        return panel
-    return with_open_ex(panel, ex.where(ex > 0))
 
 
 def _closed(array: xr.DataArray) -> xr.DataArray:

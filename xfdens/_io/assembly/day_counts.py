@@ -1,0 +1,39 @@
+"""People who were counted on one day, as the exposures of the years on either side of it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from xfdens._io.assembly.curves import Curves
+from xfdens._io.detection.rows import Mask
+from xfdens._io.request import Unusable
+
+# The measures of people on a year's first day, and on its last.
+OPENING, CLOSING = "opening", "closing"
+
+
+def at_both_ends(people: Curves, is_old: Mask, is_new: Mask) -> Iterator[Curves]:
+    """Where borders changed, the old territory closes a year, and the new one opens the next."""
+    years = people.years + (people.source.day == "december")
+    for measure, own, kept in ((OPENING, years, ~is_old), (CLOSING, years - 1, ~is_new)):
+        if kept.any():
+            yield replace(people, measure=measure, years=own)[kept]
+
+
+def averaged(opening: Curves, closing: Curves) -> Curves:
+    """The exposures of those years whose two ends are both known."""
+    partners = pd.Index(closing.keys).get_indexer(pd.Index(opening.keys))
+    opening, closing = opening[partners >= 0], closing[partners[partners >= 0]]
+    values = (opening.values + closing.values) / 2
+    return replace(opening, measure="exposure", values=values, partners=frozenset(closing.files))
+
+
+def one_day_only(people: Curves) -> Unusable:
+    is_january = people.source.day == "january"
+    day, other = ("1 January", "next January") if is_january else ("31 December", "December before")
+    return Unusable(
+        f"{people.where()}: these are population counts on {day}, and a year's exposure needs "
+        f"the {other} too. Download one more year.",
+        "population counts",
+    )

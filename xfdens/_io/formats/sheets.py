@@ -1,0 +1,143 @@
+"""The one route from a sheet of cells, in any format, to a table without its publisher's habits."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfdens._io.detection import nested
+from xfdens._io.detection.clues import sex_in_title
+from xfdens._io.detection.header import Header, Row, find_header, no_header
+from xfdens._io.detection.headings import squashed
+from xfdens._io.detection.layout import Table, TableLayout, find_layout, sentence
+from xfdens._io.publishers import publisher_of
+from xfdens._io.publishers.habits import Page, Publisher
+from xfdens._io.request import Request, Unusable
+from xfdens._io.words import plain
+from xfdens._panel.errors import FdensError
+
+
+class Sheet(Protocol):
+    """Cells that are shown row by row down to the header, and fetched by columns under it."""
+
+    @property
+    def unit(self) -> str: ...
+
+    @property
+    def top(self) -> str:
+        """The first lines as text."""
+
+    def rows(self) -> Iterator[Row]: ...
+
+    def titles(self, rows: list[list[str]]) -> list[list[str]]:
+        """The rows above the header, mended if they were split where they should not be."""
+
+    def table(
+        self, header: Header, layout: TableLayout, others: set[int], origin: str
+    ) -> tuple[Table, list[str]]:
+        """The layout's columns and the `others`, and the lines of notes under them."""
+
+
+class Grid(NamedTuple):
+    """A sheet in memory. A frame has `names` above its columns, and counts its rows from 0."""
+
+    columns: list[NDArray[Any]]
+    names: Row = ()
+    unit: str = "row"
+
+    @property
+    def top(self) -> str:
+        return "\n".join("\t".join(filter(None, map(plain, r))) for r in islice(self.rows(), 40))
+
+    def rows(self) -> Iterator[Row]:
+        return chain([self.names] if self.names else [], zip(*self.columns, strict=True))
+
+    def titles(self, rows: list[list[str]]) -> list[list[str]]:
+        return rows
+
+    def table(
+        self, header: Header, layout: TableLayout, others: set[int], origin: str
+    ) -> tuple[Table, list[str]]:
+        start, stop = header.rows_before_data - bool(self.names), self.columns[0].size
+        notes = []
+        for cells in zip(*(column[:start:-1] for column in self.columns), strict=True):
+            row = list(map(plain, cells)) if any(cell != "" for cell in cells) else []
+            if row and header.holds_data(row):
+                break
+            notes.append(sentence(row))
+        stop -= len(notes)
+        used = layout.label_columns | layout.value_columns | others
+        columns = {i: self.columns[i][start:stop] for i in used}
+        lines = np.arange(start, stop) + (not self.names)
+        return Table(layout, columns, origin, self.unit, lines), notes[::-1]
+
+
+def table_of(readings: Iterable[Sheet], page: Page) -> Table:
+    """The table in the first of a sheet's readings, such as by each separator, that has one."""
+    refusals: list[FdensError] = []
+    for sheet in readings:
+        publisher = publisher_of(sheet.top, page.names)
+        if publisher.refusal:
+            raise Unusable(f"{page.origin}: {publisher.refusal[0]}", publisher.refusal[1])
+        header = _header(sheet, publisher, page.request)
+        if header and header.first_row is not None:
+            return _table(sheet, header._replace(above=sheet.titles(header.above)), publisher, page)
+        is_bare = header and sheet.unit == "line" and not any(map(any, header.below))
+        if header and is_bare and sum(h.role is not None for h in header.headings) > 1:
+            where = f"{page.origin}, line {len(header.above) + 1}"
+            cause = "there are no rows under the header. Was the download cut off?"
+            refusals.insert(0, FdensError(f"{where}: {cause}"))
+        refusals.append(no_header(page.origin, sheet.top.strip().partition("\n")[0].split("\t")))
+    raise refusals[0]
+
+
+def _header(sheet: Sheet, publisher: Publisher, request: Request) -> Header | None:
+    """The header, under plain names. A column that the caller names keeps its own."""
+    named = set(map(squashed, request.columns.values()))
+
+    def renamed(cells: list[str]) -> list[str]:
+        pairs = zip(cells, publisher.plain_header(cells), strict=True)
+        return [old if named and squashed(old) in named else new for old, new in pairs]
+
+    rows = (list(map(plain, row)) for row in sheet.rows())
+    top = list(islice(rows, nested.SEARCHED_ROWS if publisher.find_header else 0))
+    own = publisher.find_header(top, request) if publisher.find_header else None
+    return own or find_header(map(renamed, chain(top, rows)), request)
+
+
+def _table(sheet: Sheet, header: Header, publisher: Publisher, page: Page) -> Table:
+    layout = _layout(header, publisher, page, sheet.unit)
+    page.notes.publishers.add(publisher.name)
+    needed = {i for i, name in enumerate(layout.names) if name in publisher.needs}
+    table, notes = sheet.table(header, layout, needed, page.origin)
+    table = nested.unnested(table) if header.is_nested else table
+    if publisher.amend is None:
+        return table
+    title, footer = (list(filter(None, lines)) for lines in (map(_line, header.above), notes))
+    printed = list(map(plain, next(islice(sheet.rows(), len(header.above), None))))
+    return publisher.amend(table, page._replace(title=title, header=printed, footer=footer))
+
+
+def _layout(header: Header, publisher: Publisher, page: Page, unit: str) -> TableLayout:
+    """The layout, with the state that the title names. The state's words are no other clue."""
+    state, above = None, list(header.above)
+    for i, line in enumerate(map(_line, above[:40] if publisher.state_in_title else [])):
+        match = re.search(publisher.state_in_title or "", line)
+        if match and not sex_in_title(match[1]):
+            state = state or match[1]
+            above[i] = [line[: match.start(1)] + line[match.end(1) :]]
+    names = list(map(publisher.plain_name, page.names))
+    layout = find_layout(header._replace(above=above), page.request, page.origin, names, unit)
+    # "WY: Wyoming" goes by its code, as it does in a column.
+    clues = layout.clues._replace(state=state and re.sub(r"^([A-Z]{2}): .*", r"\1", state))
+    if publisher.state_in_name:
+        codes = filter(None, (re.search(publisher.state_in_name, name) for name in page.names))
+        clues = clues._replace(guessed_state=next((c[1] for c in codes), clues.guessed_state))
+    return layout._replace(clues=clues)
+
+
+def _line(cells: list[str]) -> str:
+    return sentence(cells)[:500].strip(" ,;#")
