@@ -53,6 +53,7 @@ class PlotMethods(_Bound):
     errors = _method(lambda: xfdens._plot.errors)
     fan = _method(lambda: xfdens._plot.fan)
     ranking = _method(lambda: xfdens._plot.ranking)
+    map = _method(lambda: xfdens._plot.choropleth)
     residuals = _method(lambda: xfdens._plot.residuals)
     improvement = _method(lambda: xfdens._plot.improvement)
 

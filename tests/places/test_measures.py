@@ -87,9 +87,21 @@ def test_the_bounds_are_the_exact_poisson_ones():
 @pytest.mark.parametrize("open_age", [75, 85])
 def test_counts_have_a_ratio_of_one_to_their_own_tables(grouped, open_age):
     own = grouped.fdens.regroup(open_age=open_age)
-    for basis, tolerance in [(own, 0.004), (xfdens.from_counts(own.deaths, own.exposure), 0.001)]:
+    for basis, tolerance in [
+        (own, 1e-9),
+        (own.fdens.smooth(), 0.004),
+        (xfdens.from_counts(own.deaths, own.exposure), 0.001),
+    ]:
         found = own.fdens.actual_to_expected(basis).sum()
         assert found.actual / found.expected == pytest.approx(1, abs=tolerance)
+
+
+def test_an_smr_takes_the_raw_rates_of_the_whole(grouped):
+    whole = grouped.fdens.aggregate()
+    expected = (grouped.exposure * whole.deaths / whole.exposure).sum("age")
+    assert_allclose(grouped.fdens.actual_to_expected(whole).expected, expected)
+    holed = whole.assign(deaths=whole.deaths.where((whole.age != 70) | (whole.year != 2018)))
+    assert_allclose(grouped.fdens.actual_to_expected(holed).expected, expected, rtol=0.01)
 
 
 def test_a_scheme_whose_ages_end_early_is_not_taken_for_open(counts, tables):

@@ -80,3 +80,15 @@ def test_what_cannot_be_ranked_is_refused(dx):
     ]:
         with pytest.raises(FdensError, match=message):
             call()
+
+
+def test_ranks_and_certain_gaps_are_those_of_the_table():
+    noise = xr.DataArray(np.linspace(-1, 1, 50), dims="draw")
+    areas = {"county": ["a", "b", "c", "d"]}
+    values = xr.DataArray([78, 80, 80.1, 82], areas) + noise * xr.DataArray([0, 1, -1, 0], areas)
+    bars, dots = ranking(values, population=xr.DataArray([1, 1, 1, 1], areas))
+    above, unsure, also_unsure, below = map(tuple, bars.get_colors())
+    assert len({above, unsure, below}) == 3
+    assert unsure == also_unsure
+    assert names(dots.axes.child_axes[0]) == ["1", "2–3", "2–3", "4"]
+    assert_allclose(dots.axes.lines[1].get_xdata(), 80.025)

@@ -36,9 +36,9 @@ def parser() -> argparse.ArgumentParser:
     forecast.add_argument("--model", help=_MODEL_HELP)
     forecast.add_argument("--include-history", action="store_true", help="keep the observed years")
     add = _add_report(forecast, "briefing")
-    add("--shapes", type=Path, metavar="FILE", help="the areas' borders, for a map")
     add("--population", type=Path, metavar="CSV", help="people, to give life tables a whole")
     _add_fitting(forecast)
+    _add_places(forecast)
     _add_tables(forecast)
     _add_running(forecast)
 
@@ -59,6 +59,7 @@ def parser() -> argparse.ArgumentParser:
         "--compare", nargs="?", const="", metavar="MODEL", help="test against it, or the first"
     )
     _add_fitting(backtest)
+    _add_places(backtest)
     _add_running(backtest)
 
     convert = command("convert", "Turn life tables, rates or counts into one tidy panel.")
@@ -68,6 +69,7 @@ def parser() -> argparse.ArgumentParser:
     kinds.add_argument("--counts", action="store_true", help="write deaths and exposures")
     convert.add_argument("--level", **_SEVERAL, metavar="PERCENT", help="with --smooth, intervals")
     convert.add_argument("--errors", choices=["raise", "skip"], default="raise", help=_ERRORS_HELP)
+    _add_places(convert)
     _add_tables(convert)
     _add_running(convert)
     return top
@@ -114,6 +116,12 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     add("--ages", metavar="FIRST-LAST", help="the ages that a count model is fitted to")
     add("--transform", help="clr, cdf or alpha")
     add("--alpha", type=float, help="the power of the alpha transform")
+
+
+def _add_places(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("places").add_argument
+    add("--shapes", type=Path, metavar="FILE", help="the areas' borders, for neighbours and a map")
+    add("--covariates", type=Path, metavar="CSV", help="numbers by area, such as deprivation")
 
 
 def _add_tables(command: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 import xfdens
-from xfdens._cli import values
+from xfdens._cli import places, values
 from xfdens._cli.columns import reshaped, reshapes, tabulated
 from xfdens._cli.files import check_outputs, load_data
 from xfdens._cli.notes import ShockNote
@@ -36,17 +36,27 @@ def convert(given: Namespace) -> None:
         )
     if given.level and not given.smooth:
         raise FdensError("--level gives the uncertainty of smoothed tables, so it needs --smooth.")
+    if (given.shapes or given.covariates) and not given.smooth:
+        raise FdensError("--shapes and --covariates help the smoothing, so they need --smooth.")
+    leaning = places.options(given)
     with cluster(given):
         wants: Wanted = (
             "counts" if given.counts else "either" if given.smooth or given.total else "tables"
         )
         data = _checked(load_data(given, wants), given)
+
+        def draws(flags: Namespace = given) -> Any:
+            drawn = xfdens.smooth(data, given.draws, seed=given.seed, **leaning)
+            return reshaped(drawn, data, flags)
+
         result: xr.DataArray | xr.Dataset = data
         if not given.counts:
-            curves = xfdens.smooth(data) if given.smooth else _raw_tables(data, given)
-            paths = xfdens.smooth(data, given.draws, seed=given.seed) if given.level else None
-            paths = None if paths is None else reshaped(paths, data, given)
-            result = tabulated(reshaped(curves, data, given), paths, given)
+            curves = xfdens.smooth(data, **leaning) if given.smooth else _raw_tables(data, given)
+            result = tabulated(
+                reshaped(curves, data, given), draws() if given.level else None, given
+            )
+        if given.smooth and isinstance(data, xr.Dataset):
+            result = places.with_ranking(result, lambda: draws(_no_total(given)), data, data, given)
         _save(computed(result, given), given)
 
 
@@ -54,12 +64,15 @@ def forecast(given: Namespace) -> None:
     check_outputs(given)
     if given.output is None and given.report is None:
         raise FdensError("Say where the forecast goes, with -o, --report or both.")
-    (model,) = values.models([given.model or values.default_model(given)], given)
+    texts = [given.model or values.default_model(given)]
+    # A misspelt model is refused before the data is read.
+    values.models(texts, given, {})
     if reshapes(given) and given.kind:
         raise FdensError("--kind is for the bounds of the forecast as it is, not of life tables.")
     with cluster(given):
         data, options = _fitting(given)
         interval = {name: options.pop(name) for name in ("level", "kind") if name in options}
+        (model,) = values.models(texts, given, places.fit_options(data, given))
         options |= {"model": model, "include_history": given.include_history}
 
         noted, people = ShockNote(given), population_for(data, given)
@@ -76,10 +89,12 @@ def forecast(given: Namespace) -> None:
             else:
                 method = xfdens.forecast_interval if interval else xfdens.forecast
                 result = noted(method(data, **options, **interval))
+            result = places.with_ranking(
+                result, lambda: paths(_no_total(given)), data, people, given
+            )
             _save(computed(result, given), given)
         if given.report is not None:
-            # The briefing makes its own whole.
-            drawn = paths(Namespace(**vars(given) | {"total": False}), include_history=True)
+            drawn = paths(_no_total(given), include_history=True)
             write_report(drawn, given, population=people, level=interval.get("level"))
 
 
@@ -87,7 +102,7 @@ def backtest(given: Namespace) -> None:
     check_outputs(given)
     texts = values.words(given.model) or [values.default_model(given)]
     metrics = values.words(given.metrics)
-    models = values.models(texts, given)
+    values.models(texts, given, {})
     for metric in metrics:
         option.choice("--metrics", metric, METRICS)
     if given.compare is not None and (len(texts) < 2 or given.compare not in ("", *texts)):
@@ -96,7 +111,7 @@ def backtest(given: Namespace) -> None:
         data, options = _fitting(given)
         result = xfdens.backtest(
             data,
-            models=models,
+            models=values.models(texts, given, places.fit_options(data, given)),
             window=int(given.window) if given.window.isdigit() else given.window,
             origins=values.times("--origins", given.origins, roles_of(template_of(data))) or None,
             as_published=given.as_published,
@@ -112,6 +127,11 @@ def backtest(given: Namespace) -> None:
             print_comparison(result, baseline, (metrics or DEFAULT_METRICS)[0])
         if given.report is not None:
             write_report(result, given)
+
+
+def _no_total(given: Namespace) -> Namespace:
+    """The flags for a ranking or a briefing, which make their own whole."""
+    return Namespace(**vars(given) | {"total": False})
 
 
 def _fitting(given: Namespace) -> tuple[xr.DataArray | xr.Dataset, dict[str, Any]]:

@@ -37,7 +37,7 @@ def check_outputs(given: Namespace) -> None:
         raise FdensError(f"--output and --report are both {given.report}. Give each its own file.")
     for output in outputs:
         require_writable(output)
-    extras = [getattr(given, name, None) for name in ("shapes", "population")]
+    extras = [getattr(given, name, None) for name in ("shapes", "population", "covariates")]
     _refuse_replacing(given, [*given.source, *filter(None, extras)])
     for name, flag in {"title": "title", "credit": "source", "population": "population"}.items():
         if getattr(given, name, None) is not None and given.report is None:

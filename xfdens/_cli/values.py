@@ -59,9 +59,11 @@ def default_model(given: Namespace) -> str:
     return "fm" if getattr(given, "as_published", False) else default_name(_model_flags(given))
 
 
-def models(texts: list[str], given: Namespace) -> list[Forecaster]:
+def models(texts: list[str], given: Namespace, places: dict[str, Any]) -> list[Forecaster]:
     """The models that `name:option=value` stands for, each with the flags that it has a use for."""
-    flags, used, found = _model_flags(given), set(), []
+    flags, found = _model_flags(given) | places, []
+    # Shapes also give a briefing its map.
+    used = {"neighbours"} if given.command == "forecast" and given.report else set()
     for text in texts:
         name, *settings = text.split(":")
         own = {key: _value(value) for key, value in pairs("--model", settings).items()}
@@ -70,8 +72,9 @@ def models(texts: list[str], given: Namespace) -> list[Forecaster]:
         used |= shared
         found.append(resolve(name, {key: flags[key] for key in shared} | own))
     if unused := sorted(flags.keys() - used):
+        flag = "shapes" if unused[0] == "neighbours" else unused[0].replace("_", "-")
         raise FdensError(
-            f"--{unused[0].replace('_', '-')} is not an option of {' or '.join(texts)}. Choose "
+            f"--{flag} is not an option of {' or '.join(texts)}. Choose "
             "another --model, or leave it out."
         )
     return found

@@ -14,10 +14,12 @@ from xfdens._panel.age_labels import is_marked_open
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy
 from xfdens._panel.counts import all_causes, checked_counts, is_counts
 from xfdens._panel.errors import FdensError, warn
+from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, stamp_result
 from xfdens._panel.relabel import select_like
 from xfdens._panel.roles import MORTALITY, OPEN_EX
 from xfdens._panel.sexes import sex_of
+from xfdens._panel.values import kind_of
 from xfdens._places.kernels import experience
 
 
@@ -30,7 +32,7 @@ def actual_to_expected(
     are the exact Poisson ones for the ratio. If the basis has draws, they are those of the mixture
     over draws, and `expected` is the mean.
 
-    A real open group is younger than a life table's. A basis that was made from counts allowed for
+    A real open group is younger than a life table's. Tables that were made from counts allowed for
     that, and the allowance is undone here, so that counts have a ratio of 1 to their own tables.
 
     Parameters
@@ -39,9 +41,10 @@ def actual_to_expected(
         A Dataset of `deaths` and `exposure`. To take areas, sexes or years together, sum the
         counts with `aggregate` first, or sum `actual` and `expected` afterwards.
     basis
-        Life tables, their draws or paths, or counts, which are smoothed. They are selected by the
-        labels of the counts, and one without a dim serves for all of its labels. Only the years
-        that both have are compared. Their ages are regrouped to those of the counts.
+        Life tables, their draws or paths, which are regrouped to the ages of the counts; or death
+        rates named `mx`. Counts with the same ages give their raw rates, as an SMR takes them, and
+        others are smoothed. The basis is selected by the labels of the counts, and if it lacks a
+        dim it serves for all of that dim. Only the years that both have are compared.
     level
         The percentage that the bounds hold.
 
@@ -69,12 +72,13 @@ def actual_to_expected(
             "gives. The life tables are its second argument, basis."
         )
     counts = checked_counts(all_causes(counts), may_be_empty=True)
-    tables = checked_tables(basis, "actual_to_expected")
+    is_rates = isinstance(basis, xr.DataArray) and kind_of(basis) == "mx"
+    tables = labelled(basis) if is_rates else checked_tables(basis, "actual_to_expected")
     if counts.sizes["age"] < 2:
         raise FdensError("The counts have one age, and need two or more. Add the next older group.")
     counts = _in_years_of(counts.assign(waves=_waves(counts)), tables)
     deaths, exposure = counts["deaths"], counts["exposure"]
-    expected = _expected(counts, _selected(tables, deaths))
+    expected = (_at_rates if is_rates else _expected)(counts, _selected(tables, deaths))
     expected = expected if "draw" in expected.dims else expected.expand_dims("draw")
     hidden = counts.get("suppressed", xr.zeros_like(deaths["age"], dtype=bool))
     inputs: list[Input] = [(array, ["age"]) for array in (deaths, exposure, hidden)]
@@ -127,6 +131,18 @@ def _selected(tables: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
             )
     kept = (*tables.dims, OPEN_EX, "sex")
     return tables.drop_vars([name for name in tables.coords if name not in kept])
+
+
+def _at_rates(counts: xr.Dataset, rates: xr.DataArray) -> xr.DataArray:
+    """The expected deaths under rates that have the age groups of the counts."""
+    ages, exposure = counts["age"].to_numpy(), counts["exposure"]
+    if not np.array_equal(rates["age"].sel(age=slice(ages[0], None)), ages):
+        raise FdensError(
+            "The death rates of the basis are for other age groups than the counts. Give life "
+            "tables, as from xfdens.from_mx, which are regrouped."
+        )
+    each = exposure * rates.sel(age=ages).reset_coords(drop=True)
+    return each.where(exposure != 0, 0).sum("age", skipna=False)
 
 
 def _expected(counts: xr.Dataset, tables: xr.DataArray) -> xr.DataArray:

@@ -6,9 +6,11 @@ from xfdens._plot._fan import fan
 from xfdens._plot._heat import improvement, residuals
 from xfdens._plot._history import gini, rainbow
 from xfdens._plot._holdout import holdout
+from xfdens._plot._map import choropleth
 from xfdens._plot._ranking import ranking
 
 __all__ = [
+    "choropleth",
     "effects",
     "errors",
     "fan",

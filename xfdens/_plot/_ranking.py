@@ -7,20 +7,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xfdens._panel import option
 from xfdens._panel.counts import is_counts
-from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.labels import as_array
-from xfdens._panel.record import result_kind
+from xfdens._places.ranking import ranked
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Drawn, Facets, arrange
-from xfdens._plot._quantity import quantiles, quantity, with_record
+from xfdens._plot._by_area import by_area
+from xfdens._plot._facets import Drawn, Facets
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK, counted, label_text
-from xfdens._plot._time import at_times, training_remarks
+from xfdens._plot._time import training_remarks
 from xfdens._smoothing.smooth import smooth
-from xfdens._uncertainty.intervals import checked_levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +38,7 @@ def ranking(
     year: Times | None = None,
     *,
     level: float = 95,
+    population: xr.DataArray | pd.DataFrame | None = None,
     col: str | None = None,
     row: str | None = None,
     col_wrap: int | None = None,
@@ -47,7 +47,8 @@ def ranking(
 ) -> Drawn:
     """The areas in order of life expectancy, each a dot with its interval.
 
-    Up to 80 areas are named. More are drawn against their rank, and the five at each end are named.
+    Up to 80 areas are named, with the interval of their rank. More are drawn against their rank,
+    and the five at each end are named.
 
     Parameters
     ----------
@@ -60,6 +61,9 @@ def ranking(
         The year, or several for a panel each. The default is the last.
     level
         The percentage of the draws that an interval holds.
+    population
+        The people of each area, as in `xfdens.ranking`; counts have their own. With draws, a line
+        then marks all areas together, and an area whose gap to it is certain has its own colour.
     col, row, col_wrap, ax, figsize
         As in `rainbow`. The sexes are facets, and each has its own order.
 
@@ -73,67 +77,74 @@ def ranking(
     >>> dx.fdens.simulate(h=5, draws=50, model="naive").fdens.plot.ranking(2025).axs.shape
     (1, 2)
     """
-    levels = checked_levels(level).tolist()
-    if len(levels) > 1:
-        raise FdensError(f"A ranking shows one interval. Give one level, not {listing(levels)}.")
-    array, record = with_record(_ranked_input(panel))
-    roles = record.roles
-    if year is not None:
-        array = at_times(array, year, roles)
-    elif roles.time in array.dims and roles.time not in (col, row):
-        array = array.isel({roles.time: -1})
-    values, label = quantity(array, roles)
-    layout = Facets(col, row, col_wrap, ax, figsize, roles)
-    one_panel = values.isel({dim: 0 for dim in layout.facets if dim in values.dims})
-    areas = [dim for dim in roles.areas(one_panel) if dim not in roles.factors(one_panel)]
-    if not areas:
-        raise FdensError(
-            "plot.ranking puts areas in order, and no dim of areas is left among "
-            f"({listing(values.dims)}). Keep several areas, and do not facet by them."
-        )
-    (area,) = areas
-    values, layout = arrange(values.assign_coords({area: values[area]}), (area, "draw"), layout)
-    values = values.compute()
-    has_draws, is_named = "draw" in values.dims, values.sizes[area] <= _MOST_NAMED
-    ranked = (
-        quantiles(values, levels).squeeze("level")
-        if has_draws
-        else values.to_dataset(name="centre")
-    )
-    height = max(2.2, 1 + _ROW_HEIGHT * values.sizes[area]) if is_named else 5
-    layout = replace(layout, panel_size=(5, height))
+    level, source = option.level(level), panel
+    if is_counts(panel):
+        source = smooth(panel, _DRAWS_OF_COUNTS)
+        population = panel["exposure"] if population is None else population
+    shown = by_area(source, year, Facets(col, row, col_wrap, ax, figsize), "ranking")
+    area, has_draws = shown.area, "draw" in shown.values.dims
+    if not has_draws:
+        table = shown.values.compute().to_dataset(name="value")
+    elif population is None:
+        # Ranks need no people, but the whole and the gaps to it do.
+        table = ranked(shown.values, xr.ones_like(shown.values[area], float), level=level)
+        table = table.assign(table[["whole", "gap_lower", "gap_upper"]] * np.nan)
+    else:
+        table = ranked(shown.array, population, level=level).drop_vars("age", errors="ignore")
+        table = table.squeeze([dim for dim in table.dims if dim not in shown.values.dims])
+    is_named = table.sizes[area] <= _MOST_NAMED
+    height = max(2.2, 1 + _ROW_HEIGHT * table.sizes[area]) if is_named else 5
+    layout = replace(shown.layout, panel_size=(5 + has_draws, height))
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
-        known = int(part["centre"].count())
-        part = part.isel({area: np.argsort(-part["centre"].to_numpy(), kind="stable")[:known]})
-        ranks, artists = 1 + np.arange(known), []
-        if has_draws:
-            style = {"color": COLOURS[5], "linewidth": 2 if is_named else 0.5}
-            bars = ax.hlines(ranks, part["lower"], part["upper"], **style)  # type: ignore[arg-type]
-            bars.set_label(f"{levels[0]:g}% interval")
-            artists.append(bars)
-        dots = ax.plot(part["centre"], ranks, "o", color=DARK, ms=3.5 if is_named else 1)
+        known = int(part["value"].count())
+        part = part.isel({area: np.argsort(-part["value"].to_numpy(), kind="stable")[:known]})
+        artists = [_bars(ax, part, level, 2 if is_named else 0.5)] if has_draws else []
+        rows = 1 + np.arange(known)
+        dots = ax.plot(part["value"], rows, "o", color=DARK, ms=3.5 if is_named else 1)
         dots[0].set_label("median" if has_draws else None)
+        if has_draws and part["whole"].notnull():
+            ax.axvline(part["whole"].item(), color="0.3", linewidth=1, label="all areas")
         ax.set_ylim(max(known, 1) + 0.5 + known / 100, 0.5 - known / 100)
         (_name_all if is_named else _name_ends)(ax, part[area])
+        if has_draws and is_named:
+            _name_ranks(ax, part)
         return [*artists, *dots]
 
-    remarks = ["smoothed"] * is_counts(panel) + training_remarks(record)
-    if unknown := int(ranked["centre"].isnull().sum()):
+    remarks = ["smoothed"] * is_counts(panel) + training_remarks(shown.record)
+    if unknown := int(table["value"].isnull().sum()):
         remarks.append(f"{unknown:,} left out for want of a value")
-    y = Axis("") if is_named else Axis(f"Rank among {counted(values, areas)}", dtype_kind="i")
-    return render(ranked, layout, draw, Axis(label), y, remarks=remarks, share_y=False)
+    y = Axis("") if is_named else Axis(f"Rank among {counted(table, [area])}", dtype_kind="i")
+    return render(table, layout, draw, Axis(shown.label), y, remarks=remarks, share_y=False)
 
 
-def _ranked_input(panel: object) -> xr.DataArray:
-    if is_counts(panel):
-        return smooth(panel, _DRAWS_OF_COUNTS)
-    if result_kind(panel) == "forecast_interval":
-        raise FdensError(
-            "Intervals bound each age on its own, which gives no interval for life expectancy. "
-            "Call plot.ranking on the paths from .fdens.simulate(), or on this result's 'forecast'."
-        )
-    return as_array(panel)
+def _bars(ax: Axes, part: xr.Dataset, level: float, width: float) -> Any:
+    """The intervals, in the colour of the side of the whole that the gap's interval lies on."""
+    sides = {"surely below": part["gap_upper"] < 0, "surely above": part["gap_lower"] > 0}
+    colours = np.full(part["value"].size, COLOURS[5])
+    for (label, is_sure), colour in zip(sides.items(), COLOURS[1:], strict=False):
+        colours[is_sure.to_numpy()] = colour
+        if is_sure.any():
+            ax.fill([], [], color=colour, label=label)
+    rows = 1 + np.arange(colours.size)
+    style: dict[str, Any] = {"colors": colours.tolist(), "linewidth": width}
+    # The legend would show the first bar's colour.
+    is_plain = not any(is_sure.any() for is_sure in sides.values())
+    label = f"{level:g}% interval"
+    if not is_plain:
+        ax.fill([], [], color=COLOURS[5], label=label)
+    return ax.hlines(rows, part["lower"], part["upper"], label=label * is_plain, **style)
+
+
+def _name_ranks(ax: Axes, part: xr.Dataset) -> None:
+    """The interval of each rank, on the right."""
+    ends = zip(part["rank_lower"].to_numpy(), part["rank_upper"].to_numpy(), strict=True)
+    texts = [f"{best:.0f}" + f"–{worst:.0f}" * int(worst > best) for best, worst in ends]
+    right = ax.secondary_yaxis("right")
+    right.set_yticks(1 + np.arange(len(texts)), texts, fontsize=7, color="0.35")
+    right.set_ylabel("Possible ranks", fontsize=8, color="0.35")
+    right.tick_params(length=0)
+    right.spines["right"].set_visible(False)
 
 
 def _name_all(ax: Axes, areas: xr.DataArray) -> None:

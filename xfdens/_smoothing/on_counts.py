@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,7 +13,8 @@ from xfdens._lifetable import annuity as annuities
 from xfdens._lifetable import gap, indicators, rates, regroup, table
 from xfdens._lifetable import reconcile as totals
 from xfdens._panel.blocks import is_lazy
-from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.counts import all_causes, checked_counts, is_counts
+from xfdens._panel.labels import labelled
 from xfdens._places import experience, standardised
 from xfdens._places import ranking as rankings
 from xfdens._smoothing.smooth import smooth
@@ -21,7 +23,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # The parameters that take life tables.
-_TABLES = ("panel", "other", "total", "basis")
+_TABLES = ("panel", "other", "total")
 # Twenty-five draws then lie beyond each end of a 95% interval.
 _DRAWS = 1000
 
@@ -47,7 +49,6 @@ def _taking_counts(
     return public
 
 
-actual_to_expected = _taking_counts(experience.actual_to_expected)
 annuity = _taking_counts(annuities.annuity)
 gini = _taking_counts(indicators.gini)
 improvement = _taking_counts(rates.improvement)
@@ -57,6 +58,25 @@ life_table = _taking_counts(table.life_table)
 reconcile = _taking_counts(totals.reconcile)
 scale_rates = _taking_counts(rates.scale_rates)
 ungroup = _taking_counts(regroup.ungroup)
+
+
+def actual_to_expected(
+    counts: xr.Dataset, basis: xr.DataArray | xr.Dataset, *, level: float = 95
+) -> xr.Dataset:
+    if is_counts(basis):
+        known = checked_counts(all_causes(basis), may_be_empty=True)
+        is_alike = is_counts(counts) and np.array_equal(labelled(counts["deaths"]).age, known.age)
+        basis = _raw_rates(known) if is_alike else smooth(known)
+    return experience.actual_to_expected(counts, basis, level=level)
+
+
+def _raw_rates(counts: xr.Dataset) -> xr.DataArray:
+    """The smoother stands in where there is none."""
+    rates = (counts["deaths"] / counts["exposure"].where(counts["exposure"] > 0)).rename("mx")
+    if not is_lazy(rates) and rates.notnull().all():
+        return rates
+    smoothed = table.life_table(smooth(counts, errors="skip"))["mx"]
+    return rates.copy(data=rates.variable.fillna(smoothed.variable).data)
 
 
 def ranking(
@@ -84,5 +104,6 @@ def standardised_rate(
     return standardised.observed_rate(counts, tables, standard)
 
 
+actual_to_expected.__doc__ = experience.actual_to_expected.__doc__
 ranking.__doc__ = rankings.ranking.__doc__
 standardised_rate.__doc__ = standardised.standardised_rate.__doc__

@@ -23,6 +23,8 @@ from xfdens._panel.roles import OPEN_EX
 
 # Excel's limits.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_576, 16_384, 31
+# The dim of the columns of a table, such as a ranking.
+STATISTIC = "statistic"
 _PLAIN_WORDS = {"origin": "last year of data", "first_year": "first year of data"}
 
 
@@ -123,7 +125,8 @@ def write_workbook(dataset: xr.Dataset, path: Path, checkpoint: Callable[[], Non
 def _layout(array: xr.DataArray) -> tuple[list[str], str | None]:
     """The dims that run down, and the one that runs across."""
     roles = roles_of(array)
-    across = next((dim for dim in (roles.time, "cohort", "horizon") if dim in array.dims), None)
+    wide = (roles.time, "cohort", "horizon", STATISTIC)
+    across = next((dim for dim in wide if dim in array.dims), None)
     order = [*roles.populations(array), roles.support]
     dims = [str(dim) for dim in array.dims if dim != across]
     return sorted(dims, key=lambda dim: order.index(dim) if dim in order else -1), across
