@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import xfdens
+from xfdens._population.kernels import year
 from xfdens._smoothing.kernels import kalman
 from xfdens._timeseries.kernels import arima
 
@@ -14,6 +15,7 @@ def pytest_configure(config):
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         arima.kernel()
         kalman.kernel()
+        year.kernel()
 
 
 @pytest.fixture(autouse=True, scope="session")

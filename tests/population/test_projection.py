@@ -6,7 +6,6 @@ import xarray as xr
 
 import xfdens
 from xfdens import FdensError
-from xfdens._population.kernels.chance import luck
 
 CELLS = ["sex", "age"]
 
@@ -94,17 +93,16 @@ def test_a_short_history_of_hamlets_has_sound_paths():
     assert paths.population.isel(year=-1).sum() / 200 == pytest.approx(point, rel=0.05)
 
 
-def test_chance_has_the_mean_and_the_spread_of_counts(history, own):
-    start = history[["population"]].isel(state=0, year=[-1])
+@pytest.mark.parametrize("scale", [0.01, 1, 1000])
+def test_chance_has_the_mean_and_the_spread_of_counts(history, own, scale):
+    start = np.ceil(scale * history[["population"]].isel(state=0, year=[-1]))
     point = start.fdens.project(h=1, migration=0, **own).isel(year=0)
     paths = start.fdens.project(h=1, draws=2000, migration=0, **own).isel(year=0).compute()
     for name in ("births", "deaths"):
         counts, expected = paths[name].sum(paths[name].dims[1:]), float(point[name].sum())
-        assert counts.mean() == pytest.approx(expected, rel=0.003)
-        assert counts.var() == pytest.approx(expected, rel=0.2)
-    means = np.repeat([[0.01], [0.7], [30], [1e6]], 100_000, axis=1)
-    counts = means * luck(means, np.random.default_rng(0))
-    np.testing.assert_allclose([counts.mean(axis=1), counts.var(axis=1)], [means[:, 0]] * 2, 0.12)
+        assert counts.mean() == pytest.approx(expected, abs=4 * np.sqrt(expected / 2000))
+        surviving = 1 - own["mortality"].fdens.life_table().qx if name == "deaths" else 1
+        assert counts.var() == pytest.approx(float((point[name] * surviving).sum()), rel=0.2)
 
 
 @pytest.mark.slow

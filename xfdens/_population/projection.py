@@ -165,9 +165,7 @@ def _projected(
         ["year", "sex", MOTHER_AGE if name == "births" else "age", "draw"] for name in _TITLES
     ]
     sizes = {dim: own.size for dim, own in labels.items()}
-    results = apply_many(
-        kernels.project, inputs, outputs, sizes=sizes, plan=plan, mothers=mothers.size
-    )
+    results = apply_many(kernels.project, inputs, outputs, sizes=sizes, plan=plan)
     results = tuple(
         result.assign_coords(areas.coords)
         .assign_coords(

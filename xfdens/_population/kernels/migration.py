@@ -1,7 +1,6 @@
 """Net migration, past and future. Its age is the one reached by the end of the year."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +9,6 @@ from xfdens._panel.kernels.smoothing import smoother
 
 from .ages import shared_out, single_deaths
 from .streams import SHARED, Use, normals
-
-# The migrants (sex, age, draw) of a year, from its position and the cohorts that start it.
-Migrants: TypeAlias = Callable[[int, Floats], Floats]
 
 # The years whose mean is carried on, and those whose swings the paths repeat.
 RECENT, REMEMBERED = 10, 20
@@ -27,6 +23,18 @@ _USUAL_SWING = 0.001
 _TINY = 1e-12
 
 
+class Moves(NamedTuple):
+    """A cohort of n gains `counts + rates * n + (swings @ weights) * min(n, usual)` migrants.
+
+    So a swing shrinks with a cohort, and does not grow with it. Arrays end in (sex, age, any).
+    """
+
+    counts: Floats
+    rates: Floats
+    swings: Floats
+    usual: Floats
+
+
 def usual_profile(size: int) -> Floats:
     """The share of migrants at each age: young adults, and their children (Rogers and Castro)."""
     ages = np.arange(size)
@@ -39,13 +47,11 @@ def by_single_ages(migrants: Floats, *, starts: Floats, size: int) -> Floats:
     return shared_out(migrants, usual_profile(size), starts)
 
 
-def cohorts(people: Floats, newborn: Floats, axis: int = -1) -> Floats:
+def cohorts(people: Floats, newborn: Floats) -> Floats:
     """Those who start a year, at the age that they will have by its end."""
-    older = np.moveaxis(people, axis, 0)
-    result = np.empty_like(older)
-    result[0], result[1:] = newborn, older[:-1]
-    result[-1] += older[-1]
-    return np.moveaxis(result, 0, axis)
+    result = np.concatenate([newborn[..., None], people[..., :-1]], axis=-1)
+    result[..., -1] += people[..., -1]
+    return result
 
 
 def unexplained(people: Floats, deaths: Floats, births: Floats, *, ages: Floats) -> Floats:
@@ -82,33 +88,25 @@ def swing_weights(years: int, *, h: int, draws: int, seed: int) -> Floats:
     return weights
 
 
-def carried_on(people: Floats, past: Floats, weights: Floats | None) -> Migrants:
+def carried_on(people: Floats, past: Floats) -> Moves:
     """The future of one area's `past` migration (year, sex, age), beside `people` of a year more.
 
     An age that has gained goes on gaining as many, which cannot explode. One that has lost goes on
     losing the same share, which cannot empty it.
     """
-    mean = past[-RECENT:].mean(axis=0)[..., None]
-    starting = people[:-1][-RECENT:].mean(axis=0)
-    usual = cohorts(starting, starting[:, 0])[..., None] + _TINY
-    arrivals, rate = np.maximum(mean, 0), np.clip(mean / usual, -1, 0)
-    if weights is None:
-        return lambda lead, starting: arrivals + rate * starting
+    mean, starting = past[-RECENT:].mean(axis=0), people[:-1][-RECENT:].mean(axis=0)
+    usual = cohorts(starting, starting[:, 0]) + _TINY
+    departures = (past - past.mean(axis=0)) @ _age_smoother(usual.sum(axis=0))
+    swing = _USUAL_SWING * people[-1].sum(axis=-1, keepdims=True) * usual_profile(past.shape[-1])
+    swings = np.moveaxis(np.concatenate([departures, swing[None]]) / usual, 0, -1)
+    rates = np.clip(mean / usual, -1, 0)
+    return Moves(np.maximum(mean, 0)[None, ..., None], rates[..., None], swings, usual[..., None])
 
-    size = past.shape[-1]
-    departures = (past - past.mean(axis=0)) @ _age_smoother(usual[..., 0].sum(axis=0))
-    swing = _USUAL_SWING * people[-1].sum(axis=-1, keepdims=True) * usual_profile(size)
-    rows = np.concatenate([departures, swing[None]]).reshape(-1, 2 * size).T
 
-    def migrants(lead: int, starting: Floats) -> Floats:
-        result = ((rows / usual.reshape(-1, 1)) @ weights[lead]).reshape(starting.shape)
-        # Swings shrink with a cohort, and do not grow with it.
-        result *= np.minimum(starting, usual)
-        result += arrivals
-        result += rate * starting
-        return np.asarray(result)
-
-    return migrants
+def as_given(migrants: Floats) -> Moves:
+    """From counts (draw, year, sex, age)."""
+    none = np.zeros((*migrants.shape[2:], 1))
+    return Moves(np.moveaxis(migrants, 0, -1), none, none, none)
 
 
 def _age_smoother(people: Floats) -> Floats:
