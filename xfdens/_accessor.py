@@ -52,6 +52,7 @@ class PlotMethods(_Bound):
     holdout = _method(lambda: xfdens._plot.holdout)
     errors = _method(lambda: xfdens._plot.errors)
     fan = _method(lambda: xfdens._plot.fan)
+    pyramid = _method(lambda: xfdens._plot.pyramid)
     ranking = _method(lambda: xfdens._plot.ranking)
     map = _method(lambda: xfdens._plot.choropleth)
     residuals = _method(lambda: xfdens._plot.residuals)

@@ -52,7 +52,10 @@ def test_a_backtest_is_the_forecast_of_each_window(rates):
         np.testing.assert_allclose(found.squeeze(), expected.squeeze(), rtol=1e-4, atol=1e-9)
     np.testing.assert_allclose(own.observed, rates.sel(year=[2016, 2017, 2018]))
     np.testing.assert_allclose(own.forecast.sel(model="naive", horizon=3), window[-1])
-    assert result.fdens.summary().kld.idxmin() == "pooled"
+    scores = result.fdens.summary(metrics=["kld", "tfr_mae"])
+    assert scores.kld.idxmin() == "pooled"
+    errors = abs((own.forecast - own.observed).sum("age")).mean(["horizon", "area"])
+    np.testing.assert_allclose(scores.tfr_mae, errors)
 
 
 def test_excluded_years_do_not_reach_the_total(rates):

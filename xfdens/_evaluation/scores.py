@@ -20,7 +20,13 @@ from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of, stamp
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX
 from xfdens._panel.sexes import male_share
-from xfdens._panel.values import densities, life_tables, require_densities, require_mortality
+from xfdens._panel.values import (
+    densities,
+    is_fertility,
+    life_tables,
+    require_densities,
+    require_mortality,
+)
 
 
 def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = None) -> xr.DataArray:
@@ -101,8 +107,9 @@ def summary(
     metrics
         Any of "kld", "jsd", "wasserstein" (the area between the two distribution functions, in
         units of the support), "e0_mae" and "e0_bias" (the absolute and the signed error in life
-        expectancy at the first age, forecast less observed) and, for a backtest of counts,
-        "deviance" (the Poisson deviance of a year's deaths, summed over ages).
+        expectancy at the first age, forecast less observed); for a backtest of counts,
+        "deviance" (the Poisson deviance of a year's deaths, summed over ages); and for one of
+        fertility, "tfr_mae" (the absolute error in total fertility).
 
     Returns
     -------
@@ -187,6 +194,11 @@ def _needed(
     grid = forecast[roles.support].to_numpy().astype(np.float64)
     if name == "points" and roles.is_mortality:
         grid = grid + group_widths(grid) / 2
+    if name == "spans":
+        if not is_fertility(forecast):
+            raise FdensError(f"The metric '{metric}' needs a backtest of xfdens.from_fertility.")
+        spans = group_widths(grid) / roles.widths(forecast)
+        return xr.DataArray(spans, dims=roles.support), [roles.support]
     if name != "points":
         require_mortality(roles, f"The metric '{metric}'")
     if name in ("points", "ages"):

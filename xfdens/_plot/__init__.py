@@ -7,6 +7,7 @@ from xfdens._plot._heat import improvement, residuals
 from xfdens._plot._history import gini, rainbow
 from xfdens._plot._holdout import holdout
 from xfdens._plot._map import choropleth
+from xfdens._plot._pyramid import pyramid
 from xfdens._plot._ranking import ranking
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "gini",
     "holdout",
     "improvement",
+    "pyramid",
     "rainbow",
     "ranking",
     "residuals",

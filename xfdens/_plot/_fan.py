@@ -60,8 +60,8 @@ def fan(
     ----------
     result
         What `forecast_interval` returned, for a curve; with one age selected, for that age over
-        time. Or the paths from `simulate`, for their life expectancy, or for their mean if they are
-        not of the age at death. Or any quantity with the dims `draw` and `year`. Years of history
+        time. Or the paths from `simulate`, for their life expectancy, their total fertility, or
+        else their mean. Or any quantity with the dims `draw` and `year`. Years of history
         are drawn as a black line, and the excluded and shock years among them are hatched.
     year
         The years whose curves to draw. The default for intervals is the last, or all the future
@@ -151,7 +151,7 @@ def _from_intervals(
     if dim == support:
         x, y = density_axes(bands["centre"], roles)
     else:
-        x, y = time_axis(bands[time], record), Axis(density_label(roles))
+        x, y = time_axis(bands[time], record), Axis(density_label(bands["centre"], roles))
     noun = "uniform band" if record.recipe.interval == "uniform" else "interval"
     return _Fan(bands, layout, record, x, y, "forecast", noun)
 

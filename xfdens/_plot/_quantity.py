@@ -10,9 +10,10 @@ from xfdens._lifetable.table import life_expectancy
 from xfdens._panel.labels import with_years
 from xfdens._panel.record import Record, recorded
 from xfdens._panel.roles import Roles
-from xfdens._panel.values import density_title, kind_of, mean_of
+from xfdens._panel.values import FERTILITY, density_title, kind_of, mean_of
 from xfdens._plot._style import sentence
 from xfdens._plot._support import density_label
+from xfdens._population.fertility import total_fertility
 
 _IN_YEARS = ("life_expectancy", "ex", "mean", "median", "mode", "sd", "iqr", "e_dagger")
 
@@ -29,11 +30,13 @@ def with_record(array: xr.DataArray) -> tuple[xr.DataArray, Record]:
 
 
 def holds_curves(array: xr.DataArray, roles: Roles) -> bool:
-    return kind_of(array) == "density" and roles.support in array.dims
+    return kind_of(array) in ("density", FERTILITY) and roles.support in array.dims
 
 
 def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
-    """The life expectancy or the mean of curves, or else the array itself; and an axis label."""
+    """The life expectancy, total fertility or mean of curves, or else the array; and its label."""
+    if holds_curves(array, roles) and kind_of(array) == FERTILITY:
+        return total_fertility(array), "Total fertility (children per woman)"
     if holds_curves(array, roles) and not roles.is_mortality:
         return mean_of(array), sentence(f"mean {roles.support}")
     values = life_expectancy(array) if holds_curves(array, roles) else array
@@ -42,7 +45,9 @@ def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
     if label.endswith(density_title(roles)):
         # One point of the curves was selected, or else their title has outlived some arithmetic.
         is_point = roles.support in values.coords and name in ("dx", "density")
-        label = density_label(roles) if is_point else "" if name in ("dx", "density") else name
+        label = (
+            density_label(values, roles) if is_point else "" if name in ("dx", "density") else name
+        )
     if kind == "life_expectancy" and roles.support in values.coords.keys() - values.dims:
         label += f" at {values[roles.support].item() or 'birth'}"
         values = values.drop_vars(roles.support)

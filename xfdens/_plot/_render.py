@@ -29,6 +29,7 @@ def render(
     *,
     remarks: Sequence[str] = (),
     title: Callable[[Data, str], str] = label_text,
+    share_x: bool = True,
     share_y: bool = True,
 ) -> Drawn:
     """Compute the data once, call `draw` on each panel, and add titles, labels and a legend."""
@@ -36,7 +37,7 @@ def render(
     chosen: list[str] = selection(data, layout.roles)
     heading: str = ", ".join([*chosen, *remarks])
     heading = heading if chosen else heading[:1].upper() + heading[1:]
-    grid, panels = open_panels(data, layout, share=(True, share_y))
+    grid, panels = open_panels(data, layout, share=(share_x, share_y))
     artists = []
     for ax, part in panels:
         artists += _dashed(ax, part, layout.dashed, draw) if layout.dashed else draw(ax, part)

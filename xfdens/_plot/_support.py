@@ -8,6 +8,7 @@ import xarray as xr
 from xfdens._lifetable.kernels import tail
 from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import OPEN_EX, Roles
+from xfdens._panel.values import is_fertility
 from xfdens._plot._axis import Axis
 
 # So few live to this age that their open group is no spike, and is drawn as one more age.
@@ -33,7 +34,7 @@ def density_axes(curves: xr.DataArray, roles: Roles) -> tuple[Axis, Axis]:
     """
     x = support_axis(curves, roles)
     if not roles.is_mortality or curves.sizes[roles.support] < 2:
-        return x, Axis(density_label(roles))
+        return x, Axis(density_label(curves, roles))
     ages, usual = curves[roles.support].to_numpy(), _mean_curve(curves, roles)
     x = replace(x, holds_deaths=True, open_age=ages[-1] if is_open_ended(curves, roles) else None)
     if x.open_age is not None and x.open_age < _OLDEST:
@@ -46,11 +47,13 @@ def density_axes(curves: xr.DataArray, roles: Roles) -> tuple[Axis, Axis]:
         label = "Share of deaths" if radix == 1 else f"Deaths per {radix:,.0f}"
     else:
         is_raw = curves.name in ("deaths", "exposure")
-        label = str(curves.name).capitalize() if is_raw else density_label(roles)
+        label = str(curves.name).capitalize() if is_raw else density_label(curves, roles)
     return x, Axis(label if x.first_step is None else f"{label}\nper year of age")
 
 
-def density_label(roles: Roles) -> str:
+def density_label(curves: xr.DataArray, roles: Roles) -> str:
+    if is_fertility(curves):
+        return "Births per woman"
     return "Deaths per 100,000" if roles.is_mortality else f"Density (per unit of {roles.support})"
 
 

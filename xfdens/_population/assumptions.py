@@ -17,10 +17,8 @@ from xfdens._panel.relabel import select_like
 from .fertility import from_fertility, with_first_ages
 from .history import MOTHER_AGE, History, mothers_within
 from .kernels import migration as kernels
-from .on_fertility import forecast, paths_of_total, simulate, with_total
+from .on_fertility import forecast, paths_with_few_patterns, simulate, with_total
 
-# `simulate` needs so many years to tell the errors of an age pattern.
-_YEARS_FOR_PATTERNS = 10
 # Mortality's paths and the age pattern's would have the same weights if they had the same seed.
 _FERTILITY_SEED = 2**32
 
@@ -59,11 +57,11 @@ class Assumptions:
         if given is None:
             return self._own_fertility()
         rates = self._matched(given, "fertility")
+        if "sex" in rates.dims:
+            raise FdensError("fertility must count children of both sexes. Use .sum('sex').")
         if not has_ages(rates):
             pattern = with_total(self._own_fertility(), xr.DataArray(1.0))
             rates = pattern * rates.reset_coords(drop=True)
-        if "sex" in rates.dims:
-            raise FdensError("fertility must count children of both sexes. Use .sum('sex').")
         rates = from_fertility(rates)
         mothers_within(rates["age"].to_numpy(), self.history.ages)
         return rates
@@ -101,8 +99,8 @@ class Assumptions:
         rates = self.history.fertility()
         if self.draws is None:
             return forecast(rates, self.h)
-        make = simulate if rates.sizes["year"] >= _YEARS_FOR_PATTERNS else paths_of_total
-        return make(rates, self.h, draws=self.draws, seed=self.seed + _FERTILITY_SEED)
+        seed = self.seed + _FERTILITY_SEED
+        return paths_with_few_patterns(rates, self.h, draws=self.draws, seed=seed)
 
     def _require_years(self, name: str) -> None:
         if (count := self.history.people.sizes["year"] - 1) < MIN_YEARS:

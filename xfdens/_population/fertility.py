@@ -1,10 +1,13 @@
 """Birth rates by the mother's age as a panel."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from xfdens._panel.age_labels import parse_age, refuse_lost_groups
-from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, ordered_like
+from xfdens._panel.blocks import Input, apply, by_population, is_lazy, label_inputs, ordered_like
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled, with_years
 from xfdens._panel.record import ATTRIBUTE, CREDITS, stamp
@@ -63,6 +66,21 @@ def from_fertility(rates: xr.DataArray) -> xr.DataArray:
         marked = stamp(result, FERTILITY, name="", long_name="", like=result, missing="unobserved")
         result.attrs[ATTRIBUTE] = marked.attrs[ATTRIBUTE]
     return result
+
+
+def total_fertility(rates: xr.DataArray) -> xr.DataArray:
+    return of_curves(kernels.totals, rates, output=[])
+
+
+def of_curves(
+    kernel: Callable[..., Any],
+    rates: xr.DataArray,
+    *others: Input,
+    output: Sequence[str] = ("age",),
+) -> xr.DataArray:
+    """`apply`, for a kernel that takes the mothers' ages."""
+    ages = rates["age"].to_numpy().astype(np.float64)
+    return ordered_like(apply(kernel, [(rates, ["age"]), *others], output, ages=ages), rates)
 
 
 def with_first_ages(array: xr.DataArray, dim: str) -> xr.DataArray:

@@ -52,7 +52,8 @@ class History:
             )
         template = _labelled(history, "population")
         template = template.assign_coords(year=template["year"] + _is_new_years_eve(history))
-        sexes, years = _sexes(template), template["year"].to_numpy()
+        sexes, years = female_and_male(template), template["year"].to_numpy()
+        _require_ages(template["age"].to_numpy())
         if not needs_past:
             people = _screened(template.sel(sex=sexes).isel(year=[-1]), "age")
             births = _labelled(history, "births") if "births" in held else None
@@ -190,8 +191,8 @@ def _is_new_years_eve(history: xr.Dataset) -> bool:
     return years.dtype.kind == "M" and bool(((years.dt.month == 12) & (years.dt.day == 31)).all())
 
 
-def _sexes(people: xr.DataArray) -> list[Any]:
-    """The labels of females and of males, after the checks that only the people's labels need."""
+def female_and_male(people: xr.DataArray) -> list[Any]:
+    """The labels of females and of males, which must be the only ones."""
     labels = people["sex"].to_numpy().ravel().tolist() if "sex" in people.coords else []
     meanings = [sex_of(label) for label in labels]
     if len(labels) != 2 or set(meanings) != {"female", "male"}:
@@ -201,13 +202,15 @@ def _sexes(people: xr.DataArray) -> list[Any]:
             "'female' and 'male', drop any total, and select a sex from the result."
         )
     require_dim(people, "sex")
-    ages = people["age"].to_numpy()
+    return [labels[meanings.index(sex)] for sex in ("female", "male")]
+
+
+def _require_ages(ages: Any) -> None:
     if ages[0] != 0 or ages[-1] < _LEAST_OPEN_AGE or (ages % 1).any():
         raise FdensError(
             f"The population needs whole ages from 0 to an open group at {_LEAST_OPEN_AGE} or "
             f"later, and has {ages[0]} to {ages[-1]}. Give all ages, and select from the result."
         )
-    return [labels[meanings.index(sex)] for sex in ("female", "male")]
 
 
 def _require_years(years: Any) -> None:

@@ -13,7 +13,7 @@ from xfdens._evaluation.spans import backtest_spans
 from xfdens._forecasting import forecast as forecasts
 from xfdens._forecasting.request import Request
 from xfdens._panel import option
-from xfdens._panel.blocks import Input, apply, is_lazy, ordered_like, rechunk
+from xfdens._panel.blocks import Input, apply, is_lazy, rechunk
 from xfdens._panel.labels import labelled
 from xfdens._panel.populations import population_keys
 from xfdens._panel.record import recorded, stamp
@@ -24,7 +24,7 @@ from xfdens._uncertainty import simulate as paths
 from xfdens.models._lookup import resolve_all
 from xfdens.models._naive import Naive
 
-from .fertility import TITLE
+from .fertility import TITLE, of_curves, total_fertility
 from .kernels import rates as kernels
 from .kernels import total
 
@@ -32,6 +32,8 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _FIELD = "_field"
+# `simulate` needs so many years of a density. So many patterns show their spread well enough.
+_YEARS_FOR_PATTERNS, _FEW_PATTERNS = 10, 100
 
 
 class Totals:
@@ -39,7 +41,7 @@ class Totals:
 
     def __init__(self, rates: xr.DataArray, options: dict[str, Any]) -> None:
         self.options, self.h, self.years = options, options["h"], rates["year"].to_numpy()
-        self.observed = xr.DataArray(_of_curves(kernels.totals, rates, output=[]).variable)
+        self.observed = xr.DataArray(total_fertility(rates).variable)
 
     def fits(self, windows: Sequence[slice]) -> Input:
         """Along `origin`. Totals are small, so one task takes those of all populations."""
@@ -93,12 +95,24 @@ def _simulate(patterns: xr.DataArray, totals: Totals) -> xr.DataArray:
     return with_total(patterns, totals.after_history(totals.drawn(keys)))
 
 
-def paths_of_total(rates: xr.DataArray, h: int, *, draws: int, seed: int) -> xr.DataArray:
-    """Paths that all have the forecast's pattern, for too few years to show that one's errors."""
+def paths_with_few_patterns(rates: xr.DataArray, h: int, *, draws: int, seed: int) -> xr.DataArray:
+    """As `simulate`, but quicker: each path has its own total, and they share the age patterns.
+
+    With too few years to show the errors of the pattern, all have the forecast's.
+    """
+    if rates.sizes["year"] < _YEARS_FOR_PATTERNS:
+        few = rechunk(forecast(rates, h), {}).expand_dims("draw")
+    else:
+        few = paths.simulate(_pattern(rates), h, draws=min(draws, _FEW_PATTERNS), seed=seed)
+    for dim in BIRTHS.populations(few)[:1]:
+        # Chunks stay as large as `simulate` makes them.
+        size = max(few.variable.chunksizes[dim]) * few.sizes["draw"] // draws
+        few = rechunk(few, {dim: max(size, 1)})
+    core, turns = ("draw", "year", "age"), np.arange(draws) % few.sizes["draw"]
+    every = apply(np.take, [(few, core)], core, sizes={"draw": draws}, indices=turns, axis=-3)
     call = inspect.signature(simulate).bind(rates, h, draws=draws, seed=seed)
     call.apply_defaults()
-    patterns = rechunk(forecast(rates, h), {}).expand_dims(draw=range(draws))
-    return _simulate(patterns, Totals(rates, call.arguments))
+    return _simulate(every.assign_attrs(few.attrs), Totals(rates, call.arguments))
 
 
 def _forecast_interval(patterns: xr.Dataset, totals: Totals) -> xr.Dataset:
@@ -120,6 +134,10 @@ def _backtest(patterns: xr.Dataset, totals: Totals) -> xr.Dataset:
     spread = totals.ahead(total.spread, fits, noise=True).rename(year="horizon")
     bounds = _bounds(patterns, rates, spread) if "level" in patterns.dims else {}
     return patterns.assign(forecast=rates, observed=observed, **bounds)
+
+
+def _pattern(rates: xr.DataArray) -> xr.DataArray:
+    return stamp_densities(of_curves(kernels.pattern, rates), like=rates)
 
 
 def _holds(model: object) -> bool:
@@ -144,18 +162,8 @@ def _bounds(patterns: xr.Dataset, rates: xr.DataArray, spread: xr.DataArray) -> 
 
 
 def with_total(pattern: xr.DataArray, totals: xr.DataArray) -> xr.DataArray:
-    rates = _of_curves(kernels.scaled, pattern, (chunked_like(totals, pattern), []))
+    rates = of_curves(kernels.scaled, pattern, (chunked_like(totals, pattern), []))
     return _stamped(rates, pattern, FERTILITY, TITLE)
-
-
-def _of_curves(
-    kernel: Callable[..., Any],
-    curves: xr.DataArray,
-    *others: Input,
-    output: Sequence[str] = ("age",),
-) -> xr.DataArray:
-    ages = curves["age"].to_numpy().astype(np.float64)
-    return ordered_like(apply(kernel, [(curves, ["age"]), *others], output, ages=ages), curves)
 
 
 def chunked_like(array: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
@@ -190,7 +198,7 @@ def _taking_fertility(
         if options.get("models") is not None:
             options["models"] = resolve_all(options["models"])
         rates = labelled(options["panel"])
-        options["panel"] = stamp_densities(_of_curves(kernels.pattern, rates), like=rates)
+        options["panel"] = _pattern(rates)
         patterns = function(*call.args, **call.kwargs)
         return cast(Result, with_totals(patterns, Totals(rates, options)))
 

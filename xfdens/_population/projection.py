@@ -110,11 +110,9 @@ def project(
     recipe: dict[str, Any] = {"result": "project", "origin": assumed.years[0]}
     recipe |= {"first_year": past.people["year"].item(0), "seed": seed if draws else None}
     recipe |= {name: one.item() if _is_plain(one) else "given" for name, one in own.items()}
-    arrays = {
-        name: past.finished(result, name, title, **recipe)
-        for (name, title), result in zip(_TITLES.items(), results, strict=True)
-    }
-    return xr.Dataset(arrays)
+    return xr.Dataset(
+        {name: past.finished(one, name, _TITLES[name], **recipe) for name, one in results.items()}
+    )
 
 
 def _is_plain(array: xr.DataArray) -> bool:
@@ -129,7 +127,7 @@ def _projected(
     *,
     carries_migration: bool,
     cells: int,
-) -> list[xr.DataArray]:
+) -> dict[str, xr.DataArray]:
     past, h, draws = assumed.history, assumed.h, assumed.draws
     people = past.single.isel(year=slice(-migration_kernels.REMEMBERED - 1, None))
     # An area meets the same chance in a panel and on its own.
@@ -149,7 +147,7 @@ def _projected(
         swings = migration_kernels.swing_weights(years, h=h, draws=draws, seed=assumed.seed)
     inputs.append((xr.DataArray(swings), ("dim_0", "dim_1", "dim_2")))
     inputs += label_inputs(areas, ())
-    if draws or any(is_lazy(array) for array, _ in inputs):
+    if lazily := draws or any(is_lazy(array) for array, _ in inputs):
         chunks = _chunks(areas, tables, cells) | dict.fromkeys(scenarios, 1)
         inputs = [
             (rechunk(array, {dim: chunks.get(str(dim), -1) for dim in array.dims}), core)
@@ -161,20 +159,17 @@ def _projected(
     mothers = np.arange(*mothers_within(mother_ages, past.ages)[[0, -1]])
     labels = {"year": assumed.years[0] + np.arange(h + 1), "sex": people["sex"].to_numpy()}
     labels |= {"age": people["age"].to_numpy(), MOTHER_AGE: mothers, "draw": np.arange(draws or 1)}
-    outputs = [
-        ["year", "sex", MOTHER_AGE if name == "births" else "age", "draw"] for name in _TITLES
-    ]
-    sizes = {dim: own.size for dim, own in labels.items()}
-    results = apply_many(kernels.project, inputs, outputs, sizes=sizes, plan=plan)
-    results = tuple(
-        result.assign_coords(areas.coords)
-        .assign_coords(
-            {dim: own for dim, own in (labels | scenarios).items() if dim in result.dims}
-        )
-        .assign_coords(horizon=("year", np.arange(h + 1)))
-        for result in results
-    )
-    return [result if draws else result.squeeze("draw", drop=True) for result in results]
+    sizes, results = {dim: own.size for dim, own in labels.items()}, {}
+    # Lazy population is often wanted alone, and then no time or memory goes on the rest.
+    for kept in (kernels.RESULTS[:1], kernels.RESULTS[1:]) if lazily else [kernels.RESULTS]:
+        dims = [["year", "sex", MOTHER_AGE if name == "births" else "age", "draw"] for name in kept]
+        found = apply_many(kernels.project, inputs, dims, sizes=sizes, plan=plan, kept=kept)
+        for name, result in zip(kept, found, strict=True):
+            own = {dim: one for dim, one in (labels | scenarios).items() if dim in result.dims}
+            result = result.assign_coords(areas.coords).assign_coords(own)
+            result = result.assign_coords(horizon=("year", np.arange(h + 1)))
+            results[name] = result if draws else result.squeeze("draw", drop=True)
+    return results
 
 
 def _of_sex(array: xr.DataArray, position: int) -> xr.DataArray:

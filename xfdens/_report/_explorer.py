@@ -20,6 +20,7 @@ from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Positions
 from xfdens._panel.record import require_result, roles_of
 from xfdens._panel.roles import RESERVED, Roles
+from xfdens._panel.values import is_fertility
 from xfdens._report import _packing, _words
 from xfdens._report._curves import Sample
 from xfdens._report._notes import describe
@@ -146,6 +147,7 @@ def _metrics_of(result: xr.Dataset, roles: Roles) -> list[str]:
     """The metrics whose needs this backtest meets."""
     lacking = {"deaths", "exposure"} - set(result.data_vars)
     lacking |= set() if roles.is_mortality else {"ages"}
+    lacking |= set() if is_fertility(result["forecast"]) else {"spans"}
     return [name for name, metric in METRICS.items() if lacking.isdisjoint(metric.needs)]
 
 

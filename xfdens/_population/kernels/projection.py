@@ -4,6 +4,7 @@ Females come first. Ages are single, and the last is open.
 """
 
 import functools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from .streams import Use
 from .survival import years_lived
 from .year import chance
 
+RESULTS = ("population", "births", "deaths", "migration")
 # A younger open group is followed age by age up to this one, since its death rate depends on
 # how old its members are.
 _FOLLOWED_TO = 100
@@ -74,8 +76,9 @@ def project(
     weights: Floats,
     *labels: NDArray[Any],
     plan: Plan,
-) -> tuple[Floats, ...]:
-    """Population, births, deaths and migration (..., year, sex, age, draw) of many areas.
+    kept: Sequence[str],
+) -> Floats | tuple[Floats, ...]:
+    """Those of the `RESULTS` (..., year, sex, age, draw) that are `kept`, for many areas.
 
     Tables are (..., draw, year, age), `weights` are those of migration's swings, and the rest are
     as in `Area`.
@@ -87,10 +90,10 @@ def project(
     inputs = list(zip(arrays, _CORE_NDIMS, strict=True))
     shape = np.broadcast_shapes(*(array.shape[: array.ndim - n] for array, n in inputs))
     each = [np.broadcast_to(array, shape + array.shape[array.ndim - n :]) for array, n in inputs]
-    results = tuple(
-        np.empty((*shape, plan.h + 1, 2, size, plan.draws or 1))
-        for size in (ages, fertility.shape[-1], ages, ages)
-    )
+    sizes = {name: fertility.shape[-1] if name == "births" else ages for name in kept}
+    results = {
+        name: np.empty((*shape, plan.h + 1, 2, sizes[name], plan.draws or 1)) for name in kept
+    }
     for at in np.ndindex(shape):
         area = Area(*(array[at] for array in each))
         given = (area.female[:, 0], area.male[:, 0], area.fertility[..., 0], area.migration)
@@ -99,53 +102,48 @@ def project(
                 f"The mortality, fertility or migration has NaN, for {locate(at, shape, labels)}. "
                 "Fill it in, or drop the area from the history."
             )
-        _project(area, plan, weights, *(result[at] for result in results))
-    for flow in results[1:]:
-        flow[..., -1, :, :, :] = np.nan
-    return results
+        for lead, found in enumerate(_years(area, plan, weights)):
+            for name, result in results.items():
+                _fold(found[name], result[at][lead])
+    return tuple(results.values()) if len(kept) > 1 else results[kept[0]]
 
 
-def _project(area: Area, plan: Plan, weights: Floats, *results: Floats) -> None:
-    population, births, deaths, migration = results
-    last, draws = population.shape[-2] - 1, population.shape[-1]
-    top, advance = area.female.shape[1] - 2, year.kernel()
-    luck = chance.table() if plan.draws else np.empty((0, 0))
+def _years(area: Area, plan: Plan, weights: Floats) -> Iterator[dict[str, Floats]]:
+    """Each year's results in turn, in buffers that the next year overwrites."""
+    top, draws = area.female.shape[1] - 2, plan.draws or 1
     people, moves = area.people[-1, ..., None], _moves(area, plan)
-    if top > last:
+    if top >= people.shape[1]:
         shares = _oldest_shares(area.people, np.stack([area.female[0], area.male[0]]))
         people, moves = _extended(people, shares), _extended_moves(moves, shares)
-        population, deaths, migration = np.empty((3, plan.h + 1, 2, top + 1, draws))
-    population[0] = people
-    streams = np.random.SeedSequence([plan.seed, Use.CHANCE, int(area.key)])
-    lived, fertility = np.empty((2, top + 2, draws)), np.empty_like(births[0, 0])
-    swings = np.zeros_like(population[0])
+    starting, ending, deaths, migration, swings = np.zeros((5, 2, top + 1, draws))
+    lived, fertility = np.empty((2, top + 2, draws)), np.empty((area.fertility.shape[-1], draws))
+    births, starting[...] = np.empty((2, *fertility.shape)), people
+    flows = {"births": births, "deaths": deaths, "migration": migration}
+    scratch = np.empty((3, draws))
     rates, usual = map(np.ascontiguousarray, (moves.rates, moves.usual))
+    advance, luck = year.kernel(), chance.table() if plan.draws else np.empty((0, 0))
+    streams = np.random.SeedSequence([plan.seed, Use.CHANCE, int(area.key)])
 
     for lead, stream in enumerate(streams.generate_state(plan.h, np.uint64)):
         lived[0], lived[1] = _at(area.female, lead), _at(area.male, lead)
-        fertility[...] = _at(np.moveaxis(area.fertility, 0, -1), lead)
-        migration[lead] = _at(moves.counts, lead)
+        fertility[...] = _at(area.fertility.transpose(1, 2, 0), lead)
+        migration[...] = _at(moves.counts, lead)
         if plan.draws and plan.carries_migration:
             np.matmul(moves.swings, weights[lead], out=swings)
-        advance(
-            population[lead],
-            lived,
-            fertility,
-            int(plan.mother_ages[0]),
-            float(area.girls),
-            (rates, swings, usual),
-            luck,
-            stream,
-            population[lead + 1],
-            births[lead],
-            deaths[lead],
-            migration[lead],
-        )
-    if top > last:
-        deaths[-1] = migration[-1] = 0
-        for result, own in zip(results, (population, births, deaths, migration), strict=True):
-            if own is not result:
-                result[:, :, :last], result[:, :, last] = own[:, :, :last], own[:, :, last:].sum(2)
+        mothers = fertility, int(plan.mother_ages[0]), float(area.girls)
+        outputs = ending, births, deaths, migration, scratch
+        advance(starting, lived, *mothers, (rates, swings, usual), luck, stream, *outputs)
+        yield {"population": starting} | flows
+        starting, ending = ending, starting
+    for flow in flows.values():
+        flow[...] = np.nan
+    yield {"population": starting} | flows
+
+
+def _fold(counts: Floats, out: Floats) -> None:
+    """Copy the counts, with all the ages from the last of `out` in that one."""
+    last = out.shape[1] - 1
+    out[:, :last], out[:, last] = counts[:, :last], counts[:, last:].sum(axis=1)
 
 
 def _moves(area: Area, plan: Plan) -> Moves:

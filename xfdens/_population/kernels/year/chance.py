@@ -11,11 +11,11 @@ import numpy as np
 from xfdens._panel.kernels import Floats
 
 # The means in the table run between these powers of two, with eight rows to each doubling.
-LEAST, MOST, _ROW_BITS = 2.0**-10, 2.0**26, 3
+_LEAST, _MOST, _ROW_BITS = 2.0**-10, 2.0**26, 3
 QUANTILE_BITS = 10
 # A float's exponent and first bits number the rows, with no logarithm.
 DROPPED_BITS = 52 - _ROW_BITS
-FIRST_ROW, _LAST_ROW = (np.array([LEAST, MOST]).view(np.int64) >> DROPPED_BITS).tolist()
+FIRST_ROW, _LAST_ROW = (np.array([_LEAST, _MOST]).view(np.int64) >> DROPPED_BITS).tolist()
 # Above this mean, a normal law that is corrected for skew has the same quantiles.
 _LARGE = 50
 

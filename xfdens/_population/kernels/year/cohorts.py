@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.lanes import compiled, inlined
+from xfdens._panel.kernels.lanes import compiled
 
-from .chance import DROPPED_BITS, FIRST_ROW, LEAST, MOST, QUANTILE_BITS
+from .chance import DROPPED_BITS, FIRST_ROW, QUANTILE_BITS
 
 SIGNATURE = (
     "void(f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], i8, f8, UniTuple(f8[:, :, ::1], 3), "
-    "f8[:, ::1], u8, f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1])"
+    "f8[:, ::1], u8, f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], "
+    "f8[:, ::1])"
 )
 _TINY = 1e-300
 
@@ -33,29 +34,31 @@ def advance(
     births: Floats,
     deaths: Floats,
     migrants: Floats,
+    scratch: Floats,
 ) -> None:
-    """Fill in the last four. `migrants` comes in as counts, to which the `moves` are added.
+    """Fill in `ending`, `births` and `deaths`, and add the `moves` to `migrants`.
 
     `lived` holds the radix and then the life table's `L`. `moves` is as in `migration.Moves`, and
-    `luck` is `chance.table`, or is empty if there is no chance.
+    `luck` is `chance.table`, or is empty if there is no chance. `scratch` has three rows.
     """
     ages, draws = people.shape[1:]
-    deaths[:, 0] = 0
+    deaths[:, 0], spare = 0, scratch[1]
     for sex in range(2):
         for age in range(1, ages):
-            _age(sex, age, people, lived, moves, luck, stream, ending, deaths, migrants)
+            _age(sex, age, people, lived, moves, luck, stream, ending, deaths, migrants, scratch)
     for sex in range(2):
         share, born = 1 - girls if sex else girls, ending[sex, 0]
         born[:] = 0
         for mother in range(len(fertility)):
-            age = first_mother + mother
-            cell = _cell(stream, 2 + sex, age)
+            age, own, rates = first_mother + mother, births[sex, mother], fertility[mother]
+            before, after = people[0, age], ending[0, age]
             for draw in range(draws):
-                women = (people[0, age, draw] + ending[0, age, draw]) / 2
-                mean = share * fertility[mother, draw] * women
-                births[sex, mother, draw] = count = mean * _luck(luck, mean, cell, draw)
-                born[draw] += count
-        _age(sex, 0, people, lived, moves, luck, stream, ending, deaths, migrants)
+                own[draw] = spare[draw] = share * rates[draw] * (before[draw] + after[draw]) / 2
+            _draw_luck(spare, luck, stream, 2 + sex, age)
+            for draw in range(draws):
+                own[draw] *= spare[draw]
+                born[draw] += own[draw]
+        _age(sex, 0, people, lived, moves, luck, stream, ending, deaths, migrants, scratch)
 
 
 @compiled
@@ -70,47 +73,61 @@ def _age(
     ending: Floats,
     deaths: Floats,
     migrants: Floats,
+    scratch: Floats,
 ) -> None:
-    """Take one cohort through the year. The newborn are found where their survivors will be."""
-    is_open, cell = age == people.shape[1] - 1, _cell(stream, sex, age)
+    """Take one cohort through the year. The newborn are found where their survivors will be.
+
+    The loops are short so that the compiler can work on several draws at once.
+    """
+    is_open = age == people.shape[1] - 1
     rate, swing, usual = moves[0][sex, age, 0], moves[1][sex, age], moves[2][sex, age, 0]
     entering, staying = people[sex, age - 1] if age else ending[sex, 0], people[sex, age]
     earlier, later, moved = lived[sex, age], lived[sex, age + 1], migrants[sex, age]
-    for draw in range(len(entering)):
-        starting = entering[draw] + is_open * staying[draw]
-        before = earlier[draw] + is_open * later[draw]
-        net = moved[draw] + rate * starting + swing[draw] * min(starting, usual)
-        exposed, dying = max(starting + net / 2, 0.0), before - later[draw]
-        risk = dying / before if before > 0 else 1.0
+    starting, lucky, risks, draws = scratch[0], scratch[1], scratch[2], len(entering)
+    for draw in range(draws):
+        starting[draw] = entering[draw] + is_open * staying[draw]
+    for draw in range(draws):
+        moved[draw] += rate * starting[draw] + swing[draw] * min(starting[draw], usual)
+    for draw in range(draws):
+        risks[draw] = 1 - later[draw] / (earlier[draw] + is_open * later[draw] + _TINY)
+    for draw in range(draws):
         # A count with this mean has a binomial's spread, and seldom outnumbers a handful of people.
-        mean = (max(exposed, 1.0) + 4 * risk) * dying / (later[draw] + _TINY)
-        died = exposed * min(risk * _luck(luck, mean, cell, draw), 1.0)
-        moved[draw] = max(net, died - starting)
-        # Half of the deaths come before the birthday, unless they are of the open group.
-        early = died / 2 * entering[draw] / (starting + _TINY) if is_open else died / 2
-        ending[sex, age, draw] = starting - died + moved[draw]
-        if age:
-            deaths[sex, age - 1, draw] += early
-            deaths[sex, age, draw] = died - early
-        else:
-            deaths[sex, 0, draw] += died
+        exposed, risk = max(starting[draw] + moved[draw] / 2, 1.0), risks[draw]
+        lucky[draw] = (exposed + 4 * risk) * risk / (1 - risk)
+    _draw_luck(lucky, luck, stream, sex, age)
+    died, left, own = risks, ending[sex, age], deaths[sex, age]
+    for draw in range(draws):
+        exposed = max(starting[draw] + moved[draw] / 2, 0.0)
+        died[draw] = exposed * min(max(risks[draw], 0.0) * lucky[draw], 1.0)
+    for draw in range(draws):
+        moved[draw] = max(moved[draw], died[draw] - starting[draw])
+        left[draw] = starting[draw] - died[draw] + moved[draw]
+    if not age:
+        for draw in range(draws):
+            own[draw] += died[draw]
+        return
+    # Half of the deaths come before the birthday, unless they are of the open group.
+    younger = deaths[sex, age - 1]
+    for draw in range(draws):
+        early = died[draw] / 2 * (entering[draw] / (starting[draw] + _TINY) if is_open else 1.0)
+        younger[draw] += early
+        own[draw] = died[draw] - early
 
 
-@inlined
-def _cell(stream: Any, part: int, age: int) -> Any:
-    """Where the numbers of one count start in the stream. There is room for all its draws."""
-    return stream + np.uint64((part << 48) + (age << 32))
+@compiled
+def _draw_luck(means: Floats, table: Floats, stream: Any, part: int, age: int) -> None:
+    """Replace each mean by a Poisson count over it, with bits from SplitMix64 (Steele and others).
 
-
-@inlined
-def _luck(table: Floats, mean: float, cell: Any, draw: int) -> Any:
-    """A Poisson count over its mean. The random bits are SplitMix64's (Steele and others 2014)."""
+    Each part and age has a stretch of the stream, with room for all its draws.
+    """
     if not len(table):
-        return 1.0
-    bits = (cell + np.uint64(draw)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    # Written so that NaN also stays inside the table.
-    within = np.float64(min(mean, MOST) if mean > LEAST else LEAST)
-    row = (within.view(np.int64) >> DROPPED_BITS) - FIRST_ROW
-    return table[row, bits >> np.uint64(64 - QUANTILE_BITS)]
+        means[:] = 1
+        return
+    first = stream + np.uint64((part << 48) + (age << 32))
+    for draw in range(len(means)):
+        bits = (first + np.uint64(draw)) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        row = (np.float64(means[draw]).view(np.int64) >> DROPPED_BITS) - FIRST_ROW
+        row = np.uint64(min(max(row, 0), len(table) - 1))
+        means[draw] = table[row, bits >> np.uint64(64 - QUANTILE_BITS)]
