@@ -6,6 +6,7 @@ For a long run: python tests/fuzzing.py FIRST_SEED COUNT
 import codecs
 import csv
 import gzip
+import io
 import random
 import re
 import sys
@@ -20,6 +21,8 @@ from unittest import mock
 
 import numpy as np
 import office_files as office
+import pandas as pd
+import rdata
 from made_up_files import counts, hmd, hmd_by_sex, long, table
 
 from xfdens import FdensError, read, read_counts
@@ -38,8 +41,9 @@ def texts():
     """Tiny files in each layout, by name: of a few wide groups, or of the oldest ages alone."""
     with mock.patch("made_up_files.AGES", np.array([0, 1, 20, 40, 60, 80, 100])):
         grouped = _layouts()
+    names = ("counts.csv", "Mx_1x1.txt", "wonder.txt", "who.csv", "causes.csv", "births.csv")
     with mock.patch("made_up_files.AGES", np.arange(94, 101)):
-        return _layouts() | {n: grouped[n] for n in ("counts.csv", "Mx_1x1.txt", "wonder.txt")}
+        return _layouts() | {n: grouped[n] for n in names}
 
 
 def _layouts():
@@ -51,6 +55,11 @@ def _layouts():
         for row in counts(sexes=["male"], **north).itertuples()
     )
     rates = office.eurostat_rows(table(**north), "qx", "Y_GE100", indic_de="PROBDEATH")
+    who = long("qx", "ex", **north).melt(["year", "state", "sex", "age"], var_name="Indicator")
+    symbols = {"qx": "nqx - probability of dying", "ex": "ex - expectation of life"}
+    men = counts(sexes=["male"], **north).round()
+    causes = [men.assign(cause=name) for name in ("Cancer (C00-C97)", "Lung (C34)", "Other")]
+    births = men.drop(columns="sex").rename(columns={"deaths": "births", "exposure": "women"})
     return {
         "long.csv": long().to_csv(index=False),
         "counts.csv": counts(**north).round().to_csv(index=False, sep=";", decimal=","),
@@ -68,6 +77,13 @@ def _layouts():
         "demo_pjan.tsv": office.eurostat_tsv(office.eurostat_rows(counts(**north), "exposure")),
         "sdmx.csv": office.eurostat_sdmx(rates, "DEMO_MLIFETABLE"),
         "insee.txt": _tabbed(office.insee_sheet(2001)),
+        "pxweb.csv": _tabbed(office.pxweb("Deaths", counts(**north), "deaths", "codes")),
+        "stairs.csv": _tabbed(office.pxweb("Population", counts(**north), "exposure", "stairs")),
+        "WPP2002.csv": long(**north).assign(LocID=1, Variant="Medium").to_csv(index=False),
+        "who.csv": who.replace(symbols).to_csv(index=False),
+        "causes.csv": pd.concat(causes).to_csv(index=False),
+        "births.csv": births.to_csv(index=False),
+        "asfrRR.txt": births.assign(ASFR=0.05)[["year", "age", "ASFR"]].to_string(index=False),
         "abs.txt": _tabbed(office.abs_sheet("North")),
     }
 
@@ -110,6 +126,19 @@ def _as_workbook(data, rng):
     return rng.choice([office.xlsx, office.ods, office.xlsb])(rows)
 
 
+@cache
+def frames():
+    """The long table in the formats that a library reads."""
+    frame = pd.read_csv(io.StringIO(texts()["long.csv"])).astype({"state": object, "sex": object})
+    frame.to_stata(stata := io.BytesIO(), write_index=False, time_stamp=pd.Timestamp("2020"))
+    found = {"a.parquet": frame.to_parquet(), "a.dta": stata.getvalue()}
+    if hasattr(rdata, "write_rds"):
+        with tempfile.TemporaryDirectory() as folder:
+            rdata.write_rds(path := Path(folder, "a.rds"), frame, compression=None)
+            found["a.rds"] = path.read_bytes()
+    return found
+
+
 def fuzzed(seed):
     """The name and bytes of a damaged file."""
     rng = random.Random(seed)
@@ -118,6 +147,9 @@ def fuzzed(seed):
     for _ in range(rng.choice([0, 1, 1, 1, 2, 4])):
         data = _damaged(data, other, rng)
     form = rng.random()
+    if form > 0.94:
+        name = rng.choice(sorted(frames()))
+        return name, _damaged(frames()[name], other, rng)
     if form < 0.15:
         data = codecs.encode(data.decode(errors="ignore"), rng.choice(ENCODINGS), "replace")
     elif form < 0.2:

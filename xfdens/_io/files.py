@@ -58,7 +58,7 @@ class File(NamedTuple):
         return packed.decompressed(_bytes(self.path), self.path, MAX_TEXT_BYTES)
 
 
-def find_files(source: object, notes: Notes) -> list[File]:
+def find_files(source: object, notes: Notes, with_partners: bool = True) -> list[File]:
     """Every file in the source, once, with the partner of a lone Deaths or Exposures file."""
     is_data = hasattr(source, "columns") or hasattr(source, "dims")
     items = [] if is_data else option.several("source", source, most=option.MOST_LABELS)
@@ -68,7 +68,7 @@ def find_files(source: object, notes: Notes) -> list[File]:
     for item in items:
         if not isinstance(item, str | os.PathLike) or not os.fspath(item):
             raise _not_a_source(item)
-        for file in _expand(Path(item).expanduser(), notes):
+        for file in _expand(Path(item).expanduser(), notes, with_partners):
             place = file.path.absolute() if file.unpack else _identity(file.path)
             if file.is_named or place not in found:
                 found[place] = file
@@ -114,10 +114,11 @@ def _not_a_source(source: object) -> FdensError:
     )
 
 
-def _expand(path: Path, notes: Notes) -> Iterator[File]:
+def _expand(path: Path, notes: Notes, with_partners: bool) -> Iterator[File]:
     try:
         if path.is_file() or (path.is_dir() and is_zarr(path)):
-            found = [File(path, True), *(File(partner, False) for partner in _partners(path))]
+            partners = _partners(path) if with_partners else []
+            found = [File(path, True), *(File(partner, False) for partner in partners)]
         elif path.is_dir():
             found = [File(inner, False) for inner in _walk(path, notes)]
         else:

@@ -1,7 +1,7 @@
 """`read`, `read_counts` and `from_frame`: from tables as people hold them to a panel."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, cast
 import pandas as pd
 import xarray as xr
 
+from xfdens._io.assembly import births
 from xfdens._io.assembly.choice import choose
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.grids import table_curves
@@ -20,13 +21,13 @@ from xfdens._io.formats import frames
 from xfdens._io.formats.sheets import table_of
 from xfdens._io.formats.signatures import read_tables
 from xfdens._io.publishers.habits import Page
-from xfdens._io.request import Blank, Request, Unusable
+from xfdens._io.request import FERTILE, MEASURES, Blank, Request, Unusable
 from xfdens._panel.counts import at_years
 from xfdens._panel.errors import FdensError
 from xfdens._panel.notes import Notes
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure"]
+Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure", "asfr", "births"]
 Join: TypeAlias = Literal["exact", "inner", "outer"]
 Panel: TypeAlias = xr.DataArray | xr.Dataset
 Chunks: TypeAlias = Mapping[str, int] | Literal["auto"] | None
@@ -66,9 +67,9 @@ def read(
         workbooks, Parquet, Stata or R data, any of them perhaps compressed; or NetCDF or Zarr.
     columns
         Your names for any of "year", "state", "sex", "age", "qx", "mx", "lx", "dx", "deaths",
-        "exposure", "ex" and "Lx", as in ``{"age": "Alter"}``, or for the "indicator" and "value"
-        of a table whose rows name the function. Any other key makes its column a further dim of
-        the populations, as in ``{"decile": "SIMD"}``. In NetCDF they name dims and variables.
+        "exposure", "ex", "Lx", "cause", "asfr" and "births", as in ``{"age": "Alter"}``, or for the
+        "indicator" and "value" of a table whose rows name the function. Any other key makes its
+        column a further dim, as in ``{"decile": "SIMD"}``. In NetCDF they name dims and variables.
     measure
         What the values are where nothing says, or which column to use where there are several.
     state, sex
@@ -96,6 +97,7 @@ def read(
         `dx(year, state, sex, age)`, with any further dims of the populations before `sex`. Each
         curve sums to 100,000. Where the last age is under 100, or under 110 in an abridged
         table, and the source says how long its open group lives, that is the coordinate `open_ex`.
+        Deaths by cause keep `cause`, and birth rates come as `from_fertility` gives them.
 
     Examples
     --------
@@ -198,8 +200,7 @@ def from_frame(
 
     def attempt(request: Request, notes: Notes) -> Panel:
         table = table_of(frames.readings(frame), Page("The frame", [], notes, request))
-        found = _some(table_curves(table, request, notes), "The frame", request, notes)
-        return assemble(choose(found, request, notes, set()), request, notes)
+        return _panel(table_curves(table, request, notes), "The frame", {""}, request, notes)
 
     return cast(xr.DataArray, _from_a_whole_column(attempt, request))
 
@@ -231,46 +232,71 @@ def _from_a_whole_column(attempt: Callable[[Request, Notes], Result], request: R
         return result
 
 
+def load_history(sources: Sequence[object], request: Request, is_december: bool = False) -> Loaded:
+    """A population history from the sources of its people, its deaths and its births.
+
+    `is_december` says that people were counted at the year's end, where their file does not.
+    """
+    notes, parts, opened = Notes(), [], []
+    for source, measure in zip(sources, ("exposure", "deaths", "births"), strict=True):
+        # Each file has only its own of the columns that were named.
+        columns = {r: n for r, n in request.columns.items() if r == measure or r not in MEASURES}
+        own = replace(request, columns=columns, measure=measure, wants="counts")
+        files = find_files(source, notes, with_partners=False)
+        parts.append([curves for file in files for curves in _curves(file, own, notes)])
+        _require_some(parts[-1], source, measure.replace("exposure", "population"), notes)
+        opened += [file.path for file in files]
+    history = births.history(parts, request, notes, is_december)
+    notes.report()
+    return Loaded(history, opened)
+
+
 def _load(source: object, chunking: Any, request: Request, notes: Notes) -> Loaded:
     files = find_files(source, notes)
     stores = [file for file in files if file.is_store]
-    found = [c for file in files if file not in stores for c in _curves(file, request, notes)]
-    for file in stores.copy():
-        # A store among a folder's tables is most likely what an earlier run wrote there.
-        if found and not file.is_named:
-            notes.leave_out(file.short_name, "NetCDF or Zarr among tables")
-            stores.remove(file)
+    found = [c for file in files if not file.is_store for c in _curves(file, request, notes)]
+    # A store among a folder's tables is most likely what an earlier run wrote there.
+    for file in [file for file in stores if found and not file.is_named]:
+        notes.leave_out(file.short_name, "NetCDF or Zarr among tables")
+        stores.remove(file)
     if len(stores) == 1 and not found:
         panel = read_store(stores[0].path, request, notes, chunking)
     else:
         found += [curves for file in stores for curves in _curves(file, request, notes)]
-        found = _some(found, source, request, notes)
         named = {file.short_name for file in files if file.is_named}
-        panel = _chunked(assemble(choose(found, request, notes, named), request, notes), chunking)
-        _credit(panel, notes.publishers)
-    return Loaded(
-        _with_years(panel, request.blank_years), list(dict.fromkeys(file.path for file in files))
+        panel = _chunked(_panel(found, source, named, request, notes), chunking)
+    opened = list(dict.fromkeys(file.path for file in files))
+    return Loaded(_with_years(panel, request.blank_years), opened)
+
+
+def _panel(
+    found: list[Curves], source: object, named: set[str], request: Request, notes: Notes
+) -> Panel:
+    is_counts, measures = request.wants == "counts", {curves.measure for curves in found}
+    _require_some(
+        found, source, "deaths and exposures" if is_counts else "period life table", notes
     )
-
-
-def _credit(panel: Panel, publishers: set[str]) -> None:
-    if len(publishers) == 1 and (name := min(publishers)):
+    is_fertile = request.measure in FERTILE or not measures & {"qx", "lx", "dx", "deaths", "mx"}
+    if is_fertile and measures & set(FERTILE) and not is_counts:
+        panel: Panel = births.fertility(found, request, notes)
+    else:
+        panel = assemble(choose(found, request, notes, named), request, notes)
+    if len(notes.publishers) == 1 and (name := min(notes.publishers)):
         for array in panel.data_vars.values() if isinstance(panel, xr.Dataset) else [panel]:
             array.attrs["source"] = f"{name}, going by the layout of the download"
+    return panel
 
 
-def _some(found: list[Curves], source: object, request: Request, notes: Notes) -> list[Curves]:
+def _require_some(found: list[Curves], source: object, what: str, notes: Notes) -> None:
     if not found:
-        what = "deaths and exposures" if request.wants == "counts" else "period life table"
         why = f"Left out: {notes.omissions()}." if notes.left_out else "It is empty."
         raise FdensError(f"{source}: found no {what} to read. {why}")
-    return found
 
 
 def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:
     try:
         if file.is_store:
-            return list(store_curves(file.path, request, notes, file.short_name))
+            return store_curves(file.path, request, notes, file.short_name)
         tables = read_tables(file, request, notes)
         return [c for table in tables for c in table_curves(table, request, notes, file.short_name)]
     except Unusable as refusal:

@@ -11,9 +11,11 @@ from xfdens._panel.roles import RESERVED
 
 LABELS = ("year", "state", "sex", "age")
 # In order of preference. Printed lx and dx are rounded, and counts weight a smoothing.
-MEASURES = ("qx", "lx", "dx", "deaths", "exposure", "mx")
+MEASURES = ("qx", "lx", "dx", "deaths", "exposure", "mx", "asfr", "births")
+FERTILE = ("asfr", "births")
 COUNTS = ("deaths", "exposure")
 RATES = ("qx", "mx")
+PER_HEAD = (*RATES, "px", "asfr")
 # All that `columns=` can name, short of a further dim.
 LABEL_ROLES = (*LABELS, "indicator")
 VALUE_ROLES = (*MEASURES, "ex", "Lx", "value", "suppressed")

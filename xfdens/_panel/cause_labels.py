@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import combinations
 
 import xarray as xr
 
@@ -9,7 +10,7 @@ from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels.causes import ADD_A_TOTAL
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import CAUSE
-from xfdens._panel.spelling import bare
+from xfdens._panel.spelling import bare, plain
 
 OTHER = "other"
 
@@ -23,7 +24,7 @@ _TOTAL = re.compile(
 )
 _REST = re.compile(
     r"(?:all[ _])?(?:others?|rest|remain(?:der|ing))(?:[ _](?:causes?|diseases|deaths).*)?"
-    r"|.*residual.*|autres(?: causes)?|sonstige|otras(?: causas)?|outras(?: causas)?"
+    r"|.*residual.*|non-injury.*|autres(?: causes)?|sonstige|otras(?: causas)?|outras(?: causas)?"
 )
 # Every full list of causes has these, by name or by the first code of their chapter in ICD-10.
 _LARGE_GROUPS = {
@@ -32,6 +33,11 @@ _LARGE_GROUPS = {
     "respiratory diseases": "respirat|pulmonary|pneumonia|j00",
     "external causes": "external|injur|accident|v01",
 }
+_CODE = r"([A-Z]\d\d)(?:\.?(\d))?"
+_CODES = re.compile(rf"\b{_CODE}(?: ?- ?\*?{_CODE})?\b")
+# Codes stand at a label's start or in its brackets. After one of these words they are not its own.
+_LISTED = re.compile(r"^[A-Z]\d\d[A-Z\d.,* -]*?(?= [(A-Z][A-Za-z]|$)|\([^()]*\)")
+_EXCEPTED = re.compile(r"(?i)\b(?:excl|except|without|other than|rest of|remainder of|ohne|sauf)")
 
 
 def has_causes(obj: object) -> bool:
@@ -49,6 +55,34 @@ def is_total(label: object) -> bool:
 def is_rest(label: object) -> bool:
     """Whether it stands for the deaths that no named cause has."""
     return bool(_REST.fullmatch(bare(label)))
+
+
+def nested_causes(labels: Sequence[object]) -> list[object]:
+    """The causes whose ICD-10 codes, as their labels give them, lie within another's."""
+    codes = {label: own for label in labels if not is_total(label) and (own := _codes(str(label)))}
+    parts = [label for label, own in codes.items() if any(own < other for other in codes.values())]
+    whole = [label for label in codes if label not in parts and not is_rest(label)]
+    for one, other in combinations(whole, 2):
+        if codes[one] & codes[other]:
+            raise FdensError(
+                f"The causes {one!r} and {other!r} overlap, so some deaths would count twice. "
+                "Leave one of them out."
+            )
+    return parts
+
+
+def _codes(label: str) -> set[int]:
+    """Codes of four characters as numbers: A00.0 is 10,000, and Z99.9 is 35,999."""
+    found: set[int] = set()
+    listed = "" if _EXCEPTED.search(label) else " ".join(_LISTED.findall(plain(label)))
+    for first, digit, last, last_digit in _CODES.findall(listed):
+        low, high = (
+            int(code[0], 36) * 1000 + int(code[1:]) * 10 for code in (first, last or first)
+        )
+        found |= set(
+            range(low + int(digit or 0), high + int((last_digit if last else digit) or 9) + 1)
+        )
+    return found
 
 
 def require_every_cause(labels: Sequence[object]) -> None:

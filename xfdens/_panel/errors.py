@@ -3,7 +3,8 @@
 import functools
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,16 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     words = [shown(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a place, such as a file, before the message of an error that does not start with it."""
+    try:
+        yield
+    except FdensError as error:
+        error.args = (f"{place}: {str(error).removeprefix(f'{place}: ')}",)
+        raise
 
 
 def missing_extra(package: str, extra: str, purpose: str) -> FdensError:

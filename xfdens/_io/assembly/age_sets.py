@@ -45,15 +45,15 @@ def completed(curves: Curves, table: Table, may_lack: bool, notes: Notes) -> Cur
     is_absent = curves.lines < 0
     if is_absent.any() and not may_lack:
         raise _incomplete(curves, table)
-    if is_absent.any() and curves.measure == "deaths":
-        meaning = table.absent or "unknown"
+    if is_absent.any() and curves.measure in ("deaths", "births"):
+        meaning = curves.source.absent or "unknown"
         curves.suppressed[is_absent] = meaning == "suppressed"
         curves.values[is_absent] = 0 if meaning == "zero" else np.nan
         curve, age = np.argwhere(is_absent)[0]
         notes.remarks.append(
             f"{is_absent.sum():,} rows are absent from {table.origin}, such as "
             f"{curves.population(curve)} in {curves.years[curve]} at age {curves.ages[age]}. "
-            f"Their deaths are taken as {meaning}, and their exposure as unknown."
+            f"Their {curves.measure} are taken as {meaning}, and their exposure as unknown."
         )
     return curves.folded(curves.ages[curves.ages <= max(table.ages, default=np.inf)])
 

@@ -1,7 +1,7 @@
 """The last step for every source: from arrays by measure, in memory or lazy, to the panel."""
 
 from itertools import chain
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -13,50 +13,71 @@ from xfdens._lifetable.kernels import open_group, rates
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.age_labels import marked_open
 from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, rechunk
+from xfdens._panel.cause_labels import is_total, nested_causes
 from xfdens._panel.counts import checked_counts
-from xfdens._panel.errors import FdensError
+from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats, close, faults
 from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
-from xfdens._panel.roles import MORTALITY, OPEN_EX
-from xfdens._panel.values import require_densities, stamp_densities
+from xfdens._panel.roles import CAUSE, MORTALITY, OPEN_EX
+from xfdens._panel.values import densities, require_densities, stamp_densities
+
+Arrays: TypeAlias = dict[str, xr.DataArray]
 
 
-def counts_of(arrays: dict[str, xr.DataArray], is_open: bool) -> xr.Dataset:
-    counts = xr.Dataset(arrays).drop_encoding()
+def counts_of(arrays: Arrays, notes: Notes, is_open: bool) -> xr.Dataset:
+    counts = xr.Dataset(_without_parts(arrays, notes)).drop_encoding()
     return checked_counts(marked_open(counts) if is_open else counts, may_be_empty=True)
 
 
 def life_tables(
-    arrays: dict[str, xr.DataArray],
+    arrays: Arrays,
     notes: Notes,
-    *,
     is_open: bool,
-    is_ours: bool,
-    is_outer: bool,
+    *,
+    is_ours: bool = False,
+    is_outer: bool = False,
     is_strict: bool = False,
 ) -> xr.DataArray:
     """`arrays` is by measure, the best first. A broken curve is NaN, unless `is_strict`.
 
     Impossible values are refused, but what xfdens wrote comes back, even a forecast that ran away.
     """
+    arrays = _without_parts(arrays, notes)
     measure, array = next(iter(arrays.items()))
+    by_cause = CAUSE in array.dims
     if measure == "px":
         measure, array = "qx", 1 - array
     exposure = [arrays["exposure"]] if measure == "deaths" else []
     if measure == "dx":
-        panel = _closed(require_densities(array.rename("dx")))
+        panel = _closed(require_densities(array.rename("dx")), is_outer)
     else:
+        is_strict = is_strict or (by_cause and not is_outer)
         panel = convert(measure, array, notes, *exposure, strict=is_strict, is_open=is_open)
-    if measure != "dx" or not is_ours:
+    if not by_cause and (measure != "dx" or not is_ours):
         panel = _possible(panel, measure, is_outer, array, *exposure)
     if len(arrays) == 1 or exposure or not open_group.matters(panel["age"].to_numpy()):
         return panel
     last = {n: own.variable.isel(age=-1, missing_dims="ignore") for n, own in arrays.items()}
-    ex = printed_open_ex(last, is_open)
+    ex = printed_open_ex(last, is_open).isel({CAUSE: 0}, missing_dims="ignore")
     return with_open_ex(
         panel, ex.fillna(panel[OPEN_EX].variable) if OPEN_EX in panel.coords else ex
     )
+
+
+def _without_parts(arrays: Arrays, notes: Notes) -> Arrays:
+    """Without the causes that lie within others, or without `cause` if it is only a total."""
+    first = next(iter(arrays.values()))
+    if CAUSE not in first.dims:
+        return arrays
+    labels = first[CAUSE].to_numpy().tolist()
+    if parts := nested_causes(labels):
+        notes.remarks.append(f"Left out the causes within others: {listing(map(repr, parts), 3)}.")
+    kept = [i for i, label in enumerate(labels) if label not in parts]
+    picked = {CAUSE: 0 if len(labels) == 1 and is_total(labels[0]) else kept}
+    return {
+        name: own.isel(picked, drop=True, missing_dims="ignore") for name, own in arrays.items()
+    }
 
 
 def printed_open_ex(last: dict[str, xr.Variable], is_open: bool) -> xr.Variable:
@@ -126,13 +147,16 @@ def _refuse_impossible(
     return deaths
 
 
-def _closed(array: xr.DataArray) -> xr.DataArray:
+def _closed(array: xr.DataArray, is_outer: bool) -> xr.DataArray:
     """The densities at radix 100,000, with the record of a result that xfdens wrote."""
     core = MORTALITY.history if "year" in array.dims else ("age",)
     is_from_birth = "year" in array.dims and bool(array["age"][0] == 0)
-    source = by_population(array, core) if is_lazy(array) else array
-    closed = apply(_close_sound, [(source, core)], core, equal_totals=is_from_birth)
-    result = stamp_densities(closed.transpose(*array.dims), like=array)
+    if CAUSE in array.dims:
+        result = densities(array, ragged=is_outer)
+    else:
+        source = by_population(array, core) if is_lazy(array) else array
+        closed = apply(_close_sound, [(source, core)], core, equal_totals=is_from_birth)
+        result = stamp_densities(closed.transpose(*array.dims), like=array)
     if ATTRIBUTE in array.attrs and recorded(array).kind == "density":
         result.attrs = dict(array.attrs)
     return result

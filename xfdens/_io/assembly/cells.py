@@ -10,18 +10,11 @@ from xfdens._io.assembly.curves import OVERRULED, Source
 from xfdens._io.detection import clues
 from xfdens._io.detection.columns import stated_measure
 from xfdens._io.detection.headings import DOUBTFUL, Heading, squashed, understand
-from xfdens._io.detection.layout import Block, Table
+from xfdens._io.detection.layout import Absent, Block, Table
 from xfdens._io.detection.measures import best_measures, helpers, unusable_measure
 from xfdens._io.detection.numbers import is_number, to_numbers
-from xfdens._io.detection.rows import (
-    Ints,
-    Labels,
-    combined,
-    factor_labels,
-    first_of_each,
-    row_labels,
-)
-from xfdens._io.request import COUNTS, LABEL_ROLES, RATES, VALUE_ROLES, Request
+from xfdens._io.detection.rows import Ints, Labels, combined, factor_labels, row_labels
+from xfdens._io.request import COUNTS, LABEL_ROLES, PER_HEAD, RATES, VALUE_ROLES, Request
 from xfdens._io.words import plain
 from xfdens._lifetable.kernels import open_group
 from xfdens._panel.counts import BELOW
@@ -90,13 +83,20 @@ def labelled_cells(table: Table, block: Block, request: Request, file: str) -> C
         yields_as="a projection" if found.is_projection else yields_as,
         below=int(limits.max()) or BELOW,
         titled=found.measure,
-        hides_rows=table.absent == "suppressed",
+        absent=table.absent or _absent_rows(best, "cause" in labels, values),
         day=found.day,
         limits=dict(found.limits),
         codes=area_codes,
     )
     extra = helpers([name for name in best if name], present)
     return Cells(values, limits, table.lines[rows][:, None], labels, best, extra, source, telling)
+
+
+def _absent_rows(best: tuple[str | None, ...], by_cause: bool, values: Floats) -> Absent | None:
+    """A tally of births, or of deaths by cause, that shows small counts and no zero omits them."""
+    if "births" not in best and not (by_cause and best[0] in COUNTS):
+        return None
+    return "zero" if 0 < np.fmin.reduce(values, axis=None) < BELOW else "unknown"
 
 
 def _numbers(
@@ -112,9 +112,11 @@ def _numbers(
     def numbers() -> Floats:
         def where(row: int, i: int) -> str:
             line = table.lines[rows][row]
-            return f"{table.origin}, {table.unit} {line}, column {names[columns[i]]!r}"
+            return f"{table.origin}, {table.unit} {line}, column {names[columns[texts[i]]]!r}"
 
-        return to_numbers(np.stack(cells, axis=1), where, table.decimal_mark)
+        words = np.stack([cells[i] for i in texts], axis=1) if texts else limits[:, :0]
+        parsed = dict(zip(texts, to_numbers(words, where, table.decimal_mark).T, strict=True))
+        return np.stack([parsed.get(i, own) for i, own in enumerate(cells)], 1, dtype=np.float64)
 
     for i in texts:
         if measures[i] == "suppressed":
@@ -130,16 +132,15 @@ def _numbers(
             # A helper counts at the open age alone.
             starts = ages.each(lambda age: age.start, np.int64)
             is_last = (starts == starts.max()) | ages.where(lambda age: age.is_open)
-            is_told = (starts < open_group.EXTRAPOLATED_FROM) | open_group.matters(
-                np.unique(starts)
+            is_told = open_group.matters(np.unique(starts)) | (
+                starts < open_group.EXTRAPOLATED_FROM
             )
             cells[i] = np.where(is_last & is_told, cells[i], "")
     return numbers(), limits
 
 
 def _limit(cell: object) -> int:
-    hidden = _HIDDEN.fullmatch(plain(cell))
-    if hidden is None:
+    if (hidden := _HIDDEN.fullmatch(plain(cell))) is None:
         return 0
     return int(hidden["limit"]) + bool(hidden["equal"]) if hidden["limit"] else BELOW
 
@@ -171,7 +172,7 @@ def _measures(
     settled = []
     for heading in kinds:
         per = heading.per
-        if heading.measure in (*RATES, "px", None):
+        if heading.measure in (*PER_HEAD, None):
             per = request.per or (found.per if per == 1 else per)
         settled.append(Heading(None, heading.measure, per=per, rank=heading.rank))
     return settled, yields_as
@@ -214,7 +215,9 @@ def _area_codes(states: Labels, table: Table, rows: Any) -> dict[str, str]:
         match = _CODE.fullmatch(squashed(table.layout.names[column]))
         if match and understand(match[1] or "state").role == "state":
             codes = factor_labels(table, column, rows)
-            firsts = first_of_each(combined([states.codes, codes.codes], codes.codes.size))
+            firsts = np.unique(states.codes * len(codes.distinct) + codes.codes, return_index=True)[
+                1
+            ]
             if firsts.size == len(states.distinct) == len(set(filter(None, codes.distinct))):
                 return {states.at(row): codes.at(row) for row in firsts}
     return {}

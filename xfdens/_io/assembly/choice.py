@@ -1,18 +1,18 @@
 """Choose among the curves of a download: by population, and between twins of the same one."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from xfdens._io.assembly.curves import Curves, spans
-from xfdens._io.assembly.day_counts import CLOSING, OPENING, averaged, one_day_only
+from xfdens._io.assembly.day_counts import CLOSING, OPENING, exposures, one_day_only
 from xfdens._io.assembly.selection import selected
 from xfdens._io.assembly.shapes import identified
 from xfdens._io.detection.measures import unusable_measure
 from xfdens._io.detection.rows import Mask
-from xfdens._io.request import COUNTS, MEASURES, Request, Unusable
+from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request, Unusable
 from xfdens._panel.errors import FdensError
 from xfdens._panel.notes import Notes
 
@@ -22,8 +22,9 @@ _FUTURE = ("a forecast", "a projection")
 
 def choose(found: list[Curves], request: Request, notes: Notes, named: set[str]) -> list[Curves]:
     """One curve for each population and year. `named` files must be usable; others may go."""
-    found = selected(found, request, notes)
     sieve = _Sieve(named)
+    found = sieve.unless_alone(found, lambda c: c.measure in FERTILE, reason="fertility")
+    found = selected(found, request, notes)
     has_exposure = any(curves.measure in ("exposure", OPENING) for curves in found)
     kept = [identified(curves, has_exposure, notes) for curves in found]
     kept = sieve.unless_alone(kept, lambda c: c.source.yields_as in _FUTURE)
@@ -34,8 +35,7 @@ def choose(found: list[Curves], request: Request, notes: Notes, named: set[str])
         kept = sieve.unless_alone(kept, lambda c: c.source.yields_as == "population counts")
     if any(curves.source.yields_as == "a projection" for curves in kept):
         notes.remarks.append("These are the publisher's projections, and not observed years.")
-    merged = [_merged(same) for same in _groups(kept, lambda c: (c.measure, c.ages.tobytes()))]
-    kept = _usable(merged, request, notes, sieve)
+    kept = _usable(merged(kept), request, notes, sieve)
     if not request.sexes:
         kept = sieve.unless_alone(kept, lambda c: c.labels["sex"] == "total", reason="both sexes")
     kept = sieve.unless_alone(kept, lambda c: c.is_abridged, True, "abridged twin")
@@ -44,7 +44,9 @@ def choose(found: list[Curves], request: Request, notes: Notes, named: set[str])
     chosen = _best(kept, request, sieve)
     if request.measure in ("qx", "lx", "dx", "mx") and chosen[0].measure != request.measure:
         notes.remarks.append(f"There is no {request.measure}, so {chosen[0].measure} was read.")
-    unused = set.union(*(c.files for c in found)) - set.union(*(c.files for c in chosen))
+    unused = (
+        set(sieve.reasons).union(*(c.files for c in found)).difference(*(c.files for c in chosen))
+    )
     for name in sorted(unused):
         notes.leave_out(name, sieve.reasons.get(name, "the same data again"))
     return chosen
@@ -87,11 +89,11 @@ class _Sieve:
         return [c[~mask] for c, mask in zip(found, masks, strict=True) if not mask.all()]
 
 
-def _groups(found: Iterable[Curves], key: Callable[[Curves], Hashable]) -> list[list[Curves]]:
-    groups: dict[Hashable, list[Curves]] = {}
+def merged(found: list[Curves]) -> list[Curves]:
+    groups: dict[object, list[Curves]] = {}
     for curves in found:
-        groups.setdefault(key(curves), []).append(curves)
-    return list(groups.values())
+        groups.setdefault((curves.measure, curves.ages.tobytes()), []).append(curves)
+    return list(map(_merged, groups.values()))
 
 
 def _merged(parts: list[Curves]) -> Curves:
@@ -113,24 +115,19 @@ def _merged(parts: list[Curves]) -> Curves:
     return whole[np.sort(firsts)]
 
 
-def _usable(merged: list[Curves], request: Request, notes: Notes, sieve: _Sieve) -> list[Curves]:
+def _usable(found: list[Curves], request: Request, notes: Notes, sieve: _Sieve) -> list[Curves]:
     """The curves whose measure is known, with deaths and exposures paired."""
-    usable = []
-    exposures = [curves for curves in merged if curves.measure == "exposure"]
-    days = [curves for curves in merged if curves.measure in _DAYS]
-    for ends in _groups(days, lambda curves: curves.ages.tobytes()):
-        ends.sort(key=lambda curves: _DAYS.index(curves.measure))
-        if len(ends) == 2 and len(mean := averaged(*ends)):
-            exposures.append(replace(mean, is_averaged=True))
-        else:
-            sieve.refuse(ends[0], one_day_only(ends[0]))
-    for curves in (curves for curves in merged if curves.measure not in _DAYS):
-        if curves.measure is None or (request.wants == "counts" and curves.measure not in COUNTS):
+    usable, people = [], exposures(found)
+    for curves in found:
+        if curves.measure in _DAYS:
+            if not people:
+                sieve.refuse(curves, one_day_only(curves))
+        elif curves.measure is None or (request.wants == "counts" and curves.measure not in COUNTS):
             sieve.refuse(curves, unusable_measure(curves.where(), None, request))
         elif curves.measure not in COUNTS:
             usable.append(curves)
-    for deaths in (curves for curves in merged if curves.measure == "deaths"):
-        for exposure in sorted(exposures, key=lambda own: abs(own.ages.size - deaths.ages.size)):
+    for deaths in (curves for curves in found if curves.measure == "deaths"):
+        for exposure in sorted(people, key=lambda own: abs(own.ages.size - deaths.ages.size)):
             has_partner = np.isin(deaths.populations, exposure.populations)
             if has_partner.any() and _can_pair(deaths, exposure):
                 usable.append(_paired(deaths[has_partner], exposure, request, notes))
@@ -138,7 +135,7 @@ def _usable(merged: list[Curves], request: Request, notes: Notes, sieve: _Sieve)
         if len(deaths):
             sieve.refuse(deaths, _unpaired(deaths))
     paired = [curves.populations for curves in usable if curves.measure == "deaths"]
-    for exposure in exposures:
+    for exposure in people:
         if len(lone := exposure[~np.isin(exposure.populations, np.concatenate([[], *paired]))]):
             # Offices give the population of more places than they give deaths for.
             if len(lone) == len(exposure) and not any(lone.files & c.files for c in usable):

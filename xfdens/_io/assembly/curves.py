@@ -34,8 +34,8 @@ class Source:
     titled: str | None = None
     # Why the curves give way to any others, if they do: "a forecast", say.
     yields_as: str = ""
-    # Whether the publisher leaves out the rows that have too few deaths to show.
-    hides_rows: bool = False
+    # What the count of an absent row is, if rows are left out on purpose.
+    absent: str | None = None
     # What a suppressed count is under.
     below: int = BELOW
     # As in `Clues`.

@@ -21,12 +21,17 @@ def at_both_ends(people: Curves, is_old: Mask, is_new: Mask) -> Iterator[Curves]
             yield replace(people, measure=measure, years=own)[kept]
 
 
-def averaged(opening: Curves, closing: Curves) -> Curves:
-    """The exposures of those years whose two ends are both known."""
-    partners = pd.Index(closing.keys).get_indexer(pd.Index(opening.keys))
-    opening, closing = opening[partners >= 0], closing[partners[partners >= 0]]
-    values = (opening.values + closing.values) / 2
-    return replace(opening, measure="exposure", values=values, partners=frozenset(closing.files))
+def exposures(merged: list[Curves]) -> list[Curves]:
+    """Those that are given, and the means of the years whose two ends are both known."""
+    found = [curves for curves in merged if curves.measure == "exposure"]
+    closings = {curves.ages.tobytes(): curves for curves in merged if curves.measure == CLOSING}
+    for opening in (c for c in merged if c.measure == OPENING and c.ages.tobytes() in closings):
+        closing = closings[opening.ages.tobytes()]
+        partners = pd.Index(closing.keys).get_indexer(pd.Index(opening.keys))
+        opening, closing = opening[partners >= 0], closing[partners[partners >= 0]]
+        mean = replace(opening, measure="exposure", values=(opening.values + closing.values) / 2)
+        found.append(replace(mean, is_averaged=True, partners=frozenset(closing.files)))
+    return [curves for curves in found if len(curves)]
 
 
 def one_day_only(people: Curves) -> Unusable:

@@ -19,17 +19,10 @@ from xfdens._io.detection import clues
 from xfdens._io.detection.headings import understand
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.numbers import is_number
-from xfdens._io.detection.rows import (
-    Ints,
-    Labels,
-    Mask,
-    combined,
-    first_of_each,
-    refuse_stray_numbers,
-)
+from xfdens._io.detection.rows import Ints, Labels, Mask, combined, refuse_stray_numbers
 from xfdens._io.files import MAX_CELLS
 from xfdens._io.packed import require_size
-from xfdens._io.request import COUNTS, Request, Unusable
+from xfdens._io.request import COUNTS, FERTILE, Request, Unusable
 from xfdens._io.words import REST, Period
 from xfdens._lifetable.kernels import open_group
 from xfdens._panel.errors import FdensError
@@ -61,7 +54,8 @@ class _Grid:
         for axis, size in enumerate(cells.values.shape):
             varying = (own.codes for own in naming.values() if len(own.distinct) > 1)
             keys.append(combined((own.ravel() for own in varying if own.shape[axis] > 1), size))
-            firsts.append(first_of_each(keys[-1]))
+            # Where each first appears, as `combined` numbers them in that order.
+            firsts.append(np.flatnonzero(np.diff(np.maximum.accumulate(keys[-1]), prepend=-1)))
         self.keys = keys[0][:, None] * firsts[1].size, keys[1]
         row, column = np.divmod(np.arange(firsts[0].size * firsts[1].size), firsts[1].size)
         corners = firsts[0][row], firsts[1][column]
@@ -102,7 +96,7 @@ class _Grid:
             lines=lines,
             **({"horizons": horizons.each(_number, float)} if horizons else {}),
         )
-        if measure == "deaths" and self.cells.helpers:
+        if measure == "deaths" and "suppressed" in self.cells.helpers:
             whole.suppressed[:] = self._matrices("suppressed")[0] > 0
         if measure == "deaths" and self.cells.limits.any():
             whole.suppressed[self._matrices(measure, self.cells.limits)[0] > 0] = True
@@ -117,8 +111,10 @@ class _Grid:
             (own.codes for r, own in self.labels.items() if r != "horizon"), len(whole)
         )
         takes_holes = self.request.wants != "tables" and self.request.joining(True) == "outer"
-        may_lack = measure in COUNTS and (takes_holes or self.table.absent is not None)
-        is_given = (lines >= 0) | bool(self.table.absent)
+        may_lack = measure in (*COUNTS, "births") and (takes_holes or bool(whole.source.absent))
+        is_given = (lines >= 0) | bool(whole.source.absent)
+        # The youngest mothers may be labelled "12-", which is no open group.
+        is_marked = is_marked & (measure not in FERTILE)
         sets = age_sets(self.ages, is_given, is_marked, is_used, populations, may_lack)
         for rows, has_age in sets:
             part = whole[rows]

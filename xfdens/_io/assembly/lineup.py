@@ -1,7 +1,7 @@
 """The labels of a panel: which years, populations and ages the chosen curves line up in."""
 
 from collections import Counter
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._io.assembly.curves import Curves, spans
+from xfdens._io.assembly.curves import Curves, Source, spans
 from xfdens._io.detection import clues
 from xfdens._io.detection.rows import Ints, Mask
 from xfdens._io.request import Request
 from xfdens._io.words import SEXES
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.notes import Notes
+from xfdens._panel.roles import CAUSE
 
 _INNER = "Pass join='inner' to take the common part"
 _OUTER = "join='outer' leaves what is lacking as NaN"
@@ -28,7 +29,7 @@ class Lineup:
 
     def __init__(self, chosen: list[Curves], states: tuple[str, ...] = ()) -> None:
         self.chosen = chosen
-        dims = ["state", *sorted(chosen[0].labels.keys() - {"state", "sex"}), "sex"]
+        dims = sorted(chosen[0].labels, key=lambda d: (d != "state", d == CAUSE, d == "sex", d))
         found = {d: pd.unique(np.concatenate([c.labels[d] for c in chosen])).tolist() for d in dims}
         self.labels: dict[str, Any] = {
             "year": np.unique(np.concatenate([curves.years for curves in chosen])),
@@ -67,7 +68,25 @@ class Lineup:
 
     def array(self, values: NDArray[Any], ages: Ints | None = None) -> xr.DataArray:
         coords = self.labels if ages is None else {**self.labels, "age": ages}
-        return xr.DataArray(values, coords=coords, dims=list(coords))
+        return xr.DataArray(values, coords=coords, dims=list(coords)).assign_coords(self.codes)
+
+    def array_of(self, parts: list[Curves], name: str, fill: Any = np.nan) -> xr.DataArray:
+        """One of the curves' arrays along the panel's dims."""
+        placed = np.full(self.shape + vars(parts[0])[name].shape[1:], fill)
+        for curves in parts:
+            placed[self.places(curves)] = vars(curves)[name]
+        return self.array(placed, parts[0].ages if placed.ndim > len(self.shape) else None)
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        return list(dict.fromkeys(one for curves in self.chosen for one in curves.sources.tolist()))
+
+    @property
+    def codes(self) -> dict[str, Any]:
+        """The coordinate `code`, if every area has one."""
+        known = {state: code for source in self.sources for state, code in source.codes.items()}
+        codes = [known.get(state) for state in self.labels["state"]]
+        return {"code": ("state", codes)} if all(codes) else {}
 
     def name(self, place: Any) -> str:
         """The population at a position along the dims other than year."""
@@ -89,7 +108,11 @@ def lined_up(chosen: list[Curves], request: Request, notes: Notes, is_counts: bo
     years = lineup.labels["year"]
     if (gaps := np.setdiff1d(np.arange(years[0], years[-1]), [*years, *request.blank_years])).size:
         notes.remarks.append(f"The years have gaps, which fitting refuses: {spans(gaps)}.")
-    _check_windows(lineup.chosen, years, notes)
+    if any(source.is_pooled for source in lineup.sources):
+        # A window of two or three years stands for one of them only if each year has its own.
+        if years.size > 1 and np.diff(years).min() > 1:
+            raise clues.period_refusal(chosen[0].where(), f"{years[0] - 1}-{years[0] + 1}")
+        notes.remarks.append("Labelled each table with its middle year, or the first of two.")
     return lineup
 
 
@@ -194,12 +217,3 @@ def _common_years(lineup: Lineup, request: Request, join: str, notes: Notes) -> 
         )
     notes.remarks.append(f"Kept the years that every population has, {spans(years[is_common])}.")
     return _only(lineup, "year", is_common)
-
-
-def _check_windows(chosen: list[Curves], years: Ints, notes: Notes) -> None:
-    """Windows of two or three years stand for one of them only if there is one for each year."""
-    for curves in chosen:
-        if any(source.is_pooled for source in set(curves.sources.tolist())):
-            if years.size > 1 and np.diff(years).min() > 1:
-                raise clues.period_refusal(curves.where(), f"{years[0] - 1}-{years[0] + 1}")
-            notes.remarks.append("Labelled each table with its middle year, or the first of two.")

@@ -11,13 +11,15 @@ from xfdens._io.assembly.curves import Curves
 from xfdens._io.detection.rows import combined
 from xfdens._io.request import Request
 from xfdens._io.words import UNNAMED
+from xfdens._panel.cause_labels import is_total
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.notes import Notes
+from xfdens._panel.roles import CAUSE
 
 
 def selected(found: list[Curves], request: Request, notes: Notes) -> list[Curves]:
     """The curves that were asked for, fully labelled, with their populations numbered."""
-    found = _with_limits(_labelled(found, request, notes), notes)
+    found = _with_causes(_with_limits(_labelled(found, request, notes), notes))
     years = () if request.year is None else (request.year,)
     for role, wanted in (("state", request.states), ("sex", request.sexes), ("year", years)):
         if wanted:
@@ -60,11 +62,10 @@ def _with_limits(found: list[Curves], notes: Notes) -> list[Curves]:
     """What a whole table is limited to labels its curves, if that is a race or tells them apart."""
     for dim in dict.fromkeys(dim for curves in found for dim in curves.source.limits):
         labels = [curves.source.limits.get(dim, "All") for curves in found]
-        if dim == "cause":
-            where = found[labels.index(next(x for x in labels if x != "All"))].where()
+        if dim == CAUSE and "All" not in labels:
             raise FdensError(
-                f"{where}: these are the deaths of one cause alone, and a life table needs all. "
-                "Export the deaths of all causes."
+                f"{found[0].where()}: these deaths are limited to a cause ({labels[0][:80]}), and "
+                "a life table needs all deaths. Read them beside an export of all causes."
             )
         if len(set(labels)) == 1 and dim != "race":
             notes.remarks.append(f"The {dim} is limited to {labels[0]}.")
@@ -74,6 +75,27 @@ def _with_limits(found: list[Curves], notes: Notes) -> list[Curves]:
             for curves, label in zip(found, labels, strict=True)
         ]
     return found
+
+
+def _with_causes(found: list[Curves]) -> list[Curves]:
+    """Beside causes, deaths with none are their total, and people serve each that has none."""
+    causes = [c.labels[CAUSE] for c in found if CAUSE in c.labels and c.measure == "deaths"]
+    if not causes:
+        return found
+    served = {x for c in found if c.measure != "deaths" for x in set(c.labels.get(CAUSE, ()))}
+    every = dict.fromkeys(np.concatenate(causes))
+    total = next(filter(is_total, every), "All")
+    if any(c.measure == "deaths" and CAUSE not in c.labels for c in found):
+        every[total] = None
+    return [
+        replace(curves, labels={CAUSE: np.full(len(curves), cause, object)} | curves.labels)
+        for curves in found
+        for cause in (
+            [total]
+            if CAUSE in curves.labels or curves.measure == "deaths"
+            else (cause for cause in every if cause not in served)
+        )
+    ]
 
 
 def _filled(labels: NDArray[Any], label: str) -> NDArray[Any]:

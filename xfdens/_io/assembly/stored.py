@@ -1,6 +1,6 @@
 """The panel in a NetCDF file or a Zarr store, which may stay lazy."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,21 +10,26 @@ import numpy as np
 import xarray as xr
 
 from xfdens._io.assembly.arrays import counts_of, is_broken, life_tables
-from xfdens._io.assembly.curves import Curves, Source, spans
+from xfdens._io.assembly.births import birth_rates
+from xfdens._io.assembly.curves import Curves, spans
+from xfdens._io.assembly.grids import table_curves
 from xfdens._io.assembly.variables import renamed, sample, unfilled, usual_names, variables
+from xfdens._io.formats import frames
+from xfdens._io.formats.sheets import table_of
 from xfdens._io.formats.stores import open_store, with_dates
-from xfdens._io.request import COUNTS, Request, Unusable
+from xfdens._io.publishers.habits import Page
+from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request, Unusable
 from xfdens._io.words import UNNAMED
 from xfdens._lifetable.from_rates import with_ages
 from xfdens._panel.age_labels import has_open_group
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.check import check
 from xfdens._panel.counts import template_of
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.errors import FdensError, listing, naming
 from xfdens._panel.labels import with_years
 from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, CREDITS, recorded, roles_of
-from xfdens._panel.roles import MORTALITY, OPEN_EX, RESERVED
+from xfdens._panel.roles import CAUSE, MORTALITY, OPEN_EX, RESERVED
 from xfdens._panel.values import require_densities, stamp_densities
 
 
@@ -32,51 +37,34 @@ def read_store(
     path: Path, request: Request, notes: Notes, chunks: Any = None
 ) -> xr.DataArray | xr.Dataset:
     """The panel in a store. Faulty populations get through, for `errors="skip"` to leave out."""
-    try:
+    with naming(path):
         return _panel(open_store(path, request.encoding), request, notes, chunks)
-    except Unusable as error:
-        raise Unusable(f"{path}: {error}", error.reason) from None
-    except FdensError as error:
-        raise FdensError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def store_curves(path: Path, request: Request, notes: Notes, file: str) -> Iterator[Curves]:
-    """The curves in a store, to be combined with those of other files."""
-    unselected = replace(request, states=(), sexes=(), year=None, join="outer")
-    panel = read_store(path, unselected, notes)
-    first = template_of(panel)
-    dims = [str(dim) for dim in first.dims if dim != "age"]
-    if not {"year", "state", "sex"} <= set(dims) or set(dims) & set(RESERVED):
+def store_curves(path: Path, request: Request, notes: Notes, file: str) -> list[Curves]:
+    """The curves in a store, by way of a long table, to be combined with those of other files."""
+    panel = read_store(path, replace(request, states=(), sexes=(), year=None, join="outer"), notes)
+    dims = list(map(str, template_of(panel).dims))
+    if not {"year", "state", "age"} <= set(dims) or set(dims) & set(RESERVED):
         raise Unusable(
-            f"{path}: its dims are ({listing(first.dims)}), and only arrays by year, state, sex "
-            "and age combine with other files. Read it alone.",
+            f"{path}: its dims are ({listing(dims)}), and only arrays by year, state, sex and age "
+            "combine with other files. Read it alone.",
             "other dims",
         )
-    template = first.isel(age=0, drop=True)
-
-    def each(name: str) -> Any:
-        return panel[name].broadcast_like(template).transpose(*dims).to_numpy().ravel()
-
-    def rows(array: xr.DataArray) -> Any:
-        return array.transpose(*dims, "age").to_numpy().reshape(template.size, -1)
-
-    labels = {dim: each(dim).astype(str).astype(object) for dim in dims if dim != "year"}
-    labels["state"][labels["state"] == UNNAMED] = None
-    coords = {"open_ex": OPEN_EX, "horizons": "horizon"}
-    given = {key: each(name).astype(float) for key, name in coords.items() if name in panel.coords}
-    given |= {"labels": labels, "years": each("year"), "ages": first["age"].to_numpy()}
-    given["is_open"] = np.ones(template.size, dtype=bool)
-    source = Source(str(path), file, path.stem, yields_as="a forecast" * ("horizons" in given))
-    if "code" in panel.coords:
-        source = replace(source, codes=dict(zip(labels["state"], each("code"), strict=True)))
-    if isinstance(panel, xr.DataArray):
-        yield Curves.of(rows(panel), source, measure="dx", **given)
-        return
-    yield Curves.of(rows(panel["exposure"]), source, measure="exposure", **given)
-    if "suppressed" in panel:
-        given["suppressed"] = rows(panel["suppressed"])
-        source = replace(source, below=panel["suppressed"].attrs["below"])
-    yield Curves.of(rows(first), source, measure="deaths", **given)
+    frame = panel.to_dataframe(dim_order=dims).reset_index()
+    frame["age"] = (
+        frame["age"]
+        .astype(object)
+        .mask(frame["age"] == frame["age"].max(), f"{frame['age'].max()}+")
+    )
+    if isinstance(panel, xr.Dataset) and "suppressed" in panel:
+        hidden = f"<{panel['suppressed'].attrs['below']}"
+        frame["deaths"] = frame["deaths"].astype(object).mask(frame["suppressed"], hidden)
+    dims = [dim for dim in dims if dim != "state" or (frame[dim] != UNNAMED).any()]
+    frame = frame.filter([*dims, *MEASURES, OPEN_EX, "horizon", "code"])
+    own = replace(request, columns={dim: dim for dim in dims}, measure=None, per=None, sex_codes={})
+    table = table_of(frames.readings(frame), Page(str(path), [path.stem], notes, own))
+    return table_curves(table, own, notes, file)
 
 
 def _panel(
@@ -84,10 +72,8 @@ def _panel(
 ) -> xr.DataArray | xr.Dataset:
     if len(dataset.data_vars) == 1 and request.wants != "counts":
         ((name, array),) = dataset.items()
-        if not roles_of(array).is_mortality:
-            return _other_densities(
-                with_dates(dataset, roles_of(array).time)[name], request, chunks
-            )
+        if not (roles := roles_of(array)).is_mortality:
+            return _other_densities(with_dates(dataset, roles.time)[name], request, chunks)
     names = usual_names(dataset, request)
     dataset = _selected(renamed(dataset, names), request)
     found = variables(dataset, request, notes)
@@ -108,12 +94,14 @@ def _panel(
         array = unfilled(array) if array.dtype.kind == "f" else array
         array = array if scale[role] == 1 else array.copy(data=array.data / scale[role])
         arrays[role] = _populations(with_ages(array), request)
+    if measure in FERTILE:
+        return birth_rates(arrays)
     if is_counts:
         credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
         arrays = {role: own.assign_attrs(credits | own.attrs) for role, own in arrays.items()}
-        return counts_of(arrays, is_open).assign_attrs(credits)
+        return counts_of(arrays, notes, is_open).assign_attrs(credits)
     array, is_outer = arrays[measure], request.join == "outer"
-    tables = partial(life_tables, arrays, notes, is_open=is_open, is_outer=is_outer)
+    tables = partial(life_tables, arrays, notes, is_open, is_outer=is_outer)
     panel = tables(is_ours=ATTRIBUTE in array.attrs, is_strict=is_strict)
     if is_outer and not recorded(panel).missing and (is_lazy(panel) or panel.isnull().any()):
         panel = stamp_densities(panel, like=panel, missing="unobserved")
@@ -137,7 +125,7 @@ def _panel(
 def _has_sound_curve(arrays: dict[str, xr.DataArray]) -> bool:
     """False if a few populations, read from the disk, have data and no curve without a gap."""
     measure, array = next(iter(arrays.items()))
-    if measure == "dx":
+    if measure in ("dx", *FERTILE) or CAUSE in array.dims:
         return True
     ages = with_ages(array.isel({dim: 0 for dim in array.dims if dim != "age"}))["age"]
     roles = COUNTS if measure == "deaths" else (measure,)
@@ -161,7 +149,7 @@ def _chunked(array: xr.DataArray, chunks: Any, names: dict[Hashable, str]) -> xr
     try:
         if isinstance(chunks, dict):
             asked = {names.get(dim, dim): size for dim, size in chunks.items()}
-            if not set(asked) <= {*array.dims, "year", "state", "sex"}:
+            if not set(asked) <= {*array.dims, "year", "state", "sex", CAUSE}:
                 raise ValueError(f"its dims are {listing(array.dims)}")
             stored = array.encoding.get("preferred_chunks", {})
             chunks = {names.get(dim, dim): size for dim, size in stored.items()} | asked
@@ -219,7 +207,7 @@ def _years_to_keep(
         if "suppressed" in arrays:
             found = found | (arrays["suppressed"].isel(where) > 0)
         if "exposure" in arrays:
-            found = found & (unfilled(arrays["exposure"].isel(where)) > 0)
+            found = found & (unfilled(arrays["exposure"].isel(where, missing_dims="ignore")) > 0)
         return found.any("age")
 
     is_kept = np.ones(years.size, dtype=bool)
@@ -253,6 +241,5 @@ def _populations(array: xr.DataArray, request: Request) -> xr.DataArray:
         array = array.expand_dims(state=list(request.states[:1]) or [UNNAMED])
     if "sex" not in array.dims and "sex" not in array.coords:
         array = array.expand_dims(sex=list(request.sexes[:1]) or ["total"])
-    return array.transpose(
-        ..., *(d for d in ("year", *MORTALITY.populations(array), "age") if d in array.dims)
-    )
+    order = ("year", *MORTALITY.populations(array), CAUSE, "age")
+    return array.transpose(..., *(dim for dim in order if dim in array.dims))

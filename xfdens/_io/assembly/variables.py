@@ -10,7 +10,7 @@ from xfdens._io.detection import units
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading, understand
 from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure
 from xfdens._io.formats.stores import with_dates
-from xfdens._io.request import COUNTS, RATES, VALUE_ROLES, Request, Unusable
+from xfdens._io.request import COUNTS, PER_HEAD, RATES, VALUE_ROLES, Request, Unusable
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.notes import Notes
@@ -39,7 +39,7 @@ def usual_names(dataset: xr.Dataset, request: Request) -> dict[Hashable, str]:
     lone = [name for name, variable in dataset.variables.items() if variable.ndim < 2]
     for name in sorted({*map(str, (*dataset.dims, *lone))}, key=lambda n: (understand(n).rank, n)):
         role = "state" if name.lower() == "state" else understand(name).role
-        is_usual = role in ("year", "sex", "age") or name.lower() == "state"
+        is_usual = role in ("year", "sex", "age", "cause") or name.lower() == "state"
         is_label = name in dataset.dims or name.lower() == role
         is_free = name not in names and role not in (*names.values(), *set(present) - {name})
         if role and is_usual and is_label and is_free:
@@ -76,7 +76,7 @@ def variables(
     if is_lone and not best and not found.keys() & {"ex", "Lx"}:
         best = (request.measure or "",)
         found = {best[0]: next(iter(found.values()))}
-    if not best or best == ("exposure",):
+    if best in ((), ("exposure",), ("births",)):
         raise Unusable(
             f"found no dx, qx, mx, lx, or deaths and exposure with an 'age' dim among "
             f"{listing(dataset.data_vars) or 'its variables'}. Name one, as in columns={{'dx': "
@@ -201,4 +201,4 @@ def _with_unit(
 ) -> tuple[Hashable, float]:
     per = units.divisor(str(dataset[name].attrs.get("units", ""))[:200], measure)
     per = heading.per if per == 1 else per
-    return name, (request.per or per) if measure in (*RATES, "px") else per
+    return name, (request.per or per) if measure in PER_HEAD else per

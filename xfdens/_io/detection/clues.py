@@ -33,10 +33,12 @@ _MEASURES = (
     ("lx", r"lx|survivors"),
     ("px", r"n?px|survival (?:probabilit(?:y|ies)|rates?)|probabilit(?:y|ies) of surviv\w+"),
     ("qx", r"probabili\w+|sterbewahrscheinlichkeit(?:en)?|quotients?"),
+    ("asfr", r"asfr|(?:fertility|birth) rates?|taux de fécondité"),
     ("mx", r"rates?|sterbe(?:raten?|ziffern?)|taux|tasas?"),
     ("exposure", r"exposures?"),
     ("ex", r"life expectanc(?:y|ies)|e0|lebenserwartung|esp[ée]ran[cz][ea] de vi(?:e|da)"),
     ("deaths", r"deaths|sterbefälle|gestorbene|décès|defunciones|döda|døde|kuolleet"),
+    ("births", r"(?<![\d,] )(?<!\d live )births|(?<=, )births|lebendgeborene|födda|levendefødte"),
     ("population", _PEOPLE),
 )
 _YEARS = r"(?<![\w.-])(?:1[6-9]|2[01])\d\d(?: ?(?:-|to|/) ?(?:\d{4}|\d\d))?(?![\w-])"

@@ -93,7 +93,7 @@ def value_columns(
 def stated_measure(titled: str | None, asked: str | None = None) -> str | None:
     """The measure of values that have no name: the caller's, or else the title's."""
     titled = "exposure" if titled == "population" else titled
-    if asked in COUNTS and titled in COUNTS:
+    if asked in (*COUNTS, "births") and titled in (*COUNTS, "births"):
         return titled
     return asked or titled
 

@@ -9,6 +9,7 @@ from xfdens._io.detection import units
 from xfdens._io.detection.clues import day_of_count
 from xfdens._io.request import COUNTS
 from xfdens._io.words import Age, Period, parse_age, parse_period, plain, sex_of
+from xfdens._panel.causes import ALL_DEATHS
 
 # Names as `squashed` leaves them. An earlier name wins over a later one.
 _LABEL_NAMES = {
@@ -16,7 +17,7 @@ _LABEL_NAMES = {
     "ageclass ages agegroups agelabel ageband alter altersjahr altersjahre altersgruppe "
     "altersgruppen altersklasse lebensalter vollendetesalter agerevolu ageexact groupedage "
     "groupedages classedage tranchedage edad edades edadsimple grupodeedad gruposdeedad "
-    "eta etax classedieta alder ika x",
+    "motherage mothersage ageofmother maternalage eta etax classedieta alder ika x",
     "year": "year years yr calendaryear period timeperiod time timelabel refdate date jahr "
     "kalenderjahr berichtsjahr zeitraum zeit annee periode ano periodo anno tid ar vuosi",
     "sex": "sex gender geschlecht sexe sexo sesso kon køn kjønn sukupuoli",
@@ -27,6 +28,9 @@ _LABEL_NAMES = {
     "kommune omrade alue code name",
     "indicator": "indicde indicator element measure variable statistic function indikator "
     "funktion kennzahl indicateur fonction indicador funcion funciones",
+    "cause": "cause causes causeofdeath causesofdeath deathcause underlyingcause causename "
+    "underlyingcauseofdeath causegroup icdchapter todesursache causededeces causa causademuerte "
+    "causademorte causadimorte dodsorsak dødsarsag icd10 icd",
     "cohort": "cohort birthcohort birthyear yearofbirth yob geburtsjahr geburtsjahrgang kohorte "
     "generation anneedenaissance cohorte generacion anodenacimiento",
     "horizon": "horizon",
@@ -60,11 +64,13 @@ _MEASURE_NAMES = {
     r"decessi|(?:antal)?d[oø]d[ae]|kuolleet",
     "exposure": r"(?:central)?expos(?:ures?|ed)?(?:torisk|years)?|expo|pyrs|pyears|"
     r"(?:person|life)years(?:ofexposure)?|(?:n|number|lives|pop|population|personyears)?atrisk|"
-    r"pop(?:ulation)?(?:size|count|estimates?)|lives|residents|inhabitants|"
+    r"pop(?:ulation)?(?:size|count|estimates?)|lives|people|residents|inhabitants|"
     r"(?:midyear|resident|average|mean)?population|pop|(?:durchschnitts)?bevolkerung|einwohner|"
     r"populationmoyenne|poblacion|popolazione|(?:medel)?folkmangd|befolkning|folketal|vaesto",
     "mx": r"(?:central|agespecific)?(?:death|mortality)rates?|rates?|asdr|sterbe(?:rate|ziffer)n?|"
     r"mortalitatsrate|taux(?:demortalite)?|tasas?(?:demortalidad)?",
+    "asfr": r"asfr|(?:agespecific)?(?:fertility|birth)rates?|fertility|birthsperwoman",
+    "births": r"(?:n(?:umber|um|o)?(?:of)?)?(?:live)?births|(?:lebend)?geborene|naissances",
     "ex": r"ex|e0|(?:average|remaining)?lifeexp.*|(?:ex)?expectationoflife.*|"
     r"(?:durchschnittliche)?lebenserwartung.*|"
     r"esperancedevie.*|esperanzadevida.*|speranzadivita.*|.*(?:middellevetid|medellivslangd).*",
@@ -109,6 +115,8 @@ def squashed(name: str) -> str:
 @lru_cache(maxsize=4096)
 def understand(name: str) -> Heading:
     """The meaning of a name such as "Age (years)", "q(x)", "deaths_female", "1990" or "85+"."""
+    if name == ALL_DEATHS:
+        return Heading(measure=name)
     if period := parse_period(name):
         return Heading(period=period)
     if age := parse_age(name):
@@ -127,6 +135,8 @@ def understand(name: str) -> Heading:
         per = units.divisor(spaced, "exposure")
         return Heading(measure="exposure", sex=_sex_among(spaced)[0], per=per, rank=SCALED)
     heading = _values(units.without_unit(spaced))
+    if heading.measure == "births" and units.is_ratio(spaced):
+        heading = heading._replace(measure="asfr")
     if heading.measure == "deaths" and units.is_ratio(spaced):
         # Or they are life-table deaths, per so many births, as their shape will show.
         return heading._replace(measure="mx", per=units.divisor(spaced, "mx"), rank=DOUBTFUL)

@@ -3,7 +3,8 @@
 import re
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from xfdens._io.detection.numbers import is_number
 from xfdens._io.request import COUNTS, Request, Unusable
 from xfdens._io.words import is_total, is_unknown_age
 from xfdens._panel.errors import listing
+
+Absent: TypeAlias = Literal["suppressed", "zero", "unknown"]
 
 _DURATION = re.compile(
     r"(?i)(?:dur(?:ation)?s?|policy.years?)[ ._]*\d|select|ult(?:imate)?\b|q.?\[x"
@@ -63,7 +66,7 @@ class Table(NamedTuple):
     # "." or ",", where the format settles it.
     decimal_mark: str = ""
     # What the deaths of an absent row are, if the publisher leaves rows out on purpose.
-    absent: Literal["suppressed", "zero", "unknown"] | None = None
+    absent: Absent | None = None
     # The publisher's age groups, if it says: some may have no row, and older ages join the last.
     ages: tuple[int, ...] = ()
     # Whether the open group may start at another age in each curve.
@@ -104,7 +107,11 @@ def find_layout(
     first_line = next((i for i, row in enumerate(header.above, 1) if any(row)), 1)
     found = clues.gather(title, names, origin, f"{origin}, {unit} {first_line}")
     where = f"{origin}, {unit} {len(header.above) + 1}" if names else origin
-    headings = columns.settled_headings(header, request)
+    # Under such a title, a column of "rates" is not of deaths.
+    is_fertility = found.measure == "asfr" and not request.measure
+    headings = columns.settled_headings(
+        header, replace(request, measure="asfr") if is_fertility else request
+    )
     _refuse_other_kinds(header.names, headings, where)
     _require_named(header, headings, request, where)
     values = columns.value_columns(header, headings, request, found.measure, where)

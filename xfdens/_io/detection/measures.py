@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading
 from xfdens._io.request import COUNTS, MEASURES, RATES, Request, Unusable
+from xfdens._panel.causes import ALL_DEATHS
 
 # All that a life table can be built from. The chance of surviving, px, is read as 1 - qx.
 USABLE = (*MEASURES, "px")
@@ -23,13 +24,15 @@ def settled(names: Sequence[str], headings: Sequence[Heading], request: Request)
     keeps_case = any(heading.measure and heading.rank == 0 for heading in headings)
     usable = measures & set(USABLE)
     # People say "rates" for probabilities and "deaths" for dx, and the caller knows best.
-    is_confused = {*usable, request.measure} in (set(RATES), {"deaths", "dx"})
+    is_confused = {*usable, request.measure} in (set(RATES), {"deaths", "dx"}, {"mx", "asfr"})
     for i in free:
         heading = headings[i]
         if are_counts and names[i] in ("Dx", "D") and (has_exposure or keeps_case):
             heading = Heading(measure="deaths", rank=IN_WORDS + 1)
         elif are_counts and names[i] in _EXPOSURE_SYMBOLS:
             heading = Heading(measure="exposure", rank=IN_WORDS + 1)
+        elif heading == Heading(sex="female") and "births" in measures and not has_exposure:
+            heading = Heading(measure="exposure", rank=IN_WORDS)
         elif keeps_case and heading.measure in ("lx", "dx") and heading.rank == DOUBTFUL:
             heading = heading._replace(measure="Lx" if heading.measure == "lx" else "other")
         elif heading.measure == "dx" and may_count and "exposure" in measures - {"deaths"}:
@@ -47,19 +50,22 @@ def best_measures(present: Collection[str | None], request: Request) -> tuple[st
     counts = tuple(name for name in COUNTS if name in present)
     named = [name for name in MEASURES if name in request.columns and name in present]
     asked = [name for name in (request.measure, *named) if name in present]
+    births = tuple(name for name in ("births", "exposure") if name in present)
+    if request.measure == "births" or asked[:1] == ["births"]:
+        return births
     if request.wants == "counts" or (asked and asked[0] in COUNTS):
         return counts
-    usual = ("qx", "lx", "dx", *(("deaths",) if counts == COUNTS else ()), "mx", "px")
+    usual = ("qx", "lx", "dx", *(("deaths",) if counts == COUNTS else ()), "mx", "px", "asfr")
     for measure in (*asked, *sorted(usual, key=lambda name: name in request.flawed)):
         if measure and measure in present:
             return counts if measure == "deaths" else (measure,)
-    return counts
+    return counts if "deaths" in present else births
 
 
 def helpers(best: Collection[str], present: Collection[str | None]) -> tuple[str, ...]:
     """The measures that add to the best: the flags of counts, or the open group's expectancy."""
     if "deaths" in best:
-        return ("suppressed",) if "suppressed" in present else ()
+        return tuple(name for name in ("suppressed", ALL_DEATHS) if name in present)
     usable = (names for names in _OPEN_GROUP if set(names) <= set(present))
     return next((names for names in usable if not set(names) <= set(best)), ())
 

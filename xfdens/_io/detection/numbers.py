@@ -15,6 +15,7 @@ from xfdens._panel.kernels import Floats
 MISSING = (
     *("", ".", "..", "...", ":", "-", "--", "NaN", "nan", "NULL", "null", "None"),
     *("NA", "N/A", "n/a", "na", "n.a.", "n.d.", "#N/A", "#NV", "<NA>"),
+    *("Not Applicable", "Not Available", "Missing", "Unreliable"),
 )
 
 _PER = {"%": 100, "‰": 1000}

@@ -92,11 +92,6 @@ def combined(codes: Iterable[Ints], size: int) -> Ints:
     return pd.factorize(keys)[0] if varying else keys
 
 
-def first_of_each(keys: Ints) -> Ints:
-    """Where each of the numbers from `combined` first appears."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(keys), prepend=-1))
-
-
 def row_labels(table: Table, block: Block, request: Request) -> tuple[Any, dict[str, Labels]]:
     """The rows that hold data, as positions or a slice, and their labels by role."""
     cells = {role: Labels.of_cells(table.cells[i]) for role, i in block.labels.items()}

@@ -2,7 +2,7 @@
 
 import re
 
-from xfdens._io.request import COUNTS, RATES
+from xfdens._io.request import COUNTS, PER_HEAD
 
 _PER = r"(?:\b(?:per|je|pro|pour|por(?: cada)?|out of)|/) ?"
 _TIMES = r"(?:\b(?:in|en|x)|[×*]) ?"
@@ -32,9 +32,9 @@ _UNITS = {
 def divisor(text: str, measure: str | None) -> float:
     """What to divide by: 1,000 for rates per 1,000, and 0.001 for counts in thousands."""
     number, match = _unit(text)
-    if measure in (*RATES, "px"):
+    if measure in PER_HEAD:
         return number
-    return 1 / number if measure in COUNTS and match and not is_ratio(text) else 1
+    return 1 / number if measure in (*COUNTS, "births") and match and not is_ratio(text) else 1
 
 
 def is_ratio(text: str) -> bool:

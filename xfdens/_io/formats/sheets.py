@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,32 +13,12 @@ from xfdens._io.detection.clues import sex_in_title
 from xfdens._io.detection.header import Header, Row, find_header, no_header
 from xfdens._io.detection.headings import squashed
 from xfdens._io.detection.layout import Table, TableLayout, find_layout, sentence
+from xfdens._io.formats.text import Text
 from xfdens._io.publishers import publisher_of
 from xfdens._io.publishers.habits import Page, Publisher
 from xfdens._io.request import Request, Unusable
 from xfdens._io.words import plain
 from xfdens._panel.errors import FdensError
-
-
-class Sheet(Protocol):
-    """Cells that are shown row by row down to the header, and fetched by columns under it."""
-
-    @property
-    def unit(self) -> str: ...
-
-    @property
-    def top(self) -> str:
-        """The first lines as text."""
-
-    def rows(self) -> Iterator[Row]: ...
-
-    def titles(self, rows: list[list[str]]) -> list[list[str]]:
-        """The rows above the header, mended if they were split where they should not be."""
-
-    def table(
-        self, header: Header, layout: TableLayout, others: set[int], origin: str
-    ) -> tuple[Table, list[str]]:
-        """The layout's columns and the `others`, and the lines of notes under them."""
 
 
 class Grid(NamedTuple):
@@ -55,12 +35,10 @@ class Grid(NamedTuple):
     def rows(self) -> Iterator[Row]:
         return chain([self.names] if self.names else [], zip(*self.columns, strict=True))
 
-    def titles(self, rows: list[list[str]]) -> list[list[str]]:
-        return rows
-
     def table(
         self, header: Header, layout: TableLayout, others: set[int], origin: str
     ) -> tuple[Table, list[str]]:
+        """The layout's columns and the `others`, and the lines of notes under them."""
         start, stop = header.rows_before_data - bool(self.names), self.columns[0].size
         notes = []
         for cells in zip(*(column[:start:-1] for column in self.columns), strict=True):
@@ -75,6 +53,10 @@ class Grid(NamedTuple):
         return Table(layout, columns, origin, self.unit, lines), notes[::-1]
 
 
+# Cells that are shown row by row down to the header, and fetched by columns under it.
+Sheet: TypeAlias = Grid | Text
+
+
 def table_of(readings: Iterable[Sheet], page: Page) -> Table:
     """The table in the first of a sheet's readings, such as by each separator, that has one."""
     refusals: list[FdensError] = []
@@ -84,7 +66,9 @@ def table_of(readings: Iterable[Sheet], page: Page) -> Table:
             raise Unusable(f"{page.origin}: {publisher.refusal[0]}", publisher.refusal[1])
         header = _header(sheet, publisher, page.request)
         if header and header.first_row is not None:
-            return _table(sheet, header._replace(above=sheet.titles(header.above)), publisher, page)
+            if isinstance(sheet, Text) and sheet.separator == " ":
+                header = header._replace(above=[[" ".join(row)] for row in header.above])
+            return _table(sheet, header, publisher, page)
         is_bare = header and sheet.unit == "line" and not any(map(any, header.below))
         if header and is_bare and sum(h.role is not None for h in header.headings) > 1:
             where = f"{page.origin}, line {len(header.above) + 1}"

@@ -42,9 +42,6 @@ class Text(NamedTuple):
             yield from [["", *top[0]], *top[1:]] if self._has_row_names(top) else top
             yield from rows
 
-    def titles(self, rows: list[list[str]]) -> list[list[str]]:
-        return [[" ".join(row)] for row in rows] if self.separator == SPACES else rows
-
     def table(
         self, header: Header, layout: TableLayout, others: set[int], origin: str
     ) -> tuple[Table, list[str]]:

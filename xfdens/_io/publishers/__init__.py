@@ -9,7 +9,7 @@ from xfdens._io.publishers.habits import Publisher
 
 # Those with the surest signs come first.
 _FILES = (
-    "wonder eurostat un who usaleep destatis insee ine australia hmd ons ssa nchs statcan pxweb"
+    "wonder eurostat un who usaleep destatis insee ine australia hfd hmd ons ssa nchs statcan pxweb"
 )
 PUBLISHERS = [
     value

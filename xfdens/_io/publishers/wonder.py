@@ -2,20 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xfdens._io.detection.headings import Heading, squashed
-from xfdens._io.detection.layout import Table
-from xfdens._io.detection.numbers import to_numbers
-from xfdens._io.detection.rows import Labels, Mask, recoded
+from xfdens._io.detection.headings import squashed
+from xfdens._io.detection.layout import Absent, Table
+from xfdens._io.detection.numbers import is_number
+from xfdens._io.detection.rows import Labels, Mask
 from xfdens._io.publishers.habits import Page, Publisher
 from xfdens._io.words import Age, parse_age, parse_period, plain, sex_of
 from xfdens._panel.counts import BELOW
-from xfdens._panel.kernels import Floats
+from xfdens._panel.errors import FdensError
 
 _AGES = r"(?:single.year ages|(?:five|ten).year age groups|age groups?)"
 _PLAIN_NAMES = {
@@ -25,6 +25,7 @@ _PLAIN_NAMES = {
     r"gender|sex": "Sex",
     r"year": "Year",
     r"mmwr week": "Week",
+    r".*(?:\bicd\b|\bcauses?\b|injury (?:intent|mechanism)|induced).*": "Cause",
     r"notes": "Notes",
     r"deaths": "Deaths",
     r"population": "Population",
@@ -38,7 +39,6 @@ _PARTS = {
     "urbanization": r"Urbanization",
 }
 _MONTH = r"\b[A-Z][a-z]{2}\.?, (\d{4})"
-_UNKNOWN = ("not applicable", "missing", "unreliable", "not available")
 _UNSTATED = ("not stated", "ns", "not available", "unknown", "not reported")
 # WONDER has no populations for the groups within 85 and over, except in some national tables.
 _OLDEST_COUNTED = 85
@@ -75,32 +75,38 @@ def _amend(table: Table, page: Page) -> Table:
         return table
     labels = {i: Labels.of_cells(cells[i]) for i in layout.label_columns}
     limits = _limits(page.footer)
+    if (column := block.labels.get("cause")) is not None:
+        _require_causes_once(labels[column], page)
+        # Unless the query left causes out, a total over them alone is that of all deaths.
+        total = "" if any(re.search(_PARTS["cause"], key) for key in limits) else "All"
+        cells[column] = labels[column].each(lambda cause: plain(cause).lstrip("#") or total)
+        labels[column] = Labels.of_cells(cells[column])
     is_kept = _is_data(table, labels, limits, page)
-    deaths, is_hidden = _counts(table, counts["deaths"])
-    exposure, _ = _counts(table, counts["exposure"])
-    cells |= {counts["deaths"]: deaths, counts["exposure"]: exposure, len(layout.names): is_hidden}
-    values = {len(layout.names): Heading(measure="suppressed")} | block.values
-    ages = labels[block.labels["age"]].distinct
+    ages = labels[column := block.labels["age"]]
     # The code of the group under 1 is 1, beside that of 1-4.
-    if "1" in map(_code, ages) and list(map(parse_age, ages)).count(Age(1)) > 1:
-        column = block.labels["age"]
-        cells[column] = recoded(cells[column], lambda age: "<1" if _code(age) == "1" else age)
-        ages = ["<1" if _code(age) == "1" else age for age in ages]
-    is_old = labels[block.labels["age"]].where(_is_within_open_group)
+    if list(map(parse_age, ages.distinct)).count(Age(1)) > 1:
+        ages = ages.renamed("<1" if _code(age) == "1" else age for age in ages.distinct)
+        cells[column] = ages.each(lambda age: age)
     if "code" in layout.names and (column := layout.names.index("code")) in labels:
         # A spreadsheet drops the zeros that a code starts with.
         digits = 5 if "County" in layout.names else 2
         cells[column] = labels[column].each(lambda code: _code(code).zfill(digits))
-    names = [*layout.names, "suppressed"]
-    table = table._replace(
-        layout=layout._replace(names=names, blocks=[block._replace(values=values)]),
-        cells=cells,
-        absent=_absent_rows(page.footer, deaths[is_kept], bool(np.any(is_hidden > 0))),
-        ages=_groups(ages, lacks_old=bool(np.isnan(exposure[is_kept & is_old]).any())),
-    )
+    is_old = is_kept & ages.where(lambda age: (parse_age(age) or Age(0)).start >= _OLDEST_COUNTED)
+    lacks_old = not all(map(is_number, pd.unique(cells[counts["exposure"]][is_old])))
+    absent = _absent_rows(page.footer, set(map(_code, pd.unique(cells[counts["deaths"]][is_kept]))))
+    table = table._replace(cells=cells, absent=absent, ages=_groups(ages.distinct, lacks_old))
     if "Notes" in layout.names and not page.footer:
         page.notes.remarks.append(f"{table.origin} lacks WONDER's closing notes: is it cut off?")
     return table.with_clues(**_clues(limits, page)).of_rows(is_kept)
+
+
+def _require_causes_once(causes: Labels, page: Page) -> None:
+    is_multiple = any(name.upper().startswith("MCD") for name in page.header)
+    if is_multiple or any(plain(cause).startswith("GR1") for cause in causes.distinct):
+        raise FdensError(
+            f"{page.origin}: a death may count under several of these causes. Group by the "
+            "underlying cause (UCD), and keep the column of its names."
+        )
 
 
 def _code(cell: object) -> str:
@@ -172,64 +178,24 @@ def _in_whole_years(table: Table, limits: dict[str, str], page: Page) -> Mask:
 def _is_data(table: Table, labels: dict[int, Labels], limits: dict[str, str], page: Page) -> Mask:
     """All rows but totals, partial years, and deaths whose age or group is not stated."""
     layout, remarks = table.layout, page.notes.remarks
-    is_kept = np.ones(table.lines.size, dtype=bool)
-    if "Notes" in layout.names:
-        is_kept = ~Labels.of_cells(table.cells[layout.names.index("Notes")]).where(
-            _is_among("total")
-        )
-    else:
-        # Without its note, a total is known by the blank labels that it sums over.
-        for is_filled in (own.where(plain) for own in labels.values()):
-            is_kept &= is_filled | (is_filled.mean() < 0.5)
-    is_kept &= _in_whole_years(table, limits, page)
+    is_kept = _in_whole_years(table, limits, page)
     for column, own in labels.items():
-        is_unstated = own.where(_is_among(*_UNSTATED)) & is_kept
-        if is_unstated.any():
+        # A total is known by the blank labels that it sums over.
+        is_filled, name = own.where(plain), layout.names[column]
+        is_kept &= is_filled | (name == "Notes" or is_filled.mean() < 0.2)
+        is_unstated = own.where(lambda cell: plain(cell).lower() in _UNSTATED) & is_kept
+        if name != "Cause" and is_unstated.any():
             is_kept &= ~is_unstated
-            remarks.append(
-                f"Left out the deaths whose {layout.names[column].lower()} is not stated."
-            )
+            remarks.append(f"Left out the deaths whose {name.lower()} is not stated.")
     return is_kept
 
 
-def _is_among(*words: str) -> Callable[[object], bool]:
-    return lambda cell: plain(cell).lower() in words
-
-
-def _is_within_open_group(cell: Any) -> bool:
-    age = parse_age(cell)
-    return age is not None and age.start >= _OLDEST_COUNTED
-
-
-def _counts(table: Table, column: int) -> tuple[Floats, Floats]:
-    """A column's numbers, NaN for the words that stand in for some, and 1 where suppressed."""
-    cells = table.cells[column]
-    if cells.dtype.kind in "iuf":
-        return cells.astype(np.float64), np.full(len(cells), np.nan)
-    codes, found = pd.factorize(cells)
-    # An empty cell has the code -1, which picks the None.
-    distinct = np.array([*found.tolist(), None], dtype=object)
-    words = pd.Index(distinct).astype(str).str.strip().str.lower()
-    is_hidden = np.asarray(words == "suppressed")
-    distinct[is_hidden | words.isin(_UNKNOWN)] = None
-    numbers = to_numbers(
-        distinct[:, None],
-        lambda i, _: f"{table.where(np.argmax(codes == i))}, column {table.layout.names[column]!r}",
-        table.decimal_mark,
-    )
-    return numbers[codes, 0], np.where(is_hidden, 1, np.nan)[codes]
-
-
-def _absent_rows(
-    footer: Sequence[str], deaths: Floats, shows_hidden: bool
-) -> Literal["suppressed", "zero", "unknown"]:
+def _absent_rows(footer: Sequence[str], deaths: set[str]) -> Absent:
     """By default an export has no row for fewer than ten deaths, or for none."""
-    settings = " ".join(footer).lower()
-    shows_small = shows_hidden or "show suppressed: true" in settings
-    if not shows_small and not np.any((deaths > 0) & (deaths < BELOW)):
+    settings, small = " ".join(footer).lower(), {"Suppressed", *map(str, range(1, BELOW))}
+    if "show suppressed: true" not in settings and not deaths & small:
         return "suppressed"
-    shows_zeros = "show zero values: true" in settings or np.any(deaths == 0)
-    return "unknown" if shows_zeros else "zero"
+    return "unknown" if "show zero values: true" in settings or "0" in deaths else "zero"
 
 
 PUBLISHER = Publisher(
@@ -240,6 +206,5 @@ PUBLISHER = Publisher(
     r".{0,2000}\b\1\b(?![ ._]code)"
     r"|.{0,2000}(?:single.year.ages|(?:five|ten).year.age.groups|\bcrude.rate\b))",
     plain_header=_plain_header,
-    needs=("Notes",),
     amend=_amend,
 )
