@@ -52,6 +52,7 @@ def options():
     return {"neighbours": SHAPES, "covariates": POVERTY.to_frame()}
 
 
+@pytest.mark.slow
 def test_a_true_map_helps_and_a_shuffled_one_does_no_harm():
     counts = town(SLOPE)
     shuffled = SHAPES.assign(name=np.random.default_rng(0).permutation(NAMES))
@@ -62,6 +63,7 @@ def test_a_true_map_helps_and_a_shuffled_one_does_no_harm():
     assert wrong < 1.03 * alone
 
 
+@pytest.mark.slow
 def test_a_true_covariate_helps_and_its_effect_is_recorded():
     level = 0.2 * POVERTY
     counts, table = town(level), POVERTY.to_frame().assign(noise=POVERTY.values[::-1])
@@ -73,6 +75,8 @@ def test_a_true_covariate_helps_and_its_effect_is_recorded():
     assert abs(effect["noise"]) < 2.5 * doubt["noise"]
     found = counts.fdens.diagnose(covariates=table, shock_years=())
     assert found.covariate_effect.to_series().to_dict() == pytest.approx(effect, abs=1e-4)
+    forecast = counts.fdens.forecast(h=1, covariates=table, shock_years=())
+    assert json.loads(forecast.attrs["fdens"])["covariate_effect"] == effect
 
 
 def test_the_sparse_fit_is_that_of_dense_algebra():
@@ -166,6 +170,8 @@ def test_bad_places_are_refused(counts):
             counts.fdens.smooth(**given)
     with pytest.raises(FdensError, match="no dim of areas"):
         counts.isel(state=0).fdens.smooth(neighbours=SHAPES)
+    with pytest.raises(FdensError, match="two or more areas"):
+        counts.isel(state=[0]).fdens.smooth(neighbours=SHAPES)
 
 
 def test_labels_in_a_table_are_no_covariates(counts):
@@ -173,3 +179,18 @@ def test_labels_in_a_table_are_no_covariates(counts):
     with pytest.warns(FdensWarning, match="not numbers: region"):
         record = json.loads(counts.fdens.smooth(covariates=table).attrs["fdens"])
     assert list(record["covariate_effect"]) == ["poverty"]
+
+
+def test_portugals_municipalities_gain_from_their_map(shared):
+    shapes = geopandas.read_file(shared / "shapes" / "portugal_municipalities.geojson")
+    whole = xr.load_dataset(shared / "data" / "portugal_municipalities.nc").fillna(0)
+    whole = whole.sel(year=slice(2015, 2019), state=whole.code.isin(shapes.code))
+    kept = np.random.default_rng(0).binomial(whole.deaths.astype(int), 0.05)
+    few = (0.05 * whole).assign(deaths=whole.deaths.copy(data=kept))
+
+    def level_error(**options):
+        found = (whole - few).fdens.actual_to_expected(few.fdens.smooth(**options))
+        found = found.sum(["year", "sex"])
+        return np.sqrt(np.log(found.actual / found.expected).var() - (1 / found.actual).mean())
+
+    assert level_error(neighbours=shapes) < 0.96 * level_error()

@@ -126,7 +126,8 @@ def test_suppressed_deaths_leave_bounds_that_cover_them(grouped, tables):
     is_hidden = grouped.deaths < 10
     assert is_hidden.any()
     hidden = grouped.assign(deaths=grouped.deaths.where(~is_hidden), suppressed=is_hidden)
-    with pytest.warns(FdensWarning, match="bounds and no ratio"):
+    hidden["exposure"] = hidden.exposure.where(~is_hidden | (hidden.year != 2018))
+    with pytest.warns(FdensWarning, match="have no ratio"):
         found = hidden.fdens.actual_to_expected(tables)
     whole = grouped.fdens.actual_to_expected(tables)
     assert (found.ratio.isnull() == is_hidden.any("age")).all()

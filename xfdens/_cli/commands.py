@@ -18,6 +18,7 @@ from xfdens._cli.running import cluster, computed, fetched
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._io.request import Wanted
 from xfdens._io.writing import write
+from xfdens._io.writing.excel import STATISTIC
 from xfdens._panel import option
 from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError
@@ -189,5 +190,5 @@ def _report_faults(data: xr.DataArray | xr.Dataset, errors: str) -> None:
 def _save(result: xr.DataArray | xr.Dataset, given: Namespace) -> None:
     dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
     write(fetched(dataset, given), given.output)
-    shape = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items())
+    shape = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items() if dim != STATISTIC)
     print(f"Wrote {given.output} ({shape})")

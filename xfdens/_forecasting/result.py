@@ -15,7 +15,7 @@ from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.times import named_times
 from xfdens._panel.values import heights, stamp_densities
 from xfdens.models._lookup import model_name
-from xfdens.models._skeleton import Forecaster
+from xfdens.models._skeleton import Forecaster, taken_by
 
 
 def finished(
@@ -30,8 +30,10 @@ def finished(
     recipe["real_open_group"] = recorded(training.template).recipe.options.get("real_open_group")
     recipe["areas"] = math.prod(training.template.sizes[d] for d in roles.places(training.template))
     recipe |= training.left_out(list(ahead[is_excluded]))
+    if any(places := model._needs().places):
+        recipe |= taken_by(model, training.windows([training.whole])).smoother(places).record()
     if request.include_history:
-        future = _after_history(future, training.history(model._needs().places), training)
+        future = _after_history(future, training.history(places), training)
     has_holes = bool(training.counts) or (request.include_history and "exclude_years" in recipe)
     missing = recorded(training.template).missing or ("unobserved" if has_holes else None)
     return stamp_densities(

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.curves import checked_tables, table_inputs
-from xfdens._lifetable.kernels import open_group
+from xfdens._lifetable.kernels import aggregation, open_group
 from xfdens._lifetable.regroup import regroup, ungroup
 from xfdens._panel import option
 from xfdens._panel.age_labels import is_marked_open
@@ -76,6 +76,10 @@ def actual_to_expected(
     tables = labelled(basis) if is_rates else checked_tables(basis, "actual_to_expected")
     if counts.sizes["age"] < 2:
         raise FdensError("The counts have one age, and need two or more. Add the next older group.")
+    if "suppressed" in counts and "year" in counts.dims:
+        # As in the smoother: some files leave out the people along with a hidden count.
+        nearest = apply(aggregation.carried, [(counts["exposure"], ["year"])], ["year"])
+        counts["exposure"] = counts["exposure"].where(~counts["suppressed"], nearest)
     counts = _in_years_of(counts.assign(waves=_waves(counts)), tables)
     deaths, exposure = counts["deaths"], counts["exposure"]
     expected = (_at_rates if is_rates else _expected)(counts, _selected(tables, deaths))
@@ -86,7 +90,7 @@ def actual_to_expected(
     found = apply_many(experience.compared, [*inputs, (expected, ["draw"])], [[]] * 6, **options)
     if "suppressed" in counts and not is_lazy(deaths) and (lost := int(hidden.any("age").sum())):
         warn(
-            f"{lost:,} sums hold suppressed deaths, so they have bounds and no ratio. To get one, "
+            f"{lost:,} sums hold suppressed deaths, so they have no ratio. To get one, "
             "keep the ages that are shown, as with .fdens.regroup(first_age=45)."
         )
     parts = dict(zip(experience.COLUMNS, found, strict=True))

@@ -42,10 +42,10 @@ class LastRound:
     def __init__(self, places: Places, areas: AreaBlocks) -> None:
         template = areas.template
         dim = area_dim(template, MORTALITY, "Leaning on neighbours or covariates")
-        if dim not in template.coords:
+        if dim not in template.coords or template.sizes[dim] < 2:
             raise FdensError(
-                f"Neighbours and covariates are matched to the labels of '{dim}', and it has "
-                f"none. Add them with .assign_coords({dim}=...)."
+                f"Neighbours and covariates need two or more areas, with labels along '{dim}'. "
+                "Keep all the areas, and select from the result."
             )
         self._run, self._years = areas.run, template["year"].to_numpy()
         self._order = label_order(template, dim)

@@ -7,7 +7,6 @@ import xarray as xr
 
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
-from xfdens._panel.blocks import is_lazy
 from xfdens._panel.counts import at_years, checked_counts, is_counts, template_of
 from xfdens._panel.fittable import require_fittable
 from xfdens._panel.labels import as_array
@@ -109,15 +108,7 @@ def smooth(
     missing = "skipped" if errors == "skip" else None
     is_real = is_counts(panel) and OPEN_EX in result.coords
     recipe = {"seed": None if count is None else seed, "real_open_group": is_real or None}
-    found = {name: _recorded(part) for name, part in smoother.leanings().items()}
-    return stamp_densities(result, like=template, missing=missing, **recipe, **found)
-
-
-def _recorded(part: xr.DataArray) -> Any:
-    """A number, or one for each covariate. That of a lazy panel is not known yet."""
-    if is_lazy(part):
-        return "see diagnose"
-    return part.round(4).to_series().to_dict() if part.ndim else part.round(4).item()
+    return stamp_densities(result, like=template, missing=missing, **recipe, **smoother.record())
 
 
 def _every_year(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:

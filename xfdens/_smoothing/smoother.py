@@ -158,6 +158,13 @@ class Smoother:
             return {}
         return self._last_round.described(self.by_group(lambda group: group.leanings)[0])
 
+    def record(self) -> dict[str, Any]:
+        """The `leanings` as a result records them. Those of a lazy panel are not known yet."""
+        found = {name: part.round(4) for name, part in self.leanings().items()}
+        if self.areas.run.is_lazy:
+            return dict.fromkeys(found, "see diagnose")
+        return {k: v.to_series().to_dict() if v.ndim else v.item() for k, v in found.items()}
+
     def labelled(self, joined: xr.Variable, **coords: Any) -> xr.DataArray:
         """Densities with their `open_ex`, from the tables that `AreaBlocks.joined` gives."""
         template = self.areas.template
