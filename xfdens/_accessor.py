@@ -55,6 +55,7 @@ class PlotMethods(_Bound):
     pyramid = _method(lambda: xfdens._plot.pyramid)
     ranking = _method(lambda: xfdens._plot.ranking)
     map = _method(lambda: xfdens._plot.choropleth)
+    causes = _method(lambda: xfdens._plot.causes)
     residuals = _method(lambda: xfdens._plot.residuals)
     improvement = _method(lambda: xfdens._plot.improvement)
 

@@ -8,18 +8,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._causes.outlook import Outlook
 from xfdens._evaluation.matching import at_targets, observed_at
 from xfdens._evaluation.spans import backtest_spans
+from xfdens._forecasting.causes import by_cause, outlook_of
 from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._forecasting.run import run, stacked
 from xfdens._forecasting.shocks import with_shocks
 from xfdens._forecasting.training import Span, Training
 from xfdens._panel import option
+from xfdens._panel.causes import with_shares
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, stamp
-from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, WINDOW
+from xfdens._panel.roles import CAUSE, OBSERVED_OPEN_EX, OPEN_EX, WINDOW
 from xfdens._panel.values import density_title, heights
-from xfdens._uncertainty.intervals import KINDS, Kind, checked_levels, window_bounds
+from xfdens._uncertainty.intervals import KINDS, Kind, checked_levels, require_kind, window_bounds
 from xfdens.models._lookup import ModelsLike, default_name, resolve_all
 from xfdens.models._paper import published
 from xfdens.models._skeleton import Forecaster
@@ -102,6 +105,7 @@ def backtest(
     if as_published and request.shock_rule == "pandemic":
         request = dataclasses.replace(request, shock_years=())
     training = Training.of(_observed_input(panel), request)
+    require_kind(kind, training)
     times = training.times
     spans = backtest_spans(times, training.roles, origins, window, h)
     if as_published:
@@ -150,12 +154,22 @@ def _observations(training: Training, spans: list[Span], h: int) -> xr.Dataset:
         )
     times = [roles.after(origin, horizons) for origin in training.times[origins]]
     targets = xr.DataArray(times, {"origin": training.times[origins], "horizon": horizons})
-    observed = observed_at(heights(training.at(training.tables, scored), roles), targets)
+    tables = heights(training.at(training.tables, scored), roles)
+    counts = {} if training.counts is None else training.at(training.counts, scored).data_vars
+    arrays = {name: counts[name] for name in ("deaths", "exposure") if name in counts}
+    if training.causes:
+        tables = with_shares(tables, training.causes.at(scored).observed())
+        if arrays:
+            deaths = training.causes.reported.isel(year=scored)
+            # A table with a suppressed or an unknown cause was not observed, whatever its total.
+            has_hole = deaths.variable.isnull().any(CAUSE) & arrays["deaths"].variable.notnull()
+            tables, arrays["deaths"] = tables.where(~has_hole.any("age")), deaths.drop_attrs()
+    observed = observed_at(tables, targets)
     if OPEN_EX in observed.coords:
         observed = observed.rename({OPEN_EX: OBSERVED_OPEN_EX})
     dataset = observed.to_dataset(name="observed").assign_coords({roles.time: targets})
-    for name in ("deaths", "exposure") if training.counts else ():
-        dataset[name] = at_targets(training.at(training.data[name], scored), targets).variable
+    for name, array in arrays.items():
+        dataset[name] = at_targets(array, targets).variable
     return dataset
 
 
@@ -173,7 +187,20 @@ def _results(
     if levels is not None:
         bounds = window_bounds(models, training, spans, forecasts, levels, kind)
         results = [own | both for own, both in zip(results, bounds, strict=True)]
+    if outlooks := [one for span in spans if (one := outlook_of(training, span, h))]:
+        return [_by_cause(own, outlooks) for own in results]
     return [{name: heights(part, training.roles) for name, part in own.items()} for own in results]
+
+
+def _by_cause(results: dict[str, xr.DataArray], outlooks: list[Outlook]) -> dict[str, xr.DataArray]:
+    """One model's results, with each window's split by its own shares."""
+    windows = []
+    for position, outlook in enumerate(outlooks):
+        both = {name: part.isel({WINDOW: position}) for name, part in results.items()}
+        future = both.pop("forecast")
+        bounds = outlook.bounds(future, both, noise=True) if both else {}
+        windows.append({"forecast": by_cause(future, outlook), **bounds})
+    return {name: stacked([own[name] for own in windows], WINDOW) for name in results}
 
 
 def _with_results(

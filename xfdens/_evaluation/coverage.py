@@ -7,6 +7,7 @@ from xfdens._evaluation.averages import score_table, with_last_trained
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, require_result, roles_of
+from xfdens._panel.roles import CAUSE
 from xfdens._uncertainty.kernels.bands import interval_scores
 
 
@@ -27,9 +28,9 @@ def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        Indexed by `model`, `sex` and `level` (and `horizon`). `coverage` is the fraction of
-        ages inside their bounds or, for uniform bands, of whole curves. `gap` is that less the
-        nominal fraction, so negative for bounds that are too narrow. `width` and Winkler's
+        Indexed by `model`, `sex` and `level` (and `cause` and `horizon`). `coverage` is the
+        fraction of ages inside their bounds or, for uniform bands, of whole curves. `gap` is that
+        less the nominal fraction, so negative for bounds that are too narrow. `width` and Winkler's
         `interval_score` are means over age, in deaths per 100,000; a lower score is better.
         `n_origins` counts the origins scored, as in `summary`.
 
@@ -45,7 +46,7 @@ def coverage(result: xr.Dataset, by_horizon: bool = False) -> pd.DataFrame:
             "dx.fdens.backtest(level=(80, 95))."
         )
     scores = interval_quality(result)
-    return score_table(scores, roles_of(result["observed"]), by_horizon, keep=["level"])
+    return score_table(scores, roles_of(result["observed"]), by_horizon, keep=["level", CAUSE])
 
 
 def interval_quality(result: xr.Dataset) -> xr.Dataset:

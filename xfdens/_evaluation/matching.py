@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import apply, is_lazy, ordered_like
+from xfdens._panel.causes import same_causes
 from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.kernels import Floats
 from xfdens._panel.record import recorded, roles_of
@@ -34,6 +35,7 @@ def matched(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArra
             + " Use regroup()."
             * roles.is_mortality
         )
+    observed = same_causes(observed, forecast, "observed") if roles.is_mortality else observed
     shared = set(forecast.coords) & set(observed.coords) - {roles.time, OPEN_EX, *RESERVED}
     scalars = [name for name in shared if forecast[name].ndim == observed[name].ndim == 0]
     added = set(RESERVED) & set(observed.dims)

@@ -1,6 +1,6 @@
 """Divergences of a forecast or a backtest, and the table that sums a backtest up."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +15,13 @@ from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, ordered_like
+from xfdens._panel.cause_labels import has_causes
+from xfdens._panel.causes import summed
 from xfdens._panel.errors import FdensError
+from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, require_result, result_kind, roles_of, stamp
-from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX
+from xfdens._panel.roles import CAUSE, OBSERVED_OPEN_EX, OPEN_EX
 from xfdens._panel.sexes import male_share
 from xfdens._panel.values import (
     densities,
@@ -32,7 +35,7 @@ from xfdens._panel.values import (
 def kld(forecast: xr.DataArray | xr.Dataset, observed: xr.DataArray | None = None) -> xr.DataArray:
     """The symmetric Kullback-Leibler divergence: half of KL(p, q) + KL(q, p), summed over ages.
 
-    Exact zeros count as 1e-5 deaths in 100,000.
+    Exact zeros count as 1e-5 deaths in 100,000. With a `cause` dim, the sum is over causes too.
 
     `KL(p, q)` is `sum(p * log(p / q))`, with both curves closed to sum to 1. This is the form that
     gives the tables of Jiménez-Varón, Sun and Shang.
@@ -175,15 +178,28 @@ def _scored(
     options: dict[str, Any],
 ) -> xr.DataArray:
     (kernel, long_name, needs), age = METRICS[metric], roles_of(forecast).support
+    curve = [age]
+    own: dict[str, Any] = {}
+    if has_causes(forecast) and needs:
+        # These metrics are about the age at death, whatever its cause.
+        forecast, observed = summed(forecast), summed(observed)
+    elif has_causes(forecast):
+        kernel, curve, own = _over_causes, [CAUSE, age], {"metric": kernel}
     extras = [_needed(name, metric, forecast, observed, result) for name in needs]
     if OPEN_EX in needs:
         # A metric of the whole life table is wrong if the old ages were sliced off.
         forecast = life_tables(forecast, f"The metric '{metric}'")
-    inputs = [(forecast, [age]), (observed, [age]), *extras]
-    values = apply(kernel, inputs, [], batched=True, **options)
-    values = ordered_like(values, forecast).assign_coords(forecast.isel({age: 0}, drop=True).coords)
+    inputs = [(forecast, curve), (observed, curve), *extras]
+    values = apply(kernel, inputs, [], batched=True, **own, **options)
+    values = ordered_like(values, forecast).assign_coords(
+        forecast.isel(dict.fromkeys(curve, 0), drop=True).coords
+    )
     values = values.drop_vars([OPEN_EX, OBSERVED_OPEN_EX], errors="ignore")
     return stamp(values, "divergence", name=metric, long_name=long_name, like=forecast, **options)
+
+
+def _over_causes(*curves: Floats, metric: Callable[..., Floats], **options: Any) -> Floats:
+    return metric(*(one.reshape(*one.shape[:-2], -1) for one in curves), **options)
 
 
 def _needed(
@@ -212,4 +228,5 @@ def _needed(
             f"The metric '{metric}' needs a backtest of counts, and this one has no '{name}'. "
             "Backtest the Dataset of deaths and exposures that xfdens.read_counts returns."
         )
-    return xr.DataArray(result[name].variable), [roles.support]
+    values = xr.DataArray(result[name].variable)
+    return values.sum(CAUSE, skipna=False) if CAUSE in values.dims else values, [roles.support]

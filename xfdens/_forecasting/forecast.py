@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._forecasting.causes import by_cause, outlook_of
 from xfdens._forecasting.doubts import warn_of_odd_forecast
 from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._forecasting.result import finished
@@ -38,7 +39,8 @@ def forecast(
     ----------
     panel
         Densities or their clr, with dims `year`, `age` and any others; an `anova` result; or
-        counts, which a model of densities sees as smoothed tables.
+        counts, which a model of densities sees as smoothed tables. With a `cause` dim the model
+        forecasts all deaths, and those are split by a forecast of the causes' shares.
     h
         How many years ahead, up to 1,000.
     model
@@ -82,7 +84,8 @@ def forecast(
         include_history=include_history,
     )
     fitted, training = opened(panel, model, options, request)
-    return finished(future_of(fitted, training), fitted, training)
+    future = by_cause(future_of(fitted, training), outlook_of(training, training.whole, request.h))
+    return finished(future, fitted, training)
 
 
 def opened(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._forecasting.causes import history_by_cause
 from xfdens._forecasting.training import Training
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex
 from xfdens._panel.blocks import is_lazy, rechunk
@@ -33,7 +34,8 @@ def finished(
     if any(places := model._needs().places):
         recipe |= taken_by(model, training.windows([training.whole])).smoother(places).record()
     if request.include_history:
-        future = _after_history(future, training.history(places), training)
+        history = history_by_cause(training.history(places), training)
+        future = _after_history(future, history, training)
     has_holes = bool(training.counts) or (request.include_history and "exclude_years" in recipe)
     missing = recorded(training.template).missing or ("unobserved" if has_holes else None)
     return stamp_densities(
@@ -43,14 +45,17 @@ def finished(
 
 def _after_history(future: xr.DataArray, history: xr.DataArray, training: Training) -> xr.DataArray:
     """The given years and then the future ones, repeated along any dim that the future adds."""
-    time, chunks = training.roles.time, future.variable.chunksizes
+    time = training.roles.time
+    chunks: dict[Any, Any] = dict(future.variable.chunksizes)
+    # Paths by cause are too large for a chunk to hold all their years.
+    chunks[time] = chunks[time][0] if training.causes and "draw" in chunks else -1
     if is_lazy(future):
-        history = rechunk(history, {dim: chunks[dim] for dim in history.dims if dim != time})
+        history = rechunk(history, {dim: chunks[dim] for dim in history.dims})
     horizon = np.arange(1 - history.sizes[time], future.sizes[time] + 1)
     times = np.append(training.times, future[time])
     values = _joined(history.variable, future.variable, time)
     both = retimed(values, future, time, **{time: times, "horizon": horizon})
-    both = rechunk(both, {**chunks, time: -1}) if is_lazy(both) else both
+    both = rechunk(both, chunks) if is_lazy(both) else both
     if OPEN_EX not in future.coords:
         return both
     past = open_ex_input(history, time)[0].variable

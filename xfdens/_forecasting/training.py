@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._causes.shares import Causes
 from xfdens._forecasting.kernels.interpolation import interpolate
 from xfdens._forecasting.request import FitErrors, Request
 from xfdens._lifetable.from_rates import raw_tables
@@ -57,6 +58,8 @@ class Training:
     shocks: Steps
     # The clr or the ANOVA of the whole panel, if the user has made it.
     begun: xr.DataArray | xr.Dataset | None = None
+    # The causes of death, if the panel had any. Everything else here is of all deaths.
+    causes: Causes | None = None
     # The last windows that were cut, whose smoothing an interval needs again after its forecast.
     _last: dict[tuple[Span, ...], Windows] = field(default_factory=dict, init=False)
 
@@ -65,6 +68,7 @@ class Training:
         cls, source: object, request: Request, begun: xr.DataArray | xr.Dataset | None = None
     ) -> "Training":
         """Excluded years may hold anything, so they go unchecked."""
+        source, causes = Causes.split(source)
         masses = None if begun is None else resume.masses_behind(begun)
         given = _labelled(source) if masses is None else heights(masses, roles_of(masses))
         roles = roles_of(template_of(given))
@@ -77,7 +81,9 @@ class Training:
             return cls(request, given, present, masses, np.flatnonzero(shocks), begun)
         require_years(times[present], roles)
         data = given.isel({roles.time: present}) if excluded.any() else given
-        return cls(request, given, present, _checked(data, request.errors), np.flatnonzero(shocks))
+        data = _checked(data, request.errors)
+        causes = None if causes is None else causes.checked_by(data)
+        return cls(request, given, present, data, np.flatnonzero(shocks), causes=causes)
 
     def with_shocks(self, shocks: Steps) -> "Training":
         if np.array_equal(shocks, self.shocks):

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfdens._lifetable.curves import checked_tables, stamp_output, table_ages, table_inputs
+from xfdens._lifetable.curves import stamp_output, table_ages, table_inputs, tables_and_shares
 from xfdens._lifetable.weights import with_age_starts
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, ordered_like
+from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
 from xfdens._panel.record import stamp
@@ -43,7 +43,7 @@ def standardised_rate(
     Returns
     -------
     xarray.DataArray
-        With the dims of `panel`, less `age`.
+        With the dims of `panel`, less `age`. The rates of any causes add up to that of all deaths.
 
     References
     ----------
@@ -57,11 +57,12 @@ def standardised_rate(
     >>> rate.dims, bool((dx.fdens.standardised_rate("who") < rate).all())
     (('year', 'state', 'sex'), True)
     """
-    array = checked_tables(panel, _NAME)
+    array, shares = tables_and_shares(panel, _NAME)
     ages = table_ages(array)
     options: dict[str, Any] = {"ages": ages, "standard": _checked(standard, ages)}
-    rate = apply(standards.of_tables, table_inputs(array), [], batched=True, **options)
-    return stamp_output(rate, array, _NAME, _TITLE, standard=_named(standard))
+    rate = apply(standards.of_tables, _inputs(array, shares), [], batched=True, **options)
+    rate = stamp_output(rate, array, _NAME, _TITLE, standard=_named(standard))
+    return rate if shares is None else ordered_like(rate, shares)
 
 
 def observed_rate(
@@ -72,9 +73,14 @@ def observed_rate(
     ages = deaths["age"].to_numpy().astype(np.float64)
     inputs = [(counts[name], ["age"]) for name in ("deaths", "exposure")]
     options: dict[str, Any] = {"ages": ages, "standard": _checked(standard, ages)}
-    smoothed = [] if tables is None else table_inputs(tables)
+    smoothed = [] if tables is None else _inputs(*tables_and_shares(tables, _NAME))
     rate = ordered_like(apply(standards.of_counts, [*inputs, *smoothed], [], **options), deaths)
     return stamp(rate, _NAME, name=_NAME, long_name=_TITLE, like=deaths, standard=_named(standard))
+
+
+def _inputs(tables: xr.DataArray, shares: xr.DataArray | None) -> list[Input]:
+    share = (xr.DataArray([1.0], dims="_one"), ["_one"]) if shares is None else (shares, ["age"])
+    return [*table_inputs(tables), share]
 
 
 def _named(standard: Standard) -> str:

@@ -1,5 +1,6 @@
 """Figures on Matplotlib, faceted as xarray's own are."""
 
+from xfdens._plot._causes import causes
 from xfdens._plot._effects import effects
 from xfdens._plot._errors import errors
 from xfdens._plot._fan import fan
@@ -11,6 +12,7 @@ from xfdens._plot._pyramid import pyramid
 from xfdens._plot._ranking import ranking
 
 __all__ = [
+    "causes",
     "choropleth",
     "effects",
     "errors",

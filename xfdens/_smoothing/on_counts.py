@@ -28,12 +28,14 @@ _TABLES = ("panel", "other", "total")
 _DRAWS = 1000
 
 
-def smoothed_if_counts(panel: object) -> object:
-    return smooth(panel) if is_counts(panel) else panel
+def smoothed_if_counts(panel: object, by_cause: bool = False) -> object:
+    if not is_counts(panel):
+        return panel
+    return smooth(panel if by_cause else all_causes(panel))
 
 
 def _taking_counts(
-    function: Callable[Concatenate[Any, Arguments], Result],
+    function: Callable[Concatenate[Any, Arguments], Result], by_cause: bool = False
 ) -> Callable[Concatenate[Any, Arguments], Result]:
     signature = inspect.signature(function)
 
@@ -41,7 +43,7 @@ def _taking_counts(
     def public(*args: Any, **kwargs: Any) -> Result:
         call = signature.bind(*args, **kwargs)
         for name in call.arguments.keys() & _TABLES:
-            call.arguments[name] = smoothed_if_counts(call.arguments[name])
+            call.arguments[name] = smoothed_if_counts(call.arguments[name], by_cause)
         return function(*call.args, **call.kwargs)
 
     # Pickle looks a function up by its module and its name.
@@ -53,11 +55,11 @@ annuity = _taking_counts(annuities.annuity)
 gini = _taking_counts(indicators.gini)
 improvement = _taking_counts(rates.improvement)
 life_expectancy = _taking_counts(table.life_expectancy)
-life_expectancy_gap = _taking_counts(gap.life_expectancy_gap)
-life_table = _taking_counts(table.life_table)
-reconcile = _taking_counts(totals.reconcile)
-scale_rates = _taking_counts(rates.scale_rates)
-ungroup = _taking_counts(regroup.ungroup)
+life_expectancy_gap = _taking_counts(gap.life_expectancy_gap, by_cause=True)
+life_table = _taking_counts(table.life_table, by_cause=True)
+reconcile = _taking_counts(totals.reconcile, by_cause=True)
+scale_rates = _taking_counts(rates.scale_rates, by_cause=True)
+ungroup = _taking_counts(regroup.ungroup, by_cause=True)
 
 
 def actual_to_expected(
@@ -88,6 +90,7 @@ def ranking(
     level: float = 95,
 ) -> pd.DataFrame:
     if is_counts(panel):
+        panel = all_causes(panel)
         population = panel["exposure"] if population is None else population
         panel = smooth(panel, _DRAWS)
     return rankings.ranking(panel, population, year=year, age=age, level=level)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._causes.outlook import smoothed_by_cause
+from xfdens._causes.shares import Causes
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
 from xfdens._panel.counts import at_years, checked_counts, is_counts, template_of
@@ -48,7 +50,8 @@ def smooth(
     panel
         Counts: a Dataset of `deaths`, `exposure` and perhaps `suppressed`. NaN is unknown, and a
         suppressed count is known to be small. Or life-table deaths, in which whole curves may be
-        NaN; each population then counts for as many deaths as its noise implies.
+        NaN; each population then counts for as many deaths as its noise implies. With a `cause`
+        dim, all deaths are smoothed, and then split by smoothed shares.
     draws
         How many plausible panels to return along `draw`, lazily, in place of the most likely one.
     seed
@@ -85,6 +88,7 @@ def smooth(
     option.choice("errors", errors, ("raise", "skip"))
     places = Places.of(neighbours, covariates)
     data: xr.Dataset | xr.DataArray
+    panel, causes = Causes.split(panel)
     if is_counts(panel):
         data = checked_counts(panel, errors=errors)
     else:
@@ -105,6 +109,8 @@ def smooth(
     elif result.sizes["year"] > template.sizes["year"]:
         result = result.sel(year=template["year"].to_numpy())
     result = result.assign_coords(without_open_ex(template).coords)
+    if causes is not None:
+        result = smoothed_by_cause(result, causes.checked_by(data), seed)
     missing = "skipped" if errors == "skip" else None
     is_real = is_counts(panel) and OPEN_EX in result.coords
     recipe = {"seed": None if count is None else seed, "real_open_group": is_real or None}

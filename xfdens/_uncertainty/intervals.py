@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfdens._forecasting.causes import by_cause, outlook_of
 from xfdens._forecasting.forecast import future_of, opened
 from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._forecasting.result import finished
@@ -84,6 +85,7 @@ def forecast_interval(
         include_history=include_history,
     )
     fitted, training = opened(panel, model, options, request)
+    require_kind(kind, training)
     future, trials = future_of(fitted, training), whole_trials(fitted, training)
 
     recipe = {
@@ -92,13 +94,23 @@ def forecast_interval(
         "noise": noise,
         "calibrated_horizon": trials.schedules[0].calibrated_horizon,
     }
-    result = {"forecast": finished(future, fitted, training, **recipe)}
+    outlook = outlook_of(training, training.whole, request.h)
+    result = {"forecast": finished(by_cause(future, outlook), fitted, training, **recipe)}
     both = _bounds(without_open_ex(future).expand_dims(WINDOW), trials, levels, kind, noise=noise)
-    for name, bound in both.items():
-        bound = finished(bound.squeeze(WINDOW), fitted, training, **recipe)
+    both = {name: bound.squeeze(WINDOW) for name, bound in both.items()}
+    for name, bound in (outlook.bounds(future, both, noise=noise) if outlook else both).items():
+        bound = finished(bound, fitted, training, **recipe)
         title, fields = f"{name} bound of {bound.long_name}", recorded(bound).recipe.fields
         result[name] = stamp(bound, "bound", name=name, long_name=title, like=bound, **fields)
     return xr.Dataset(result)
+
+
+def require_kind(kind: Kind, training: Training) -> None:
+    if kind == "uniform" and training.causes:
+        raise FdensError(
+            "Uniform bands are not made by cause. Use kind='pointwise', or take all deaths "
+            "together first, with .sum('cause')."
+        )
 
 
 def checked_levels(level: object) -> NDArray[Any]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from xfdens._forecasting.causes import outlook_of
 from xfdens._forecasting.forecast import future_of, opened
 from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._forecasting.result import finished
@@ -103,6 +104,8 @@ def simulate(
     chunks = {age: -1, time: max(int(2 * CHUNK_BYTES // year_bytes), 1)}
     future = rechunk(future, chunks | _chunks(future, trials.roles, year_bytes * years))
     drawn = _paths(future, trials, draws=draws, noise=noise, seed=seed)
+    if outlook := outlook_of(training, training.whole, request.h):
+        drawn = outlook.paths(drawn, seed=seed, noise=noise)
     horizon = trials.schedules[0].calibrated_horizon
     return finished(drawn, fitted, training, noise=noise, seed=seed, calibrated_horizon=horizon)
 

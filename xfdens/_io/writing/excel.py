@@ -19,7 +19,7 @@ from xfdens._io.words import UNNAMED
 from xfdens._io.writing.drafts import atomic, held_interrupts
 from xfdens._panel.errors import FdensError, listing, missing_extra, shown
 from xfdens._panel.record import CREDITS, recorded, roles_of
-from xfdens._panel.roles import OPEN_EX
+from xfdens._panel.roles import CAUSE, OPEN_EX
 
 # Excel's limits.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_576, 16_384, 31
@@ -127,7 +127,7 @@ def _layout(array: xr.DataArray) -> tuple[list[str], str | None]:
     roles = roles_of(array)
     wide = (roles.time, "cohort", "horizon", STATISTIC)
     across = next((dim for dim in wide if dim in array.dims), None)
-    order = [*roles.populations(array), roles.support]
+    order = [*roles.populations(array), CAUSE, roles.support]
     dims = [str(dim) for dim in array.dims if dim != across]
     return sorted(dims, key=lambda dim: order.index(dim) if dim in order else -1), across
 

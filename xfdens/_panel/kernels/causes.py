@@ -50,11 +50,11 @@ def with_rest(values: Floats, *labels: NDArray[Any], total: int, other: int | No
 def summed(values: Floats) -> Floats:
     """All causes together. A negative one takes the sum's place, where the usual checks see it."""
     least, total = np.fmin.reduce(values, axis=-2), values.sum(axis=-2, dtype=np.float64)
-    if values.shape[-2] > 2 and (total > 0).any():
-        # Twice the largest cause is the sum wherever that cause is the total of the others.
-        largest = np.nansum(values.reshape(-1, *values.shape[-2:]), axis=(0, 2)).argmax()
-        twice = 2 * values[..., largest, :][total > 0]
-        if np.allclose(twice, total[total > 0], rtol=1e-6, atol=0):
+    if values.shape[-2] > 2 and (has_deaths := total > 0).any():
+        fullest = np.unravel_index(np.where(has_deaths, total, 0).argmax(), total.shape)
+        largest = values.swapaxes(-1, -2)[fullest].argmax()
+        # Twice a cause is the sum of all wherever it is the total of the others.
+        if (abs(2 * values[..., largest, :] - total) <= 1e-6 * total).all(where=has_deaths):
             raise FdensError(
                 f"Cause number {largest + 1} is the sum of all the others, so every death would "
                 "be counted twice. Label it 'total', or drop it."
@@ -68,7 +68,9 @@ def whole_curves(values: Floats) -> Floats:
     totals = curves.sum(axis=-1)
     if not (sound := np.isfinite(totals) & (totals > 0)).any():
         return curves
-    if values.shape[-2] > 1 and np.allclose(values.sum(axis=-1)[sound], RADIX, _RADIX_TOLERANCE):
+    if values.shape[-2] > 1 and np.allclose(
+        totals[sound], values.shape[-2] * RADIX, _RADIX_TOLERANCE
+    ):
         raise FdensError(
             "Each cause sums to 100,000 on its own, and deaths by cause must do so together. If "
             "these are the tables of populations, rename the dim 'cause'. Otherwise make the "

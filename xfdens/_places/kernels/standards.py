@@ -64,10 +64,17 @@ def weights(lived: Floats, ages: Floats, standard: Standard) -> Floats:
 
 
 def of_tables(
-    deaths: Floats, male: Floats, open_ex: Floats, *, ages: Floats, standard: Standard
+    deaths: Floats,
+    male: Floats,
+    open_ex: Floats,
+    share: Floats,
+    *,
+    ages: Floats,
+    standard: Standard,
 ) -> Floats:
+    """The rate of the deaths that are this `share` of all at each age."""
     rates, _, _, _, lived, *_ = lifetable.columns(deaths, male, open_ex, ages=ages)
-    return dot(rates, weights(lived, ages, standard))
+    return dot(rates * share, weights(lived, ages, standard))
 
 
 def of_counts(
@@ -77,5 +84,7 @@ def of_counts(
     is_exposed = exposure > 0
     rates = deaths / np.where(is_exposed, exposure, np.nan)
     if table:
-        rates = np.where(np.isnan(rates), lifetable.columns(*table, ages=ages)[0], rates)
+        rates = np.where(
+            np.isnan(rates), lifetable.columns(*table[:3], ages=ages)[0] * table[3], rates
+        )
     return dot(rates, weights(np.where(is_exposed, exposure, 0), ages, standard))

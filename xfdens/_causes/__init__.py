@@ -1,0 +1,1 @@
+"""The shares of the causes of death: smoothed, forecast and drawn, on top of all deaths."""

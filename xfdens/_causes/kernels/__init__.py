@@ -1,0 +1,1 @@
+"""The arithmetic of the shares of causes, on plain arrays."""
