@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from made_up_causes import split, true_shares
 from report.browsing import (
     DESKTOP,
     PHONE,
@@ -346,6 +347,23 @@ def test_one_area_alone_speaks_of_no_others(browser, counties, futures, tmp_path
         assert not re.search("the other|populations|whole", page.inner_text("body"))
     # A selection from a forecast was smoothed with the rest all the same.
     assert "the other counties" in told(briefing(futures.sel(state=KERN), LEVELS))["Small numbers"]
+
+
+def test_the_causes_of_a_gap_add_up_to_it(browser, counties, tmp_path):
+    counts = counties.drop_sel(state=MONO).sel(year=slice(2010, 2019))
+    counts = split(counts, true_shares(counts))
+    forecast = counts.fdens.forecast(h=1, include_history=True)
+    last = forecast.sel(year=2019, sex="female")
+    whole = last.fdens.aggregate(counts["exposure"])
+    parts = last.sel(state=KERN).fdens.life_expectancy_gap(whole).sum("age").to_series()
+    with opened(browser, report(forecast, tmp_path / "r.html", population=counts), PHONE) as page:
+        assert page.is_hidden("#causes")
+        choose(page, state=KERN)
+        shown = table(page, "causes")[["Cause of death", "Years"]].values.tolist()
+        assert shown == [[cause, f"{part:+.2f}"] for cause, part in parts.sort_values().items()]
+        gap = last.sel(state=KERN).fdens.life_expectancy() - whole.fdens.life_expectancy()
+        assert f"was {gap:.1f} years" in page.inner_text("#causes-caption")
+        assert_fits(page)
 
 
 def test_bounds_are_not_taken_for_life_expectancies(panel):

@@ -12,6 +12,7 @@ from xfdens._lifetable.table import life_expectancy
 from xfdens._lifetable.weights import COUNT_DIMS
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many
+from xfdens._panel.causes import CURVE
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.labels import as_array, with_years
 from xfdens._panel.record import recorded, result_kind, roles_of
@@ -146,7 +147,7 @@ def together(tables: xr.DataArray, population: object, dim: str) -> xr.DataArray
     counts = counts.rename(dict(zip(COUNT_DIMS, ("year", "age"), strict=True)))
     if recorded(tables).missing:
         first = without_open_ex(tables).isel(draw=0, drop=True).compute()
-        is_known = first.notnull().all("age")
+        is_known = first.notnull().all([d for d in first.dims if d in CURVE])
         if not is_known.all():
             # Any sound table can stand in, since it has no people.
             usual = first.mean([other for other in first.dims if other != "age"])

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.usual import PANDEMIC
+from xfdens._panel.cause_labels import has_causes
 from xfdens._panel.errors import listing
 from xfdens._panel.record import Recipe, recorded, roles_of
 from xfdens._panel.roles import Roles
@@ -56,6 +57,11 @@ _COUNT_MODELS = {
     "m7": ("the M7 model", _COHORTS),
     "plat": ("Plat's model", _COHORTS),
 }
+_CAUSES = (
+    "Deaths from all causes together were forecast first, and then shared among the causes. "
+    "A gap is shared among the causes by the differences in their death rates at each "
+    "age. It says what people died of, as that was recorded, and not why."
+)
 # The settings that have sentences of their own.
 _TOLD_APART = ("long_term_rate", "years_to_long_term", "neighbours", "covariates")
 
@@ -141,10 +147,12 @@ class Story:
             ("The data", "", self._data()),
             ("The whole", "", self._whole() if self.has_whole else ""),
             ("Small numbers", ESTIMATE, self._smoothing()),
+            (f"Like {self.region.plural}", ESTIMATE, self._leaning()),
             ("Few known deaths", "", self._marks()),
             ("The method", SETTING, self._method()),
             ("The pace of change", ESTIMATE, self._pace()),
             ("The long term", SETTING, self._long_term()),
+            ("Causes of death", ESTIMATE, _CAUSES * has_causes(self.forecast)),
             ("A what-if", SETTING, self._scaling()),
             (f"Unusual {step_noun(self.roles)}s", SETTING, self._left_out()),
             ("How sure it is", ESTIMATE, self._interval() if self.levels else ""),
@@ -217,15 +225,23 @@ class Story:
             )
         else:
             text += "So the death rates were smoothed with the help of nearby ages and years."
-        if "neighbours" in self._settings:
-            text += f" Each {noun} also leans on its neighbours, as far as the data bears that out."
-        if "covariates" in self._settings:
-            text += f" It also leans on {plural} that are like it in the measures that were given."
         if self._model == "pooled":
             text += " Any year or count that was wildly out of line was kept out of the trend."
         if self.has_history:
             text += " The history shown is smoothed, and can differ from published figures."
         return text
+
+    def _leaning(self) -> str:
+        helps = {
+            "neighbours": "its neighbours",
+            "covariates": "those that are like it in other measures, which the author supplied",
+        }
+        if not (used := [words for key, words in helps.items() if key in self._settings]):
+            return ""
+        return (
+            f"The level of each {self.region.noun} leans on {in_words(used)}. How far it does so "
+            "is estimated from the data."
+        )
 
     def _marks(self) -> str:
         if self.thin is None or not self.thin.any():

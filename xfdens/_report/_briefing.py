@@ -12,17 +12,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._lifetable.gap import life_expectancy_gap
 from xfdens._lifetable.table import life_expectancy
-from xfdens._panel.counts import is_counts
+from xfdens._panel.cause_labels import has_causes
+from xfdens._panel.counts import all_causes, is_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats, Positions
 from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of
-from xfdens._panel.roles import RESERVED, Roles
+from xfdens._panel.roles import CAUSE, RESERVED, Roles
 from xfdens._panel.sexes import sex_of
 from xfdens._panel.values import mean_of, require_densities
 from xfdens._places.kernels import ranks
-from xfdens._places.ranking import values_and_whole
+from xfdens._places.ranking import together, values_and_whole
 from xfdens._places.shapes import Shapes
 from xfdens._report import _figures, _words
 from xfdens._report._assumptions import Story
@@ -42,7 +44,7 @@ def briefing(
     """The labels, figures and assumptions of the page, ready for JSON."""
     given = _forecast_in(result)
     roles, recipe = roles_of(given), recorded(given).recipe
-    sheet = _Sheet(_with_dims(given, roles), population)
+    sheet = _Sheet(_with_dims(given, roles), all_causes(population))
     curves, members, (places, groups, sexes) = sheet.curves, sheet.members, sheet.axes
     levels = levels if "draw" in curves.dims else []
     region = _figures.region_of(members, places)
@@ -100,6 +102,7 @@ def briefing(
         "sexGap": _sex_gap(by_step, _words.combined_labels(curves, sexes), levels),
         "thin": None if thin is None else packed(thin, "<u1"),
         "thinNote": story.thin_note,
+        "causes": sheet.causes(base) if base.size else None,
         "map": drawing,
         "notes": story.lacks(stride, sheet.skipped(steps[-1]["value"])),
         "assumptions": story.assumptions(),
@@ -134,6 +137,7 @@ class _Sheet:
 
     def figures(self, curves: xr.DataArray) -> Floats:
         """Those of some of the curves, ending in (time, draw). Each lazy path is made once."""
+        curves = all_causes(curves)
         if self._holds_total or not self.has_whole:
             figure = life_expectancy if self.roles.is_mortality else mean_of
             parts: Sequence[xr.DataArray] = [figure(curves).compute()]
@@ -147,6 +151,23 @@ class _Sheet:
         # Every draw has the same history. With none, a step of the future gives the shape.
         steps = {self.roles.time: past if past.size else [-1], "draw": [0]}
         return self.figures(self.curves.isel(steps, missing_dims="ignore"))[..., : past.size, 0]
+
+    def causes(self, step: Positions) -> dict[str, Any] | None:
+        """What each cause adds to each area's gap to the whole, in one year of the history."""
+        if not (has_causes(self.curves) and self.has_whole):
+            return None
+        (dim,), tables = self.axes[0], self.curves.isel(year=step)
+        tables = (
+            tables.isel(draw=[0]) if "draw" in tables.dims else tables.expand_dims("draw")
+        ).compute()
+        whole = (
+            tables.isel({dim: -1}) if self._holds_total else together(tables, self.population, dim)
+        )
+        parts = (
+            life_expectancy_gap(tables, whole).sum("age", skipna=False).squeeze(["draw", "year"])
+        )
+        values = packed(_figures.arranged(parts, *self.axes, [CAUSE]))
+        return {"names": _words.labels(parts, CAUSE), "values": values}
 
     def thin(self) -> Floats | None:
         """Which populations have few known deaths, if the counts behind the forecast are here."""

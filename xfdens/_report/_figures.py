@@ -20,12 +20,17 @@ def arranged(values: xr.DataArray, *axes: Sequence[str]) -> Floats:
     return values.transpose(*(dim for dims in held for dim in dims)).to_numpy().reshape(shape)
 
 
-def quantiles(drawn: Floats, levels: Sequence[float]) -> dict[str, Floats]:
-    """The median of the last axis, and each level's bounds."""
-    shares = {"value": 0.5}
+def shares(levels: Sequence[float]) -> dict[str, float]:
+    """The names and the quantiles of the median, and of each level's bounds."""
+    found = {"value": 0.5}
     for level in levels:
-        shares |= {f"lower_{level:g}": 0.5 - level / 200, f"upper_{level:g}": 0.5 + level / 200}
-    return dict(zip(shares, np.quantile(drawn, list(shares.values()), axis=-1), strict=True))
+        found |= {f"lower_{level:g}": 0.5 - level / 200, f"upper_{level:g}": 0.5 + level / 200}
+    return found
+
+
+def quantiles(drawn: Floats, levels: Sequence[float]) -> dict[str, Floats]:
+    wanted = shares(levels)
+    return dict(zip(wanted, np.quantile(drawn, list(wanted.values()), axis=-1), strict=True))
 
 
 def chance_higher(drawn: Floats, before: Floats) -> Floats:
@@ -44,16 +49,20 @@ def thinned(is_wanted: NDArray[np.bool_], stride: int) -> Positions:
 
 
 def series(
-    past: Positions, history: Floats, future: Positions, steps: Sequence[Mapping[str, Floats]]
+    past: Positions,
+    history: Floats,
+    future: Positions,
+    steps: Sequence[Mapping[str, Floats]],
+    kind: str = "<f4",
 ) -> dict[str, Any]:
     """The history, and the columns of each future step, as figures.js reads them."""
     values = np.stack([np.stack(list(step.values()), axis=-1) for step in steps], axis=-2)
     return {
-        "past": {"times": past.tolist(), "values": _packing.packed(history)},
+        "past": {"times": past.tolist(), "values": _packing.packed(history, kind)},
         "future": {
             "times": future.tolist(),
             "columns": list(steps[0]),
-            "values": _packing.packed(values),
+            "values": _packing.packed(values, kind),
         },
     }
 

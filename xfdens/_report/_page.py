@@ -19,6 +19,7 @@ from xfdens._panel.record import result_kind
 from xfdens._places.shapes import Shapes
 from xfdens._report._briefing import briefing
 from xfdens._report._explorer import explorer
+from xfdens._report._projection import projection
 from xfdens._uncertainty.intervals import checked_levels
 from xfdens._uncertainty.simulate import simulate
 
@@ -109,6 +110,9 @@ def _content(
         _refuse("The explorer of a backtest", population=population, shapes=shapes, level=level)
         return "explorer", explorer(result)
     levels = sorted(checked_levels(_LEVELS if level is None else level).tolist())
+    if result_kind(result) == "project":
+        _refuse("The briefing on a projection", population=population)
+        return "briefing", projection(result, levels, shapes)
     if is_counts(result):
         population = result if population is None else population
         result = simulate(result, include_history=True)

@@ -8,7 +8,7 @@ function redraw() {
   const rows = ranked(view);
   write("headline", headline(view, rows));
   write("outlook-caption", aboutArea(figures(view), rows));
-  drawCauses(view);
+  if (data.causes) drawCauses(view);
   drawOutlook(view);
   drawRanking(view, rows);
   if (data.map) drawMap(view, rows);

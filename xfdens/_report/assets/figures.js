@@ -52,7 +52,8 @@ const inFutures = (share) => `in ${integer(share * data.draws)} of the ${integer
 // From the rounded figures, so that a row adds up as it is printed.
 const difference = ({ value, before }) => (before === null || value === null ? null : value.toFixed(decimals) - before.toFixed(decimals));
 const change = (row) => (data.isCount ? percentChange(row.growth) : signed(difference(row)));
-const groupName = ({ group, sex }) => [data.groups[group], data.sexes[sex]].filter((name) => name && !["total", "all ages"].includes(name)).join(", ");
+const groupName = ({ group, sex }) =>
+  [data.isCount ? group && `aged ${data.groups[group]}` : data.groups[group], data.sexes[sex]].filter((name) => name && name !== "total").join(", ");
 const forGroup = (view) => groupName(view) && ` (${groupName(view)})`;
 const areasCounted = (count) => `${integer(count)} ${count === 1 ? data.areaNoun : data.areaPlural}`;
 

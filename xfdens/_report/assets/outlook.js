@@ -64,11 +64,11 @@ function drawOutlook(view) {
   const traces = [...sexes.flatMap(own), ...(isBeside ? outlookTraces({ ...view, area: data.whole }, wholeName, { color: INK, width: 1.2 }) : [])];
   const ticks = data.isDated ? { type: "date" } : { tickformat: "d", ...(data.times.length < 7 && { dtick: data.times[1] - data.times[0] || 1 }) };
   // Numbers of people differ too much between areas to share an axis.
-  const scale = data.isCount ? { rangemode: "tozero" } : { range: sharedRange(view.group) };
+  const scale = !data.isCount && { range: sharedRange(view.group) };
   draw("outlook", traces, {
     height: 300,
     xaxis: axis(capital(data.stepNoun), ticks),
-    yaxis: axis(capital(data.subject) + (data.unit && `, ${data.unit}`), { hoverformat: `,.${decimals}f`, ...scale }),
+    yaxis: axis(data.isCount ? "People" : capital(data.subject) + (data.unit && `, ${data.unit}`), { hoverformat: `,.${decimals}f`, ...scale }),
     shapes: [verticalRule(futureTimes[view.time]), ...data.shocks.map(shockBand)],
   }, [
     ...sexes.map((sex) => (nameOf(sex) || isBeside) && [nameOf(sex) || data.areas[view.area], swatchOf(sex)]),
@@ -82,8 +82,8 @@ function drawOutlook(view) {
 }
 
 function drawCauses({ area, group, sex }) {
-  const parts = causesOf?.(area, group, sex) ?? [null];
-  byId("causes").parentElement.hidden = area === data.whole || parts.includes(null);
+  const parts = area === data.whole ? [null] : causesOf(area, group, sex);
+  byId("causes").parentElement.hidden = parts.includes(null);
   if (parts.includes(null)) return;
   const gap = parts.reduce((sum, part) => sum + part, 0);
   const rows = parts.map((part, i) => ({ part, cause: data.causes.names[i] })).sort((a, b) => (gap < 0 ? 1 : -1) * (a.part - b.part));
@@ -95,7 +95,7 @@ function drawCauses({ area, group, sex }) {
     { title: "", kind: "picture", of: ({ part }) => whisker(part, Math.min(part, 0), Math.max(part, 0)) },
   ], rows);
   byId("causes-caption").textContent = sentences(
-    `In ${data.causes.time} the gap to ${data.together}${forGroup({ group, sex })} was ${signed(gap)} years, and these parts add up to it.`,
+    `In ${base} the gap to ${data.together}${forGroup({ group, sex })} was ${signed(gap)} years, and these parts add up to it.`,
     "A minus means that the cause shortens lives more here than in the whole. The parts have no interval, and small ones may be chance.",
   );
 }

@@ -1,14 +1,16 @@
 // A projection's people by age: the pyramid, and a table of broad age groups.
 
-// Each takes (area, sex, age), and the future then a time. They give a count, and then its bounds.
-const [firstPeopleOf, laterPeopleOf] = [data.pyramid?.first, data.pyramid?.later].map((part) => part && unpack(part));
+// Takes (area, scenario, sex, age, year), where year 0 is the data's last. Gives a count and its bounds.
+const peopleOf = data.pyramid && unpack(data.pyramid.values);
+const whose = (area, scenario) => [data.areas[area], data.sexes[scenario]].filter(Boolean).join(", ") || "The population";
 
-function drawPyramid({ area, time }) {
+/** In a projection, the view's `sex` is a scenario or the like, and the pyramid has both sexes. */
+function drawPyramid({ area, sex: scenario, time }) {
   const { ages, names } = data.pyramid;
   const traces = names.flatMap((name, sex) => {
     const side = sex ? 1 : -1;
-    const later = ages.map((_, age) => laterPeopleOf(area, sex, age, time));
-    const first = ages.map((_, age) => firstPeopleOf(area, sex, age)[0]);
+    const later = ages.map((_, age) => peopleOf(area, scenario, sex, age, time + 1));
+    const first = ages.map((_, age) => peopleOf(area, scenario, sex, age, 0)[0]);
     const bars = (label, counts) => ({
       ...{ type: "bar", orientation: "h", name: plain(label), y: ages, x: counts.map((count) => side * count) },
       ...{ customdata: counts, hovertemplate: "%{customdata:,.0f}" },
@@ -21,7 +23,7 @@ function drawPyramid({ area, time }) {
     ];
   });
   // The axis holds still from year to year, and counts outward on both sides.
-  const every = names.flatMap((_, sex) => ages.flatMap((_, age) => [firstPeopleOf(area, sex, age), ...futureTimes.map((_, t) => laterPeopleOf(area, sex, age, t))]));
+  const every = names.flatMap((_, sex) => ages.flatMap((_, age) => range(futureTimes.length + 1).map((year) => peopleOf(area, scenario, sex, age, year))));
   const reach = 1.03 * Math.max(...every.flat(), 2);
   const step = Math.max(Number((reach / 2.6).toPrecision(1)), 1);
   const tickvals = [-2, -1, 0, 1, 2].map((n) => n * step);
@@ -31,8 +33,8 @@ function drawPyramid({ area, time }) {
     xaxis: axis("People", { range: [-reach, reach], tickvals, ticktext }),
     yaxis: axis("Age", { type: "category" }),
   }, [...names.map((name, sex) => [name, `10px solid ${colourOf(sex)}99`]), [base, "1px solid #525e6b"]]);
-  byId("pyramid-title").textContent = sentences(data.areas[area] && `${data.areas[area]}:`, `${data.areas[area] ? "the" : "The"} pyramid in ${futureTimes[time]}`);
-  byId("pyramid-caption").textContent = sentences(`The outlines are those of ${base}.`, level && `The whiskers are ${level}% intervals.`);
+  byId("pyramid-title").textContent = `The pyramid in ${futureTimes[time]}`;
+  byId("pyramid-caption").textContent = sentences(`${whose(area, scenario)}. The outlines are those of ${base}.`, level && `The whiskers are ${level}% intervals.`);
 }
 
 function drawAges(view) {
@@ -45,7 +47,7 @@ function drawAges(view) {
   ], data.groups.map((_, group) => figures({ ...view, group })));
   byId("ages-title").textContent = "People by age";
   byId("ages-caption").textContent = sentences(
-    `${data.areas[view.area] || "People"}, on 1 January.`,
+    `${whose(view.area, view.sex)}, on 1 January.`,
     level && `The small figures are ${level}% intervals. Each row is the middle of its own futures, so the rows need not add up exactly.`,
   );
 }

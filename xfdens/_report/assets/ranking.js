@@ -72,7 +72,7 @@ function drawRanking(view, rows) {
 const rounded = (value, digits = decimals + 2) => (typeof value === "number" ? Number(value.toFixed(digits)) : null);
 
 function downloadFigures(words, rows, { before = [], after = [] }) {
-  const column = (name) => [name === "value" ? data.subject : name, (row) => rounded(row[name], name.startsWith("chance") ? 4 : undefined)];
+  const column = (name) => [name === "value" ? data.subject.replace(/^the /, "") : name, (row) => rounded(row[name], name.startsWith("chance") ? 4 : undefined)];
   const which = !data.isNamed && data.areas[0] && `${data.areas[0]} to ${data.areas[members.at(-1)]}`;
   downloadCsv([document.title, ...words, which], [
     data.areas[0] && [data.areaNoun, ({ area }) => data.areas[area]],

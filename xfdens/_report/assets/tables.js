@@ -51,8 +51,8 @@ function drawTests({ metric, models, sex }) {
   if (!others.length) return "Tick another model to compare.";
   return sentences(
     `${populationName({ area: ALL, sex })}; by the ${metric.inText}.`,
-    `A difference is in bold if luck alone would give one so large less than 1 time in ${1 / SIGNIFICANT}. That chance is p, from the Diebold-Mariano test.`,
-    "“Not clear” means that these forecasts cannot tell the models apart, not that they are equally good.",
+    rows.length > 0 && `A difference is in bold if luck alone would give one so large less than 1 time in ${1 / SIGNIFICANT}. That chance is p, from the Diebold-Mariano test.`,
+    rows.length > 0 && "“Not clear” means that these forecasts cannot tell the models apart, not that they are equally good.",
     horizons.length < data.horizons.length &&
       `There are too few past forecasts to test ${rows.length ? "the other horizons" : "any horizon"}: it takes five, and two for each ${data.stepNoun} ahead.`,
   );

@@ -52,7 +52,7 @@ function sexGapSentence({ area, group, time }) {
 function aboutArea(row, rows) {
   if (row.value === null) return [`There is no forecast here${forGroup(row)}; see the note at the top.`];
   return [
-    row.area === data.whole && data.covers,
+    row.area === data.whole && sentences(data.covers, data.causes && "Choose one of them to see which causes of death make up its gap."),
     row.isThin && `† Few deaths are known here, so these figures ${data.thinNote}.`,
     sentences(forecastSentence(row), changeSentence(row)),
     sentences(gapSentence(row), rankSentence(row, rows), sexGapSentence(row)),
