@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 NAMES = ("startup", "arima", "backtest", "reading", "accuracy", "uncertainty", "scaling")
-NAMES += ("small_areas", "places", "actuarial", "defaults", "population", "released")
+NAMES += ("small_areas", "places", "causes", "actuarial", "defaults", "population", "released")
 
 if __name__ == "__main__":
     failed = []

@@ -190,3 +190,16 @@ def test_portugal_beats_no_change(portugal_causes):
     last = last.sel(year=tested.origin).drop_vars("year").broadcast_like(tested.forecast)
     unchanged = tested.assign(forecast=tested.forecast.copy(data=last.data))
     assert tested.fdens.kld().mean() < 0.88 * unchanged.fdens.kld().mean()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+@pytest.mark.filterwarnings("ignore:.*Zarr format 3", "ignore:.*Zarr V3")
+def test_forecasts_and_paths_by_cause_survive_saving(by_cause, suffix, tmp_path):
+    lazy = by_cause.chunk(state=2)
+    results = [lazy.fdens.forecast_interval(h=2), lazy.fdens.backtest(h=1, models="naive")]
+    results.append(by_cause.fdens.simulate(h=2, draws=3, include_history=True).to_dataset())
+    for number, result in enumerate(results):
+        path = tmp_path / f"{number}.{suffix}"
+        (result.to_netcdf if suffix == "nc" else result.to_zarr)(path)
+        xr.testing.assert_identical(xr.load_dataset(path), result.compute())

@@ -130,7 +130,7 @@ def _add_tables(command: argparse.ArgumentParser) -> None:
     add("--basis", choices=["period", "cohort"], default="period", help="of those columns")
     add("--total", action="store_true", help="from counts, add all the areas together as one more")
     add("--ungroup", nargs="?", type=int, const=110, metavar="AGE", help="single ages up to AGE")
-    add("--scale-rates", type=float, metavar="FACTOR", help="multiply every death rate")
+    add("--scale-rates", metavar="FACTOR", help="of every death rate, or as in cancer=0.8,flu=0")
     add("--draws", type=int, default=1000, help="the paths behind their bounds (default: 1000)")
     add("--seed", type=int, default=0, help="of those paths (default: 0)")
 

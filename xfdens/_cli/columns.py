@@ -25,6 +25,8 @@ def reshapes(given: Namespace) -> bool:
         option.choice("--write", column, _COLUMNS)
     if given.basis == "cohort" and not given.write:
         raise FdensError("--basis says which columns to write, so it needs --write too.")
+    if given.scale_rates is not None:
+        values.factors(given.scale_rates)
     is_set = (one is not None for one in (given.write, given.ungroup, given.scale_rates))
     return given.total or any(is_set)
 
@@ -33,7 +35,7 @@ def reshaped(curves: xr.DataArray, data: xr.DataArray | xr.Dataset, given: Names
     if given.ungroup is not None:
         curves = xfdens.ungroup(curves, given.ungroup)
     if given.scale_rates is not None:
-        curves = xfdens.scale_rates(curves, given.scale_rates)
+        curves = xfdens.scale_rates(curves, values.factors(given.scale_rates))
     return _with_total(curves, data) if given.total else curves
 
 

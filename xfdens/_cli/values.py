@@ -99,3 +99,16 @@ def _value(text: str) -> Any:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return text
+
+
+def factors(text: str) -> float | dict[str, float]:
+    """One factor for all deaths, or one for each of some causes, whose names may hold commas."""
+    named = re.findall(r"\s*([^=]+?)\s*=([^,]*)(?:,|$)", text)
+    try:
+        if named and "=" in text.rsplit(",", 1)[-1]:
+            return {cause: float(factor) for cause, factor in named}
+        return float(text)
+    except ValueError:
+        raise FdensError(
+            f"--scale-rates takes a number, or causes as in cancer=0.8,flu=0, and not {text!r}."
+        ) from None

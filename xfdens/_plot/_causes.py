@@ -58,7 +58,7 @@ def causes(
         The year, or several. By age the default is the last, and by year it is all of them.
     by
         "age" shows each age. "year" sums over the ages, so that a share is the chance of dying of
-        that cause in the end.
+        that cause in the end. A dashed line marks where a forecast starts.
     col, row, col_wrap, ax, figsize
         As in `rainbow`.
 
@@ -74,7 +74,7 @@ def causes(
     (1, 2)
     """
     option.choice("by", by, ("age", "year"))
-    values, is_gap = _checked(panel)
+    values, is_gap, origin = _checked(panel)
     if year is not None:
         values = at_times(values, year, MORTALITY)
     elif by == "age" and "year" in values.dims and "year" not in (col, row):
@@ -85,23 +85,25 @@ def causes(
     values, layout = arrange(values, (by, CAUSE), Facets(col, row, col_wrap, ax, figsize))
     values = _largest(values.compute())
     x = Axis.along(values[by]) if by == "year" else _age_axis(values["age"])
-    assert x.edges is not None
+    edges = np.asarray(x.edges)
     if not is_gap:
         values = 100 * values / values.sum(CAUSE, skipna=False)
     elif by == "age":
         # So that a band's area is its years, in groups of any width.
-        values = values / xr.Variable("age", np.diff(x.edges))
+        values = values / xr.Variable("age", np.diff(edges))
 
     def draw(ax: Axes, part: xr.DataArray) -> list[Any]:
-        bands = _stacked(ax, part.transpose(CAUSE, by), x.edges)
+        bands = _stacked(ax, part.transpose(CAUSE, by), edges)
         if is_gap:
             ax.axhline(0, color="0.3", linewidth=0.6)
-            bands.append(ax.stairs(part.sum(CAUSE), x.edges, baseline=None, color="black"))
+            bands.append(ax.stairs(part.sum(CAUSE), edges, baseline=None, color="black"))
             bands[-1].set_label("all causes")
+        if by == "year" and origin is not None and edges[0] < origin + 0.5 < edges[-1]:
+            ax.axvline(origin + 0.5, color="black", linestyle="--", linewidth=0.8)
         ax.margins(x=0, y=0.05 * is_gap)
         return bands
 
-    label = "Years of the gap" + " per year of age" * (by == "age")
+    label = "Gap (years per year of age)" if by == "age" else "Gap (years)"
     y = Axis(label if is_gap else "Share of deaths (%)")
     drawn = render(values, layout, draw, x, y, remarks=["smoothed"] * is_counts(panel))
     if isinstance(drawn, list):
@@ -111,8 +113,8 @@ def causes(
     return drawn
 
 
-def _checked(panel: Any) -> tuple[xr.DataArray, bool]:
-    """The deaths or the parts of a gap, and whether they are the latter."""
+def _checked(panel: Any) -> tuple[xr.DataArray, bool, Any]:
+    """The deaths or the parts of a gap, whether they are the latter, and a forecast's origin."""
     if not has_causes(panel):
         raise FdensError(
             "plot.causes needs a 'cause' dim: deaths by cause, or the life_expectancy_gap of two "
@@ -121,7 +123,7 @@ def _checked(panel: Any) -> tuple[xr.DataArray, bool]:
     is_result = result_kind(panel) and "forecast" in panel
     array = as_array(panel["forecast"] if is_result else smoothed_if_counts(panel, by_cause=True))
     is_gap = "life_expectancy_gap" in (recorded(array).kind, array.name)
-    return labelled(array) if is_gap else densities(array), is_gap
+    return labelled(array) if is_gap else densities(array), is_gap, recorded(array).recipe.origin
 
 
 def _largest(values: xr.DataArray) -> xr.DataArray:

@@ -16,10 +16,11 @@ from xfdens._evaluation.compare import tested
 from xfdens._evaluation.coverage import interval_quality
 from xfdens._evaluation.metrics import METRICS
 from xfdens._evaluation.scores import score
+from xfdens._panel.cause_labels import has_causes
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Positions
 from xfdens._panel.record import require_result, roles_of
-from xfdens._panel.roles import RESERVED, Roles
+from xfdens._panel.roles import CAUSE, RESERVED, Roles
 from xfdens._panel.values import is_fertility
 from xfdens._report import _packing, _words
 from xfdens._report._curves import Sample
@@ -41,12 +42,21 @@ _TITLES = {
     "deviance": "Deviance",
 }
 _SIGNED = ("e0_bias",)
+_ALL_CAUSES = (
+    "The causes of death are taken together here. For divergences over cause and age, and for the "
+    "bounds of each cause, use summary() and coverage()."
+)
 
 
 def explorer(result: xr.Dataset) -> dict[str, Any]:
     """The labels, scores, tests, curves and notes of the page, ready for JSON."""
     for variable in ("observed", "forecast"):
         recipe = require_result(result, "backtest", variable, "report")
+    if has_causes(result):
+        # The bounds of causes do not add up to those of all deaths.
+        curves = result.drop_vars(["lower", "upper", "level"], errors="ignore")
+        page = explorer(curves.sum(CAUSE, skipna=False, keep_attrs=True))
+        return page | {"notes": [*page["notes"], _ALL_CAUSES]}
     roles = roles_of(result["forecast"])
     full = _with_every_dim(result, roles)
     forecast, metrics = with_last_trained(full["forecast"]), _metrics_of(full, roles)
