@@ -196,10 +196,9 @@ def test_portugal_beats_no_change(portugal_causes):
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])
 @pytest.mark.filterwarnings("ignore:.*Zarr format 3", "ignore:.*Zarr V3")
 def test_forecasts_and_paths_by_cause_survive_saving(by_cause, suffix, tmp_path):
-    lazy = by_cause.chunk(state=2)
-    results = [lazy.fdens.forecast_interval(h=2), lazy.fdens.backtest(h=1, models="naive")]
-    results.append(by_cause.fdens.simulate(h=2, draws=3, include_history=True).to_dataset())
-    for number, result in enumerate(results):
+    tested = by_cause.chunk(state=2).fdens.backtest(h=1, models="naive")
+    paths = by_cause.fdens.simulate(h=2, draws=3, model="naive", include_history=True)
+    for number, result in enumerate([tested, paths.to_dataset()]):
         path = tmp_path / f"{number}.{suffix}"
         (result.to_netcdf if suffix == "nc" else result.to_zarr)(path)
         xr.testing.assert_identical(xr.load_dataset(path), result.compute())

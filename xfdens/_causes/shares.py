@@ -33,6 +33,8 @@ class Causes:
     years: Floats
     # 1 for each population, and NaN for one that is skipped.
     kept: xr.DataArray | None = None
+    # The `counts`, if a longer window has made them already.
+    _counts: xr.DataArray | None = None
 
     @classmethod
     def split(cls, panel: Any) -> tuple[Any, "Causes | None"]:
@@ -62,6 +64,11 @@ class Causes:
         deaths = self.deaths.isel(year=slice(rows[0], rows[-1] + 1) if is_run else rows)
         return replace(self, deaths=deaths, years=self.years[rows])
 
+    def first(self, size: int) -> "Causes":
+        """The first years of a window, which share its counts."""
+        rows = np.arange(size)
+        return replace(self.at(rows), _counts=self.counts.isel(year=slice(size)))
+
     def unknown_but(self, rows: NDArray[np.intp]) -> "Causes":
         is_known = xr.Variable("year", np.isin(np.arange(self.years.size), rows))
         return self if is_known.all() else replace(self, deaths=self.deaths.where(is_known))
@@ -69,6 +76,8 @@ class Causes:
     @cached_property
     def counts(self) -> xr.DataArray:
         """The deaths that tell the shares, and zero where they are unknown."""
+        if self._counts is not None:
+            return self._counts
         deaths, weight = xr.DataArray(self.deaths.variable), self.kept
         assert weight is not None
         if not self.is_counted:

@@ -13,11 +13,13 @@ def outlook_of(training: Training, span: Span, h: int) -> Outlook | None:
     if (causes := training.causes) is None:
         return None
     fitted, ahead = training.seen(span), np.arange(1.0, h + 1)
-    shocks, shock = span.of(training.shocks), None
-    if (trailing := shocks[shocks > fitted[-1]]).size:
-        left = 0.5 ** ((span.origin - trailing[-1] + ahead) / training.request.shock_half_life)
-        shock = causes.at(np.append(fitted, trailing)), left
-    return Outlook(causes.at(fitted), training.lag(span) + ahead, shock)
+    shocks, leads = span.of(training.shocks), training.lag(span) + ahead
+    trailing = shocks[shocks > fitted[-1]]
+    seen = causes.at(np.append(fitted, trailing))
+    if not trailing.size:
+        return Outlook(seen, leads)
+    left = 0.5 ** ((span.origin - trailing[-1] + ahead) / training.request.shock_half_life)
+    return Outlook(seen.first(fitted.size), leads, (seen, left))
 
 
 def by_cause(curves: xr.DataArray, outlook: Outlook | None) -> xr.DataArray:

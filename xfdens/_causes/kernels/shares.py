@@ -57,7 +57,7 @@ _SLOPE_AGES = 7.5
 # Infants die of other causes than children do, as if they were this much younger.
 _INFANTS_APART = 20
 # The noise of life tables is judged from their last years, and is never taken for less than this.
-_NOISE_YEARS, _LEAST_NOISE = 6, 1e-3
+_NOISE_YEARS, _LEAST_NOISE = 5, 1e-3
 
 
 def counted(deaths: Floats, weight: Floats) -> Floats:
@@ -84,8 +84,10 @@ def implied_weight(tables: Floats) -> Floats:
     is_used = scale > 0
     statistic = np.divide(steps**2, scale, out=np.zeros_like(scale), where=is_used).sum((-3, -1))
     freedom = is_used.sum(axis=(-3, -1)) - (before * after > 0).sum(axis=(-3, -1))
-    noise = np.where(freedom > 0, unit[..., None] * statistic / np.maximum(freedom, 1), 1)
-    return np.asarray(unit / np.maximum(np.median(noise, axis=-1), _LEAST_NOISE))
+    noise = np.where(freedom > 0, unit[..., None] * statistic / np.maximum(freedom, 1), np.inf)
+    # Real changes only add to it, so the calmest pair tells most.
+    least = noise.min(axis=-1)
+    return np.asarray(unit / np.maximum(np.where(np.isinf(least), 1, least), _LEAST_NOISE))
 
 
 def of_pool(deaths: Floats, *, years: Floats, ages: Floats) -> Floats:
