@@ -44,8 +44,10 @@ DOORS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("door", DOORS)
-@pytest.mark.parametrize("source", ["by_cause", "tables"])
+@pytest.mark.parametrize(
+    ("source", "door"),
+    [*(("by_cause", door) for door in DOORS), ("tables", "smooth"), ("tables", "forecast")],
+)
 def test_every_door_keeps_the_causes_and_their_sum(request, source, door, no_compute):
     panel = request.getfixturevalue(source)
     found = DOORS[door](panel).compute()

@@ -54,8 +54,8 @@ def explorer(result: xr.Dataset) -> dict[str, Any]:
         recipe = require_result(result, "backtest", variable, "report")
     if has_causes(result):
         # The bounds of causes do not add up to those of all deaths.
-        curves = result.drop_vars(["lower", "upper", "level"], errors="ignore")
-        page = explorer(curves.sum(CAUSE, skipna=False, keep_attrs=True))
+        unbounded = result.drop_vars(["lower", "upper", "level"], errors="ignore")
+        page = explorer(unbounded.sum(CAUSE, skipna=False, keep_attrs=True))
         return page | {"notes": [*page["notes"], _ALL_CAUSES]}
     roles = roles_of(result["forecast"])
     full = _with_every_dim(result, roles)

@@ -171,7 +171,8 @@ def _refined(
         for stage in same:
             moved = due * ratio
             moved *= total / np.maximum(moved.sum(axis=-3, keepdims=True), 1e-300)
-            ratio = ratio * _ratio(*(_over_ages(a, ages, stage.ages) for a in (seen, moved)), stage)
+            above, below = (_over_ages(a, ages, stage.ages) for a in (seen, moved))
+            ratio = ratio * _ratio(above, below, stage)
     return closed(shares[..., rows, :] * ratio, -3)
 
 
