@@ -128,3 +128,9 @@ def test_with_no_total_suppressed_causes_are_estimated_from_no_later_year(by_cau
     young = (found.age < 50) & found.notnull()
     assert abs(found.where(young).sum() / deaths.where(young).sum() - 1) < 0.1
     xr.testing.assert_allclose(all_causes(counts.isel(year=slice(8))).deaths, found[:8])
+
+
+def test_a_cause_with_a_fixed_half_of_deaths_is_no_total(by_cause):
+    shares = xr.DataArray([0.5, 0.3, 0.2], {"cause": ["a", "b", "c"]})
+    dx = xfdens.from_counts(by_cause.deaths.sum("cause") * shares, by_cause.exposure)
+    np.testing.assert_allclose(dx.sum("age").mean(["year", "state", "sex"]), 1e5 * shares)

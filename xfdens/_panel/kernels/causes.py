@@ -17,14 +17,16 @@ ADD_A_TOTAL = (
 )
 # Rounding lets causes exceed their total by this share of it, and of the curve's largest value.
 _ROUNDING, _ROUNDING_OF_PEAK = 0.02, 1e-4
+# In fewer cells than this, a cause can be half of all deaths by chance.
+_ENOUGH_CELLS = 10
 # A printed table misses its radix by a tenth of this.
 _RADIX_TOLERANCE = 1e-3
 # From 60 to 89 the lowest national rates, those of Japanese women, are near this Gompertz curve.
 _OLD_AGES, _RATE_AT_60, _AGEING = (60, 90), 0.0025, 0.118
 # No population is thought to have under this share of them.
 _LEAST_SHARE = 0.6
-# A year tells this much less about a hidden count than the year after it, and so does an age.
-_FORGETTING = 0.8
+# What the year before a hidden count, and the age beside it, count for against its own.
+_FORGETTING, _BESIDE = 0.9, 0.4
 
 
 def with_rest(values: Floats, *labels: NDArray[Any], total: int, other: int | None) -> Floats:
@@ -50,15 +52,7 @@ def with_rest(values: Floats, *labels: NDArray[Any], total: int, other: int | No
 def summed(values: Floats) -> Floats:
     """All causes together. A negative one takes the sum's place, where the usual checks see it."""
     least, total = np.fmin.reduce(values, axis=-2), values.sum(axis=-2, dtype=np.float64)
-    if values.shape[-2] > 2 and (has_deaths := total > 0).any():
-        fullest = np.unravel_index(np.where(has_deaths, total, 0).argmax(), total.shape)
-        largest = values.swapaxes(-1, -2)[fullest].argmax()
-        # Twice a cause is the sum of all wherever it is the total of the others.
-        if (abs(2 * values[..., largest, :] - total) <= 1e-6 * total).all(where=has_deaths):
-            raise FdensError(
-                f"Cause number {largest + 1} is the sum of all the others, so every death would "
-                "be counted twice. Label it 'total', or drop it."
-            )
+    _refuse_unnamed_total(values, total)
     return np.asarray(np.where(least < 0, least, total))
 
 
@@ -148,13 +142,25 @@ def completed(
     guess *= np.where(n_lost > 0, np.minimum(scale, 1), scale)[..., None, :]
     rest = np.where(n_lost == 1, np.maximum(left - guess.sum(axis=-2), 0), np.nan)
     filled = np.where(hidden, guess, np.where(is_lost, rest[..., None, :], deaths))
-    is_small = (n_hidden > 0) & (shown < below) if has_total else (n_hidden == 1) & (shown == 0)
-    is_small &= is_open & np.isnan(total) & (n_lost == 0)
+    is_small = has_total & np.isnan(total) & (n_hidden > 0) & (n_lost == 0) & (shown < below)
     whole = np.where(is_open, np.where(np.isnan(total), filled.sum(axis=-2), total), whole)
-    if has_total:
-        # Under a hidden total, "other" is hidden even if it is zero, and would be overrated.
-        filled = np.where(is_small[..., None, :], np.nan, filled)
+    # Under a hidden total, "other" is hidden even if it is zero, and would be overrated.
+    filled = np.where(is_small[..., None, :], np.nan, filled)
     return filled, np.where(is_small, np.nan, whole), is_small
+
+
+def _refuse_unnamed_total(values: Floats, total: Floats) -> None:
+    """A cause that is half of all deaths everywhere, while the others vary, is their total."""
+    if (has_deaths := total > 0).sum() < _ENOUGH_CELLS:
+        return
+    cells = values.swapaxes(-1, -2)
+    largest = cells[np.unravel_index(np.where(has_deaths, total, 0).argmax(), total.shape)].argmax()
+    is_half = (abs(2 * cells[..., largest] - total) <= 1e-6 * total).all(where=has_deaths)
+    if is_half and np.ptp(cells[has_deaths] / total[has_deaths][:, None], axis=0).max() > 1e-3:
+        raise FdensError(
+            f"Cause number {largest + 1} is the sum of all the others, so every death would be "
+            "counted twice. Label it 'total', or drop it."
+        )
 
 
 def _expected_if_hidden(deaths: Floats, hidden: Mask, below: int) -> Floats:
@@ -174,10 +180,13 @@ def _expected_if_hidden(deaths: Floats, hidden: Mask, below: int) -> Floats:
     given_few = (small * chances).sum(axis=0) / few
     seen = np.zeros((*deaths.shape[:-3], *deaths.shape[-2:], 3))
     places = np.arange(deaths.shape[-1])
-    near = _FORGETTING ** np.subtract.outer(places, places) ** 2
+    # The first age may be that of infants, who are unlike the children after them.
+    places[0] = -places.size
+    near = _BESIDE ** np.abs(np.subtract.outer(places, places))
     for year in range(deaths.shape[-3]):
         own, is_hidden = deaths[..., year, :, :], hidden[..., year, :, :]
         seen = _FORGETTING * seen + near @ np.stack([own == 0, is_hidden, own > 0], axis=-1)
-        weights = np.exp(seen[is_hidden] @ logs)
+        # Rare causes outnumber common ones, so the prior leans to small means.
+        weights = np.exp(seen[is_hidden] @ logs) / np.sqrt(means)
         guess[..., year, :, :][is_hidden] = weights @ given_few / weights.sum(axis=-1)
     return guess
