@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import xfdens
+from xfdens._population.history import History
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +31,9 @@ def names(tmp_path_factory):
     frame.to_csv(path, index=False)
     dx = xfdens.datasets.simulated(states=3, years=25)
     mx = dx.fdens.life_table()["mx"]
-    return {"xfdens": xfdens, "dx": dx, "mx": mx, "counts": counts, "frame": frame, "path": path}
+    history = xfdens.datasets.simulated_population(states=2, years=12)
+    people = {"history": history, "asfr": History.of(history, "").fertility(), "xfdens": xfdens}
+    return people | {"dx": dx, "mx": mx, "counts": counts, "frame": frame, "path": path}
 
 
 def test_every_row_has_a_call():

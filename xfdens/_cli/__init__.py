@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from xfdens._cli import commands, demo
+from xfdens._cli import commands, demo, project
 from xfdens._cli.arguments import parser
 from xfdens._panel.errors import FdensError, FdensWarning
 from xfdens._panel.runner import PROGRESS_SWITCH
@@ -21,6 +21,7 @@ _COMMANDS = {
     "forecast": commands.forecast,
     "backtest": commands.backtest,
     "convert": commands.convert,
+    "project": project.run,
 }
 _INTERRUPTED = 130
 

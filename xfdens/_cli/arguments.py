@@ -72,24 +72,50 @@ def parser() -> argparse.ArgumentParser:
     _add_places(convert)
     _add_tables(convert)
     _add_running(convert)
+
+    _add_projecting(command("project", "Project a population from its people, deaths and births."))
     return top
 
 
+def _add_projecting(command: argparse.ArgumentParser) -> None:
+    add: Callable[..., object] = command.add_argument
+    add("source", nargs="+", type=Path, help="people, deaths and births; or one .nc of them all")
+    add("-o", "--output", type=Path, help=".nc, .zarr, .csv or .xlsx")
+    add = _add_reading(command)
+    add("--december", action="store_true", help="the people were counted on 31 December")
+    add = command.add_argument_group("projecting").add_argument
+    add("--horizon", type=int, default=10, metavar="H", help="years ahead (default: 10)")
+    add("--level", **_SEVERAL, metavar="PERCENT", help="add intervals: 80 95")
+    add("--draws", type=int, help="paths behind them (default: 1000); alone, .nc gets the paths")
+    add("--seed", type=int, default=0, help="of those paths (default: 0)")
+    add("--scale-rates", type=float, metavar="FACTOR", help="multiply every death rate")
+    add("--fertility", type=float, metavar="TOTAL", help="children per woman, such as 1.6")
+    add("--migration", type=float, metavar="N", help="net migrants a year; 0 closes the borders")
+    add = _add_report(command, "briefing")
+    add("--shapes", type=Path, metavar="FILE", help="the areas' borders, for a map")
+    _add_running(command)
+
+
 def _add_files(command: argparse.ArgumentParser, output_required: bool = False) -> None:
-    add = command.add_argument
+    add: Callable[..., object] = command.add_argument
     add("source", nargs="+", type=Path, help="files or folders that xfdens.read takes")
     add("-o", "--output", type=Path, required=output_required, help=".nc, .zarr, .csv or .xlsx")
-    add = command.add_argument_group("reading").add_argument
-    add("--state", action="append", help="select a state, or name one that the file does not")
+    add = _add_reading(command)
     add("--sex", action="append", help="select a sex, or name one that the file does not")
-    add("--column", action="append", default=[], metavar="ROLE=NAME", help="such as age=Alter")
     add("--measure", help="what the values are where nothing says, such as qx or mx")
     add("--join", help="exact, inner or outer (default: exact, and outer for counts)")
-    add("--years", metavar="FIRST-LAST", help="use only these years, such as 1970-2019")
     add("--year", type=int, help="the year of a table that names none")
-    add("--sexes", **_SEVERAL, metavar="CODE=SEX", help="such as 1=male 2=female")
     add("--per", type=float, help="what rates or probabilities are per, such as 1000")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> Callable[..., object]:
+    add = command.add_argument_group("reading").add_argument
+    add("--state", action="append", help="select a state, or name one that the file does not")
+    add("--column", action="append", default=[], metavar="ROLE=NAME", help="such as age=Alter")
+    add("--years", metavar="FIRST-LAST", help="use only these years, such as 1970-2019")
+    add("--sexes", **_SEVERAL, metavar="CODE=SEX", help="such as 1=male 2=female")
     add("--encoding", help="of text that is not UTF-8, UTF-16 or cp1252, such as shift_jis")
+    return add
 
 
 def _add_report(command: argparse.ArgumentParser, page: str) -> Callable[..., object]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 import xfdens
 from xfdens._cli import values
@@ -53,15 +54,21 @@ def tabulated(curves: xr.DataArray, paths: xr.DataArray | None, given: Namespace
     if paths is None:
         return result
     levels = checked_levels(values.levels(given.level))
-    shares = np.concatenate([50 - levels / 2, 50 + levels / 2]) / 100
     for name, drawn in table(paths).drop_vars(OPEN_EX, errors="ignore").data_vars.items():
-        quantiles = drawn.variable.quantile(shares, "draw", skipna=False)
-        fields = recorded(drawn).recipe.fields | {"draws": given.draws}
-        for side, rows in (("lower", slice(levels.size)), ("upper", slice(levels.size, None))):
-            bound = xr.DataArray(quantiles[rows]).rename(quantile="level")
-            own, title = f"{name}_{side}" if columns else side, f"{side} bound of {drawn.long_name}"
-            result[own] = stamp(bound, "bound", name=own, long_name=title, like=drawn, **fields)
+        result = result.assign(bounds(drawn, levels, f"{name}_" if columns else ""))
     return result.assign_coords(level=levels)
+
+
+def bounds(paths: xr.DataArray, levels: NDArray[Any], prefix: str) -> dict[str, xr.DataArray]:
+    """The quantiles of paths along `level`, as "lower" and "upper" after the prefix."""
+    shares = np.concatenate([50 - levels / 2, 50 + levels / 2]) / 100
+    quantiles, found = paths.variable.quantile(shares, "draw", skipna=False), {}
+    fields: dict[str, Any] = recorded(paths).recipe.fields | {"draws": paths.sizes["draw"]}
+    for side, rows in (("lower", slice(levels.size)), ("upper", slice(levels.size, None))):
+        bound = xr.DataArray(quantiles[rows]).rename(quantile="level")
+        name, title = prefix + side, f"{side} bound of {paths.long_name}"
+        found[name] = stamp(bound, "bound", name=name, long_name=title, like=paths, **fields)
+    return found
 
 
 def _with_total(curves: xr.DataArray, counts: xr.DataArray | xr.Dataset) -> xr.DataArray:

@@ -24,7 +24,7 @@ from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.times import named_times
-from xfdens._panel.values import densities, heights, stamp_densities
+from xfdens._panel.values import densities, heights, is_fertility, stamp_densities
 
 _MOST_FAULTS_IN_AN_ERROR = 5
 
@@ -58,7 +58,7 @@ def convert(given: Namespace) -> None:
             )
         if given.smooth and isinstance(data, xr.Dataset):
             result = places.with_ranking(result, lambda: draws(_no_total(given)), data, data, given)
-        _save(computed(result, given), given)
+        save(computed(result, given), given)
 
 
 def forecast(given: Namespace) -> None:
@@ -93,7 +93,7 @@ def forecast(given: Namespace) -> None:
             result = places.with_ranking(
                 result, lambda: paths(_no_total(given)), data, people, given
             )
-            _save(computed(result, given), given)
+            save(computed(result, given), given)
         if given.report is not None:
             drawn = paths(_no_total(given), include_history=True)
             write_report(drawn, given, population=people, level=interval.get("level"))
@@ -121,7 +121,7 @@ def backtest(given: Namespace) -> None:
         result = computed(ShockNote(given)(result), given)
         # Saved first, so that a metric which this panel lacks does not lose the work.
         if given.output is not None:
-            _save(result, given)
+            save(result, given)
         print_scores(result, given.by_horizon, metrics or DEFAULT_METRICS)
         if given.compare is not None:
             baseline = result["model"].item(texts.index(given.compare or texts[0]))
@@ -159,6 +159,8 @@ def _checked(data: xr.DataArray | xr.Dataset, given: Namespace) -> xr.DataArray 
     """A store's values pass through `read` unchecked, so that a fit can skip the faulty ones."""
     if isinstance(data, xr.Dataset):
         return checked_counts(data, errors=given.errors, may_be_empty=True)
+    if is_fertility(data):
+        return xfdens.from_fertility(data)
     sound = heights(densities(data, errors=given.errors), roles_of(data))
     return stamp_densities(sound, like=sound, **recorded(data).recipe.fields)
 
@@ -187,7 +189,7 @@ def _report_faults(data: xr.DataArray | xr.Dataset, errors: str) -> None:
     raise FdensError(f"Faulty values in {count}:\n{shown}\n{faults['remedy'].iloc[0]}{advice}")
 
 
-def _save(result: xr.DataArray | xr.Dataset, given: Namespace) -> None:
+def save(result: xr.DataArray | xr.Dataset, given: Namespace) -> None:
     dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
     write(fetched(dataset, given), given.output)
     shape = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items() if dim != STATISTIC)

@@ -7,20 +7,22 @@ import warnings
 from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import xarray as xr
 
 from xfdens._cli import values
 from xfdens._cli.running import is_distributed, workers_see
 from xfdens._io.files import is_store, is_zarr
-from xfdens._io.reader import load
+from xfdens._io.formats.stores import open_store, with_dates
+from xfdens._io.reader import load, load_history
 from xfdens._io.request import Request, Wanted
 from xfdens._io.writing import require_format
 from xfdens._io.writing.drafts import require_writable
 from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError, FdensWarning, listing, shown
 from xfdens._panel.record import roles_of
-from xfdens._panel.roles import Roles
+from xfdens._panel.roles import MORTALITY, Roles
 from xfdens._panel.times import named_times
 
 _CHUNK_BYTES = 8e6
@@ -46,15 +48,7 @@ def check_outputs(given: Namespace) -> None:
 
 def load_data(given: Namespace, wants: Wanted) -> xr.DataArray | xr.Dataset:
     """The sources as "counts", "tables" or "either". Large ones stay lazy, in chunks of areas."""
-    request = Request.checked(
-        wants,
-        columns=values.pairs("--column", given.column) or None,
-        join=given.join,
-        sexes=values.pairs("--sexes", values.words(given.sexes)) or None,
-        blank_years=_blank_years(given),
-        **{name: getattr(given, name) for name in ("measure", "state", "sex", "year", "per")},
-        encoding=given.encoding,
-    )
+    request = _request(given, wants)
     data, opened = load(given.source, request, {})
     _refuse_replacing(given, opened)
     roles = roles_of(template_of(data))
@@ -71,6 +65,36 @@ def load_data(given: Namespace, wants: Wanted) -> xr.DataArray | xr.Dataset:
     for array in data.data_vars.values() if isinstance(data, xr.Dataset) else [data]:
         array.attrs.setdefault("source", listing(path.name for path in given.source))
     return data.chunk(chunks).assign_coords(data.coords) if is_large else data
+
+
+def load_population(given: Namespace) -> xr.Dataset:
+    """A population history, from its three sources or from one store that holds it whole."""
+    request, sources = _request(given, "counts"), given.source
+    if len(sources) == 1 and is_store(sources[0]) and not (given.state or given.december):
+        data = with_dates(open_store(sources[0], given.encoding), "year")
+        data = data.compute(scheduler="synchronous")
+    elif len(sources) == len(("people", "deaths", "births")):
+        loaded = load_history(sources, request, given.december)
+        _refuse_replacing(given, loaded.files)
+        data = cast(xr.Dataset, loaded.data)
+    else:
+        raise FdensError(
+            "project takes three sources, in the order of people, deaths and births. Or it takes "
+            "one NetCDF file or Zarr store of them all, without --state or --december."
+        )
+    data.attrs.setdefault("source", listing(path.name for path in sources))
+    return cast(xr.Dataset, _in_years(data, given.years, MORTALITY))
+
+
+def _request(given: Namespace, wants: Wanted) -> Request:
+    plain = ("measure", "state", "sex", "year", "per", "join", "encoding")
+    return Request.checked(
+        wants,
+        columns=values.pairs("--column", given.column) or None,
+        sexes=values.pairs("--sexes", values.words(given.sexes)) or None,
+        blank_years=_blank_years(given),
+        **{name: getattr(given, name) for name in plain if name in given},
+    )
 
 
 def _blank_years(given: Namespace) -> list[int]:

@@ -72,7 +72,7 @@ def pyramid(
     people, levels = _people(result), sorted(checked_levels(level).tolist(), reverse=True)
     layout = Facets(col, row, col_wrap, ax, figsize)
     chosen, layout = arrange(_in_years(people, year), ("draw", "sex", "age"), layout)
-    if not layout.is_crowded(chosen):
+    if layout.facets and not layout.is_crowded(chosen):
         layout = replace(layout, panel_size=_PANEL_SIZE)
     data = quantiles(chosen, levels) if "draw" in chosen.dims else chosen.to_dataset(name="centre")
     first_year = None

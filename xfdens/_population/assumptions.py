@@ -9,6 +9,7 @@ import xarray as xr
 from xfdens._lifetable.curves import checked_tables
 from xfdens._panel import option
 from xfdens._panel.blocks import apply
+from xfdens._panel.counts import all_causes
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.fittable import MIN_YEARS
 from xfdens._panel.labels import with_years
@@ -44,7 +45,7 @@ class Assumptions:
             if self.draws is None:
                 return forecast(counts, self.h)
             return simulate(counts, self.h, draws=self.draws, seed=self.seed)
-        tables = checked_tables(self._matched(given, "mortality"), "project")
+        tables = checked_tables(all_causes(self._matched(given, "mortality")), "project")
         ages = tables["age"].to_numpy()
         if ages[0] != 0 or ages.size < 2 or (ages % 1).any():
             raise FdensError(

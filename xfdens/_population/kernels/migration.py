@@ -82,8 +82,8 @@ def swing_weights(years: int, *, h: int, draws: int, seed: int) -> Floats:
         weights += np.sqrt(variance) * own
     running = smoother(np.arange(years, dtype=np.float64), _SWING_YEARS)
     weights[:, :-1] = running @ weights[:, :-1] + (np.eye(years) - running) @ fast[:, :-1]
-    # A short history shows only a part of its own swings.
-    weights[:, :-1] /= np.sqrt(max(years - 3, years / 3))
+    weights[:, :-1] /= np.sqrt(max(years - 1, 1))
+    # A short history shows less of its own swings, so the usual one counts for more.
     weights[:, -1] *= np.sqrt(1 + REMEMBERED / years)
     return weights
 
