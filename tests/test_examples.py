@@ -51,4 +51,7 @@ def test_the_readme_runs(capsys):
     scores = numbers(capsys.readouterr().out.splitlines()[0])
     assert len(scores) == 2
     assert 0 < min(scores) <= max(scores) < 0.1
-    assert 0 < (names["later"] - names["today"]).mean() < 3
+    assert names["ranks"]["chance_below"].between(0, 1).sum() == 24
+    assert 3 < names["gap"].sum() < 9
+    assert ((names["gain"] > 0.3) & (names["gain"] < 1.5)).all()
+    assert 5e4 < names["old"].median() < 3e5

@@ -38,6 +38,10 @@ def test_demo(tmp_path, capsys):
         "briefing.html",
         "rainbow.png",
         "life_expectancy.png",
+        "map.png",
+        "causes.png",
+        "pyramid.png",
+        "projection.html",
     } <= written
     assert xr.load_dataarray(tmp_path / "new" / "folder" / "forecast.nc").year[0] == 2021
 

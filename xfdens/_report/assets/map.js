@@ -17,7 +17,7 @@ function buildMap() {
 
 /** What the colours show, the value of their middle, and how to write one. */
 function mapped(rows) {
-  if (data.isCount) return { title: `The change from ${base}`, of: (row) => row.growth, middle: 0, format: percentChange };
+  if (data.isCount) return { title: `The change since ${base},`, of: (row) => row.growth, middle: 0, format: percentChange };
   const unit = data.unit && `, in ${data.unit},`;
   if (hasGap) return { title: `The gap to ${data.together}${unit}`, of: (row) => row.gap, middle: 0, format: signed };
   return { title: capital(data.subject) + unit, of: (row) => row.value, middle: rows[rows.length >> 1]?.value ?? 0, format: number };
@@ -42,6 +42,6 @@ function drawMap(view, rows) {
     `${title} in ${futureTimes[view.time]}${forGroup(view)}.`,
     thin.length > 0 && `Where it is hatched, the figures ${data.thinNote}.`,
     members.some((area) => (values.get(area) ?? null) === null) && "Dark grey ones have no figure.",
-    !isPrinting() && "Choose one to see its forecast.",
+    !isPrinting() && "Choose a place to see its forecast.",
   );
 }

@@ -62,6 +62,7 @@ function aboutArea(row, rows) {
 /** How many of the rows lie clearly to each side of something. */
 function tally(rows, side, above, below) {
   const count = (which) => rows.filter((row) => side(row) === which).length;
+  if (count(0) === rows.length) return `none of them clearly ${above} or ${below}`;
   const [up, down] = [1, -1].map((which) => (count(which) ? integer(count(which)) : "none"));
   return `${up} clearly ${above} and ${down} clearly ${below}${count(0) ? `; for ${integer(count(0))} it is not clear` : ""}`;
 }
