@@ -142,6 +142,7 @@ class Story:
         return [*notes, *thinning(stride, step_noun(self.roles))]
 
     def assumptions(self) -> list[Assumption]:
+        shows_gaps = self.has_whole and self.has_history
         parts = [
             ("The figure", "", self._figure()),
             ("The data", "", self._data()),
@@ -152,7 +153,7 @@ class Story:
             ("The method", SETTING, self._method()),
             ("The pace of change", ESTIMATE, self._pace()),
             ("The long term", SETTING, self._long_term()),
-            ("Causes of death", ESTIMATE, _CAUSES * has_causes(self.forecast)),
+            ("Causes of death", ESTIMATE, _CAUSES * (shows_gaps and has_causes(self.forecast))),
             ("A what-if", SETTING, self._scaling()),
             (f"Unusual {step_noun(self.roles)}s", SETTING, self._left_out()),
             ("How sure it is", ESTIMATE, self._interval() if self.levels else ""),
@@ -228,7 +229,10 @@ class Story:
         if self._model == "pooled":
             text += " Any year or count that was wildly out of line was kept out of the trend."
         if self.has_history:
-            text += " The history shown is smoothed, and can differ from published figures."
+            text += (
+                " The history shown is smoothed, with any holes filled, and can differ from "
+                "published figures."
+            )
         return text
 
     def _leaning(self) -> str:

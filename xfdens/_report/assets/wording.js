@@ -1,5 +1,7 @@
 // The briefing's sentences about its figures. None is surer than the simulated futures are.
 
+// Shares of the futures: three to one, and all but those beyond one end of a 95% interval.
+const [LIKELY, VERY_LIKELY] = [0.75, 0.975];
 const sexGapOf = data.sexGap && unpack(data.sexGap.values);
 
 function forecastSentence(row, where = "", levels = data.levels) {
@@ -15,8 +17,7 @@ function changeSentence(row) {
   const was = `It was ${number(row.before)} in ${base}${data.baseNote}, so the change is ${change(row)}.`;
   if (!hasChance) return was;
   const [word, way, share] = row.chance_higher >= 0.5 ? ["rise", "higher", row.chance_higher] : ["fall", "lower", 1 - row.chance_higher];
-  // Three to one is where a reader would begin to plan on it.
-  const verdict = clearChange(row) ? `A ${word} is very likely` : share >= 0.75 ? `A ${word} is likely, but not sure` : "It could rise or fall";
+  const verdict = clearChange(row) && share >= VERY_LIKELY ? `A ${word} is very likely` : share >= LIKELY ? `A ${word} is likely, but not sure` : "It could rise or fall";
   return `${was} ${verdict}: it is ${way} ${inFutures(share)}.`;
 }
 
