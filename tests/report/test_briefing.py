@@ -400,6 +400,17 @@ def test_faulty_values_a_stress_and_rates_by_age_are_stated(panel):
     assert "Small numbers" not in text
 
 
+def test_birth_rates_show_total_fertility(panel):
+    rates = xfdens.from_fertility(
+        panel.isel(sex=0, drop=True).sel(age=slice(15, 49)).drop_attrs() / 2000
+    )
+    forecast = rates.fdens.forecast(h=2)
+    data = briefing(forecast, LEVELS)
+    assert (data["subject"], data["unit"]) == ("total fertility", "children a woman")
+    totals = forecast.sum("age").transpose("state", "year")
+    np.testing.assert_allclose(column(data, "value")[:, 0, 0], totals, rtol=1e-6)
+
+
 def test_a_total_among_the_areas_is_their_whole(panel):
     last = panel["state"].item(-1)
     named = panel.assign_coords(state=[*panel["state"].values[:-1], "Total"])

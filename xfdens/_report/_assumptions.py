@@ -15,6 +15,7 @@ from xfdens._panel.cause_labels import has_causes
 from xfdens._panel.errors import listing
 from xfdens._panel.record import Recipe, recorded, roles_of
 from xfdens._panel.roles import Roles
+from xfdens._panel.values import is_fertility
 from xfdens._report._evidence import FEWEST_DEATHS, RECENT_YEARS
 from xfdens._report._region import Region
 from xfdens._report._words import counted, in_words, source_of, span, step_noun, thinning
@@ -57,6 +58,10 @@ _COUNT_MODELS = {
     "m7": ("the M7 model", _COHORTS),
     "plat": ("Plat's model", _COHORTS),
 }
+FERTILITY_TREND = (
+    "The number of children a woman has follows its recent trend for a few years, and then moves "
+    "slowly back toward its usual level."
+)
 _CAUSES = (
     "Deaths from all causes together were forecast first, and then shared among the causes. "
     "A gap is shared among the causes by the differences in their death rates at each "
@@ -96,6 +101,8 @@ class Story:
 
     @property
     def subject(self) -> str:
+        if is_fertility(self.forecast):
+            return "total fertility"
         if not self.roles.is_mortality:
             return f"mean {self.roles.support}"
         age = self.forecast["age"].item(0)
@@ -120,7 +127,7 @@ class Story:
         """What the page does not show, and what its author would need to add it."""
         notes, plural = [], self.region.plural
         if not self.levels:
-            figures = "life expectancies" if self.roles.is_mortality else "means"
+            figures = "life expectancies" if self.roles.is_mortality else "the figure shown"
             why = (
                 f"Its bounds are for each {self.roles.support} on its own, and are not {figures}."
                 if self.recipe.interval
@@ -176,6 +183,11 @@ class Story:
         return bool(self.recipe.options.get("areas", len(self.region.areas)) > 1)
 
     def _figure(self) -> str:
+        if is_fertility(self.forecast):
+            return (
+                "Total fertility is how many children a woman would have, on average, if one "
+                "year's birth rates held all her life."
+            )
         if not self.roles.is_mortality:
             support = self.roles.support
             return f"The whole distribution of {support} was forecast. This page shows its mean."
@@ -257,6 +269,8 @@ class Story:
         )
 
     def _method(self) -> str:
+        if is_fertility(self.forecast) and self._model != "naive":
+            return FERTILITY_TREND
         if (known := (_MODELS | _COUNT_MODELS).get(self._model)) is None:
             return f"The forecast comes from its author's own model, called {self._model}."
         name, story = known
@@ -271,7 +285,8 @@ class Story:
         return f"The forecast comes from {name}, which {story}.{options}"
 
     def _pace(self) -> str:
-        if self._model == "naive" or self._model not in _MODELS | _COUNT_MODELS:
+        is_ours = self._model in _MODELS | _COUNT_MODELS
+        if self._model == "naive" or not is_ours or is_fertility(self.forecast):
             return ""
         what = "death rates change" if self.roles.is_mortality else "the distribution changes"
         text = f"How fast {what} is estimated from the past."

@@ -1,6 +1,6 @@
 """What the briefing on a forecast shows: one figure for each population and year, and its gaps.
 
-The figure is life expectancy, or the mean of a density that is not mortality.
+The figure is life expectancy, total fertility, or the mean of any other density.
 """
 
 import math
@@ -22,10 +22,11 @@ from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.roles import CAUSE, RESERVED, Roles
 from xfdens._panel.sexes import sex_of
-from xfdens._panel.values import mean_of, require_densities
+from xfdens._panel.values import is_fertility, mean_of, require_densities
 from xfdens._places.kernels import ranks
 from xfdens._places.ranking import together, values_and_whole
 from xfdens._places.shapes import Shapes
+from xfdens._population.fertility import total_fertility
 from xfdens._report import _figures, _words
 from xfdens._report._assumptions import Story
 from xfdens._report._evidence import is_thin
@@ -44,6 +45,8 @@ def briefing(
     """The labels, figures and assumptions of the page, ready for JSON."""
     given = _forecast_in(result)
     roles, recipe = roles_of(given), recorded(given).recipe
+    if is_fertility(given) and population is not None:
+        raise FdensError("A briefing on fertility has no whole. Leave population out.")
     sheet = _Sheet(_with_dims(given, roles), all_causes(population))
     curves, members, (places, groups, sexes) = sheet.curves, sheet.members, sheet.axes
     levels = levels if "draw" in curves.dims else []
@@ -82,8 +85,8 @@ def briefing(
         "title": region.titled(f"Forecast of {story.subject}"),
         "setting": story.setting(_words.selection(curves)),
         "subject": story.subject,
-        "unit": "years" if roles.is_mortality else "",
-        "decimals": 1 if roles.is_mortality else None,
+        "unit": "years" if roles.is_mortality else "children a woman" * is_fertility(given),
+        "decimals": 1 if roles.is_mortality else 2 if is_fertility(given) else None,
         **_figures.area_names(region, sheet.has_whole),
         "groupNoun": " × ".join(groups),
         "groups": _words.combined_labels(curves, groups),
@@ -139,7 +142,8 @@ class _Sheet:
         """Those of some of the curves, ending in (time, draw). Each lazy path is made once."""
         curves = all_causes(curves)
         if self._holds_total or not self.has_whole:
-            figure = life_expectancy if self.roles.is_mortality else mean_of
+            other = total_fertility if is_fertility(curves) else mean_of
+            figure = life_expectancy if self.roles.is_mortality else other
             parts: Sequence[xr.DataArray] = [figure(curves).compute()]
         else:
             curves = curves if "draw" in curves.dims else curves.expand_dims("draw")

@@ -43,8 +43,8 @@ def report(
 ) -> Path:
     """Write a forecast or a backtest as one HTML file that needs no network. Computed at once.
 
-    A forecast gives a briefing: each area's life expectancy (or the mean of another density), its
-    gap to all the areas together, a ranking, and what was assumed. Paths from
+    A forecast gives a briefing: each area's life expectancy (or total fertility, or the mean of
+    another density), its gap to all the areas together, a ranking, and what was assumed. Paths from
     ``simulate(include_history=True)`` add the history and the intervals. A projection gives a
     briefing on people by age. A backtest gives an explorer of the numbers of `summary`, `compare`
     and `coverage`, with a heat map and the curves. The file stays under 25 MB: a large result

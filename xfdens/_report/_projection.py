@@ -20,7 +20,7 @@ from xfdens._panel.roles import MORTALITY
 from xfdens._places.shapes import Shapes
 from xfdens._population.kernels.migration import RECENT
 from xfdens._report import _figures, _words
-from xfdens._report._assumptions import ESTIMATE, SETTING, Assumption
+from xfdens._report._assumptions import ESTIMATE, FERTILITY_TREND, SETTING, Assumption
 from xfdens._report._map import outlines
 from xfdens._report._packing import packed
 
@@ -171,8 +171,7 @@ def _assumptions(
     ours = {
         "mortality": "Death rates follow the trend of the past."
         + " The rise in the COVID-19 pandemic is assumed to wear off." * has_pandemic,
-        "fertility": "The number of children per woman follows its recent trend for a few years, "
-        "and then moves slowly back toward its usual level.",
+        "fertility": FERTILITY_TREND,
         "migration": "Arrivals less departures go on at about their mean over the last "
         f"{_words.counted(years, 'year')}. They are not counted, but are whatever change births "
         "and deaths leave unexplained, so they include any error in the counts.",
