@@ -78,9 +78,10 @@ def report_states() -> None:
         report("read 102 state files", f"{ours:.2f} s", baseline, ours / bare, "2 or less")
         report_growth("96 files against 24", partial(read, files[:24]), partial(read, files[:96]))
         small, large = Path(name, "small.csv"), Path(name, "large.csv")
-        for path, count in ((small, 24), (large, 96)):
+        for path, count in ((small, 10), (large, 100)):
             pd.concat(list(tables.values())[:count]).to_csv(path, index=False)
-        report_growth("one file, 96 tables against 24", partial(read, small), partial(read, large))
+        jobs = partial(read, small), partial(read, large)
+        report_growth("one file, 100 tables against 10", *jobs, times=10)
 
 
 def report_wonder() -> None:

@@ -112,10 +112,19 @@ def test_a_column_of_people_on_1_january_and_a_change_of_borders(tmp_path):
 @pytest.mark.parametrize("row", [0, 7])
 @pytest.mark.parametrize("cell", ["#N/A", "inf", "see note"])
 def test_a_bad_cell_of_the_population_is_named(tmp_path, row, cell):
-    frame = counts().rename(columns={"exposure": "Population"}).astype({"Population": object})
+    frame = counts(years=[2001]).rename(columns={"exposure": "Population"})
+    frame = frame.astype({"Population": object})
     frame.loc[row, "Population"] = cell
-    with pytest.raises(FdensError, match=rf"line {row + 2}\b.*(Population|exposure is)"):
-        read(save(tmp_path, "a.csv", frame))
+    for call in (read, read_counts):
+        with pytest.raises(FdensError, match=rf"line {row + 2}\b.*(Population|exposure is)"):
+            call(save(tmp_path, "a.csv", frame))
+
+
+def test_an_area_with_deaths_and_no_people_is_named(tmp_path):
+    save(tmp_path, "a.csv", counts().drop(columns="exposure"))
+    save(tmp_path, "b.csv", counts(states=["North"]).drop(columns="deaths"))
+    with pytest.warns(FdensWarning, match="deaths without exposures, as of South"):
+        assert read_counts(tmp_path).state.item() == "North"
 
 
 def test_flags_of_hidden_counts_survive_a_csv(tmp_path):

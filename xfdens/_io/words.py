@@ -62,7 +62,9 @@ def parse_state(cell: object) -> str | None:
     if not plain(cell):
         return None
     # A code that has been through a column of floats comes back as 1001.0.
-    text = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(cell)))
+    text = re.sub(
+        r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ")
+    )
     return _FORMULA_GUARD.sub("", text if _FORMULA_GUARD.match(text) else text.strip())
 
 

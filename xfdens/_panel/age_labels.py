@@ -109,9 +109,11 @@ def refuse_lost_groups(labels: Iterable[Hashable], place: str = "") -> None:
     """Refuse labels such as "75-79" and "85+", whose own bounds leave ages out."""
     found = {label: age.start for label in labels if (age := parse_age(label))}
     for label, start in found.items():
-        bounds = _CLOSED.fullmatch(whole(bare(label)))
+        bounds = None if str(label).isdecimal() else _CLOSED.fullmatch(whole(bare(label)))
+        if bounds is None or not bounds[2]:
+            continue
         following = min((other for other in found.values() if other > start), default=0)
-        if bounds and bounds[2] and start < int(bounds[2]) < following - 1:
+        if start < int(bounds[2]) < following - 1:
             raise FdensError(
                 f"{place}The ages have a gap between the group {str(label).strip()!r} and age "
                 f"{following}. Every age group needs its values: look for a lost row."

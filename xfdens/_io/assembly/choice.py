@@ -40,7 +40,8 @@ def choose(found: list[Curves], request: Request, notes: Notes, named: set[str])
         kept = sieve.unless_alone(kept, lambda c: c.labels["sex"] == "total", reason="both sexes")
     kept = sieve.unless_alone(kept, lambda c: c.is_abridged, True, "abridged twin")
     if not kept:
-        raise sieve.refusals[0]
+        others = f" Left out: {notes.omissions()}." if notes.left_out else ""
+        raise FdensError(f"{sieve.refusals[0]}{others}")
     chosen = _best(kept, request, sieve)
     if request.measure in ("qx", "lx", "dx", "mx") and chosen[0].measure != request.measure:
         notes.remarks.append(f"There is no {request.measure}, so {chosen[0].measure} was read.")
@@ -134,6 +135,10 @@ def _usable(found: list[Curves], request: Request, notes: Notes, sieve: _Sieve) 
                 deaths = deaths[~has_partner]
         if len(deaths):
             sieve.refuse(deaths, _unpaired(deaths))
+            if any(deaths.files & curves.files for curves in usable):
+                notes.remarks.append(
+                    f"Left out deaths without exposures, as of {deaths.population()}."
+                )
     paired = [curves.populations for curves in usable if curves.measure == "deaths"]
     for exposure in people:
         if len(lone := exposure[~np.isin(exposure.populations, np.concatenate([[], *paired]))]):

@@ -32,10 +32,15 @@ def assemble(chosen: list[Curves], request: Request, notes: Notes) -> xr.DataArr
     if is_counts or by_cause:
         arrays = _arrays(lineup, [curves.folded(ages) for curves in lineup.chosen], notes)
         is_open = all(curves.is_open.all() for curves in lineup.chosen)
-        with naming(chosen[0].source.origin.rpartition(", ")[0]):
-            if is_counts:
-                return counts_of(arrays, notes, is_open)
-            panel = life_tables(arrays, notes, is_open, is_outer=join == "outer")
+        try:
+            with naming(chosen[0].source.origin.rpartition(", ")[0]):
+                if is_counts:
+                    return counts_of(arrays, notes, is_open)
+                panel = life_tables(arrays, notes, is_open, is_outer=join == "outer")
+        except FdensError as error:
+            for curves in lineup.chosen if " exposure " in str(error) else ():
+                soundness.require_exposures(curves)
+            raise
         return _with_horizons(panel, lineup)
     deaths, open_ex = np.full((*lineup.shape, ages.size), np.nan), np.full(lineup.shape, np.nan)
     for curves in lineup.chosen:

@@ -29,6 +29,20 @@ def refuse_suppressed(curves: Curves) -> None:
         )
 
 
+def require_exposures(curves: Curves) -> None:
+    """Name the line of an exposure that is no count, or that is missing where people died."""
+    if (people := curves.exposure) is None:
+        return
+    is_impossible = np.isinf(people) | (people < 0)
+    is_faulty = is_impossible if is_impossible.any() else np.isnan(people) & (curves.values > 0)
+    for curve, age in np.argwhere(is_faulty)[:1]:
+        raise FdensError(
+            f"{curves.where(curve, age)}: the exposure is {people[curve, age]:g} for "
+            f"{curves.population(curve)} in {curves.years[curve]} at age {curves.ages[age]}. "
+            "Put the number of people in that cell."
+        )
+
+
 def require_sound(curves: Curves) -> None:
     measure = curves.measure or ""
     _refuse_stump(curves)
@@ -65,7 +79,7 @@ def with_blank_deaths_filled(curves: Curves, notes: Notes) -> Curves:
 def keeping_ex(curves: Curves, ex: Floats, notes: Notes) -> Curves:
     """The qx that give the printed `ex`, although deaths here fall later than a group's middle."""
     qx, ages = curves.values.copy(), curves.ages.astype(np.float64)
-    is_sound = ((qx >= 0) & (qx < 1) & (np.roll(ex, -1, 1) > 0))[:, :-1].all(axis=1)
+    is_sound = ((qx >= 0) & (qx < 1) & np.roll((ex > 0) & (ex < np.inf), -1, 1))[:, :-1].all(axis=1)
     if not (is_wide := (np.diff(ages) > 1) & (ages[:-1] >= 5)).any() or not is_sound.any():
         return curves
     # ex is qx * ax + (1 - qx) * later, where `later` is what a survivor of the group has to live.

@@ -86,9 +86,10 @@ def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: st
 def day_of_count(texts: Iterable[str]) -> str | None:
     """From the first text that speaks of people on one of the two days, and not of their mean."""
     for text in (text.lower().replace("_", " ") for text in texts):
-        days = [day for day, words in _DAYS.items() if re.search(words, text)]
-        if len(days) == 1 and re.search(_PEOPLE, text) and not re.search(_MEAN, text):
-            return days[0]
+        if re.search(_PEOPLE, text) and not re.search(_MEAN, text):
+            days = [day for day, words in _DAYS.items() if re.search(words, text)]
+            if len(days) == 1:
+                return days[0]
     return None
 
 

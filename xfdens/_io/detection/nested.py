@@ -1,6 +1,7 @@
 """Tables whose labels have no headings, and stand only where they change, as in a pivot table."""
 
 import re
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -70,24 +71,27 @@ def _indent(row: list[str]) -> int:
 def _label_names(stub: list[list[str]], title: str) -> list[str]:
     """By what each column holds, or else by a title such as "Deaths by region, age and year"."""
     used = [i for i, own in enumerate(stub) if any(own)]
-    pairs = list(zip(used[::2], used[1::2], strict=False))
-    has_codes = 2 * len(pairs) == len(used) and all(_is_code(stub[i], stub[j]) for i, j in pairs)
+    twins = {i for i, j in pairwise(used) if _is_code(stub[i], stub[j])}
+    # Two columns of one label each look like twins too, so those count only if all are paired.
+    is_paired = len(used) % 2 == 0 and twins >= set(used[::2])
+    codes = set(used[::2]) if is_paired else {i for i in twins if len({*stub[i]} - {""}) > 2}
     listed = re.split(r"(?i) (?:by|efter|etter|muuttujina) ", title)[1:]
     titled = iter(re.split(r", | (?:and|och|og|ja) ", listed[-1]) if listed else [])
     names = [""] * len(stub)
-    for i in used[1::2] if has_codes else used:
+    for i in (i for i in used if i not in codes):
         role, word = _role(list(filter(None, stub[i]))), next(titled, "")
         if role in (None, "state"):
             role = understand(word).role or word or role or "sex"
         names[i] = role or ""
-        if has_codes and role == "state":
+        if i - 1 in codes and role == "state":
             names[i - 1] = "code"
     return names
 
 
 def _is_code(codes: list[str], labels: list[str]) -> bool:
-    pairs = set(zip(codes, labels, strict=True))
-    are_twins = len(pairs) == len(set(codes)) == len(set(labels))
+    pairs = set(zip_longest(codes, labels, fillvalue=""))
+    # One label may be misspelt.
+    are_twins = len(pairs) <= min(len(set(codes)), len(set(labels))) + (len(codes) > 50)
     return are_twins and all(" " not in code and bool(code) == bool(name) for code, name in pairs)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from xfdens._io.detection.header import Header
 from xfdens._io.detection.layout import TableLayout
-from xfdens._io.detection.numbers import MISSING, is_number, shown_mark
+from xfdens._io.detection.numbers import is_number, shown_mark
 from xfdens._io.files import MAX_CELLS
 from xfdens._io.packed import require_size
 from xfdens._panel.errors import FdensError
@@ -46,9 +46,11 @@ def checked_lines(
 ) -> NDArray[np.int64]:
     """The line of each row. A row with a field too many or too few would shift its values."""
     width = len(header.names)
-    count = 1 + int(np.count_nonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n")))
+    # With all but the separators and quotes deleted, a million lines have only a few shapes.
+    outline = data.translate(None, bytes(range(256)).translate(None, f'"\n{separator}'.encode()))
+    count = 1 + outline.count(b"\n")
     require_size(origin, width * count, MAX_CELLS, "million cells")
-    if _is_regular(data, separator, width, count):
+    if _is_regular(data, outline, separator, width, count):
         return np.arange(first_line, first_line + count)
     body = data.decode()
     numeric = [i for i, cell in enumerate((header.first_row or [])[:width]) if is_number(cell)]
@@ -69,15 +71,13 @@ def checked_lines(
     return np.array(lines[:-1])
 
 
-def _is_regular(data: bytes, separator: str, width: int, count: int) -> bool:
+def _is_regular(data: bytes, outline: bytes, separator: str, width: int, count: int) -> bool:
     """A quick proof that each line is one row of `width` fields."""
     if separator == SPACES:
         is_filled = np.frombuffer(data, dtype=np.uint8) > ord(" ")
         fields = is_filled[0] + np.count_nonzero(is_filled[1:] > is_filled[:-1])
         return b'"' not in data and bool(fields == width * count)
-    # With all but the separators and quotes deleted, a million lines have only a few shapes.
     mark = separator.encode()
-    outline = data.translate(None, bytes(range(256)).translate(None, b'"\n' + mark))
     if outline == ((mark * (width - 1) + b"\n") * count)[:-1]:
         return True
     shapes = set(outline.split(b"\n"))
@@ -106,12 +106,10 @@ def decimal_mark(data: bytes, separator: str) -> str:
     return shown or {";": ",", ",": "."}.get(separator, "")
 
 
-def columns(
-    data: bytes, separator: str, layout: TableLayout, others: set[int], origin: str
-) -> dict[int, Any]:
-    """The layout's columns and the `others`: floats where they surely are, and text elsewhere."""
+def columns(data: bytes, separator: str, layout: TableLayout, origin: str) -> dict[int, Any]:
+    """The layout's columns: floats where they surely are, and text elsewhere."""
     values = layout.value_columns
-    labels = (layout.label_columns | others) - values
+    labels = layout.label_columns - values
     # pandas would take the 1.234 of a German spreadsheet for a little over one.
     is_plain = b"." not in data or (
         _SURE_DECIMAL_POINT.search(data[:_SAMPLED_BYTES])
@@ -124,8 +122,8 @@ def columns(
         types |= dict.fromkeys(labels, "category")
     else:
         types |= dict.fromkeys(labels - years if is_plain else labels, object)
-    # A dash stays, as some publishers mean zero by it.
-    missing: dict[Any, Any] = dict.fromkeys(values, frozenset(MISSING) - {"-"})
+    # The usual marks keep a column numeric. Any other is left to `to_numbers`.
+    missing: dict[Any, Any] = dict.fromkeys(values, ("", ".", "NA", "Not Applicable"))
     is_dx = any(h.measure == "dx" for block in layout.blocks for h in block.values.values())
     try:
         frame: pd.DataFrame = pd.read_csv(
@@ -148,5 +146,5 @@ def columns(
         raise FdensError(f"{origin}: {error}. Is the file cut off, or a quote left open?") from None
     return {
         i: column.array if types.get(i) == "category" else column.to_numpy()
-        for i, column in zip(sorted(labels | values), (frame[i] for i in frame), strict=True)
+        for i, (_, column) in zip(sorted(labels | values), frame.items(), strict=True)
     }

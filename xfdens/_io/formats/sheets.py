@@ -35,10 +35,8 @@ class Grid(NamedTuple):
     def rows(self) -> Iterator[Row]:
         return chain([self.names] if self.names else [], zip(*self.columns, strict=True))
 
-    def table(
-        self, header: Header, layout: TableLayout, others: set[int], origin: str
-    ) -> tuple[Table, list[str]]:
-        """The layout's columns and the `others`, and the lines of notes under them."""
+    def table(self, header: Header, layout: TableLayout, origin: str) -> tuple[Table, list[str]]:
+        """The layout's columns, and the lines of notes under them."""
         start, stop = header.rows_before_data - bool(self.names), self.columns[0].size
         notes = []
         for cells in zip(*(column[:start:-1] for column in self.columns), strict=True):
@@ -47,7 +45,7 @@ class Grid(NamedTuple):
                 break
             notes.append(sentence(row))
         stop -= len(notes)
-        used = layout.label_columns | layout.value_columns | others
+        used = layout.label_columns | layout.value_columns
         columns = {i: self.columns[i][start:stop] for i in used}
         lines = np.arange(start, stop) + (not self.names)
         return Table(layout, columns, origin, self.unit, lines), notes[::-1]
@@ -95,8 +93,7 @@ def _header(sheet: Sheet, publisher: Publisher, request: Request) -> Header | No
 def _table(sheet: Sheet, header: Header, publisher: Publisher, page: Page) -> Table:
     layout = _layout(header, publisher, page, sheet.unit)
     page.notes.publishers.add(publisher.name)
-    needed = {i for i, name in enumerate(layout.names) if name in publisher.needs}
-    table, notes = sheet.table(header, layout, needed, page.origin)
+    table, notes = sheet.table(header, layout, page.origin)
     table = nested.unnested(table) if header.is_nested else table
     if publisher.amend is None:
         return table

@@ -42,15 +42,13 @@ class Text(NamedTuple):
             yield from [["", *top[0]], *top[1:]] if self._has_row_names(top) else top
             yield from rows
 
-    def table(
-        self, header: Header, layout: TableLayout, others: set[int], origin: str
-    ) -> tuple[Table, list[str]]:
+    def table(self, header: Header, layout: TableLayout, origin: str) -> tuple[Table, list[str]]:
         text, separator = self.text, self.separator
         *_, (_, start) = islice(fields.split(text, separator), header.rows_before_data)
         end = self._end_of_table(start, header)
         body, first_line = text[start:end].encode(), 1 + text.count("\n", 0, start)
         lines = fields.checked_lines(body, separator, header, layout, first_line, origin)
-        cells = fields.columns(body, separator, layout, others, origin)
+        cells = fields.columns(body, separator, layout, origin)
         if any(len(column) != lines.size for column in cells.values()):
             raise FdensError(f"{origin}: the rows cannot be told apart. Is a quote left open?")
         table = Table(layout, cells, origin, self.unit, lines, fields.decimal_mark(body, separator))
@@ -101,7 +99,9 @@ def decoded(data: bytes, origin: str, encoding: str | None = None) -> str:
 
 def readings(text: str, origin: str) -> list[Text]:
     """By each separator, the likeliest first, without the quirks that would mislead the parser."""
-    text = text.replace("\0", "").replace("\xa0", " ").replace("\u202f", " ")
+    for quirk, plain in {"\0": "", "\xa0": " ", "\u202f": " "}.items():
+        # Looking is much quicker than replacing nothing.
+        text = text.replace(quirk, plain) if quirk in text else text
     if not text or text.isspace():
         raise FdensError(f"{origin}: the file is empty. Was the download cut off?")
     if text[:_SAMPLE].lstrip().startswith("<") and _WEB_PAGE.search(text[:_SAMPLE]):

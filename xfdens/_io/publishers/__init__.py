@@ -19,10 +19,12 @@ PUBLISHERS = [
 ]
 # Titles and headers are short, and a longer search would let a pattern crawl.
 _SEARCHED_CHARACTERS, _SEARCHED_LINES = 3000, 12
+# Most rows of data have none, and need no search.
+_WORD = re.compile(r"[A-Za-z]{3}")
 
 
 def publisher_of(top: str, names: Sequence[str]) -> Publisher:
     """The publisher of a page that starts with the text `top`. An unknown one has no habits."""
     lines = filter(None, top[:_SEARCHED_CHARACTERS].split("\n"))
-    searched = "\n".join([*names, *islice(lines, _SEARCHED_LINES)])
+    searched = "\n".join([*names, *filter(_WORD.search, islice(lines, _SEARCHED_LINES))])
     return next((p for p in PUBLISHERS if re.search(p.sign, searched, re.M)), Publisher(sign=""))

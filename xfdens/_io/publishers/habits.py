@@ -52,8 +52,6 @@ class Publisher:
     state_in_title: str | None = None
     # The same for a name. The caller's `state=` replaces a state that was found so.
     state_in_name: str | None = None
-    # Columns that `amend` needs besides the labels and values, by their plain names.
-    needs: tuple[str, ...] = ()
     # Drops rows, recodes cells or sets clues, a whole column at a time.
     amend: Callable[[Table, Page], Table] | None = None
 

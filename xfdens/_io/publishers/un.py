@@ -39,7 +39,7 @@ def _amend_portal(table: Table, page: Page) -> Table:
     names = table.layout.names
     if (column := table.layout.blocks[0].labels.get("indicator")) is not None:
         table.cells[column] = recoded(table.cells[column], _measure)
-    if "method" not in names:
+    if "method" not in names or names.index("method") not in table.cells:
         return table
     methods = Labels.of_cells(table.cells[names.index("method")])
     return _observed(table, page, methods.where(lambda cell: plain(cell).lower() == "projection"))
@@ -60,7 +60,6 @@ PORTAL = Publisher(
     name="the United Nations",
     sign=r"(?i)^(?=.*\bLocationId\b)(?=.*\bIndicatorId\b)",
     plain_header=only(_NAMES, "indicatorid"),
-    needs=("method",),
     amend=_amend_portal,
 )
 BULK = Publisher(

@@ -127,7 +127,11 @@ def _groups(labels: list[Any], lacks_old: bool) -> tuple[int, ...]:
 
 def _limits(footer: Sequence[str]) -> dict[str, str]:
     """What the query was limited to, as in "States: Utah (49)". Older exports also list "All"."""
-    query = "\n".join(footer).partition("Query Parameters:")[2].partition("---")[0]
+    query = (
+        "\n".join(line.partition("\t")[0] for line in footer)
+        .partition("Query Parameters:")[2]
+        .partition("---")[0]
+    )
     # A long line goes on in the next.
     parts = re.split(r"\n(?:Residence |Occurrence )?([\w/ &-]{3,60}): ?", query)
     pairs = zip(parts[1::2], map(plain, parts[2::2]), strict=True)
@@ -137,7 +141,9 @@ def _limits(footer: Sequence[str]) -> dict[str, str]:
 def _clues(limits: dict[str, str], page: Page) -> dict[str, Any]:
     """The labels that the query gives to rows that have none of their own."""
     place = re.sub(r" \(\d+\)", "", limits.get("States", ""))
-    if "Query Parameters:" in page.footer and not re.search("Region|Division", " ".join(limits)):
+    if "Query Parameters:" in "".join(page.footer) and not re.search(
+        "Region|Division", " ".join(limits)
+    ):
         place = place or "United States"
     grouped = set(map(squashed, page.header))
     parts = {
