@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from xfdens import FdensError
+from xfdens._io.detection.clues import day_of_count
+from xfdens._io.detection.headings import understand
 from xfdens._io.detection.numbers import to_numbers
 from xfdens._io.words import Age, parse_age, parse_period, parse_state, sex_of
 
@@ -97,3 +99,26 @@ def test_three_digits_after_a_mark(exposures, usual_mark, expected):
 def test_a_lone_comma_among_whole_numbers_is_refused():
     with pytest.raises(FdensError, match=r"row 1: '412,345' could have a decimal comma"):
         numbers("4100|412,345|3900", usual_mark=",")
+
+
+@pytest.mark.parametrize(
+    "title, day",
+    [
+        ("Population on 1 January by age", "january"),
+        ("Population 1. January by sex", "january"),
+        ("pop_1jan", "january"),
+        ("Population 31 Dec", "december"),
+        ("Bevölkerung: Deutschland, Stichtag, Altersjahre", "december"),
+        ("Bevölkerung, Stichtag 30.06.2020", None),
+        ("Table 1.1. Population by age", None),
+        ("Population, year ending 30 June", None),
+        ("Mean population, 1 January to 31 December", None),
+        ("Deaths from 1 January", None),
+    ],
+)
+def test_the_day_that_people_were_counted_on(title, day):
+    assert day_of_count([title]) == day
+
+
+def test_arkansas_is_no_year():
+    assert (understand("år").role, understand("AR").role) == ("year", None)

@@ -19,10 +19,11 @@ _PEOPLE = (
 )
 # The day that people were counted on.
 _DAYS = {
-    "january": r"(?<![\d.])0?1(?:st|er|\.)? ?(?:of |de )?(?:jan|enero|(?<=\.)0?1\b)"
-    r"|jan(?:uary)?\.? ?0?1(?!\d)|january population|(?:start|beginning) of (?:the )?year",
-    "december": r"31(?:st|\.)? ?(?:of )?(?:d[eé][csz]|12\b)|dec(?:ember)?\.? ?31|year.end|stichtag"
-    r"|reference date|end of (?:the )?year",
+    "january": r"(?<![\d.])0?1(?:st|er|\.)? ?(?:of |de )?(?:jan(?:uar|vier|\b)|enero)"
+    r"|\b01\.01\b|\b1\.1\.\d{4}|population 1\.1\b|\bjan(?:uary)?\.? ?0?1(?!\d)"
+    r"|january population|(?:start|beginning) of (?:the )?year",
+    "december": r"31(?:st|\.)? ?(?:of )?(?:d[eé][csz]|12\b)|\bdec(?:ember)?\.? ?31|year.end\b"
+    r"|(?<!age at )(?<!age at the )end of (?:the )?year|, (?:stichtag|reference date)(?!\W*\d)",
 }
 _MEAN = r"mean|average|mid.?year|medel|middel|durchschnitt|moyenne|exposure"
 # The first that matches counts: symbols before words, and "death rates" before "deaths".

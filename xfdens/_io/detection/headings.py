@@ -19,7 +19,7 @@ _LABEL_NAMES = {
     "groupedages classedage tranchedage edad edades edadsimple grupodeedad gruposdeedad "
     "motherage mothersage ageofmother maternalage eta etax classedieta alder ika x",
     "year": "year years yr calendaryear period timeperiod time timelabel refdate date jahr "
-    "kalenderjahr berichtsjahr zeitraum zeit annee periode ano periodo anno tid ar vuosi",
+    "kalenderjahr berichtsjahr zeitraum zeit annee periode ano periodo anno tid vuosi",
     "sex": "sex gender geschlecht sexe sexo sesso kon køn kjønn sukupuoli",
     "state": "state statename popname country countryname region province prefecture county geo "
     "location area areaname territory nation statecode countrycode cntry fips land bundesland "
@@ -117,6 +117,8 @@ def understand(name: str) -> Heading:
     """The meaning of a name such as "Age (years)", "q(x)", "deaths_female", "1990" or "85+"."""
     if name == ALL_DEATHS:
         return Heading(measure=name)
+    # Without its ring, the Nordic year would be Arkansas.
+    name = "year" if name.lower() == "år" else name
     if period := parse_period(name):
         return Heading(period=period)
     if age := parse_age(name):

@@ -135,7 +135,7 @@ def _limits(footer: Sequence[str]) -> dict[str, str]:
     # A long line goes on in the next.
     parts = re.split(r"\n(?:Residence |Occurrence )?([\w/ &-]{3,60}): ?", query)
     pairs = zip(parts[1::2], map(plain, parts[2::2]), strict=True)
-    return {key: value for key, value in pairs if value not in ("All", "")}
+    return {key: value for key, value in pairs if not re.fullmatch(r"|All(?: [A-Z].*)?", value)}
 
 
 def _clues(limits: dict[str, str], page: Page) -> dict[str, Any]:
