@@ -28,7 +28,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    demo = command("demo", "Compare models on a made-up panel; write a forecast and pictures.")
+    demo = command("demo", "Try each job on made-up data; write pictures and reports.")
     demo.add_argument("-o", "--output", type=Path, default="demo", metavar="DIR", help="a folder")
 
     forecast = command("forecast", "Forecast the years after the data.")

@@ -234,7 +234,7 @@ class Story:
             text += (
                 f"So the death rates of each {noun} were smoothed with the help of nearby ages, "
                 f"nearby years and the other {plural}. The smaller it is, the more it leans on "
-                "the others."
+                "the others, so real extremes are understated."
             )
         else:
             text += "So the death rates were smoothed with the help of nearby ages and years."
