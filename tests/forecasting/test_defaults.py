@@ -115,6 +115,18 @@ def test_the_pandemic_leaves_a_late_population_enough_years(model):
     assert counts.fdens.forecast(model=model).notnull().all()
 
 
+@pytest.mark.slow
+def test_a_small_areas_noise_in_the_pandemic_is_not_carried_on():
+    moves = []
+    for seed in range(6):
+        counts = xfdens.datasets.simulated_counts(1, years=15, people=5000, seed=seed)
+        counts = counts.fdens.regroup(groups=[0, 1, *range(5, 90, 5)])
+        fading, without = (counts.fdens.forecast(1, exclude_years=out) for out in ((), [2020]))
+        moves.append(fading.fdens.life_expectancy() - without.fdens.life_expectancy())
+    # Half of the year's raw excess would move them by a whole year.
+    assert np.sqrt(np.mean(np.square(moves))) < 0.7
+
+
 def test_growing_incomes_go_on_growing_and_have_no_pandemic():
     years = xr.DataArray(np.arange(15), {"year": 2008 + np.arange(15)})
     grid = xr.DataArray(np.arange(1.0, 300, 2), {"income": np.arange(1.0, 300, 2)})

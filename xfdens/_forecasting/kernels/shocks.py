@@ -19,6 +19,8 @@ _ANCHORS = 3
 _LONGEST = 6
 # The age pattern of a shock is broad. On another grid, the bandwidth is this share of the points.
 _AGE_BANDWIDTH, _GRID_BANDWIDTH = 5.0, 0.03
+# The pandemic raised most rich countries' death rates by up to about this, in logs.
+_SHOCK_SD = 0.15
 _TINY = 1e-12
 
 
@@ -122,15 +124,20 @@ def common_ratio(total: Floats, *, points: Floats, is_mortality: bool) -> Floats
         near = smoother(np.arange(points.size) / points.size, _GRID_BANDWIDTH)
     # Where next to nothing is expected, the ratio is next to 1.
     seen, expected = total @ near + 1e-4 * total[1].mean() + _TINY
-    return np.asarray(np.log(seen / expected))
+    ratio = np.log(seen / expected)
+    # A few deaths show little of a shock, and less of its pattern over age.
+    dispersion, whole = _dispersion(total[0], total[1] * np.exp(ratio)), total.sum(axis=-1) + _TINY
+    overall = np.log(whole[0] / whole[1])
+    noise = dispersion * (total[1] @ near**2 + _TINY) / expected**2
+    detail = (ratio - overall) / (1 + is_mortality * noise / _SHOCK_SD**2)
+    return np.asarray(overall / (1 + is_mortality * dispersion / whole[1] / _SHOCK_SD**2) + detail)
 
 
 def own_excess(pair: Floats, ratio: Floats) -> Floats:
     """A population's log ratio beyond the common one, its variance, and whether it has data."""
     seen, expected = pair[..., 0, :], pair[..., 1, :] * np.exp(ratio)
     total = expected.sum(axis=-1) + _TINY
-    # Noise is what differs between neighbouring ages, per expected death.
-    dispersion = (np.diff(seen - expected) ** 2).sum(axis=-1) / (2 * total)
+    dispersion = _dispersion(seen, expected)
     excess = (seen.sum(axis=-1) + _TINY) / total - 1
     return np.stack([excess, (dispersion + _TINY) / total, total > 2 * _TINY], axis=-1)
 
@@ -145,11 +152,18 @@ def faded(
     curves: Floats, ratio: Floats, own: Floats, spread: Floats, *, left: Floats, is_mortality: bool
 ) -> Floats:
     """The curves (..., time, support) with the share `left` of the shock at each time."""
-    real = max(spread[0] / (spread[1] + _TINY), 0)
+    # A few small populations differ by chance, so their variance counts less its standard error.
+    real = max(spread[0] / (spread[1] + _TINY) - np.sqrt(2 / (spread[1] + _TINY)), 0)
     excess = own[..., 0] * own[..., 2] * real / (real + own[..., 1])
     logs = ratio + np.log1p(np.maximum(excess, -0.9))[..., None]
     factors = np.exp(logs[..., None, :] * left[:, None])
     return to_deaths(to_hazards(curves) * factors) if is_mortality else close(curves * factors)
+
+
+def _dispersion(seen: Floats, expected: Floats) -> Floats:
+    """Noise is what differs between neighbouring ages, per expected death."""
+    squares = (np.diff(seen - expected) ** 2).sum(axis=-1)
+    return np.asarray(squares / (2 * (expected.sum(axis=-1) + _TINY)))
 
 
 def _both_or_none(seen: Floats, expected: Floats) -> Floats:
