@@ -15,12 +15,21 @@ settings.load_profile("seeded")
 # Left out of the quick tests: whole commands, figures, files, slow libraries and the widest sweeps.
 SLOW = ("tests/cli/", "tests/plot/", "xfdens/_plot/", "survives_saving", "pmdarima", "ets]")
 SLOW += ("test_windows.py", "test_ordinary_panels_just_work", "test_no_look_ahead[f")
+# Files of many small cases. They are no quick tests either, but the lower bounds run them.
+BROAD = {"test_models", "test_actuarial", "test_pooled", "test_properties", "test_diagnose"}
+BROAD |= {"test_simulate", "test_intervals", "test_fused", "test_coverage", "test_summaries"}
+BROAD |= {"test_read_kinds", "test_read_layouts", "test_read_stores", "test_open_group"}
+BROAD |= {"test_cause_forecasts", "test_cause_panels", "test_projection", "test_leaning"}
+BROAD |= {"test_smooth", "test_outliers", "test_storage", "test_heaps"}
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if "shared" in item.fixturenames or any(part in item.nodeid for part in SLOW):
             item.add_marker("slow")
+        elif item.path.stem in BROAD and not item.get_closest_marker("slow"):
+            item.add_marker("slow")
+            item.add_marker("broad")
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from laws import ABRIDGED_TO_85, curve, gompertz, grouped_rates, improving
+from scipy.integrate import trapezoid
 
 import xfdens
 from xfdens import annuity, from_mx, life_expectancy, life_table, regroup, scale_rates
@@ -79,7 +80,7 @@ def test_a_high_rate_comes_back(rate):
 def test_deaths_fall_within_a_group_as_under_gompertzs_law():
     starts, times = np.arange(30, 90, 10), np.linspace(0, 10, 2001)
     alive = gompertz(starts[:, None] + times)
-    wanted = np.trapezoid(alive - alive[:, -1:], times) / (alive[:, 0] - alive[:, -1])
+    wanted = trapezoid(alive - alive[:, -1:], times) / (alive[:, 0] - alive[:, -1])
     found = life_table(curve(gompertz, range(0, 101, 10))).ax.sel(age=starts)
     np.testing.assert_allclose(found, wanted, atol=0.005)
 
