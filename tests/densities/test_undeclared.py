@@ -54,8 +54,8 @@ def test_fertility_is_no_death_rate(rates):
 
 def test_every_real_population_is_told_apart(shared, countries):
     path = shared / "data" / "hfd_fertility.nc"
-    with pytest.raises(FdensError, match="from_densities"):
-        xfdens.read(path)
+    with pytest.raises(FdensError, match="life table"):
+        xfdens.read(path).fdens.life_expectancy()
     rates = xr.load_dataarray(path)
     for given in (rates, grouped(rates), grouped(rates, 20), grouped(rates, 15, 39)):
         assert given.fdens.check().cause.str.contains("fertility").sum() == rates.sizes["country"]
