@@ -62,6 +62,8 @@ class Training:
     causes: Causes | None = None
     # The last windows that were cut, whose smoothing an interval needs again after its forecast.
     _last: dict[tuple[Span, ...], Windows] = field(default_factory=dict, init=False)
+    # The smoothed history, which an interval puts before its forecast and both of its bounds.
+    _smoothed: dict[Places, xr.DataArray] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -146,10 +148,11 @@ class Training:
         """Every year given, closed. From counts these are the smoothed tables."""
         roles = self.roles
         if self.counts:
-            counts = at_years(self.counts, self.times)
-            tables = Smoother(counts, as_it_was=True, places=places).tables()
+            if places not in self._smoothed:
+                counts = at_years(self.counts, self.times)
+                self._smoothed[places] = Smoother(counts, as_it_was=True, places=places).tables()
             is_present = np.isin(np.arange(self.times.size), self.present)
-            return tables.where(xr.DataArray(is_present, dims=roles.time))
+            return self._smoothed[places].where(xr.DataArray(is_present, dims=roles.time))
         if self.present.size == self.times.size:
             return self.tables
         assert isinstance(self.given, xr.DataArray)

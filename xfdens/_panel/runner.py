@@ -253,7 +253,7 @@ class Steps:
     ) -> Any:
         """One array from the results of some steps, each in its shape, end to end along an axis."""
         if not self.is_lazy:
-            pieces = list(map(_reshaped, parts, shapes))
+            pieces = list(map(reshaped, parts, shapes))
             return np.concatenate(pieces, axis) if pieces[1:] else pieces[0]
         import dask.array as da
         from dask.base import tokenize
@@ -313,10 +313,10 @@ def _given(value: Item) -> Item:
 
 
 def _then_reshaped(step: Any, shape: tuple[int, ...], *needs: Any) -> Any:
-    return _reshaped(step(*needs), shape)
+    return reshaped(step(*needs), shape)
 
 
-def _reshaped(values: Any, shape: tuple[int, ...]) -> Any:
+def reshaped(values: Any, shape: tuple[int, ...]) -> Any:
     return np.ascontiguousarray(values).reshape(shape)
 
 

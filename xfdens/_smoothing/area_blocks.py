@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.populations import label_order, population_keys
 from xfdens._panel.roles import MORTALITY
-from xfdens._panel.runner import Steps
+from xfdens._panel.runner import Steps, reshaped
 
 # A block in memory has about this many cells, so that its work arrays stay in the cache.
 _BLOCK_CELLS = 250_000
@@ -57,7 +57,7 @@ class AreaBlocks:
         else:
             parts = self.split(array.to_numpy())
         shape = (-1, self._groups, array.sizes["year"], self.sexes, array.sizes["age"])
-        return [self.run.one(_reshaped, part, shape) for part in parts]
+        return [self.run.one(reshaped, part, shape) for part in parts]
 
     def keys(self) -> list[NDArray[np.uint64]]:
         """For each block, a number that stands for each area's label."""
@@ -81,7 +81,3 @@ class AreaBlocks:
         values = (run or self.run).joined(parts, shapes, axis=len(leading))
         tables = xr.Variable((*leading, *self._dims), values)
         return tables.isel({dim: np.argsort(order) for dim, order in self.order.items()})
-
-
-def _reshaped(array: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
-    return np.ascontiguousarray(array).reshape(shape)

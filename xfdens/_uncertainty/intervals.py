@@ -160,7 +160,7 @@ def _bounds(
     future = rechunk(future, {WINDOW: -1}) if is_lazy(future) else future
     leads = xr.DataArray([one.leads(future.sizes[time]) for one in schedules], dims=(WINDOW, time))
     errors = trials.past_errors()
-    inputs = [(future, history), errors.basis, errors.level, errors.death_size]
+    inputs = [(future, history), errors.rows, errors.level, errors.death_size]
     inputs += [errors.white, errors.scatter, errors.curve, (leads, [time])]
     both = apply_many(
         bands.bounds,

@@ -23,8 +23,9 @@ from xfdens._panel.blocks import (
 from xfdens._panel.populations import population_keys
 from xfdens._panel.roles import WINDOW, Roles
 from xfdens._uncertainty.kernels import paths, weights
+from xfdens._uncertainty.kernels.own_errors import Own
 from xfdens._uncertainty.targets import PLAUSIBLE
-from xfdens._uncertainty.trials import ROW, Errors, Trials, whole_trials
+from xfdens._uncertainty.trials import ROW, Trials, whole_trials
 from xfdens.models._lookup import ModelLike
 
 # A quantile or a life table copies its chunk several times.
@@ -121,9 +122,9 @@ def _chunks(future: xr.DataArray, roles: Roles, population_bytes: int) -> dict[s
     return chunks
 
 
-def _nudges(past: Errors, trials: Trials, pairs: int, seed: int) -> list[Input]:
+def _nudges(past: Own, trials: Trials, pairs: int, seed: int) -> list[Input]:
     """What stratifies each population's draws. It is eager while it is small."""
-    inputs, mean = [past.basis, past.curve, past.weights], past.curve[0]
+    inputs, mean = [past.rows, past.curve, past.weights], past.curve[0]
     chunks = _chunks(mean, trials.roles, 8 * weights.FIGURES * max(pairs, weights.BLOCK))
     if any(size < mean.sizes[dim] for dim, size in chunks.items()):
         inputs = [(rechunk(array, chunks), dims) for array, dims in inputs]
@@ -138,12 +139,12 @@ def _paths(
     future: xr.DataArray, trials: Trials, *, draws: int, noise: bool, seed: int
 ) -> xr.DataArray:
     (schedule,), (time, age) = trials.schedules, trials.roles.history
-    past = Errors(*((array.squeeze(WINDOW), dims) for array, dims in trials.past_errors()))
+    past = Own(*((array.squeeze(WINDOW), dims) for array, dims in trials.past_errors()))
     pairs, level_rows = -(-draws // 2), past.level[0].sizes[PLAUSIBLE]
 
     curves, chunks = without_open_ex(future), future.variable.chunksizes
     leads = xr.DataArray(schedule.leads(future.sizes[time]), dims=time).chunk({time: chunks[time]})
-    sizes = {_PAIR: pairs, _WEIGHT: past.basis[0].sizes[ROW] + level_rows}
+    sizes = {_PAIR: pairs, _WEIGHT: past.rows[0].sizes[ROW] + level_rows}
     options: dict[str, Any] = {"pairs": pairs, "level_rows": level_rows, "seed": seed}
     mix = apply(weights.weights, [(leads, [])], list(sizes), sizes=sizes, **options)
 
@@ -153,7 +154,7 @@ def _paths(
             for array, dims in inputs
         ]
 
-    moves = [past.basis, past.level, *_nudges(past, trials, pairs, seed), (mix, list(sizes))]
+    moves = [past.rows, past.level, *_nudges(past, trials, pairs, seed), (mix, list(sizes))]
     inputs = [(curves, [age]), *chunked(*moves), (leads, [])]
     # Labels also pace dask, which would else make every chunk of paths before it reduces one.
     inputs += label_inputs(curves, trials.roles.history)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,18 +34,6 @@ _ALL_TRIED = 10
 _RUN_BYTES = 3 * CHUNK_BYTES
 
 
-class Errors(NamedTuple):
-    """What bounds and paths are made from, along `WINDOW`. See `own_errors.Own` and `basis`."""
-
-    basis: Input
-    level: Input
-    death_size: Input
-    white: Input
-    scatter: Input
-    curve: Input
-    weights: Input
-
-
 @dataclass(frozen=True)
 class Trials:
     """A model's forecasts from the trial origins of some windows, and the years that score them."""
@@ -60,7 +48,8 @@ class Trials:
     def roles(self) -> Roles:
         return self.training.roles
 
-    def past_errors(self) -> Errors:
+    def past_errors(self) -> own_errors.Own:
+        """What bounds and paths are made from, along `WINDOW`. The `rows` are the `basis`."""
         own, knots = self._own_errors(), self.knots
         by_lead = [[LEAD], [LEAD, KNOT], [LEAD]]
         inputs = [own.rows, own.untold, own.weights]
@@ -77,15 +66,7 @@ class Trials:
         options: dict[str, Any] = {"dtypes": [SINGLE], "batched": True, "knots": knots}
         options["from_counts"] = self.targets.from_counts is not None
         (rows,) = apply_many(basis.basis, inputs, [own.rows[1]], **options)
-        return Errors(
-            (rows, own.rows[1]),
-            own.level,
-            own.death_size,
-            own.white,
-            own.scatter,
-            own.curve,
-            own.weights,
-        )
+        return own._replace(rows=(rows, own.rows[1]))
 
     def _own_errors(self) -> own_errors.Own:
         age = self.roles.support

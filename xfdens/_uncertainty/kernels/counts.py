@@ -36,6 +36,6 @@ def targets(
 
 
 def level_errors(plausible: Floats, *, support: Support) -> Floats:
-    """The deviations in log hazards of plausible tables (..., draw, age), as `errors.Own` has."""
+    """The deviations in log hazards of plausible tables (..., draw, age), as in `Own.level`."""
     logs = np.log(support.rates(plausible, plausible[..., :1, :]) + _TINY)
     return np.asarray((logs - logs.mean(axis=-2, keepdims=True)) / np.sqrt(logs.shape[-2] - 1))
