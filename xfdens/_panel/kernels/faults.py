@@ -1,6 +1,6 @@
 """Find and describe faulty values. Arrays end in (year, age)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -209,3 +209,16 @@ def refusal(fault: Fault, bad: NDArray[np.bool_], labels: Sequence[NDArray[Any]]
         + " .fdens.check() lists every faulty population, and fitting with errors='skip' leaves"
         " them out."
     )
+
+
+def refuse_first(
+    faults: Mapping[str, tuple[NDArray[np.bool_], str]],
+    rules: Rules,
+    labels: Sequence[NDArray[Any]],
+) -> None:
+    """Raise for the first cause that has any cells (..., step, point), with its remedy."""
+    for cause, (cells, remedy) in faults.items():
+        if cells.any():
+            first = tuple(np.argwhere(cells)[0, :-2])
+            place = locate(first, cells.shape[:-2], labels)
+            raise FdensError(f"{cause} {where(cells[first], rules)}, for {place}. {remedy}")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.faults import Rules, locate, where
+from xfdens._panel.kernels.faults import Rules, locate, refuse_first
 
 # No place has had crude death rates outside these for years, or infants so unlike its births.
 _LEAST_DEATH_RATE, _MOST_DEATH_RATE, _MOST_BIRTHS_PER_INFANT = 2e-4, 0.3, 20
@@ -39,11 +39,7 @@ def screen(counts: NDArray[Any], *labels: NDArray[Any], name: str, rules: Rules)
             "an estimate in.",
         ),
     }
-    for cause, (cells, remedy) in faults.items():
-        if cells.any():
-            first = tuple(np.argwhere(cells)[0, :-2])
-            place = locate(first, cells.shape[:-2], labels)
-            raise FdensError(f"{cause} {where(cells[first], rules)}, for {place}. {remedy}")
+    refuse_first(faults, rules, labels)
     return counts
 
 

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels.hazards import group_widths
-from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, dot
-from xfdens._panel.kernels.faults import Rules, locate, where
+from xfdens._panel.kernels.faults import Rules, refuse_first
 
 # The Hutterites, with the highest fertility on record, had 12.4 children each.
 _MOST_CHILDREN = 15
@@ -41,11 +40,7 @@ def screen(rates: NDArray[Any], *labels: NDArray[Any], rules: Rules) -> Floats:
             "of births by the numbers of women.",
         ),
     }
-    for cause, (cells, remedy) in faults.items():
-        if cells.any():
-            first = tuple(np.argwhere(cells)[0, :-2])
-            place = locate(first, cells.shape[:-2], labels)
-            raise FdensError(f"{cause} {where(cells[first], rules)}, for {place}. {remedy}")
+    refuse_first(faults, rules, labels)
     return rates
 
 
