@@ -165,6 +165,20 @@ def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
     return array.copy(deep=False, data=array.variable.chunk(chunks).data)
 
 
+def in_chunks(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
+    """Lazy in those of the chunks whose dims it has, and whole along its other dims."""
+    return rechunk(array, {dim: chunks.get(dim, -1) for dim in array.dims})
+
+
+def chunks_within(room: int, sizes: Mapping[str, int]) -> dict[str, int]:
+    """Chunks of at most `room` places, and at least one. The first dims are filled first."""
+    chunks = {}
+    for dim, size in sizes.items():
+        chunks[dim] = min(max(room, 1), size)
+        room //= size
+    return chunks
+
+
 def _giving(make: Callable[[], Any]) -> Callable[..., Any]:
     """What `apply_ufunc` calls if it has only to check the labels and attach them."""
     return lambda *_: make()

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
+from xfdens._panel.errors import FdensError
 from xfdens._panel.spelling import bare
 
 MALE_SHARES = {"female": 0.0, "male": 1.0, "total": 0.5}
@@ -34,3 +35,16 @@ def male_share(array: xr.DataArray) -> xr.DataArray:
     labels = array["sex"].to_numpy()
     shares = [MALE_SHARES[sex_of(label) or "total"] for label in labels.flat]
     return xr.DataArray(np.reshape(shares, labels.shape), dims=array["sex"].dims)
+
+
+def refuse_other_sex(given: xr.DataArray, panel: xr.DataArray, name: str) -> None:
+    """Refuse values that were selected for one sex, if the panel holds the other."""
+    if "sex" not in given.coords or "sex" not in panel.coords or given["sex"].ndim:
+        return
+    own = sex_of(given["sex"].item())
+    other = {"female": "male", "male": "female"}.get(own or "", "")
+    if other in map(sex_of, panel["sex"].to_numpy().flat):
+        raise FdensError(
+            f"{name} is for {own}s, and the data holds {other}s. Give each sex its own, or to use "
+            "it for both, drop its label with .drop_vars('sex')."
+        )

@@ -1,14 +1,17 @@
 """The step of a panel's time, and the labels of time that a user names."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.roles import Roles, Unit
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 
 def regular_step(times: NDArray[Any], name: str) -> tuple[int, Unit | None]:
@@ -49,6 +52,31 @@ def named_times(
         mask |= inside
         unmatched += [] if inside.any() else [period.start_time.to_numpy()]
     return mask, unmatched
+
+
+def chosen_times(name: str, value: Any, times: NDArray[Any], roles: Roles) -> NDArray[np.bool_]:
+    """Which of a result's `times` an option picks. It must pick some, and name no other."""
+    is_named, unmatched = named_times(name, value, times, roles)
+    if unmatched or not is_named.any():
+        offered = runs_of(times, roles) if times.size else "it has none"
+        raise FdensError(
+            f"{name} must be among this result's ({offered}), not {listing(unmatched) or value}."
+        )
+    return is_named
+
+
+def at_times(data: Data, wanted: Any, roles: Roles) -> Data:
+    """The data at the times that the option `year` picks."""
+    times = np.atleast_1d(data[roles.time]) if roles.time in data.coords else np.array([], int)
+    is_named = chosen_times("year", wanted, times, roles)
+    return data.isel({roles.time: is_named}, missing_dims="ignore")
+
+
+def runs_of(labels: ArrayLike, roles: Roles) -> str:
+    """Labels of time for a message, such as "1991 to 2019, 2023"."""
+    times = np.sort(labels)
+    runs = np.split(times, np.flatnonzero(np.diff(roles.steps(times)) > 1) + 1)
+    return listing((" to ".join(map(shown, np.unique(run[[0, -1]]))) for run in runs), 3)
 
 
 def _period(name: str, label: Any, finest: str) -> pd.Period:
