@@ -6,7 +6,6 @@ import xarray as xr
 
 import xfdens
 from xfdens._population.kernels import year
-from xfdens._smoothing.kernels import kalman
 from xfdens._timeseries.kernels import arima
 
 
@@ -14,8 +13,10 @@ def pytest_configure(config):
     # Fill numba's cache before the workers start, or each would compile for itself.
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         arima.kernel()
-        kalman.kernel()
         year.kernel()
+        counts = xfdens.datasets.simulated_counts(states=2, years=12, people=200_000)
+        for panel in (counts, counts.fdens.smooth()):
+            panel.fdens.forecast_interval(h=1)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -158,4 +158,5 @@ def test_death_rates_are_made_to_rise_from_age_70_alone():
 
 def test_a_narrower_old_age_group_may_have_the_lower_hazard():
     ages, hazards = np.array([70.0, 80, 85, 90]), np.array([0.5, 0.4, 0.3])
-    assert rising_in_old_age(hazards, ages) == pytest.approx([0.5, 0.4, 0.4 * np.exp(0.005)])
+    rising_in_old_age(logs := np.log(hazards / np.diff(ages)), ages)
+    assert np.exp(logs) * np.diff(ages) == pytest.approx([0.5, 0.4, 0.4 * np.exp(0.005)])

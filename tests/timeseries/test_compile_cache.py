@@ -13,8 +13,8 @@ import xfdens
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs POSIX")]
 
 TINY_KERNEL = """
-from xfdens._panel.kernels.lanes import WIDTH
-SIGNATURE = "i8()"
+from xfdens._panel.kernels.lanes import WIDTH, entry
+@entry()
 def forecast_rows():
     return WIDTH
 """

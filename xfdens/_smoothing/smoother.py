@@ -119,9 +119,9 @@ class Smoother:
         return self.labelled(_joined(self.by_group(of_group), "year"), year=self._years())
 
     def draws(
-        self, draws: int, seed: int, *, years: slice = slice(None), lazily: bool = False
+        self, draws: int, seed: int, *, last: int | None = None, lazily: bool = False
     ) -> xr.DataArray:
-        """Plausible densities along `draw`, for the years at these positions in each window.
+        """Plausible densities along `draw`, for so many `last` years of each window, or for all.
 
         A draw depends on the seed, its number and the area's label, and on no order or chunk.
         Those of a panel in memory are made at once, unless they are asked for `lazily`.
@@ -133,15 +133,15 @@ class Smoother:
             given = [group.shared, self.cells, group.leanings, *self.blocks, *group.fits]
             shared, priors, leanings, *own = map(run.stored, given)
             blocks, fits, keys = own[: areas.count], own[areas.count :], areas.keys()
-            count = self._years(group.positions, years).size
+            count = self._years(group.positions, last).size
             size = 8 * areas.largest * count / areas.template.sizes["year"]
             step, pieces = max(int(CHUNK_BYTES / size), 1), []
             for first in range(0, draws, step):
                 some = range(first, min(first + step, draws))
-                if last := self._last_round:
-                    fits = last.with_errors(run, own[areas.count :], leanings, seed, some)
+                if leaned := self._last_round:
+                    fits = leaned.with_errors(run, own[areas.count :], leanings, seed, some)
                 rows = [
-                    (block, group.spans, fit, shared, priors, self.form, key, seed, some, years)
+                    (block, group.spans, fit, shared, priors, self.form, key, seed, some, last)
                     for block, fit, key in zip(blocks, fits, keys, strict=True)
                 ]
                 parts = run.each(_drawn, rows)
@@ -149,7 +149,7 @@ class Smoother:
             return _joined(pieces, "draw")
 
         joined = _joined(self.by_group(of_group), "year")
-        result = self.labelled(joined, year=self._years(years=years))
+        result = self.labelled(joined, year=self._years(last=last))
         return result.assign_coords(draw=np.arange(draws))
 
     def leanings(self) -> dict[str, xr.DataArray]:
@@ -198,9 +198,11 @@ class Smoother:
         fits = last.with_priors(group.fits, found)
         return Group(positions, spans, fits, last.narrowed(group.shared, found, self.cells), found)
 
-    def _years(self, positions: slice = slice(None), years: slice = slice(None)) -> NDArray[Any]:
+    def _years(self, positions: slice = slice(None), last: int | None = None) -> NDArray[Any]:
         labels = self.areas.template["year"].to_numpy()
-        return np.concatenate([labels[window][years] for window in self.windows[positions]])
+        return np.concatenate(
+            [labels[window][-(last or 0) :] for window in self.windows[positions]]
+        )
 
 
 def _joined(parts: Sequence[xr.Variable], dim: str) -> xr.Variable:

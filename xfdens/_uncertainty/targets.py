@@ -64,7 +64,7 @@ def _from_counts(
     ages = windows.template[age].to_numpy().astype(np.float64)
     curves, size = apply_many(counts.targets, inputs, [(TARGET, age), [age]], ages=ages)
     # The seed is fixed, since these only measure a spread.
-    plausible = windows.smoother(places).draws(_PLAUSIBLE_TABLES, 0, years=slice(-1, None))
+    plausible = windows.smoother(places).draws(_PLAUSIBLE_TABLES, 0, last=1)
     plausible = without_open_ex(plausible).drop_vars([time, "draw"])
     plausible = plausible.rename({"draw": PLAUSIBLE, time: WINDOW})
     return Targets(

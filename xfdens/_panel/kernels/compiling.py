@@ -19,7 +19,7 @@ _FIRST_USE = threading.Lock()
 
 
 def loaded(module: str, function: str, title: str) -> Callable[..., None]:
-    """The function, compiled for its module's `SIGNATURE`. It releases the GIL.
+    """A function that is marked as a `lanes.entry`, compiled. It releases the GIL.
 
     The module is imported only now, since it imports numba. Its folder holds all that it calls.
     """
@@ -48,15 +48,20 @@ def _load(module: str, function: str, title: str) -> Callable[..., None]:
     try:
         folder = Path(jit(cache=True)(entry).stats.cache_path)
         if not any(folder.glob(f"*{name}*")) and is_watched():
-            print(f"xfdens: compiling {title}, once. It takes a while.", file=sys.stderr)
-        compiled: Callable[..., None] = jit(home.SIGNATURE, cache=True)(entry)
+            _announce(title)
+        compiled: Callable[..., None] = jit(entry.signature, cache=True)(entry)
     except Exception as error:  # a damaged cache file can raise anything
         warn(
             f"Each process compiles {title} anew, since numba's cache failed ({error}). "
             "Set NUMBA_CACHE_DIR to an empty folder that you can write to."
         )
-        compiled = jit(home.SIGNATURE)(entry)
+        compiled = jit(entry.signature)(entry)
     return compiled
+
+
+@functools.cache
+def _announce(title: str) -> None:
+    print(f"xfdens: compiling {title}, once. It takes a while.", file=sys.stderr)
 
 
 def _fingerprint(sources: list[Path]) -> str:

@@ -52,6 +52,27 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, jit(function))
 
 
+def vectorised(function: _Function) -> _Function:
+    """As `inlined`, with fused multiply-adds, for plain numbers in a loop that LLVM can widen."""
+    jit = numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath={"contract"}, **OPTIONS)
+    return cast(_Function, jit(function))
+
+
+def entry(*kinds: int | type | str) -> Callable[[_Function], _Function]:
+    """Mark a function for `compiling.loaded`, with the kind of each of its arguments.
+
+    That is `int`, `float`, the number of axes of floats in C order, or a type as numba writes it.
+    """
+    names: dict[Any, str] = {int: "i8", float: "f8"}
+    names |= {axes: f"f8[{':, ' * (axes - 1)}::1]" for axes in range(1, 6)}
+
+    def marked(function: Any) -> Any:
+        function.signature = f"({''.join(f'{names.get(kind, kind)}, ' for kind in kinds)})"
+        return function
+
+    return marked
+
+
 class _LanesType(types.Type):
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None

@@ -8,10 +8,11 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-from . import gaps, kalman, pool
+from . import gaps, kalman, loops, pool
 from .age_priors import Cells
 
 # Real gaps also drift steadily, which adds up beyond the data. With this share of a move's variance
@@ -31,11 +32,15 @@ class Normals:
         self._words = -(-self._size // 4)
         self._streams = [np.random.PCG64(key).advance(first * self._words) for key in keys]
 
-    def next(self, draws: int) -> Floats:
-        """By (draw, key, ...). Sixteen bits pick a quantile, at a quarter of a sample's cost."""
+    def picks(self, draws: int) -> NDArray[np.uint16]:
+        """By (draw, key, place). Sixteen bits pick a quantile, at a quarter of a sample's cost."""
         words = np.stack([one.random_raw((draws, self._words)) for one in self._streams], axis=1)
-        picks = words.astype("<u8", copy=False).view("<u2")[..., : self._size]
-        return _quantiles().take(picks).reshape(*words.shape[:2], *self._shape)
+        return words.astype("<u8", copy=False).view("<u2")
+
+    def next(self, draws: int) -> Floats:
+        """By (draw, key, ...)."""
+        picks = self.picks(draws)[..., : self._size]
+        return _quantiles().take(picks).reshape(*picks.shape[:2], *self._shape)
 
 
 class LayerErrors:
@@ -43,53 +48,54 @@ class LayerErrors:
 
     def __init__(self, layer: gaps.Layer, cells: Cells, keys: Sequence[Sequence[int]]) -> None:
         _, gap, spread, _, information = layer
-        self._patterns, self._keys = cells.patterns, keys
-        self._kept = gaps.share_kept(information, spread)
+        unused = kalman.MOST_PATTERNS - len(cells.patterns)
+        self._patterns, self._keys = np.pad(cells.patterns, [(0, unused), (0, 0)]), keys
+        # The share of a cell's information that its scatter leaves for the patterns.
+        self._kept = 1 / (1 + spread.scatter * information)
         self._weights = information * self._kept
         self._scatter = np.sqrt(spread.scatter * self._kept)
         self._walks = gaps.walks_of(self._weights, gap, spread, cells)
-        self._walk = np.linalg.cholesky(spread.walk).swapaxes(1, 2)
-        size = len(cells.patterns)
-        rows, columns = np.triu_indices(size)
-        self._seen = np.empty((*information.shape[:-1], size, size))
-        self._seen[..., rows, columns] = self._seen[..., columns, rows] = self._walks.information
-        self._noise = np.linalg.cholesky(self._seen + 1e-6 * np.eye(size)).swapaxes(-1, -2)
-        self._drifted = (_years_beyond(information) * np.sqrt(_STEADY * gap.scale))[..., None]
+        self._noise = kalman.noise_roots(self._walks)
+        self._drifted = loops.rows(_years_beyond(information) * np.sqrt(_STEADY * gap.scale), 2)
 
     def pieces(
-        self, inherited: Floats, draws: range, years: slice, misled: Floats | float = 0.0
+        self, inherited: Floats, draws: range, centre: Floats, misled: Floats | None = None
     ) -> Iterator[Floats]:
-        """The errors in these years, a few draws at a time, given the baseline's in all years.
+        """The `centre` plus its errors, a few draws at a time. It may hold the last years only.
 
-        The walks' prior means are `misled` by so much: (row, ..., 1, draw, pattern).
+        `inherited` are the baseline's errors in all years. The walks' prior means are `misled` by
+        so much: (row, ..., draw, pattern).
         """
-        missed = np.moveaxis(self._missed(inherited, draws, misled)[..., years, :, :], -2, 0)
-        kept, scatter = self._kept[..., years, :], self._scatter[..., years, :]
-        own, step = self._normals(_SCATTER, kept.shape[1:], draws), _CELLS_AT_ONCE // kept.size + 1
+        years, keys = slice(-centre.shape[-2], None), len(self._keys)
+        missed = self._missed(inherited, draws, misled, centre.shape[-2])
+        common = loops.rows(inherited[..., years, :].reshape(len(draws), -1))
+        by_cell = self._kept[..., years, :], self._scatter[..., years, :], centre
+        given = [loops.rows(each.reshape(keys, -1)) for each in by_cell]
+        own = self._normals(_SCATTER, centre.shape[1:], draws)
+        step = _CELLS_AT_ONCE // centre.size + 1
         for first in range(0, len(draws), step):
-            errors = missed[first : first + step] @ self._patterns
-            errors += inherited[first : first + step, ..., years, :]
-            errors *= kept
-            errors += own.next(len(errors)) * scatter
-            yield errors
+            count = len(some := missed[first : first + step])
+            errors = (loops.rows(some) @ self._patterns).reshape(count, keys, -1)
+            picks = own.picks(count)
+            loops.run("curves.add_errors", errors, common[first:], *given, picks, _quantiles())
+            yield errors.reshape(count, *centre.shape)
 
     def whole(self, inherited: Floats, draws: range) -> Floats:
-        return np.concatenate(list(self.pieces(inherited, draws, slice(None))))
+        return np.concatenate(list(self.pieces(inherited, draws, np.zeros_like(self._kept))))
 
-    def _missed(self, inherited: Floats, draws: range, misled: Floats | float) -> Floats:
-        """The error (row, ..., year, draw, pattern) of smoothing a made-up walk."""
-        *groups, steps, _ = self._kept.shape[1:]
-        normals = self._normals(_WALK, (*groups, 3 * steps + 1, len(self._patterns)), draws)
-        normal = np.moveaxis(normals.next(len(draws)), 0, -2)
-        moves, shocks, noise, drift = np.split(normal, steps * np.arange(1, 4), axis=-3)
-        start, move, shock = self._walk
-        truth = np.concatenate([moves[..., :1, :, :] @ start, moves[..., 1:, :, :] @ move], axis=-3)
-        truth = np.sqrt(self._walks.scales[..., None]) * (truth.cumsum(axis=-3) + shocks @ shock)
-        truth += misled
-        pulls = truth @ self._seen + noise @ self._noise
-        pulls += np.moveaxis(inherited, 0, -2) @ (self._weights[..., None] * self._patterns.T)
-        missed = truth - kalman.signals(self._walks, pulls) + self._drifted * (drift @ move)
-        return np.asarray(missed)
+    def _missed(self, inherited: Floats, draws: range, misled: Floats | None, last: int) -> Floats:
+        """The error (draw, walk, year, pattern) of smoothing a made-up walk."""
+        (*leading, steps, _), size = self._kept.shape, len(self._walks.variances[0])
+        normals = self._normals(_WALK, (*leading[1:], 3 * steps + 1, size), draws)
+        normal = normals.next(len(draws)).reshape(len(draws), -1, 3 * steps + 1, size)
+        pulls = np.empty((*leading, steps, len(draws), kalman.MOST_PATTERNS))
+        shared = np.moveaxis(inherited, 0, -2)[0]
+        for weights, own in zip(self._weights, pulls, strict=True):
+            np.matmul(shared, (weights[..., None, :] * self._patterns).swapaxes(-1, -2), out=own)
+        means = np.zeros_like(pulls[..., :1, :, :])
+        means[..., :size] = 0 if misled is None else misled
+        given = loops.rows(pulls, 3), loops.rows(means, 2), self._drifted[..., 0]
+        return kalman.missed(self._walks, self._noise, normal, *given, last)
 
     def _normals(self, use: int, shape: Sequence[int], draws: range) -> Normals:
         return Normals([(*key, use) for key in self._keys], shape, draws.start)

@@ -11,12 +11,14 @@ import numpy as np
 
 from xfdens._panel.kernels import Floats
 
-from . import kalman
+from . import kalman, loops
 from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
 # Scatter is drawn toward zero as if its variance were known to be under about this.
 _USUAL_SCATTER = 0.01
+# The weight of a year, relative to the next, in the part of a cell's scatter that lasts.
+_MEMORY = 0.7
 # Keeps the variances positive definite where there is nothing to explain.
 _SMALLEST_VARIANCE = 1e-10
 
@@ -78,31 +80,20 @@ def refit(
     counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells, learning: bool = False
 ) -> tuple[Gap, kalman.Walks, kalman.Path]:
     """One Newton step toward the most likely gap. If `learning`, the path holds evidence too."""
-    now = gap.signal @ cells.patterns
-    score, information = slopes(counts, baseline + now)
-    kept = share_kept(information, spread)
-    score += information * now
-    score *= kept
-    walks = walks_of(np.multiply(information, kept, out=kept), gap, spread, cells)
-    path = kalman.path(walks, score @ cells.patterns.T, learning=learning)
-    taken = share_taken(((path.signal - gap.signal) @ cells.patterns).max(axis=-1, keepdims=True))
+    score, weights = slopes(counts, baseline, by_cell(gap.signal, cells), spread.scatter)
+    walks = walks_of(weights, gap, spread, cells)
+    path = kalman.path(walks, _product(score, cells.patterns.T), learning=learning)
+    taken = share_taken(by_cell(path.signal - gap.signal, cells).max(axis=-1, keepdims=True))
     signal = gap.signal + taken * (path.signal - gap.signal)
     return Gap(gap.level + taken * (path.level - gap.level), signal, gap.scale), walks, path
 
 
 def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
     """Each cell's squares beyond Poisson's and its products of two years, then their weights."""
-    kept = share_kept(information, spread)
-    pulls, weights = (
-        part.reshape(-1, *part.shape[-2:]) for part in (score * kept, information * kept)
-    )
-    kept = kept.reshape(weights.shape)
-
-    def total(left: Floats, right: Floats) -> Floats:
-        return np.asarray(np.einsum("ntc,ntc->c", left, right))
-
-    found = [total(pulls, pulls) - total(weights, kept), total(pulls[:, 1:], pulls[:, :-1])]
-    return np.array([found, [total(weights, weights), total(weights[:, 1:], weights[:, :-1])]])
+    last, sums = np.empty((2, score.shape[-1])), np.zeros((2, 2, score.shape[-1]))
+    both = loops.rows(score, 2), loops.rows(information, 2)
+    loops.run("likelihood.scatter_evidence", *both, spread.scatter.copy(), last, sums)
+    return sums
 
 
 def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
@@ -116,24 +107,36 @@ def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
 
 def fitted(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Layer:
     """The layer of a finished gap."""
-    smooth = baseline + gap.signal @ cells.patterns
-    score, information = slopes(counts, smooth)
-    log_rates = smooth + scatter(score, information, spread.scatter)
+    log_rates = by_cell(gap.signal, cells)
+    score, information = slopes(counts, baseline, log_rates)
+    log_rates += baseline
+    log_rates += _scatter(score, information, spread.scatter)
     return Layer(counts, gap, spread, log_rates, information)
 
 
-def scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
+def lasting(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Floats:
+    """The last year's gap without its shock, and with the scatter that recent years shared."""
+    both = [loops.rows(each, 2) for each in slopes(counts, baseline, by_cell(gap.signal, cells))]
+    sums = np.zeros((len(both[0]), 2, spread.scatter.size))
+    loops.run("likelihood.remembered", *both, spread.scatter - spread.lasting, _MEMORY, sums)
+    today = by_cell(gap.level[..., -1:, :], cells)
+    return today + _scatter(sums[:, 0], sums[:, 1], spread.lasting).reshape(today.shape)
+
+
+def by_cell(amounts: Floats, cells: Cells) -> Floats:
+    """The sum of so much of each pattern."""
+    return _product(amounts, cells.patterns)
+
+
+def _scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
     """The log of a factor with a gamma prior. It gives the raw rate back as the deaths grow."""
     return np.log1p(variance * score / (1 + variance * information))
 
 
-def share_kept(information: Floats, spread: Spread) -> Floats:
-    """The share of a cell's information that its scatter leaves for the patterns."""
-    kept = spread.scatter * information
-    kept += 1
-    return np.reciprocal(kept, out=kept)
-
-
 def walks_of(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Walks:
-    information = weights.reshape(-1, weights.shape[-1]) @ cells.products.T
-    return kalman.Walks(information.reshape(*weights.shape[:-1], -1), spread.walk, gap.scale)
+    return kalman.Walks(_product(weights, cells.products.T), spread.walk, gap.scale)
+
+
+def _product(rows: Floats, matrix: Floats) -> Floats:
+    """`rows @ matrix` in one call of BLAS."""
+    return np.asarray(loops.rows(rows) @ matrix).reshape(*rows.shape[:-1], -1)

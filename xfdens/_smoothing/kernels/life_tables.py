@@ -3,16 +3,16 @@
 A block's tables are (area, group, year, sex, age), with `open_ex` in one more place after the ages.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import cut_off, lifetable, open_group, rates, tail
-from xfdens._lifetable.kernels.hazards import deaths_from, probabilities, survivors, to_deaths
+from xfdens._lifetable.kernels.hazards import probabilities, survivors
 from xfdens._panel.kernels import Floats
 
-from . import gaps, outliers
+from . import gaps, loops, outliers
 from .age_priors import Cells
 from .draws import LayerErrors, PoolErrors
 from .outliers import MOST_DEATHS, Calendar
@@ -24,7 +24,7 @@ _NEAR_OPEN = 5
 # About how long an open group lives, which only sets the weight of its rate.
 _OPEN_YEARS = 5.0
 # Draws share the filter, so as many are made at once as have about so many steps of walks.
-_DRAWN_STEPS = 25_000
+_DRAWN_STEPS, _MOST_AT_ONCE = 60_000, 64
 
 
 class Form(NamedTuple):
@@ -78,7 +78,8 @@ def from_tables(tables: Floats, open_ex: Floats | None, ages: Floats, when: Cale
 
 def smoothed(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> Floats:
     """The most likely tables."""
-    return to_tables(_fitted(block, fit, shared, cells, form).log_rates, block, shared, form)
+    layer = _fitted(block, fit, shared, cells, form)
+    return Tabulator(block, shared, form, block.when.years.size).tables(layer.log_rates)
 
 
 def drawn(
@@ -90,45 +91,58 @@ def drawn(
     keys: NDArray[np.uint64],
     seed: int,
     draws: range,
-    years: slice,
+    last: int | None,
 ) -> Floats:
-    """Plausible tables of these `years`, along a first axis: one set for each of the `draws`."""
+    """Plausible tables of the `last` years, or of all: a set for each draw, along a first axis."""
     layer = _fitted(block, fit, shared, cells, form)
     pooled = PoolErrors(shared.pool, shared.information, cells, seed)
     own = LayerErrors(layer, cells, [(seed, key) for key in keys.tolist()])
-    fitted, done = layer.log_rates[..., years, :], 0
+    fitted, done = layer.log_rates[..., -(last or 0) :, :], 0
+    tabulator = Tabulator(block, shared, form, fitted.shape[-2])
     tables = np.empty((len(draws), *fitted.shape[:-1], form.male.size, form.ages.size + 1))
-    at_once = max(_DRAWN_STEPS // layer.log_rates[..., 0].size, 1)
+    at_once = min(max(_DRAWN_STEPS // layer.log_rates[..., 0].size, 1), _MOST_AT_ONCE)
     for first in range(0, len(draws), at_once):
         some = draws[first : first + at_once]
-        misled = fit.prior_errors[..., first : first + at_once, :] if fit.prior.ndim else 0.0
-        for errors in own.pieces(pooled.whole(some)[:, None], some, years, misled):
-            errors += fitted
-            tables[done : done + len(errors)] = to_tables(errors, block, shared, form, years)
-            done += len(errors)
+        misled = fit.prior_errors[..., first : first + at_once, :] if fit.prior.ndim else None
+        for log_rates in own.pieces(pooled.whole(some)[:, None], some, fitted, misled):
+            tabulator.tables(log_rates, tables[done : (done := done + len(log_rates))])
     return tables
 
 
-def to_tables(
-    log_rates: Floats, block: Block, shared: Shared, form: Form, years: slice = slice(None)
-) -> Floats:
-    """The tables of these log rates. The `years` of the block say how the open group grows."""
-    ages, by_sex = form.ages, (form.male.size, form.ages.size)
-    # Kannisto's law, which the life tables follow at the oldest ages, levels off at 1.
-    mx = np.minimum(log_rates, 0, order="C").reshape(*log_rates.shape[:-1], *by_sex)
-    np.exp(mx, out=mx)
-    tables = np.empty((*mx.shape[:-1], ages.size + 1))
-    tables[..., -1] = np.nan
-    deaths = tables[..., :-1]
-    if form.is_counts:
-        deaths[...] = deaths_from(lifetable.closed_qx(mx[..., :-1], ages, form.male))
-    else:
-        deaths[...] = to_deaths(-np.log(tail.yearly_survival(mx[..., :-1])) * np.diff(ages))
-    if open_group.matters(ages):
-        tables[..., -1] = _open_ex(1 / mx[..., -1], deaths, block, shared, form, years)
-    has_data = known(block, shared.shows_zeros).exposure.any(axis=2, keepdims=True)
-    has_data = has_data.reshape(*has_data.shape[:-1], *by_sex).any(axis=-1, keepdims=True)
-    return tables if has_data.all() else np.where(has_data, tables, np.nan)
+class Tabulator:
+    """Makes a block's tables from log rates. Its `last` years say how the open group grows."""
+
+    def __init__(self, block: Block, shared: Shared, form: Form, last: int) -> None:
+        self._form, self._by_sex = form, (form.male.size, form.ages.size)
+        has_data = known(block, shared.shows_zeros).exposure.any(axis=2, keepdims=True)
+        self._is_empty = ~self._split(has_data).any(axis=-1, keepdims=True)
+        # The first age, and any up to the last that is not a single year, have rules of their own.
+        self._uneven = np.flatnonzero(np.diff(form.ages) != 1).max(initial=0) + 1
+        self._open = (
+            _OpenGroup(block, shared, form, last) if open_group.matters(form.ages) else None
+        )
+
+    def tables(self, log_rates: Floats, out: Floats | None = None) -> Floats:
+        ages, logs = self._form.ages, self._split(log_rates)
+        tables = np.empty((*logs.shape[:-1], ages.size + 1)) if out is None else out
+        # A wide group's neighbour tells its slope.
+        bounds = ages[: self._uneven + 1 + (self._uneven > 1)]
+        mx = _rates(logs[..., : bounds.size - 1])
+        if self._form.is_counts:
+            qx = lifetable.closed_qx(mx, bounds, self._form.male)
+        else:
+            qx = 1 - tail.yearly_survival(mx) ** np.diff(bounds)
+        given = loops.rows(logs), loops.rows(qx[..., : self._uneven])
+        loops.run("curves.tables", *given, loops.rows(tables))
+        tables[..., -1] = np.nan
+        if self._open is not None:
+            tables[..., -1] = self._open.expectancy(_rates(logs[..., -1]), tables[..., :-1])
+        if self._is_empty.any():
+            np.copyto(tables, np.nan, where=self._is_empty)
+        return tables
+
+    def _split(self, cells: NDArray[Any]) -> NDArray[Any]:
+        return cells.reshape(*cells.shape[:-1], *self._by_sex)
 
 
 def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) -> gaps.Layer:
@@ -140,36 +154,47 @@ def _fitted(block: Block, fit: Fit, shared: Shared, cells: Cells, form: Form) ->
     return layer._replace(log_rates=passing(layer.log_rates, block, fit.screen, shared, cells))
 
 
-def _open_ex(
-    crude: Floats, deaths: Floats, block: Block, shared: Shared, form: Form, years: slice
-) -> Floats:
-    """From `1 / m`. It is NaN if no area's last group has a rate, or if that is one year of age."""
-    ages, by_sex = form.ages, (form.male.size, form.ages.size)
-    whole = shared.pool.layers[0]
-    years_seen = np.maximum(np.count_nonzero(whole.counts.exposure[0], axis=0), 1)
-    died, exposed = ((part[0].sum(0) / years_seen).reshape(by_sex) for part in whole.counts[:2])
-    is_known = exposed[:, -1] > 0
-    if form.is_counts:
-        mx = np.exp(np.minimum(whole.log_rates[0].mean(axis=0), 0)).reshape(by_sex)
+def _rates(logs: Floats) -> Floats:
+    """Kannisto's law, which the life tables follow at the oldest ages, levels off at 1."""
+    return np.asarray(np.exp(np.minimum(logs, 0)))
+
+
+class _OpenGroup:
+    """What turns the open group's rate into its life expectancy, in a block's `last` years."""
+
+    def __init__(self, block: Block, shared: Shared, form: Form, last: int) -> None:
+        ages, by_sex = form.ages, (form.male.size, form.ages.size)
+        whole, self._form = shared.pool.layers[0], form
+        years_seen = np.maximum(np.count_nonzero(whole.counts.exposure[0], axis=0), 1)
+        died, exposed = ((each[0].sum(0) / years_seen).reshape(by_sex) for each in whole.counts[:2])
+        self._is_known = exposed[:, -1] > 0
+        if not form.is_counts:
+            return
+        mx = _rates(whole.log_rates[0].mean(axis=0)).reshape(by_sex)
         table = rates.build("mx", mx, ages, form.male).deaths
-        is_known &= np.isfinite(
-            open_group.from_counts(died, exposed, table, ages, is_open=form.is_open)
-        )
-        if not form.is_open and _is_cut(whole, form):
-            return np.where(is_known, cut_off.expectancy(1 / crude, deaths, ages), np.nan)
-        own = block.exposure[:, :, years].reshape(*block.exposure.shape[:2], -1, *by_sex)
+        pooled = open_group.from_counts(died, exposed, table, ages, is_open=form.is_open)
+        self._is_known &= np.isfinite(pooled)
+        self._is_cut = not form.is_open and _is_cut(whole, form)
+        own = block.exposure[:, :, -last:].reshape(*block.exposure.shape[:2], -1, *by_sex)
         is_whole = (own[..., ages >= ages[-1] - _NEAR_OPEN] > 0).all(axis=-1, keepdims=True)
-        growth = open_group.growth(crude, np.where(is_whole, own, exposed), deaths, ages)
-        if open_group.remembers(ages):
-            growth = growth + _waves(block, whole, form)[:, :, years]
-        crude = crude * open_group.stationary_share(crude, growth, ages)
-    return np.where(is_known, crude, np.nan)
+        self._exposure = np.where(is_whole, own, exposed)
+        self._waves = _waves(block, whole, form)[:, :, -last:] if open_group.remembers(ages) else 0
+
+    def expectancy(self, mx: Floats, deaths: Floats) -> Floats:
+        """It is NaN if no area's last group has a rate, or if that is one year of age."""
+        ages, life = self._form.ages, 1 / mx
+        if self._form.is_counts and self._is_cut:
+            life = cut_off.expectancy(mx, deaths, ages)
+        elif self._form.is_counts:
+            growth = open_group.growth(life, self._exposure, deaths, ages) + self._waves
+            life = life * open_group.stationary_share(life, growth, ages)
+        return np.where(self._is_known, life, np.nan)
 
 
 def _waves(block: Block, whole: gaps.Layer, form: Form) -> Floats:
     """What earlier years add to each open group's growth. The pool's tables serve for all."""
     ages, by_sex = form.ages, (-1, form.male.size, form.ages.size)
-    mx = np.exp(np.minimum(whole.log_rates[0], 0)).reshape(by_sex)
+    mx = _rates(whole.log_rates[0]).reshape(by_sex)
     tables = rates.build("mx", mx, ages, form.male).deaths
     exposure = block.exposure.reshape(*block.exposure.shape[:2], *by_sex)
     growth = open_group.growth(1 / mx[..., -1], exposure, tables, ages).swapaxes(-1, -2)

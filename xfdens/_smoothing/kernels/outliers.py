@@ -9,8 +9,7 @@ from xfdens._lifetable.kernels.hazards import survivors, to_deaths, to_hazards
 from xfdens._lifetable.kernels.usual import PANDEMIC, usual_pace
 from xfdens._panel.kernels import RADIX, Floats, close, dot
 
-from . import wild_years
-from .wild_cells import impossible
+from . import loops, wild_years
 from .wild_years import Mask, Verdict, median, typical_rates
 
 # A year with less weight than this is said to be set aside. A lighter one only counts for less.
@@ -54,16 +53,30 @@ def of_counts(
     """NaN is unknown, and a `hidden` count is `below` a limit."""
     if hidden is not None:
         deaths = np.where(hidden, np.clip(exposure * typical_rates(ages), 1, below - 1), deaths)
-    is_known = (exposure > 0) & ~np.isnan(deaths)
-    deaths, exposure = (np.where(is_known, each, 0.0) for each in (deaths, exposure))
-    cells = impossible(deaths, exposure, ages)
+    cells, deaths, exposure = impossible(deaths, exposure, ages)
     if hidden is not None:
         cells &= ~hidden
-    deaths[cells] = exposure[cells] = 0
+    if has_any := cells.any():
+        deaths[cells] = exposure[cells] = 0
     summaries = wild_years.summary(deaths, exposure, ages)
     verdict = wild_years.judged(summaries, *when, wild_years.OWN_SWING)
     pairs = wild_years.paired(summaries, verdict.weight, when.is_pandemic)
-    return Screen(verdict, cells if cells.any() else None, pairs)
+    return Screen(verdict, cells if has_any else None, pairs)
+
+
+def impossible(deaths: Floats, exposure: Floats, ages: Floats) -> tuple[Mask, Floats, Floats]:
+    """The counts that cannot be, and copies of both arrays that are zero where unknown."""
+    deaths, exposure = (
+        np.array(each, np.float64, order="C") for each in np.broadcast_arrays(deaths, exposure)
+    )
+    cells, counts = (
+        np.empty(deaths.shape, dtype=bool),
+        (loops.rows(deaths, 2), loops.rows(exposure, 2)),
+    )
+    loops.run(
+        "wild_cells.mark", *counts, typical_rates(ages), np.empty(4), loops.rows(cells, 2, bool)
+    )
+    return cells, deaths, exposure
 
 
 class Tables:

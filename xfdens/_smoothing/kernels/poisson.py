@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-# Beyond these means a censored count's moments are at their limits, and their sums would overflow.
-_CENSORED_MEANS = (1e-8, 600.0)
+from . import loops
+
 # A Newton step up to this size overshoots by under a sixth, and is taken whole.
 _SAFE_RISE = 0.3
 
@@ -22,16 +22,22 @@ class Counts(NamedTuple):
     bounds: tuple[int, int] = (0, 0)
 
 
-def slopes(counts: Counts, log_rates: Floats) -> tuple[Floats, Floats]:
-    """Each cell's score and information: the log likelihood's slope, and minus its curvature."""
-    information = np.exp(log_rates) * counts.exposure
-    score = counts.deaths - information
-    if counts.hidden is not None:
-        expected = information[counts.hidden]
-        mean, variance = _censored(expected, *counts.bounds)
-        score[counts.hidden] = mean - expected
-        information[counts.hidden] = np.maximum(expected - variance, 0)
-    return score, information
+def slopes(
+    counts: Counts, baseline: Floats, gap: Floats | None = None, scatter: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each cell's score and information: the log likelihood's slope, and minus its curvature.
+
+    The log rates are the `baseline` and any `gap`, and may repeat along the first axes. Given
+    the variances of a `scatter`, both are of the gap alone, and the slope is taken at no gap.
+    """
+    deaths, exposure = loops.rows(counts.deaths), loops.rows(counts.exposure)
+    hidden = loops.rows(np.zeros((0, 0)) if counts.hidden is None else counts.hidden, dtype=bool)
+    logs = loops.rows(baseline), loops.rows(np.zeros(deaths.shape[1]) if gap is None else gap)
+    score, information = np.empty_like(deaths), np.empty_like(deaths)
+    given = deaths, exposure, hidden, counts.bounds, *logs
+    variances = np.zeros(0) if scatter is None else scatter.copy()
+    loops.run("likelihood.slopes", *given, variances, score, information)
+    return score.reshape(counts.deaths.shape), information.reshape(counts.deaths.shape)
 
 
 def weighted(counts: Counts, weight: Floats) -> Counts:
@@ -49,14 +55,3 @@ def share_taken(rise: Floats) -> Floats:
     """
     excess = np.maximum(rise - _SAFE_RISE, 0)
     return np.asarray((_SAFE_RISE + np.log1p(excess)) / (_SAFE_RISE + excess))
-
-
-def _censored(expected: Floats, least: int, most: int) -> tuple[Floats, Floats]:
-    """The mean and variance of a Poisson count, given that it lies between two bounds."""
-    expected = np.clip(expected, *_CENSORED_MEANS)
-    chance, sums = np.ones_like(expected), np.zeros((3, expected.size))
-    for count in range(least, most + 1):
-        sums += np.multiply.outer([1, count, count**2], chance)
-        chance *= expected / (count + 1)
-    mean = sums[1] / sums[0]
-    return mean, sums[2] / sums[0] - mean**2

@@ -58,7 +58,7 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
             gap, spread = last.layers[depth].gap, last.layers[depth].spread
         for _ in range(steps):
             gap, walks, path = gaps.refit(counts, baseline, gap, spread, cells, learning=True)
-            left = slopes(counts, baseline + gap.signal @ cells.patterns)
+            left = slopes(counts, baseline, gaps.by_cell(gap.signal, cells))
             found = gaps.Evidence(
                 kalman.evidence(walks, path)[0], gaps.scatter_evidence(*left, spread)
             )

@@ -138,7 +138,7 @@ def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
     """The areas' gaps after one more step, and their sums."""
     counts, baseline = trusted(block, last.screen, shared), shared.pool.log_rates
     gap, walks, path = next_gap(counts, last.gap, shared, cells, learning=True)
-    score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
+    score, information = slopes(counts, baseline, gaps.by_cell(gap.signal, cells))
     walk, scale = kalman.evidence(walks, path)
     sums = Sums(
         *_totals(counts, baseline, score, information),

@@ -5,7 +5,7 @@ import numpy as np
 from xfdens._lifetable.kernels import lifetable
 from xfdens._lifetable.kernels.hazards import to_deaths, to_hazards
 from xfdens._panel.kernels import Floats
-from xfdens._smoothing.kernels.wild_cells import impossible
+from xfdens._smoothing.kernels.outliers import impossible
 
 from . import usual
 from .support import Support
@@ -24,7 +24,7 @@ def targets(
     mx, _, _, alive, lived, *_ = lifetable.columns(tables, np.array(0.5), ages=ages)
     moved = (deaths + usual.SCATTER**-2) / (mx * exposure + usual.SCATTER**-2)
     is_sound = ~np.isnan(moved)
-    is_sound &= ~impossible(np.where(is_sound, deaths, 0), np.where(is_sound, exposure, 0), ages)
+    is_sound &= ~impossible(deaths, exposure, ages)[0]
     curves = to_deaths(to_hazards(tables) * np.where(is_sound, moved, 1)[..., :-1])
 
     # One death stands for Lx / exposure in the table, but never for more than are alive.

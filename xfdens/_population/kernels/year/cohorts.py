@@ -9,18 +9,14 @@ from typing import Any
 import numpy as np
 
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.lanes import compiled
+from xfdens._panel.kernels.lanes import compiled, entry
 
 from .chance import DROPPED_BITS, FIRST_ROW, QUANTILE_BITS
 
-SIGNATURE = (
-    "void(f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], i8, f8, UniTuple(f8[:, :, ::1], 3), "
-    "f8[:, ::1], u8, f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], "
-    "f8[:, ::1])"
-)
 _TINY = 1e-300
 
 
+@entry(3, 3, 2, int, float, "UniTuple(f8[:, :, ::1], 3)", 2, "u8", 3, 3, 3, 3, 2)
 def advance(
     people: Floats,
     lived: Floats,

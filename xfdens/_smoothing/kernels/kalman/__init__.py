@@ -7,7 +7,6 @@ Koopman (2012), sections 4.3 to 4.5.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from xfdens._panel.kernels.compiling import loaded
 
 # The compiled recursions hold a row in one set of lanes.
 MOST_PATTERNS = 16
+_SQUARE = MOST_PATTERNS, MOST_PATTERNS
 # An update counts the size that it starts from, and the shape, as this many observed values.
 _INERTIA = 1.0
 _SHAPE_INERTIA = 10.0
@@ -50,38 +50,73 @@ class Path(NamedTuple):
     expected: Floats
 
 
-def kernel() -> Callable[..., None]:
-    return loaded(f"{__name__}.recursions", "smooth_walks", "the smoother")
-
-
 def path(walks: Walks, pull: Floats, *, learning: bool = False) -> Path:
     """The most likely path, given all steps' data."""
-    *parts, expected = _smoothed(walks, pull[..., None, :], learning)
-    shock, move, level = (np.ascontiguousarray(part[..., 0, :]) for part in parts)
+    *leading, steps, size = pull.shape
+    given = _arguments(walks)
+    parts = _aligned(3, len(given[0]), steps, 1, MOST_PATTERNS)
+    parts[0, ..., 0, :size] = pull.reshape(-1, steps, size)
+    expected = _aligned(len(given[0]) * learning, 3, *_SQUARE)
+    kernel = loaded(f"{__name__}.recursions", "smooth_walks", "the smoother")
+    kernel(*given, *parts, expected, _aligned(steps + 1, 4, *_SQUARE))
+    expected = expected[..., :size, :size].reshape(*(leading if learning else [0]), 3, size, size)
+    shock, move, level = np.ascontiguousarray(parts[..., :size]).reshape(3, *pull.shape)
     return Path(level, level + walks.scales * shock @ walks.variances[2], move, shock, expected)
 
 
-def signals(walks: Walks, pulls: Floats) -> Floats:
-    """The signal of `path` for each of many pulls (..., step, pull, pattern)."""
-    shock, _, level, _ = _smoothed(walks, pulls, False)
-    return np.asarray(level + walks.scales[..., None] * (shock @ walks.variances[2]))
+def noise_roots(walks: Walks) -> Floats:
+    """What turns normal numbers into the pulls that chance gives each step."""
+    size = walks.variances.shape[-1]
+    rows, columns = np.triu_indices(size)
+    seen = np.zeros((*walks.information.shape[:-1], size, size))
+    seen[..., columns, rows] = walks.information + 1e-6 * (rows == columns)
+    return _roots(seen).reshape(-1, seen.shape[-3], *_SQUARE)
 
 
-def _smoothed(walks: Walks, pulls: Floats, learning: bool) -> tuple[Floats, ...]:
-    """The `shock`, `move` and `level` of each pull, and what is `expected`."""
-    *leading, steps, count, size = pulls.shape
-    parts = np.zeros((3, math.prod(leading), steps, count, MOST_PATTERNS))
-    parts[0, ..., :size] = pulls.reshape(-1, steps, count, size)
-    square = MOST_PATTERNS, MOST_PATTERNS
-    variances, expected = np.zeros((3, *square)), np.zeros((len(parts[0]) * learning, 3, *square))
+def missed(
+    walks: Walks,
+    noise: Floats,
+    normal: Floats,
+    pulls: Floats,
+    misled: Floats,
+    drifted: Floats,
+    last: int,
+) -> Floats:
+    """The errors (draw, walk, step, pattern) of smoothing made-up walks, in the `last` steps.
+
+    Each walk's `normal` numbers (draw, walk, ..., pattern) are those of its moves, of its shocks,
+    of its `noise`, and of a steady drift that has had the years `drifted` (walk, step). Its data
+    have these `pulls` (walk, step, draw, pattern) too, and its prior mean is `misled` by
+    (walk, draw, pattern). All but the normal numbers have room for `MOST_PATTERNS`.
+    """
+    count, steps, draws, _ = pulls.shape
+    errors, given = np.empty((draws, count, last, MOST_PATTERNS)), _arguments(walks)
+    scratch = _aligned(steps + 1, 4, *_SQUARE), _aligned(4, *pulls.shape[1:])
+    kernel = loaded(f"{__name__}.made_up", "miss_walks", "the smoother")
+    kernel(*given, normal, _roots(walks.variances), noise, pulls, misled, drifted, *scratch, errors)
+    return errors
+
+
+def _arguments(walks: Walks) -> tuple[Floats, Floats, Floats, int]:
+    size, (*leading, steps, _) = walks.variances.shape[-1], walks.information.shape
+    variances = _aligned(3, *_SQUARE)
     variances[:, :size, :size] = walks.variances
-    information = np.ascontiguousarray(walks.information).reshape(len(parts[0]), steps, -1)
-    scales = np.broadcast_to(walks.scales, (*leading, 1, 1)).flatten()
-    kernel()(
-        information, variances, scales, size, *parts, expected, np.zeros((steps + 1, 4, *square))
-    )
-    expected = expected[..., :size, :size].reshape(*(leading if learning else [0]), 3, size, size)
-    return *parts[..., :size].reshape(3, *pulls.shape), expected
+    information = np.ascontiguousarray(walks.information).reshape(math.prod(leading), steps, -1)
+    return information, variances, np.broadcast_to(walks.scales, (*leading, 1, 1)).flatten(), size
+
+
+def _roots(lower_halves: Floats) -> Floats:
+    *leading, size, _ = lower_halves.shape
+    roots = _aligned(*leading, *_SQUARE)
+    roots[..., :size, :size] = np.linalg.cholesky(lower_halves).swapaxes(-1, -2)
+    return roots
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a line of the cache, so that no load of a row straddles two."""
+    spare = np.zeros(math.prod(shape) + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + spare.size - 8].reshape(shape)
 
 
 def evidence(walks: Walks, found: Path) -> tuple[Floats, Floats]:

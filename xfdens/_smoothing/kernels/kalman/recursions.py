@@ -5,14 +5,10 @@ first `size` rows and columns of a matrix are not zero.
 """
 
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.lanes import Lanes, compiled, inlined, row, set_row
-
-SIGNATURE = (
-    "void(f8[:, :, ::1], f8[:, :, ::1], f8[::1], i8, f8[:, :, :, ::1], f8[:, :, :, ::1], "
-    "f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1])"
-)
+from xfdens._panel.kernels.lanes import Lanes, compiled, entry, inlined, row, set_row
 
 
+@entry(3, 3, 1, int, 4, 4, 4, 4, 4)
 def smooth_walks(
     information: Floats,
     variances: Floats,
@@ -31,99 +27,109 @@ def smooth_walks(
     """
     steps = information.shape[1]
     for walk in range(len(information)):
-        _filter(information[walk], variances, scales[walk], size, scratch)
-        _forward(scratch, size, shock[walk], level[walk])
-        _backward(scratch, size, shock[walk], level[walk], move[walk])
+        run_filter(information[walk], variances, scales[walk], size, scratch)
+        forward(scratch, size, shock[walk], level[walk])
+        backward(scratch, size, shock[walk], level[walk], move[walk])
         if len(expected):
             _expect(scratch, steps, size, expected[walk])
 
 
 @compiled
-def _filter(information: Floats, variances: Floats, scale: float, size: int, kept: Floats) -> None:
+def run_filter(
+    information: Floats, variances: Floats, scale: float, size: int, kept: Floats
+) -> None:
     """Keep each step's variance before its data, its discount, its precision and its gain."""
     steps = len(information)
     seen, spread, system = kept[steps, 1], kept[steps, 2], kept[steps, 3]
     for i in range(size):
         set_row(kept[0, 0], i, scale * row(variances[0], i))
     for step in range(steps):
-        before, discount, precision, gain = (
-            kept[step, 0],
-            kept[step, 1],
-            kept[step, 2],
-            kept[step, 3],
-        )
-        place = 0
+        before, after = kept[step, 0], kept[step + 1, 0]
+        discount, precision, gain = kept[step, 1], kept[step, 2], kept[step, 3]
+        unpack(information[step], seen, size)
         for i in range(size):
             set_row(spread, i, row(before, i) + scale * row(variances[2], i))
-            for j in range(i, size):
-                seen[i, j] = seen[j, i] = information[step, place]
-                place += 1
+        _multiply(spread, seen, size, system)
         for i in range(size):
-            set_row(system, i, _times(spread, i, seen, size))
             system[i, i] += 1
         _invert(system, discount, size)
+        _multiply(seen, discount, size, precision)
+        _multiply(before, precision, size, gain)
+        _multiply(gain, before, size, after)
         for i in range(size):
-            set_row(precision, i, _times(seen, i, discount, size))
-        after = kept[step + 1, 0]
-        for i in range(size):
-            set_row(gain, i, _times(before, i, precision, size))
-        for i in range(size):
-            left = row(before, i) - _times(gain, i, before, size)
-            set_row(after, i, left + scale * row(variances[1], i))
+            set_row(after, i, row(before, i) - row(after, i) + scale * row(variances[1], i))
         _symmetrise(after, size)
 
 
 @compiled
-def _forward(kept: Floats, size: int, shock: Floats, level: Floats) -> None:
+def forward(kept: Floats, size: int, shock: Floats, level: Floats) -> None:
     """The level from the steps before, and what each step's data ask beyond it."""
     for step in range(len(shock)):
         own, mean = shock[step], level[step]
         for pull in range(len(own)):
-            news = _times(own, pull, kept[step, 1], size) - _times(mean, pull, kept[step, 2], size)
+            news = times(own, pull, kept[step, 1], size) - times(mean, pull, kept[step, 2], size)
             set_row(own, pull, news)
         for pull in range(len(own) * (step + 1 < len(shock))):
-            set_row(level[step + 1], pull, row(mean, pull) + _times(own, pull, kept[step, 0], size))
+            set_row(level[step + 1], pull, row(mean, pull) + times(own, pull, kept[step, 0], size))
 
 
 @compiled
-def _backward(kept: Floats, size: int, shock: Floats, level: Floats, move: Floats) -> None:
+def backward(kept: Floats, size: int, shock: Floats, level: Floats, move: Floats) -> None:
     for step in range(len(shock) - 1, -1, -1):
         own, mean, moved = shock[step], level[step], move[step]
         # The last step has nothing later, and its own `move` is still zero.
         later = move[min(step + 1, len(shock) - 1)]
         for pull in range(len(own)):
-            asked = row(own, pull) - _times(later, pull, kept[step, 3], size)
+            asked = row(own, pull) - times(later, pull, kept[step, 3], size)
             set_row(own, pull, asked)
             set_row(moved, pull, row(later, pull) + asked)
         for pull in range(len(own)):
-            set_row(mean, pull, row(mean, pull) + _times(moved, pull, kept[step, 0], size))
+            set_row(mean, pull, row(mean, pull) + times(moved, pull, kept[step, 0], size))
 
 
 @compiled
 def _expect(kept: Floats, steps: int, size: int, expected: Floats) -> None:
     """The squares that the start, the moves and the shocks would have by chance."""
-    later, crossed = expected[0], kept[steps, 2]
+    later, crossed, passed = expected[0], kept[steps, 2], kept[steps, 3]
     for step in range(steps - 1, -1, -1):
         precision, gain = kept[step, 2], kept[step, 3]
+        _multiply(later, gain, size, crossed)
+        _multiply(gain.T, crossed, size, passed)
         for i in range(size):
+            of_shock = row(precision, i) + row(passed, i)
             set_row(expected[1], i, row(expected[1], i) + row(later, i))
-            set_row(crossed, i, _times(later, i, gain, size))
-        for i in range(size):
-            of_shock = row(precision, i)
-            for j in range(size):
-                of_shock = of_shock + gain[j, i] * row(crossed, j)
             set_row(expected[2], i, row(expected[2], i) + of_shock)
             set_row(later, i, row(later, i) + of_shock - 2 * row(crossed, i))
         _symmetrise(later, size)
 
 
 @inlined
-def _times(vectors: Floats, index: int, matrix: Floats, size: int) -> Lanes:
+def times(vectors: Floats, index: int, matrix: Floats, size: int) -> Lanes:
     """`vectors[index] @ matrix`."""
     total: Lanes = vectors[index, 0] * row(matrix, 0)
     for j in range(1, size):
         total = total + vectors[index, j] * row(matrix, j)
     return total
+
+
+@compiled
+def _multiply(left: Floats, right: Floats, size: int, product: Floats) -> None:
+    """Two rows at a time, since one would leave the processor waiting for its sums."""
+    for i in range(0, size, 2):
+        one, other = left[i, 0] * row(right, 0), left[i + 1, 0] * row(right, 0)
+        for j in range(1, size):
+            one, other = one + left[i, j] * row(right, j), other + left[i + 1, j] * row(right, j)
+        set_row(product, i, one)
+        set_row(product, i + 1, other)
+
+
+@compiled
+def unpack(triangle: Floats, matrix: Floats, size: int) -> None:
+    place = 0
+    for i in range(size):
+        for j in range(i, size):
+            matrix[i, j] = matrix[j, i] = triangle[place]
+            place += 1
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.lanes import compiled
+from xfdens._panel.kernels.lanes import compiled, entry
 
 from .buffers import float_buffer
 from .differencing import difference, integrate, is_constant, moments
@@ -14,9 +14,8 @@ from .likelihood import Order, Series
 from .predict import predict
 from .search import search
 
-SIGNATURE = "void(f8[:, ::1], f8[::1], i8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])"
 
-
+@entry(2, 1, "i8[:, ::1]", 1, 2, 2)
 def forecast_rows(
     values: Floats,
     scales: Floats,

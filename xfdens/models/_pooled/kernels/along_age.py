@@ -65,10 +65,8 @@ def local_mean(curves: Floats, near: Floats, weights: Floats) -> Floats:
     return (curves * weights) @ near / (weights @ near)
 
 
-def rising_in_old_age(hazards: Floats, ages: Floats) -> Floats:
+def rising_in_old_age(log_rates: Floats, ages: Floats) -> None:
     """Raise, in place, each old age's death rate that is not above the one before."""
-    old = np.searchsorted(ages[:-1], _OLD_AGE)
-    least_rise = (np.diff(ages) * np.exp(_SLOWEST_AGEING * ages[:-1]))[old:]
-    raised = np.maximum.accumulate(hazards[..., old:] / least_rise, axis=-1)
-    np.multiply(raised, least_rise, out=hazards[..., old:])
-    return hazards
+    old = int(np.searchsorted(ages[:-1], _OLD_AGE))
+    least_rise, own = _SLOWEST_AGEING * ages[old:-1], log_rates[..., old:]
+    np.add(np.maximum.accumulate(own - least_rise, axis=-1), least_rise, out=own)

@@ -9,7 +9,6 @@ from xfdens._lifetable.kernels import open_group
 from xfdens._panel.kernels import Floats
 from xfdens._smoothing.kernels import gaps, life_tables, rounds
 from xfdens._smoothing.kernels.age_priors import Cells
-from xfdens._smoothing.kernels.poisson import Counts, slopes
 
 from .along_age import rising_in_old_age
 from .trend import LongTerm, Trend, carried_drift, described, fit_trend
@@ -17,8 +16,6 @@ from .trend import LongTerm, Trend, carried_drift, described, fit_trend
 _SHARE_YEARS = 10
 _SMALLEST_SHARE = 1e-7
 _DRIFT_YEARS = 10
-# The weight of a year, relative to the next, in the part of a cell's scatter that lasts.
-_MEMORY = 0.7
 
 
 class Outlook(NamedTuple):
@@ -40,7 +37,7 @@ def forecast_pool(
     pool, carried = shared.pool, carried_drift(h, long_term)[:, None]
     today, baseline = pool.trend[:, -1:], pool.trend
     for layer in pool.layers:
-        today = today + _lasting(layer.counts, baseline, layer.gap, layer.spread, cells)
+        today = today + gaps.lasting(layer.counts, baseline, layer.gap, layer.spread, cells)
         baseline = layer.log_rates
     change = np.zeros((h, form.male.size, form.ages.size))
     present, trend = _trend(pool.layers[0], form, h, long_term)
@@ -57,17 +54,16 @@ def forecast_block(
     shared, ages = outlook.shared, form.ages
     counts = rounds.trusted(block, fit.screen, shared)
     gap = rounds.last_gap(counts, fit, shared, cells)
-    today = outlook.today + _lasting(counts, shared.pool.log_rates, gap, shared.spread, cells)
+    today = outlook.today + gaps.lasting(counts, shared.pool.log_rates, gap, shared.spread, cells)
     future = today + outlook.change + outlook.carried * _drift(gap, cells)
 
-    rates = np.exp(np.concatenate([today, future], axis=-2))
-    hazards = rates.reshape(*rates.shape[:-1], -1, ages.size)[..., :-1]
-    hazards *= np.diff(ages)
-    rising_in_old_age(hazards, ages)
-    moved = hazards.copy()
-    hazards /= np.diff(ages)
-    result = life_tables.to_tables(np.log(rates), block, shared, form, slice(-1, None))
-    result[..., -1] = open_group.shifted(result[:, :, :1, :, -1], moved[:, :, :1], moved, ages)
+    logs = np.concatenate([today, future], axis=-2)
+    closed = logs.reshape(*logs.shape[:-1], -1, ages.size)[..., :-1]
+    rising_in_old_age(closed, ages)
+    result = life_tables.Tabulator(block, shared, form, 1).tables(logs)
+    if open_group.matters(ages):
+        moved = np.exp(closed) * np.diff(ages)
+        result[..., -1] = open_group.shifted(result[:, :, :1, :, -1], moved[:, :, :1], moved, ages)
     return result[:, :, 1:]
 
 
@@ -111,19 +107,6 @@ def _history(
     total = recent.sum(axis=1)
     shares = recent / total[:, None] + _SMALLEST_SHARE
     return logs + (deaths - expected) / (expected + 1), shares, 1 / total
-
-
-def _lasting(
-    counts: Counts, baseline: Floats, gap: gaps.Gap, spread: gaps.Spread, cells: Cells
-) -> Floats:
-    """The last year's gap without its shock, and with the scatter that recent years shared."""
-    score, information = slopes(counts, baseline + gap.signal @ cells.patterns)
-    has_data = information.sum(axis=-1, keepdims=True) > 0
-    weights = _MEMORY ** (np.cumsum(has_data[..., ::-1, :], axis=-2)[..., ::-1, :] - 1.0)
-    weights = weights / (1 + (spread.scatter - spread.lasting) * information)
-    score, information = ((weights * x).sum(axis=-2, keepdims=True) for x in (score, information))
-    scatter = gaps.scatter(score, information, spread.lasting)
-    return np.asarray(gap.level[..., -1:, :] @ cells.patterns + scatter)
 
 
 def _drift(gap: gaps.Gap, cells: Cells) -> Floats:

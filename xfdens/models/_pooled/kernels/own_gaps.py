@@ -9,10 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels.hazards import deaths_from
-from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.kernels import Floats
 from xfdens._panel.runner import in_threads
-from xfdens._smoothing.kernels import outliers
+from xfdens._smoothing.kernels import loops, outliers
 
 from .along_age import local_mean, rising_in_old_age, wide
 from .level import Patterns, Periods, Variances, sampling_noise, track
@@ -49,7 +48,7 @@ def forecast_populations(
 ) -> Floats:
     """Deaths (..., window, horizon, age). The history lacks its `dropped` first years."""
     deaths = np.empty((*history.shape[:-2], len(future), horizons.size, ages.size))
-    by_pool = deaths.reshape(-1, future.shape[1], *deaths.shape[-3:])
+    by_population, widths = loops.rows(deaths, 3), np.diff(ages)
     recent = _Recent(history, ages, pieces, dropped)
 
     def forecast(index: int) -> None:
@@ -59,14 +58,10 @@ def forecast_populations(
         today, then = gaps[:, :, -1:], np.abs(lags - _DRIFT_YEARS).argmin()
         drift = (today - gaps[:, :, then, None]) / max(lags[then], _DRIFT_YEARS)
         carried = np.append(0, carried_drift(horizons[-1], long_term))[horizons]
-        ratios = np.exp(today + carried[:, None] * local_mean(drift, wide(ages), shares))
+        gap = today + carried[:, None] * local_mean(drift, wide(ages), shares)
         for window in windows:
-            hazards = rising_in_old_age(future[window] * ratios, ages)
-            # One exponential a cell, where `to_deaths` takes two.
-            np.expm1(np.negative(hazards, out=hazards), out=hazards)
-            own = deaths_from(np.negative(hazards, out=hazards))
-            # Survivors can underflow where a table ends in many empty ages.
-            np.maximum(own, RADIX * np.finfo(np.float32).tiny, out=by_pool[:, :, window])
+            rising_in_old_age(logs := np.log(future[window] / widths) + gap, ages)
+            loops.run("curves.of_hazards", loops.rows(logs, 2), widths, window, by_population)
 
     list(in_threads(forecast, range(len(endings))))
     return deaths
