@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from xfdens._panel.runner import in_threads
 
+# The largest array of a batch has about this many cells, which stay in the cache.
+BATCH_CELLS = 200_000
+
 
 def in_batches(
     kernel: Callable[..., Any], core_ndims: Sequence[int], most: int, *arrays: NDArray[Any]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xfdens._panel.batches import in_batches
+from xfdens._panel.batches import BATCH_CELLS, in_batches
 from xfdens._panel.errors import shown
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.runner import block_by_block, run_kernel
@@ -18,8 +18,6 @@ from xfdens._panel.runner import block_by_block, run_kernel
 Input: TypeAlias = tuple[xr.DataArray, Sequence[str]]
 
 CHUNK_BYTES = 64e6
-# The largest array of a batch has about this many cells, which stay in the cache.
-BATCH_CELLS = 200_000
 _PARALLEL_PIECES = 4
 
 

@@ -66,9 +66,9 @@ def labelled_counts(counts: xr.Dataset) -> xr.Dataset:
         array = counts[name].transpose(*wanted[name])
         # A record that the counts inherited from densities says nothing true of them.
         attrs = {key: value for key, value in array.attrs.items() if key != ATTRIBUTE}
-        array = labelled(
-            array.astype(np.int8) if array.dtype == bool else array.drop_attrs(deep=False)
-        )
+        array = array.astype(np.int8) if array.dtype == bool else array.copy(deep=False)
+        array.attrs = {}
+        array = labelled(array)
         array.attrs = {key: counts.attrs[key] for key in CREDITS if key in counts.attrs} | attrs
         arrays[name] = array
     variables = {name: array.variable for name, array in arrays.items()}

@@ -57,7 +57,7 @@ class AreaBlocks:
         else:
             parts = self.split(array.to_numpy())
         shape = (-1, self._groups, array.sizes["year"], self.sexes, array.sizes["age"])
-        return [self.run.one(reshaped, part, shape) for part in parts]
+        return self.run.each(reshaped, [(part, shape) for part in parts])
 
     def keys(self) -> list[NDArray[np.uint64]]:
         """For each block, a number that stands for each area's label."""

@@ -98,9 +98,9 @@ def smooth(
     require_fittable(template)
     if isinstance(data, xr.DataArray) and errors == "raise":
         name_empty_populations(with_time(data, MORTALITY), MORTALITY)
-    data = _every_year(data)
+    given, data = data, _every_year(data)
     name_outliers(data)
-    name_empty_years(data if "year" not in template.dims else data.sel(year=template["year"].data))
+    name_empty_years(given if "year" in template.dims else data)
 
     smoother = Smoother(data, as_it_was=True, places=places)
     result = smoother.tables() if count is None else smoother.draws(count, seed, lazily=True)

@@ -15,6 +15,8 @@ from typing import Any
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.runner import is_watched
 
+# How many numbers `lanes.Lanes` holds.
+WIDTH = 16
 _FIRST_USE = threading.Lock()
 
 
@@ -40,10 +42,9 @@ def _load(module: str, function: str, title: str) -> Callable[..., None]:
 
     home = importlib.import_module(module)
     entry, sources = getattr(home, function), Path(str(home.__file__)).parent.glob("*.py")
+    shared = [Path(lanes.__file__).with_stem(name) for name in ("lanes", "elementary")]
     # numba names its cache files after the function.
-    name = entry.__qualname__ = (
-        f"{function}_{_fingerprint([Path(lanes.__file__), *sorted(sources)])}"
-    )
+    name = entry.__qualname__ = f"{function}_{_fingerprint([*shared, *sorted(sources)])}"
     jit: Any = functools.partial(numba.njit, nogil=True, **lanes.OPTIONS)
     try:
         folder = Path(jit(cache=True)(entry).stats.cache_path)

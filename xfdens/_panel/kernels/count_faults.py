@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xfdens._panel.batches import BATCH_CELLS, in_batches
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.faults import Fault, Rules, refusal, where
 
@@ -56,14 +57,19 @@ def is_known(deaths: Floats, exposure: Floats, hidden: Mask) -> Mask:
 
 def _prepared(deaths: Floats, exposure: Floats, hidden: Mask) -> tuple[Floats, Floats, Mask]:
     # A file may have stored the flags as numbers, and padded them with NaN.
-    hidden = np.broadcast_to(hidden, deaths.shape) > 0
-    deaths = np.where(hidden, np.nan, deaths.astype(np.float64, copy=False))
-    return deaths, np.ascontiguousarray(exposure, dtype=np.float64), hidden
+    hidden = hidden > 0
+    deaths, exposure = (np.asarray(each, np.float64) for each in (deaths, exposure))
+    deaths = np.where(hidden, np.nan, deaths) if hidden.any() else deaths
+    return deaths, exposure, np.broadcast_to(hidden, deaths.shape).copy()
 
 
 def _faulty(deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules) -> Mask:
-    found = [cells.any(axis=(-2, -1)) for cells, _ in _checks(deaths, exposure, hidden, rules)]
-    return np.asarray(np.logical_or.reduce(found))
+    def of_batch(died: Floats, lived: Floats, flags: Mask) -> Mask:
+        found = [cells.any(axis=(-2, -1)) for cells, _ in _checks(died, lived, flags, rules)]
+        return np.asarray(np.logical_or.reduce(found))
+
+    most = max(BATCH_CELLS // max(deaths.shape[-2] * deaths.shape[-1], 1), 1)
+    return np.asarray(in_batches(of_batch, [2] * 3, most, deaths, exposure, hidden))
 
 
 def _first_fault(deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules) -> Fault:

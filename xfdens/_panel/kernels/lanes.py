@@ -24,7 +24,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
-WIDTH = 16
+from .compiling import WIDTH
 
 # To a type checker, lanes are the floats that they behave like.
 Lanes: TypeAlias = float
@@ -154,6 +154,29 @@ def _binary_split(typing: Any, lanes: Any) -> Any:
     return types.UniTuple(LANES, 2)(LANES), emit
 
 
+def _clipped(typing: Any, value: Any, least: Any, most: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        own, low, high = values
+        own = builder.select(builder.fcmp_ordered(">", low, own), low, own)
+        return builder.select(builder.fcmp_ordered("<", high, own), high, own)
+
+    return value(value, value, value), emit
+
+
+def _power_of_two(typing: Any, rounded: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(64)
+        words = ir.VectorType(word, WIDTH) if rounded == LANES else word
+        exponent = builder.add(builder.bitcast(values[0], words), words(1023))
+        return builder.bitcast(builder.shl(exponent, words(52)), values[0].type)
+
+    return rounded(rounded), emit
+
+
+def _every(typing: Any, number: Any) -> Any:
+    return LANES(LANES), lambda context, builder, signature, values: values[0]
+
+
 def _at_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     start = context.make_array(signature.args[0])(context, builder, values[0]).data
     return builder.gep(builder.bitcast(start, _VECTOR.as_pointer()), [values[1]])
@@ -193,6 +216,10 @@ if_less: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("<")
 if_equal: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _chooser("==")
 # The m in [1, 2) and the e for which a positive number is m * 2**e.
 binary_split: Callable[[Lanes], tuple[Lanes, Lanes]] = extending.intrinsic(_binary_split)
+every: Callable[[float], Lanes] = extending.intrinsic(_every)
+# These two take plain numbers too. NaN stays, and the power is that in a number's last bits.
+clipped: Callable[[Lanes, float, float], Lanes] = extending.intrinsic(_clipped)
+power_of_two: Callable[[Lanes], Lanes] = extending.intrinsic(_power_of_two)
 # A row of a matrix in C order that has `WIDTH` columns.
 row: Callable[[Any, int], Lanes] = extending.intrinsic(_row)
 set_row: Callable[[Any, int, Lanes], None] = extending.intrinsic(_set_row)

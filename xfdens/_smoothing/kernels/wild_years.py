@@ -46,7 +46,8 @@ def summary(deaths: Floats, exposure: Floats, ages: Floats) -> Floats:
     """From counts (..., year, age) that are both zero where unknown."""
     typical = typical_rates(ages)[:, None]
     bands = np.stack([ages >= 0, ages < ages[0] + _YOUNG_SHARE * (100 - ages[0])], axis=-1) * 1.0
-    return np.stack([deaths @ bands, exposure @ (typical * bands)], axis=-1)
+    both = [loops.rows(deaths) @ bands, loops.rows(exposure) @ (typical * bands)]
+    return np.stack(both, axis=-1).reshape(*deaths.shape[:-1], 2, 2)
 
 
 def judged(summaries: Floats, years: Floats, is_pandemic: Mask, swing: Floats) -> Verdict:

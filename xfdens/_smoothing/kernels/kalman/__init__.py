@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.compiling import loaded
+from xfdens._panel.kernels.compiling import WIDTH, loaded
 
 # The compiled recursions hold a row in one set of lanes.
-MOST_PATTERNS = 16
+MOST_PATTERNS = WIDTH
 _SQUARE = MOST_PATTERNS, MOST_PATTERNS
 # An update counts the size that it starts from, and the shape, as this many observed values.
 _INERTIA = 1.0

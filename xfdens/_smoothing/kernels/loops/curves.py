@@ -3,9 +3,8 @@
 from typing import Any
 
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.kernels.elementary import exp, expm1
 from xfdens._panel.kernels.lanes import entry, inlined
-
-from .exponential import exp, expm1
 
 # Survivors can underflow where a table ends in many empty ages. Single precision holds this.
 _FEWEST_DEATHS = RADIX * 2.0**-126

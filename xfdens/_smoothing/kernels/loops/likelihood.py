@@ -3,9 +3,8 @@
 from typing import Any
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.elementary import exp
 from xfdens._panel.kernels.lanes import compiled, entry
-
-from .exponential import exp
 
 # Beyond these means a censored count's moments are at their limits, and their sums would overflow.
 _LEAST_MEAN, _MOST_MEAN = 1e-8, 600.0

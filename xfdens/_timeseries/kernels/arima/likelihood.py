@@ -9,10 +9,10 @@ compiles them once for each depth, with their loops unrolled and their state in 
 from typing import NamedTuple
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.elementary import log
 from xfdens._panel.kernels.lanes import Buffer, Lanes, compiled, if_less, inlined
 
 from .buffers import MAX_ORDER, lanes_buffer
-from .elementary import log
 
 # A value whose variance is this many times the noise's says nothing, and is left out as in R.
 _DIFFUSE = 1e4
