@@ -115,7 +115,7 @@ class Tabulator:
     def __init__(self, block: Block, shared: Shared, form: Form, last: int) -> None:
         self._form, self._by_sex = form, (form.male.size, form.ages.size)
         has_data = known(block, shared.shows_zeros).exposure.any(axis=2, keepdims=True)
-        self._is_empty = ~self._split(has_data).any(axis=-1, keepdims=True)
+        self._is_empty = ~self._split(np.asarray(has_data)).any(axis=-1, keepdims=True)
         # The first age, and any up to the last that is not a single year, have rules of their own.
         self._uneven = np.flatnonzero(np.diff(form.ages) != 1).max(initial=0) + 1
         self._open = (

@@ -20,6 +20,5 @@ def run(name: str, *arguments: Any) -> None:
 
 def rows(values: Any, axes: int = 1, dtype: type = np.float64) -> NDArray[Any]:
     """The values as compiled code takes them, with all but so many last axes merged into one."""
-    values = np.require(values, dtype, "CW")
-    kept = values.shape[values.ndim - axes :]
-    return values.reshape(-1 if values.size else 0, *kept)
+    array: NDArray[Any] = np.require(values, dtype, ("C", "W"))
+    return array.reshape(-1 if array.size else 0, *array.shape[-axes:])
