@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -66,6 +67,14 @@ def portugal(shared):
 @pytest.fixture(scope="session")
 def hmd_counts(shared):
     return xr.load_dataset(shared / "data" / "hmd_counts.nc")
+
+
+@pytest.fixture
+def benchmarks(shared, monkeypatch):
+    """Imports a benchmark by name, so that a test measures a figure by the same method."""
+    monkeypatch.setenv("XFDENS_SHARED", str(shared))
+    monkeypatch.syspath_prepend(Path(__file__).parents[1])
+    return lambda name: importlib.import_module(f"benchmarks.{name}")
 
 
 @pytest.fixture

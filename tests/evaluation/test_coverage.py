@@ -1,6 +1,4 @@
 import functools
-import importlib
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -166,10 +164,8 @@ def test_real_panels_are_covered_as_promised(request, measured, name, model, sex
 
 
 @pytest.fixture
-def uncertainty(shared, monkeypatch):
-    monkeypatch.setenv("XFDENS_SHARED", str(shared))
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    return importlib.import_module("benchmarks.uncertainty")
+def uncertainty(benchmarks):
+    return benchmarks("uncertainty")
 
 
 def test_real_life_expectancies_are_covered_as_promised(uncertainty, us, japan, countries):

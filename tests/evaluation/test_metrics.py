@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.spatial.distance import jensenshannon
+from scipy.special import kl_div
 from scipy.stats import entropy, poisson, ttest_1samp, wasserstein_distance
 
 import xfdens
@@ -213,18 +214,47 @@ def test_the_deviance_is_over_the_known_counts():
     assert summary(one, metrics="deviance").deviance.item() == pytest.approx(expected.sum())
 
 
-def steady_counts():
-    """Ten equal years of a large population that grows by 3% a year, open at 85."""
+def steady_counts(**groups):
+    """Ten equal years of a large population that grows by 3% a year, by default open at 85."""
     age = xr.DataArray(np.arange(111), {"age": np.arange(111)})
     rates = 1 / (1 + np.exp(-0.11 * (age - 102)))
     exposure = 1e6 * np.exp(-(rates + 0.03).cumsum("age"))
     counts = xr.Dataset({"deaths": rates * exposure, "exposure": exposure})
-    return counts.fdens.regroup(open_age=85).expand_dims(year=range(2010, 2020))
+    return counts.fdens.regroup(**groups or {"open_age": 85}).expand_dims(year=range(2010, 2020))
 
 
 def test_a_perfect_forecast_has_no_deviance_in_a_growing_open_group():
     result = steady_counts().fdens.backtest(h=1, models="poisson_lee_carter")
     assert summary(result, metrics="deviance").deviance.item() < 0.1
+
+
+def test_a_closed_last_group_is_expected_at_its_own_rate():
+    counts = steady_counts(groups=range(0, 101, 5)).sel(age=slice(80))
+    result = counts.fdens.backtest(h=1, models="naive")
+    # As an open group it would expect twice its deaths, for a deviance of over 1,000.
+    assert summary(result, metrics="deviance").deviance.item() < 0.1
+    assert abs(counts.fdens.diagnose("naive").residual.sel(age=80)).max() < 0.1
+
+
+@pytest.mark.parametrize("chunks", [None, {"state": 1}])
+def test_expected_deaths_allow_for_the_earlier_growth_of_the_open_group(hmd_counts, chunks):
+    counts = hmd_counts.sel(state=["FRA", "SWE"], year=slice(1975, 2000)).fdens.regroup(
+        60, open_age=75
+    )
+    counts = counts if chunks is None else counts.chunk(chunks)
+    result = counts.fdens.backtest(h=2, models="naive", origins=[1993]).squeeze(["model", "origin"])
+    last = counts.sel(year=[1994, 1995]).compute()
+    forecast = result.forecast.swap_dims(horizon="year").drop_vars(["horizon", "model", "origin"])
+    forecast.attrs = counts.fdens.forecast(h=1, model="naive").attrs
+    rates = forecast.fdens.life_table().mx
+    expected = (rates * last.exposure).compute()
+    in_all = counts.fdens.actual_to_expected(forecast).expected
+    expected.loc[{"age": 75}] = in_all - expected.sel(age=slice(74)).sum("age")
+    deviance = 2 * kl_div(last.deaths, expected).sum("age").mean(["year", "state"])
+    np.testing.assert_allclose(summary(result, metrics="deviance").deviance, deviance, rtol=1e-6)
+    # The small cohorts of the First World War turn 75 in these years.
+    residual = counts.fdens.diagnose("pooled").residual.sel(state="FRA", age=75)
+    assert abs(residual / np.sqrt(counts.deaths.sel(state="FRA", age=75))).max() < 0.02
 
 
 def test_a_backtest_whose_old_ages_were_cut_has_no_life_expectancy():

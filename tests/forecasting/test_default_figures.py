@@ -1,8 +1,5 @@
 """The measured figures of the default forecast, by the benchmark's own methods."""
 
-import importlib
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -10,10 +7,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
 
 @pytest.fixture
-def figures(shared, monkeypatch):
-    monkeypatch.setenv("XFDENS_SHARED", str(shared))
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    return importlib.import_module("benchmarks.defaults")
+def figures(benchmarks):
+    return benchmarks("defaults")
 
 
 def mean(by_panel):

@@ -15,7 +15,7 @@ from xfdens import (
     from_mx,
     from_qx,
 )
-from xfdens._lifetable.from_rates import raw_tables
+from xfdens._lifetable.convert import raw_tables
 from xfdens._lifetable.table import life_expectancy, life_table
 from xfdens._panel.counts import checked_counts
 from xfdens._panel.record import recorded

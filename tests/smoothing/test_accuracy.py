@@ -1,18 +1,13 @@
 """The measured figures of docs/small-areas.md, by the benchmark's own methods."""
 
-import importlib
-from pathlib import Path
-
 import pytest
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
 
 @pytest.fixture
-def figures(shared, monkeypatch):
-    monkeypatch.setenv("XFDENS_SHARED", str(shared))
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    return importlib.import_module("benchmarks.small_areas")
+def figures(benchmarks):
+    return benchmarks("small_areas")
 
 
 @pytest.mark.parametrize(("people", "most"), [(1000, 0.95), (5000, 0.60), (25_000, 0.40)])

@@ -15,7 +15,7 @@ from xfdens import _plot, datasets
 from xfdens._cli.printing import print_scores
 from xfdens._io.writing import write
 from xfdens._io.writing.drafts import atomic
-from xfdens._lifetable.from_rates import raw_tables
+from xfdens._lifetable.convert import raw_tables
 from xfdens._panel.counts import all_causes, checked_counts
 from xfdens._panel.errors import FdensError
 from xfdens.models import Naive

@@ -9,13 +9,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._causes.outlook import Outlook
-from xfdens._evaluation.matching import at_targets, observed_at
+from xfdens._evaluation.matching import at_targets, numbers_at, observed_at
 from xfdens._evaluation.spans import backtest_spans
 from xfdens._forecasting.causes import by_cause, outlook_of
 from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._forecasting.run import run, stacked
 from xfdens._forecasting.shocks import with_shocks
 from xfdens._forecasting.training import Span, Training
+from xfdens._lifetable.waves import WAVES, has_waves, waves
 from xfdens._panel import option
 from xfdens._panel.causes import with_shares
 from xfdens._panel.errors import FdensError
@@ -83,8 +84,9 @@ def backtest(
         `forecast(model, origin, horizon, ..., age)` and `observed` without `model`; with
         `level`, also `lower` and `upper`. The coordinate `year(origin, horizon)` is the
         target. Values past the end of the data are NaN. From counts, `observed` is the raw life
-        table, NaN where that has a hole, and `deaths` and `exposure` stand beside it. Where a
-        window ends in years that were left out, `last_trained(origin)` gives its last fitted one.
+        table, NaN where that has a hole, and `deaths` and `exposure` stand beside it, with
+        `open_growth` if the deviance needs it for the last age group. Where a window ends in years
+        that were left out, `last_trained(origin)` gives its last fitted one.
 
     Examples
     --------
@@ -170,6 +172,8 @@ def _observations(training: Training, spans: list[Span], h: int) -> xr.Dataset:
     dataset = observed.to_dataset(name="observed").assign_coords({roles.time: targets})
     for name, array in arrays.items():
         dataset[name] = at_targets(array, targets).variable
+    if training.counts is not None and has_waves(training.counts):
+        dataset[WAVES] = numbers_at(waves(training.counts), training.template, targets)
     return dataset
 
 

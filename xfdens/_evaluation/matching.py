@@ -106,9 +106,17 @@ def observed_at(panel: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:
     """The panel's curves for the times `targets(origin, horizon)`, or NaN where it has none."""
     picked, roles = at_targets(panel, targets), roles_of(panel)
     if roles.is_mortality and (open_ex := open_ex_of(panel)) is not None and "year" in open_ex.dims:
-        open_ex = open_ex.expand_dims("age").assign_coords(year=panel["year"].variable)
-        picked = with_open_ex(picked, at_targets(open_ex, targets).squeeze("age"))
+        picked = with_open_ex(picked, numbers_at(open_ex, panel, targets))
     return stamp_densities(picked, like=panel, missing=recorded(panel).missing or "unobserved")
+
+
+def numbers_at(values: xr.DataArray, panel: xr.DataArray, targets: xr.DataArray) -> xr.Variable:
+    """As `at_targets`, for values that have a mortality panel's years or none, and no ages."""
+    curves = xr.DataArray(
+        values.variable.set_dims({"year": panel.sizes["year"], **values.sizes, "age": 1})
+    )
+    curves = curves.assign_coords(year=panel["year"].variable)
+    return at_targets(curves, targets).squeeze("age").variable
 
 
 def at_targets(array: xr.DataArray, targets: xr.DataArray) -> xr.DataArray:

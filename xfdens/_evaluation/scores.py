@@ -13,6 +13,7 @@ from xfdens._evaluation.matching import matched
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._lifetable.open_ex import open_ex_input
+from xfdens._lifetable.waves import WAVES
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.cause_labels import has_causes
@@ -223,6 +224,8 @@ def _needed(
         return male_share(forecast), []
     if name in (OPEN_EX, OBSERVED_OPEN_EX):
         return open_ex_input(forecast if name == OPEN_EX else observed)
+    if name == "waves":
+        return xr.DataArray(result.variables.get(WAVES, 0.0)), []
     if name not in result:
         raise FdensError(
             f"The metric '{metric}' needs a backtest of counts, and this one has no '{name}'. "

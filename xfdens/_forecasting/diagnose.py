@@ -9,8 +9,9 @@ from xfdens._forecasting.forecast import opened
 from xfdens._forecasting.request import FitErrors, Request, ShockTimes, Times
 from xfdens._lifetable.curves import table_inputs
 from xfdens._lifetable.kernels import open_group
-from xfdens._lifetable.kernels.rates import expected_deaths
+from xfdens._lifetable.kernels.expected import expected_deaths
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
+from xfdens._lifetable.waves import waves
 from xfdens._panel.blocks import Input, apply, ordered_like
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.record import free_name, recorded, stamp
@@ -104,7 +105,8 @@ def _residual(fitted: xr.DataArray, window: Windows) -> xr.DataArray:
     else:
         title, ages = "deviance residual", fitted["age"].to_numpy().astype(np.float64)
         inputs: list[Input] = [(window.counts[name], curve) for name in ("deaths", "exposure")]
-        residual = apply(_deviance_residual, [*inputs, *table_inputs(fitted)], curve, ages=ages)
+        inputs += [(waves(window.counts), []), *table_inputs(fitted)]
+        residual = apply(_deviance_residual, inputs, curve, ages=ages)
     return residual.assign_attrs(long_name=title)
 
 
@@ -114,9 +116,9 @@ def _log_ratio(observed: Floats, fitted: Floats) -> Floats:
     return np.where(np.isfinite(logs), logs, np.nan)
 
 
-def _deviance_residual(deaths: Floats, exposure: Floats, *table: Floats, ages: Floats) -> Floats:
+def _deviance_residual(deaths: Floats, exposure: Floats, *others: Floats, ages: Floats) -> Floats:
     from scipy.special import kl_div
 
-    fitted, male, open_ex = table
-    expected = expected_deaths(fitted, male, open_ex, exposure, ages=ages)
+    added, fitted, male, open_ex = others
+    expected = expected_deaths(fitted, male, open_ex, exposure, added, ages=ages)
     return np.asarray(np.sign(deaths - expected) * np.sqrt(2 * np.abs(kl_div(deaths, expected))))

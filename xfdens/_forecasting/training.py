@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xfdens._causes.shares import Causes
 from xfdens._forecasting.kernels.interpolation import interpolate
 from xfdens._forecasting.request import FitErrors, Request
-from xfdens._lifetable.from_rates import raw_tables
+from xfdens._lifetable.convert import raw_tables
 from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import apply

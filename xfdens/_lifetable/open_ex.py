@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from xfdens._lifetable.kernels import conversion, cut_off
-from xfdens._panel.blocks import Input, apply_many, is_lazy
+from xfdens._panel.blocks import Input, is_lazy
 from xfdens._panel.errors import FdensError
-from xfdens._panel.roles import MORTALITY, OPEN_EX
+from xfdens._panel.roles import OPEN_EX
 
 
 def with_open_ex(array: xr.DataArray, values: xr.DataArray | xr.Variable | None) -> xr.DataArray:
@@ -46,23 +45,3 @@ def open_ex_input(array: xr.DataArray, *core: str) -> Input:
     values = open_ex_of(array)
     values = xr.DataArray(np.nan) if values is None else values
     return values.expand_dims({d: array.sizes[d] for d in core if d not in values.dims}), core
-
-
-def closed_if_cut(
-    open_ex: xr.DataArray, tables: xr.DataArray, *given: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """`open_ex` by the law of old ages if the ages were cut off, and whether they were.
-
-    The tables were made of the `given` rates, or deaths and exposure. All have a dim of years.
-    """
-    ages = tables["age"].to_numpy().astype(np.float64)
-    closed, evidence = apply_many(
-        conversion.if_cut,
-        [(array, MORTALITY.history) for array in (tables, *given)],
-        [["year"], ["_sum"]],
-        sizes={"_sum": cut_off.SUMS},
-        ages=ages,
-    )
-    sums = xr.DataArray(evidence.variable.sum(evidence.dims[:-1]))
-    is_cut = apply_many(cut_off.is_cut, [(sums, ["_sum"])], [[]], dtypes=[bool], ages=ages)[0]
-    return open_ex.copy(data=open_ex.variable.where(~is_cut.variable, closed.variable).data), is_cut

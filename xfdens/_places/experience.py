@@ -1,16 +1,15 @@
 """Deaths that happened, against those that a set of life tables expects."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.curves import checked_tables, table_inputs
-from xfdens._lifetable.kernels import aggregation, open_group
+from xfdens._lifetable.kernels import aggregation
 from xfdens._lifetable.regroup import regroup, ungroup
+from xfdens._lifetable.waves import may_be_closed, waves
 from xfdens._panel import option
-from xfdens._panel.age_labels import is_marked_open
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy
 from xfdens._panel.counts import all_causes, checked_counts, is_counts
 from xfdens._panel.errors import FdensError, warn
@@ -80,7 +79,7 @@ def actual_to_expected(
         # As in the smoother: some files leave out the people along with a hidden count.
         nearest = apply(aggregation.carried, [(counts["exposure"], ["year"])], ["year"])
         counts["exposure"] = counts["exposure"].where(~counts["suppressed"], nearest)
-    counts = _in_years_of(counts.assign(waves=_waves(counts)), tables)
+    counts = _in_years_of(counts.assign(waves=waves(counts)), tables)
     deaths, exposure = counts["deaths"], counts["exposure"]
     expected = (_at_rates if is_rates else _expected)(counts, _selected(tables, deaths))
     expected = expected if "draw" in expected.dims else expected.expand_dims("draw")
@@ -169,28 +168,8 @@ def _expected(counts: xr.Dataset, tables: xr.DataArray) -> xr.DataArray:
         inputs = [(exposure, ["age"]), (counts["waves"], []), (deaths, ["_group"]), *rest]
         return apply(experience.expected, inputs, [], ages=starts.astype(float), is_real=is_real)
 
-    if is_marked_open(counts) or ages[-1] >= experience.OLDEST_CLOSED:
+    if not may_be_closed(counts):
         return under(ages)
-    closed, is_cut = under(np.append(ages, 2 * ages[-1] - ages[-2])), _is_cut(counts)
-    return closed.where(is_cut, under(ages))
-
-
-def _is_cut(counts: xr.Dataset) -> xr.Variable:
-    """Whether the last age is a closed group, as in a scheme's ages 60 to 89."""
-    sums, ages = _sums(counts, ["age"]), counts["age"].to_numpy().astype(np.float64)
-    return apply_many(experience.is_cut, sums, [[]], dtypes=[bool], ages=ages)[0].variable
-
-
-def _waves(counts: xr.Dataset) -> xr.DataArray:
-    ages, history = counts["age"].to_numpy().astype(np.float64), MORTALITY.history
-    if "year" not in counts.dims or not open_group.remembers(ages):
-        return xr.DataArray(0.0)
-    inputs = [(counts["exposure"], history), *_sums(counts, history)]
-    return apply(experience.waves, inputs, ["year"], ages=ages, years=counts["year"].to_numpy())
-
-
-def _sums(counts: xr.Dataset, core: Sequence[str]) -> list[Input]:
-    """The known deaths and their exposure, summed over all but the `core` dims."""
-    known = counts[["deaths", "exposure"]].where(counts["deaths"].notnull())
-    sums = known.sum([dim for dim in known.dims if dim not in core])
-    return [(sums[name], core) for name in sums]
+    # A basis may know the rate of a closed last group, as in a scheme's ages 60 to 89.
+    closed = under(np.append(ages, 2 * ages[-1] - ages[-2]))
+    return closed.where(counts["waves"].variable.isnull(), under(ages))

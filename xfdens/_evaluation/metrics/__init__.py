@@ -2,8 +2,8 @@
 
 Both curves come as masses, at any radix. After them a kernel gets whatever else it `needs`:
 "points" (the middles of the age groups, or the grid), "ages", "male" (as the life-table kernels
-take it), "open_ex", "observed_open_ex" (NaN where there is none), "deaths", "exposure" or, for
-fertility, "spans".
+take it), "open_ex", "observed_open_ex" (NaN where there is none), "deaths", "exposure",
+"waves" (as `expected_deaths` takes them) or, for fertility, "spans".
 """
 
 from collections.abc import Callable
@@ -20,7 +20,8 @@ class Metric(NamedTuple):
 
 
 _LIFE_TABLE = ("ages", "male", "open_ex")
-_BOTH_TABLES, _COUNTS = (*_LIFE_TABLE, "observed_open_ex"), (*_LIFE_TABLE, "deaths", "exposure")
+_BOTH_TABLES = (*_LIFE_TABLE, "observed_open_ex")
+_COUNTS = (*_LIFE_TABLE, "deaths", "exposure", "waves")
 
 METRICS = {
     "kld": Metric(divergence.kld, "symmetric Kullback-Leibler divergence"),

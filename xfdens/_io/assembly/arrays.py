@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._io.assembly.soundness import implausible, unit_remedy
-from xfdens._lifetable.from_rates import convert
+from xfdens._lifetable.convert import convert
 from xfdens._lifetable.kernels import open_group, rates
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.age_labels import marked_open

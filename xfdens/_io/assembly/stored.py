@@ -20,7 +20,7 @@ from xfdens._io.formats.stores import open_store, with_dates
 from xfdens._io.publishers.habits import Page
 from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request, Unusable
 from xfdens._io.words import UNNAMED
-from xfdens._lifetable.from_rates import with_ages
+from xfdens._lifetable.convert import with_ages
 from xfdens._panel.age_labels import has_open_group
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.check import check

@@ -6,12 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import cut_off, open_group, plausible, rates
+from xfdens._lifetable.kernels import open_group, open_rate, plausible, rates
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, faults
-
-# Rates that show no small population count as those of so many people in the last group.
-_COUNTRY = 1e6
 
 
 def life_tables(
@@ -54,27 +51,12 @@ def life_tables(
     )
     deaths[faulty(plausible.flaws(measure, values, deaths, bounds, exposure))] = np.nan
     with np.errstate(invalid="ignore"):
-        open_ex = rates.open_expectancy(
-            measure, values, deaths, bounds, exposure, years=years, is_open=is_open
-        )
+        if measure not in ("mx", "deaths") or not open_group.matters(ages):
+            open_ex = np.full(sound.shape, np.nan)
+        elif exposure is None:
+            open_ex = open_rate.from_rates(values, deaths, bounds, is_open=is_open)
+        else:
+            open_ex = open_rate.from_counts(
+                values, exposure, deaths, bounds, years=years, is_open=is_open
+            )
     return deaths, open_ex, smoothed
-
-
-def if_cut(
-    deaths: Floats, values: Floats, *exposure: Floats, ages: Floats
-) -> tuple[Floats, Floats]:
-    """The `open_ex` if the last group is closed, and each population's `cut_off.evidence` of that.
-
-    The life-table `deaths` were made of these rates, or of these counts and their exposure.
-    """
-    values = np.where(np.isnan(deaths), np.nan, values)
-    if exposure:
-        died, at_risk = values[..., -1], np.asarray(exposure[0][..., -1], dtype=np.float64)
-    else:
-        implied = open_group.implied_exposure(values, deaths, ages)[..., -1]
-        at_risk = np.where(open_group.shows_few_deaths(values, ages), implied, _COUNTRY)
-        died = values[..., -1] * at_risk
-    found = cut_off.from_counts(died, at_risk, deaths, ages)
-    return np.where(np.isnan(died + at_risk), np.nan, found), cut_off.evidence(
-        died, at_risk, deaths, ages
-    )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import kannisto, lifetable, open_group, tail
+from xfdens._lifetable.kernels import kannisto, lifetable, open_rate, tail
 from xfdens._lifetable.kernels.hazards import survivors, to_hazards
 from xfdens._panel.kernels import Floats
 
@@ -40,7 +40,7 @@ def impossible_rates(rates: Floats, ages: Floats, counted: Floats | None) -> NDA
     """The cells whose rate is too high for any population. `counted` holds their deaths."""
     band = np.searchsorted(_RATE_AGES, ages, side="right") - 1
     if counted is None:
-        is_chance = open_group.shows_few_deaths(rates, ages)[..., None]
+        is_chance = open_rate.shows_few_deaths(rates, ages)[..., None]
     else:
         is_chance = counted < _MANY_DEATHS / 5
     return rates > np.where(is_chance, _HIGHEST_BY_CHANCE[band], _HIGHEST_RATES[band])
@@ -95,9 +95,9 @@ def _evidence(
     if exposure is not None:
         is_early = survivors(deaths) > deaths.sum(axis=-1, keepdims=True) / 2
         return np.nansum(values * is_early, axis=-1), np.nansum(exposure * typical, axis=-1)
-    is_small = open_group.shows_few_deaths(values if measure in ("mx", "qx") else deaths, ages)
+    is_small = open_rate.shows_few_deaths(values if measure in ("mx", "qx") else deaths, ages)
     rates = np.append(to_hazards(deaths) / np.diff(ages), np.zeros_like(deaths[..., :1]), axis=-1)
     # Extrapolated old ages are no counts, and would imply any population at all.
-    implied = open_group.implied_exposure(np.where(ages < 80, rates, 0), deaths, ages)
+    implied = open_rate.implied_exposure(np.where(ages < 80, rates, 0), deaths, ages)
     due = (implied * typical)[..., ages < 80].sum(axis=-1)
     return np.where(is_small, 0, np.inf), np.where(is_small, due, np.inf)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import kannisto, lifetable, open_group, plausible, tail
+from xfdens._lifetable.kernels import kannisto, lifetable, open_rate, plausible, tail
 from xfdens._lifetable.kernels.hazards import deaths_from
 from xfdens._lifetable.kernels.plausible import Flaw
 from xfdens._panel.kernels import RADIX, Floats
@@ -52,51 +52,9 @@ def build(
     return _from_rates(rates[..., :-1], ages, male, exposure)
 
 
-def open_expectancy(
-    measure: str,
-    values: Floats,
-    deaths: Floats,
-    ages: Floats,
-    exposure: Floats | None = None,
-    *,
-    years: NDArray[np.number] | None = None,
-    is_open: bool = False,
-) -> Floats:
-    """The `open_ex` of the `deaths` that `build` made of these values; NaN if they don't say.
-
-    Arrays end in (year, age). `is_open` is whether the source labels its last group as open.
-    """
-    if measure not in ("mx", "deaths") or not open_group.matters(ages):
-        return np.full(values.shape[:-1], np.nan)
-    if exposure is None:
-        return open_group.from_rates(values, deaths, ages, is_open=is_open)
-    return open_group.from_counts(values, exposure, deaths, ages, years=years, is_open=is_open)
-
-
-def expected_deaths(
-    deaths: Floats,
-    male: Floats,
-    open_ex: Floats,
-    exposure: Floats,
-    waves: Floats | float = 0.0,
-    *,
-    ages: Floats,
-) -> Floats:
-    """The deaths that a table expects of this exposure. It is NaN where there is none.
-
-    A real open group is younger than the table's, so this undoes what `from_counts` allowed for it.
-    `waves` is what earlier years add to its growth.
-    """
-    rates = lifetable.columns(deaths, male, open_ex, ages=ages)[0]
-    share = np.ones(())
-    # The share depends on the real group's 1 / m, which each pass makes ten times as exact.
-    for _ in range(3):
-        crude = 1 / (rates[..., -1] * share)
-        growth = open_group.growth(crude, exposure, deaths, ages) + waves
-        share = open_group.stationary_share(crude, growth, ages)
-    expected = np.where(exposure > 0, rates * exposure, np.nan)
-    expected[..., -1] *= np.where(np.isnan(open_ex), 1, share)
-    return expected
+def bounded(deaths: Floats, exposure: Floats) -> Floats:
+    """Rates that `build` takes, of any counts: 1 at most, and zero where nobody is exposed."""
+    return np.minimum(deaths / np.where(exposure > 0, exposure, np.inf), 1)
 
 
 def _checks(
@@ -201,7 +159,7 @@ def _fitted(rates: Floats, ages: Floats, exposure: Floats | None) -> Floats:
         # In a small population, the smallest count above zero is taken for one death.
         counts = old * at_risk
         fewest = np.min(counts, axis=-1, keepdims=True, where=counts > 0, initial=np.inf)
-        is_tiny = open_group.shows_few_deaths(rates, ages[:-1])[..., None]
+        is_tiny = open_rate.shows_few_deaths(rates, ages[:-1])[..., None]
         at_risk = at_risk / np.where(is_tiny, fewest, 1)
     else:
         at_risk, is_tiny = np.nan_to_num(exposure[..., first:]), np.array(True)

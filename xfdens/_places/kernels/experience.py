@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import cut_off, lifetable, open_group, rates
+from xfdens._lifetable.kernels import lifetable
+from xfdens._lifetable.kernels.expected import expected_deaths
 from xfdens._panel.kernels import Floats
 
 COLUMNS = ("actual", "expected", "excess", "ratio", "lower", "upper")
-# From this age a last group's rate is much the same whether it is open or closed.
-OLDEST_CLOSED = 100
 # They narrow the range of the draws' own bounds to a billionth.
 _HALVINGS = 30
 
@@ -29,31 +28,11 @@ def expected(
     """
     if is_real and ages.size == exposure.shape[-1]:
         deaths, exposure = np.broadcast_arrays(deaths, exposure)
-        each = rates.expected_deaths(deaths, male, open_ex, exposure, waves, ages=ages)
+        each = expected_deaths(deaths, male, open_ex, exposure, waves, ages=ages)
     else:
         mx = lifetable.columns(deaths, male, open_ex, ages=ages)[0]
         each = exposure * mx[..., : exposure.shape[-1]]
     return np.asarray(np.where(exposure == 0, 0, each).sum(axis=-1))
-
-
-def waves(
-    exposure: Floats, died: Floats, exposed: Floats, *, ages: Floats, years: Floats
-) -> Floats:
-    """What earlier years add to the growth of each open group. Arrays end in (year, age).
-
-    As in the smoother, the tables of all areas' deaths and exposure serve for each.
-    """
-    mx, tables = _raw(died, exposed, ages)
-    crude = 1 / np.where(mx[..., -1] > 0, mx[..., -1], np.nan)
-    growth = open_group.growth(crude, exposure, tables, ages)
-    added = open_group.past_growth(growth, years) - growth
-    return np.where(np.isfinite(added), added, 0)
-
-
-def is_cut(deaths: Floats, exposure: Floats, *, ages: Floats) -> NDArray[np.bool_]:
-    """Whether the last group of one population's counts is a closed one."""
-    table = _raw(deaths[None], exposure[None], ages)[1]
-    return cut_off.is_cut(cut_off.evidence(deaths[-1:], exposure[-1:], table, ages), ages=ages)
 
 
 def compared(
@@ -73,12 +52,6 @@ def compared(
     lower, upper = _bound(shown, draws, tail), _bound(shown + unseen + 1, draws, 1 - tail)
     ratio = actual / draws.mean(axis=-1)
     return actual.copy(), mean.copy(), actual - mean, ratio, lower, upper
-
-
-def _raw(deaths: Floats, exposure: Floats, ages: Floats) -> tuple[Floats, Floats]:
-    """The rates, and their life-table deaths."""
-    mx = np.minimum(deaths / np.where(exposure > 0, exposure, np.inf), 1)
-    return mx, rates.build("mx", mx, ages, np.array(0.5)).deaths
 
 
 def _bound(count: Floats, draws: Floats, chance: float) -> Floats:

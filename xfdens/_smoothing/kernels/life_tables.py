@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._lifetable.kernels import cut_off, lifetable, open_group, rates, tail
+from xfdens._lifetable.kernels import cut_off, growth, lifetable, open_group, open_rate, rates, tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors
 from xfdens._panel.kernels import Floats
 
@@ -172,13 +172,13 @@ class _OpenGroup:
             return
         mx = _rates(whole.log_rates[0].mean(axis=0)).reshape(by_sex)
         table = rates.build("mx", mx, ages, form.male).deaths
-        pooled = open_group.from_counts(died, exposed, table, ages, is_open=form.is_open)
+        pooled = open_rate.from_counts(died, exposed, table, ages, is_open=form.is_open)
         self._is_known &= np.isfinite(pooled)
         self._is_cut = not form.is_open and _is_cut(whole, form)
         own = block.exposure[:, :, -last:].reshape(*block.exposure.shape[:2], -1, *by_sex)
         is_whole = (own[..., ages >= ages[-1] - _NEAR_OPEN] > 0).all(axis=-1, keepdims=True)
         self._exposure = np.where(is_whole, own, exposed)
-        self._waves = _waves(block, whole, form)[:, :, -last:] if open_group.remembers(ages) else 0
+        self._waves = _waves(block, whole, form)[:, :, -last:] if growth.remembers(ages) else 0
 
     def expectancy(self, mx: Floats, deaths: Floats) -> Floats:
         """It is NaN if no area's last group has a rate, or if that is one year of age."""
@@ -186,30 +186,25 @@ class _OpenGroup:
         if self._form.is_counts and self._is_cut:
             life = cut_off.expectancy(mx, deaths, ages)
         elif self._form.is_counts:
-            growth = open_group.growth(life, self._exposure, deaths, ages) + self._waves
-            life = life * open_group.stationary_share(life, growth, ages)
+            rise = growth.of_cohorts(life, self._exposure, deaths, ages) + self._waves
+            life = life * growth.stationary_share(life, rise, ages)
         return np.where(self._is_known, life, np.nan)
 
 
 def _waves(block: Block, whole: gaps.Layer, form: Form) -> Floats:
     """What earlier years add to each open group's growth. The pool's tables serve for all."""
     ages, by_sex = form.ages, (-1, form.male.size, form.ages.size)
-    mx = _rates(whole.log_rates[0]).reshape(by_sex)
-    tables = rates.build("mx", mx, ages, form.male).deaths
-    exposure = block.exposure.reshape(*block.exposure.shape[:2], *by_sex)
-    growth = open_group.growth(1 / mx[..., -1], exposure, tables, ages).swapaxes(-1, -2)
-    waves = open_group.past_growth(growth, np.arange(len(mx))) - growth
-    return np.where(np.isfinite(waves), waves, 0).swapaxes(-1, -2)
+    mx = _rates(whole.log_rates[0]).reshape(by_sex).swapaxes(0, 1)
+    tables = rates.build("mx", mx, ages, form.male[:, None]).deaths
+    exposure = block.exposure.reshape(*block.exposure.shape[:2], *by_sex).swapaxes(-2, -3)
+    return growth.waves(mx, tables, exposure, ages, np.arange(mx.shape[1])).swapaxes(-1, -2)
 
 
 def _is_cut(whole: gaps.Layer, form: Form) -> bool:
     """Whether the last group of all areas together is a closed one."""
     by_sex = (form.male.size, form.ages.size)
     died, exposed = (part[0].sum(axis=0).reshape(by_sex) for part in whole.counts[:2])
-    mx = np.minimum(died / np.where(exposed > 0, exposed, np.inf), 1)
-    table = rates.build("mx", mx, form.ages, form.male).deaths
-    evidence = cut_off.evidence(died[:, -1:], exposed[:, -1:], table[:, None], form.ages)
-    return bool(cut_off.is_cut(evidence.sum(axis=0), ages=form.ages))
+    return bool(cut_off.counts_are_cut(died, exposed, ages=form.ages))
 
 
 def _deaths_a_year(shares: Floats) -> Floats:
