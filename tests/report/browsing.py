@@ -11,6 +11,7 @@ import pandas as pd
 
 DESKTOP = {"viewport": {"width": 1280, "height": 800}}
 PHONE = {"viewport": {"width": 320, "height": 640}, "has_touch": True, "is_mobile": True}
+DEVICES = {"desktop": DESKTOP, "phone": PHONE}
 
 
 # Windows that no test is using, by browser and device. Opening one is slower than most tests.

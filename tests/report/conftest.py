@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from report.browsing import DEVICES
 
 import xfdens
 
@@ -37,6 +38,11 @@ def browser(request):
 
     with sync_playwright() as playwright:
         yield getattr(playwright, request.param).launch(executable_path=executable)
+
+
+@pytest.fixture(scope="module", params=DEVICES)
+def device(request):
+    return DEVICES[request.param]
 
 
 @pytest.fixture(scope="session")

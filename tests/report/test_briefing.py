@@ -11,7 +11,6 @@ import pytest
 import xarray as xr
 from made_up_causes import split, true_shares
 from report.browsing import (
-    DESKTOP,
     PHONE,
     assert_fits,
     assert_prints_whole,
@@ -67,9 +66,9 @@ def path(futures, counties, tmp_path_factory):
     return report(futures, file, population=counties, shapes=squares(COUNTIES))
 
 
-@pytest.fixture(scope="module", params=[DESKTOP, PHONE], ids=["desktop", "phone"])
-def shared_page(browser, path, request):
-    with opened(browser, path, request.param) as page:
+@pytest.fixture(scope="module")
+def shared_page(browser, path, device):
+    with opened(browser, path, device) as page:
         yield page
 
 
@@ -303,16 +302,24 @@ def test_another_density_shows_its_mean(browser, spending, tmp_path):
         assert_prints_whole(page)
 
 
-def test_thousands_of_areas_with_a_third_factor_can_be_found_and_printed(browser, tmp_path):
+@pytest.fixture(scope="module")
+def thousands(tmp_path_factory):
     few = xfdens.datasets.simulated(states=20, years=10).fdens.regroup(groups=range(0, 90, 10))
     names = [f"County {number}" for number in range(3143)]
     counties = few.isel(state=np.arange(3143) % 20).assign_coords(state=names)
     panel = xr.concat([counties, counties.roll(state=1)], pd.Index(["A", "B"], name="race"))
     forecast = panel.fdens.forecast(h=2, model="naive", include_history=True)
     people = xr.DataArray(np.arange(1, 3144), {"state": names})
-    path = report(forecast, tmp_path / "r.html", population=people, shapes=squares(names))
+    file = tmp_path_factory.mktemp("briefings") / "thousands.html"
+    return report(forecast, file, population=people, shapes=squares(names)), forecast, people
+
+
+def test_thousands_of_areas_with_a_third_factor_can_be_found_and_printed(
+    browser, device, thousands
+):
+    path, forecast, people = thousands
     assert path.stat().st_size < 7e6
-    with opened(browser, path, PHONE) as page:
+    with opened(browser, path, device) as page:
         assert "no interval" in page.inner_text("#notes")
         assert len(table(page, "ranking")) == 1 + 25
         page.fill("#search", "30")
@@ -320,7 +327,7 @@ def test_thousands_of_areas_with_a_third_factor_can_be_found_and_printed(browser
             dispatchEvent(new Event('beforeprint'));
             return [ranking.rows.length, dispatchEvent(new Event('afterprint'))][0];
         }"""
-        assert page.evaluate(count) == 2 + sum("30" in name for name in names)
+        assert page.evaluate(count) == 2 + sum("30" in name for name in people["state"].values)
         page.fill("#search", "county 3001")
         choose(page, group="B")
         later = forecast.sel(race="B", sex="female", year=2022)
@@ -333,10 +340,17 @@ def test_thousands_of_areas_with_a_third_factor_can_be_found_and_printed(browser
         assert_fits(page)
 
 
-def test_one_area_alone_speaks_of_no_others(browser, counties, futures, tmp_path):
-    alone = counties.sel(state=[KERN])
-    forecast = alone.fdens.forecast(h=2).isel(state=0, sex=0, year=1)
-    with opened(browser, report(forecast, tmp_path / "r.html", population=alone), PHONE) as page:
+@pytest.fixture(scope="module")
+def alone(counties, tmp_path_factory):
+    counts = counties.sel(state=[KERN])
+    forecast = counts.fdens.forecast(h=2).isel(state=0, sex=0, year=1)
+    file = tmp_path_factory.mktemp("briefings") / "alone.html"
+    return report(forecast, file, population=counts), forecast
+
+
+def test_one_area_alone_speaks_of_no_others(browser, device, alone, futures):
+    path, forecast = alone
+    with opened(browser, path, device) as page:
         caption = page.inner_text("#outlook-caption")
         assert caption.endswith(
             f"(female) is forecast to be {forecast.fdens.life_expectancy():.1f} years."
@@ -344,26 +358,66 @@ def test_one_area_alone_speaks_of_no_others(browser, counties, futures, tmp_path
         assert page.inner_text("h1").endswith(f"in {KERN}")
         assert "no history" in page.inner_text("#notes")
         assert page.is_hidden("#ranking")
+        assert page.is_hidden("#download-causes")
+        assert_fits(page)
         assert not re.search("the other|populations|whole", page.inner_text("body"))
     # A selection from a forecast was smoothed with the rest all the same.
     assert "the other counties" in told(briefing(futures.sel(state=KERN), LEVELS))["Small numbers"]
 
 
-def test_the_causes_of_a_gap_add_up_to_it(browser, counties, tmp_path):
+@pytest.fixture(scope="module")
+def by_cause(counties, tmp_path_factory):
+    """The page, its paths, and each cause's part of the women's gaps in each of them."""
     counts = counties.drop_sel(state=MONO).sel(year=slice(2010, 2019))
     counts = split(counts, true_shares(counts))
-    forecast = counts.fdens.forecast(h=1, include_history=True)
-    last = forecast.sel(year=2019, sex="female")
-    whole = last.fdens.aggregate(counts["exposure"])
-    parts = last.sel(state=KERN).fdens.life_expectancy_gap(whole).sum("age").to_series()
-    with opened(browser, report(forecast, tmp_path / "r.html", population=counts), PHONE) as page:
+    paths = counts.fdens.simulate(h=2, draws=40, include_history=True)
+    path = report(paths, tmp_path_factory.mktemp("briefings") / "causes.html", population=counts)
+    women = paths.sel(sex="female", year=[2019, 2021]).compute()
+    whole = women.fdens.aggregate(counts["exposure"])
+    return path, counts, women.fdens.life_expectancy_gap(whole).sum("age")
+
+
+def test_the_causes_of_a_gap_add_up_to_it_and_have_intervals(browser, device, by_cause):
+    path, _, parts = by_cause
+    before = parts.sel(year=2019, draw=0)
+    later = parts.sel(year=2021).quantile([0.5, 0.025, 0.975], "draw")
+    with opened(browser, path, device) as page:
         assert page.is_hidden("#causes")
         choose(page, state=KERN)
-        shown = table(page, "causes")[["Cause of death", "Years"]].values.tolist()
-        assert shown == [[cause, f"{part:+.2f}"] for cause, part in parts.sort_values().items()]
-        gap = last.sel(state=KERN).fdens.life_expectancy() - whole.fdens.life_expectancy()
-        assert f"was {gap:.1f} years" in page.inner_text("#causes-caption")
+        own = later.sel(state=KERN).transpose("cause", ...).to_pandas().sort_values(0.5)
+        shown = table(page, "causes").set_index("Cause of death")
+        assert list(shown.index) == list(own.index)
+        found = shown["2021"].str.replace(" to", "").str.split(expand=True).astype(float)
+        np.testing.assert_allclose(found, own, atol=0.0051)
+        past = before.sel(state=KERN, cause=list(own.index))
+        np.testing.assert_allclose(shown["2019"].astype(float), past, atol=0.0051)
+        assert page.locator("#causes strong").count() == (own[0.025] * own[0.975] > 0).sum()
+        assert f"gap of {past.sum():.1f}." in page.inner_text("#causes-caption")
+
+        rows = download(page, "#download-causes")[1].set_index(["sex", "county", "cause"])
+        columns = ["years of the gap in 2019", "years of the gap in 2021", "lower_95", "upper_95"]
+        for name, values in zip(columns, [before, *later], strict=True):
+            wanted = values.transpose("state", "cause").to_series()
+            np.testing.assert_allclose(rows.xs("female")[name], wanted, atol=1e-3)
         assert_fits(page)
+        assert_prints_whole(page)
+
+
+def test_causes_without_paths_or_history_say_that_they_have_no_interval(
+    browser, by_cause, tmp_path
+):
+    counts = by_cause[1]
+    forecast = counts.fdens.forecast(h=1)
+    with opened(browser, report(forecast, tmp_path / "r.html", population=counts)) as page:
+        choose(page, state=KERN)
+        assert list(table(page, "causes")) == ["Cause of death", "2020", ""]
+        assert "no interval" in page.inner_text("#causes-caption")
+        assert page.locator("#causes strong").count() == 0
+        rows = download(page, "#download-causes")[1]
+    whole = forecast.fdens.aggregate(counts["exposure"])
+    gaps = (forecast.fdens.life_expectancy() - whole.fdens.life_expectancy()).squeeze("year")
+    totals = rows.groupby(["county", "sex"], sort=False)["years of the gap in 2020"].sum()
+    np.testing.assert_allclose(totals, gaps.transpose("state", "sex").to_series(), atol=3e-3)
 
 
 def test_bounds_are_not_taken_for_life_expectancies(panel):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from report.browsing import (
-    PHONE,
     assert_fits,
     assert_prints_whole,
     choose,
@@ -17,7 +16,8 @@ from report.browsing import (
 )
 
 import xfdens
-from xfdens import FdensError, report
+from xfdens import FdensError
+from xfdens._cli import main
 from xfdens._report._projection import projection
 
 pytestmark = pytest.mark.slow
@@ -28,11 +28,23 @@ def history():
     return xfdens.datasets.simulated_population(states=3, years=8, people=20_000_000)
 
 
-def test_it_shows_the_people_of_each_age_and_their_pyramid(browser, history, tmp_path):
-    projected = history.fdens.project(h=3, draws=40).compute()
-    path = report(projected, tmp_path / "r.html", shapes=squares(history["state"].values))
+@pytest.fixture(scope="module")
+def from_the_shell(history, tmp_path_factory):
+    """The page that `xfdens project --report` writes, and the same projection from Python."""
+    folder = tmp_path_factory.mktemp("projection")
+    source, shapes, path = (folder / name for name in ("in.nc", "shapes.geojson", "r.html"))
+    history.to_netcdf(source)
+    shapes.write_text(squares(history["state"].values).to_json())
+    flags = ["--horizon", 3, "--draws", 40, "--shapes", shapes, "--source", "The census"]
+    assert not main(["project", *map(str, [source, *flags, "--report", path])])
+    return path, history.fdens.project(h=3, draws=40).compute()
+
+
+def test_it_shows_the_people_of_each_age_and_their_pyramid(browser, device, from_the_shell):
+    path, projected = from_the_shell
     people, shares = projected["population"], [0.5, 0.025, 0.975]
-    with opened(browser, path, PHONE) as page:
+    with opened(browser, path, device) as page:
+        assert "Source: The census." in page.inner_text("#assumed")
         shown = table(page, "ages").set_index("Ages")
         for name, ages in {"All ages": slice(None), "15 to 64": slice(15, 64)}.items():
             total = people.sel(age=ages).sum(["state", "sex", "age"])
@@ -45,15 +57,13 @@ def test_it_shows_the_people_of_each_age_and_their_pyramid(browser, history, tmp
         assert f"about {float(f'{births:.3g}'):,.0f} births a year" in page.inner_text("#assumed")
 
         choose(page, state="State 02", group="65 and over", time=2022)
-        women = people.sel(state="State 02", sex="female")
-        bars = women.groupby(np.minimum(women["age"] // 5, 18)).sum()
+        men = people.sel(state="State 02", sex="male")
+        bars = men.groupby(np.minimum(men["age"] // 5, 18)).sum()
         middle, lower, _ = bars.sel(year=2022).quantile(shares, "draw")
-        np.testing.assert_allclose(
-            traces(page, "pyramid", "x", "female 2022"), [-middle], rtol=1e-6
-        )
+        np.testing.assert_allclose(traces(page, "pyramid", "x", "male 2022"), [-middle], rtol=1e-6)
         first = bars.sel(year=2020, draw=0)
-        np.testing.assert_allclose(traces(page, "pyramid", "x", "female 2020"), [-first], rtol=1e-6)
-        inward = traces(page, "pyramid", "error_x", "female 2022")[0]["array"]
+        np.testing.assert_allclose(traces(page, "pyramid", "x", "male 2020"), [-first], rtol=1e-6)
+        inward = traces(page, "pyramid", "error_x", "male 2022")[0]["array"]
         np.testing.assert_allclose(inward, middle - lower, atol=0.2)
 
         old = people.sel(age=slice(65, None)).sum(["sex", "age"]).median("draw")

@@ -28,10 +28,11 @@ from xfdens._places.ranking import together, values_and_whole
 from xfdens._places.shapes import Shapes
 from xfdens._population.fertility import total_fertility
 from xfdens._report import _figures, _words
-from xfdens._report._assumptions import Story
+from xfdens._report._assumptions import assumptions
 from xfdens._report._evidence import is_thin
 from xfdens._report._map import outlines
 from xfdens._report._packing import packed
+from xfdens._report._story import Story
 
 # What `xfdens forecast --total` calls the aggregate. A forecast that holds it has its whole.
 _TOTAL = "Total"
@@ -83,7 +84,7 @@ def briefing(
     story = Story(given, region, levels, times[is_future], bool(past.size), sheet.has_whole, thin)
     return {
         "title": region.titled(f"Forecast of {story.subject}"),
-        "setting": story.setting(_words.selection(curves)),
+        "setting": _figures.setting(region, curves, _words.span(story.future, roles)),
         "subject": story.subject,
         "unit": "years" if roles.is_mortality else "children a woman" * is_fertility(given),
         "decimals": 1 if roles.is_mortality else 2 if is_fertility(given) else None,
@@ -105,10 +106,10 @@ def briefing(
         "sexGap": _sex_gap(by_step, _words.combined_labels(curves, sexes), levels),
         "thin": None if thin is None else packed(thin, "<u1"),
         "thinNote": story.thin_note,
-        "causes": sheet.causes(base) if base.size else None,
+        "causes": sheet.causes(base, future[-1:], levels[-1:]),
         "map": drawing,
         "notes": story.lacks(stride, sheet.skipped(steps[-1]["value"])),
-        "assumptions": story.assumptions(),
+        "assumptions": assumptions(story),
     }
 
 
@@ -146,32 +147,30 @@ class _Sheet:
             figure = life_expectancy if self.roles.is_mortality else other
             parts: Sequence[xr.DataArray] = [figure(curves).compute()]
         else:
-            curves = curves if "draw" in curves.dims else curves.expand_dims("draw")
-            parts = values_and_whole(curves, self.population, self.axes[0][0], None)
+            parts = values_and_whole(
+                _figures.with_draw(curves), self.population, self.axes[0][0], None
+            )
         axes = (*self.axes, [self.roles.time], ["draw"])
         return np.concatenate([_figures.arranged(part, *axes) for part in parts])
 
     def history(self, past: Positions) -> Floats:
-        # Every draw has the same history. With none, a step of the future gives the shape.
-        steps = {self.roles.time: past if past.size else [-1], "draw": [0]}
-        return self.figures(self.curves.isel(steps, missing_dims="ignore"))[..., : past.size, 0]
+        # With no history, a step of the future gives the shape.
+        return self.figures(self._observed(past if past.size else [-1]))[..., : past.size, 0]
 
-    def causes(self, step: Positions) -> dict[str, Any] | None:
-        """What each cause adds to each area's gap to the whole, in one year of the history."""
+    def causes(
+        self, base: Positions, last: Positions, levels: Sequence[float]
+    ) -> dict[str, Any] | None:
+        """What each cause adds to each area's gap: in the base year, and forecast for the last."""
         if not (has_causes(self.curves) and self.has_whole):
             return None
-        (dim,), tables = self.axes[0], self.curves.isel(year=step)
-        tables = (
-            tables.isel(draw=[0]) if "draw" in tables.dims else tables.expand_dims("draw")
-        ).compute()
-        whole = (
-            tables.isel({dim: -1}) if self._holds_total else together(tables, self.population, dim)
-        )
-        parts = (
-            life_expectancy_gap(tables, whole).sum("age", skipna=False).squeeze(["draw", "year"])
-        )
-        values = packed(_figures.arranged(parts, *self.axes, [CAUSE]))
-        return {"names": _words.labels(parts, CAUSE), "values": values}
+        columns = _figures.quantiles(self._gap_by_cause(self.curves.isel(year=last)), levels)
+        if base.size:
+            columns["before"] = self._gap_by_cause(self._observed(base))[..., 0]
+        return {
+            "names": _words.labels(self.curves, CAUSE),
+            "columns": list(columns),
+            "values": packed(np.stack(list(columns.values()), axis=-1)),
+        }
 
     def thin(self) -> Floats | None:
         """Which populations have few known deaths, if the counts behind the forecast are here."""
@@ -187,6 +186,19 @@ class _Sheet:
         template = self._populations
         missing = np.isnan(values).ravel()[: template.size].reshape(template.shape)
         return names_where(template.copy(data=missing), self.roles)
+
+    def _observed(self, steps: Positions | list[int]) -> xr.DataArray:
+        # Every draw has the same history.
+        return self.curves.isel({self.roles.time: steps, "draw": [0]}, missing_dims="ignore")
+
+    def _gap_by_cause(self, tables: xr.DataArray) -> Floats:
+        """The parts of one year's gaps, ending in (cause, draw)."""
+        (dim,), tables = self.axes[0], _figures.with_draw(tables)
+        whole = (
+            tables.isel({dim: -1}) if self._holds_total else together(tables, self.population, dim)
+        )
+        parts = life_expectancy_gap(tables, whole).sum("age", skipna=False)
+        return _figures.arranged(parts, *self.axes, [CAUSE], ["year", "draw"])
 
     @property
     def _populations(self) -> xr.DataArray:

@@ -20,6 +20,11 @@ def arranged(values: xr.DataArray, *axes: Sequence[str]) -> Floats:
     return values.transpose(*(dim for dims in held for dim in dims)).to_numpy().reshape(shape)
 
 
+def with_draw(array: xr.DataArray) -> xr.DataArray:
+    """A forecast without paths is its own one path."""
+    return array if "draw" in array.dims else array.expand_dims("draw")
+
+
 def shares(levels: Sequence[float]) -> dict[str, float]:
     """The names and the quantiles of the median, and of each level's bounds."""
     found = {"value": 0.5}
@@ -69,6 +74,12 @@ def series(
 
 def region_of(array: xr.DataArray, places: Sequence[str]) -> Region:
     return Region.of(_words.combined_labels(array, places), "".join(places))
+
+
+def setting(region: Region, array: xr.DataArray, span: str) -> str:
+    """The line under the title."""
+    areas = [region.counted] if region.areas[1:] else []
+    return " · ".join([*areas, *_words.selection(array), span])
 
 
 def area_names(region: Region, has_whole: bool) -> dict[str, Any]:

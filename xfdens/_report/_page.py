@@ -26,7 +26,16 @@ from xfdens._uncertainty.simulate import simulate
 _SHARED_SCRIPTS = ("common", "charts", "controls")
 _OWN_SCRIPTS = {
     "explorer": ("scores", "tables", "curves", "heatmap"),
-    "briefing": ("figures", "wording", "outlook", "ranking", "map", "pyramid"),
+    "briefing": (
+        "figures",
+        "wording",
+        "outlook",
+        "ranking",
+        "causes",
+        "map",
+        "pyramid",
+        "downloads",
+    ),
 }
 _LEVELS = (80, 95)
 

@@ -1,4 +1,4 @@
-"""What the briefing on a projection shows: each area's people by age, and what was assumed.
+"""What the briefing on a projection shows: each area's people by age.
 
 Broad age groups take the place that a third factor has in the briefing on a forecast, and any
 other dim, such as a scenario, takes the place of the sexes.
@@ -12,17 +12,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._panel.errors import FdensError
-from xfdens._panel.kernels import Floats
-from xfdens._panel.record import Recipe, recorded, require_result
+from xfdens._panel.record import Recipe, require_result
 from xfdens._panel.roles import MORTALITY
+from xfdens._panel.sexes import sex_of
 from xfdens._places.shapes import Shapes
-from xfdens._population.kernels.migration import RECENT
 from xfdens._report import _figures, _words
-from xfdens._report._assumptions import ESTIMATE, FERTILITY_TREND, SETTING, Assumption
 from xfdens._report._map import outlines
 from xfdens._report._packing import packed
+from xfdens._report._projection_assumptions import assumptions
 
 # Children, those of working age, and the old, as the United Nations divides them.
 _BROAD_AGES, _VERY_OLD = (0, 15, 65), 85
@@ -45,8 +43,7 @@ def projection(result: Any, levels: Sequence[float], shapes: Shapes = None) -> d
     rows = math.prod(people.sizes[dim] for dim in (*places, *others)) * years.size
     stride = _figures.stride_for(rows * (6 * len(narrow) + 2 * len(broad) * (len(shares) + 1)))
     future = _figures.thinned(years > years[0], stride)
-    kept = xr.DataArray(people.variable.isel(year=[0, *future]))
-    kept = kept if "draw" in kept.dims else kept.expand_dims("draw")
+    kept = _figures.with_draw(xr.DataArray(people.variable.isel(year=[0, *future])))
     totals = _summed(kept.sum("sex", skipna=False), broad, "_broad", places * has_whole)
     bars = _summed(kept, narrow, "_narrow", places * has_whole)
     found = xr.Dataset(
@@ -69,13 +66,7 @@ def projection(result: Any, levels: Sequence[float], shapes: Shapes = None) -> d
     lack = "This projection is shown with no interval, and is less certain than one line suggests."
     return {
         "title": region.titled("Projection of the population"),
-        "setting": " · ".join(
-            [
-                *[region.counted] * has_whole,
-                *_words.selection(people),
-                _words.span(years, MORTALITY),
-            ]
-        ),
+        "setting": _figures.setting(region, people, _words.span(years, MORTALITY)),
         "subject": "the population",
         "unit": "",
         "decimals": 0,
@@ -98,11 +89,13 @@ def projection(result: Any, levels: Sequence[float], shapes: Shapes = None) -> d
         "pyramid": {
             "ages": list(narrow),
             "names": _words.labels(people, "sex"),
+            # Men stand on the left, as in `plot.pyramid`.
+            "left": int(sex_of(people["sex"].item(1)) == "male"),
             "values": packed(sizes),
         },
         "map": drawing,
         "notes": [lack] * (not levels) + _words.thinning(stride, "year"),
-        "assumptions": _assumptions(people, levels, found),
+        "assumptions": assumptions(people, levels, found),
     }
 
 
@@ -159,66 +152,3 @@ def _yearly_events(result: xr.Dataset) -> dict[str, xr.Variable]:
         name: own.mean([dim for dim in ("draw", "year") if dim in own.dims]).sum()
         for name, own in events.items()
     }
-
-
-def _assumptions(
-    people: xr.DataArray, levels: Sequence[float], found: xr.Dataset
-) -> list[Assumption]:
-    recipe = recorded(people).recipe
-    own, first = recipe.options, recipe.options["first_year"]
-    past = range(first, int(recipe.origin or first))
-    years, has_pandemic = min(RECENT, len(past)), any(year in past for year in PANDEMIC)
-    ours = {
-        "mortality": "Death rates follow the trend of the past."
-        + " The rise in the COVID-19 pandemic is assumed to wear off." * has_pandemic,
-        "fertility": FERTILITY_TREND,
-        "migration": "Arrivals less departures go on at about their mean over the last "
-        f"{_words.counted(years, 'year')}. They are not counted, but are whatever change births "
-        "and deaths leave unexplained, so they include any error in the counts.",
-    }
-    parts = [
-        Assumption(
-            "The figure",
-            "",
-            "Each year everyone grows a year older, some die, some are born, and some arrive or "
-            "leave. The figures are the people who are then alive on 1 January. They show what "
-            "follows from the assumptions below, and foresee no new policy or housing.",
-        ),
-        Assumption(
-            "The data",
-            "",
-            f"{_words.source_of(people)} The data runs from {first} to {recipe.origin}.",
-        ),
-    ]
-    for (name, text), event in zip(ours.items(), ("deaths", "births", "migration"), strict=True):
-        kind, text = (SETTING, _chosen(name, own[name])) if name in own else (ESTIMATE, text)
-        if event in found and own.get(name) != 0:
-            text += _in_all(event, found[event].to_numpy())
-        parts.append(Assumption(event.capitalize(), kind, text))
-    if levels:
-        text = (
-            f"The projection is the middle of {people.sizes['draw']:,} simulated futures, and the "
-            f"{levels[-1]:g}% interval holds {levels[-1]:g}% of them. Births and deaths vary by "
-            "chance in each, and so does whatever is marked above as an estimate. A setting varies "
-            "only if its author gave it futures of its own."
-        )
-        parts.append(Assumption("How sure it is", ESTIMATE, text))
-    return parts
-
-
-def _chosen(name: str, value: float | str) -> str:
-    if isinstance(value, str):
-        return f"The author of this page supplied the {name}."
-    if name == "fertility":
-        return f"Women are assumed to have {value:g} children each, on average."
-    if not value:
-        return "Nobody is assumed to arrive or to leave."
-    return f"Arrivals less departures are set at {value:,.0f} a year."
-
-
-def _in_all(event: str, count: Floats) -> str:
-    rounded = float(f"{count:.3g}")
-    what = f"about {abs(rounded):,.0f} {event}"
-    if event == "migration":
-        what = f"a net {'gain' if rounded > 0 else 'loss'} of about {abs(rounded):,.0f} people"
-    return f" In all, that comes to {what} a year."

@@ -26,6 +26,7 @@ function fillPage() {
   fill("time", futureTimes, { title: data.stepNoun, opening: futureTimes.length - 1 });
   fill("order", ["Highest first", "Lowest first"]);
   byId("areas").hidden = byId("download").hidden = data.areas.length < 2;
+  byId("download-causes").hidden = !data.causes;
   for (const section of document.querySelectorAll(".by-age")) section.hidden = !data.pyramid;
   if (data.map) buildMap();
   for (const [heading, kind, text] of data.assumptions) {
@@ -49,6 +50,7 @@ byId("more").addEventListener("click", () => {
 });
 byId("download").addEventListener("click", () => downloadRanking(currentView()));
 byId("download-all").addEventListener("click", downloadEverything);
+byId("download-causes").addEventListener("click", downloadCauses);
 byId("explain").addEventListener("click", () => {
   byId("assumed").scrollIntoView();
   byId("assumed").focus({ preventScroll: true });

@@ -12,16 +12,23 @@ const level = data.levels.at(-1);
 const hasGap = data.future.columns.includes("gap");
 const hasChance = data.future.columns.includes("chance_higher");
 const members = range(data.areas.length).filter((area) => area !== data.whole);
+const sexes = range(data.sexes.length);
+const everyPopulation = () => data.areas.flatMap((_, area) => data.groups.flatMap((_, group) => sexes.map((sex) => ({ area, group, sex }))));
+
+/** Values under their columns' names, with the widest interval as `lower` and `upper` too. */
+function byName(columns, values) {
+  const row = Object.fromEntries(values.map((value, i) => [columns[i], value]));
+  return { ...row, lower: row[`lower_${level}`], upper: row[`upper_${level}`] };
+}
 
 /** A view with its columns by name. Areas are ranked by `standing`: people by growth, not by size. */
 function figures(view) {
   const { area, group, sex, time } = view;
-  const row = Object.fromEntries(futureOf(area, group, sex, time).map((value, i) => [data.future.columns[i], value]));
+  const row = byName(data.future.columns, futureOf(area, group, sex, time));
   const before = pastOf(area, group, sex)[data.base] ?? null;
   const growth = before && row.value !== null ? row.value / before - 1 : null;
-  const [lower, upper] = [row[`lower_${level}`], row[`upper_${level}`]];
   const isThin = Boolean(thinOf?.(area, group)[sex]);
-  return { area, group, sex, time, ...row, lower, upper, before, growth, isThin, standing: data.isCount ? growth : row.value };
+  return { area, group, sex, time, ...row, before, growth, isThin, standing: data.isCount ? growth : row.value };
 }
 
 /** The areas that have a forecast, highest first. The whole is not among them. */

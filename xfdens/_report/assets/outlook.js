@@ -1,7 +1,5 @@
-// The briefing's chart of one area through time, and what makes up its gap to the whole.
+// The briefing's chart of one area through time.
 
-const causesOf = data.causes && unpack(data.causes.values);
-const sexes = range(data.sexes.length);
 const xOf = (times) => times.map((time) => (data.isDated ? data.times[time] : Number(data.times[time])));
 const futureRows = (view) => futureTimes.map((_, time) => figures({ ...view, time }));
 
@@ -78,24 +76,5 @@ function drawOutlook(view) {
   byId("outlook-note").textContent = sentences(
     data.past.times.length > 1 && "Solid lines are the history, and dashed lines are the forecast.",
     data.levels.length > 1 ? `The bands are the ${data.levels.join("% and ")}% intervals.` : level && `The band is the ${level}% interval.`,
-  );
-}
-
-function drawCauses({ area, group, sex }) {
-  const parts = area === data.whole ? [null] : causesOf(area, group, sex);
-  byId("causes").parentElement.hidden = parts.includes(null);
-  if (parts.includes(null)) return;
-  const gap = parts.reduce((sum, part) => sum + part, 0);
-  const rows = parts.map((part, i) => ({ part, cause: data.causes.names[i] })).sort((a, b) => (gap < 0 ? 1 : -1) * (a.part - b.part));
-  const reach = Math.max(...parts.map(Math.abs));
-  const whisker = whiskerOn(-reach, reach);
-  drawTable("causes", [
-    { title: "Cause of death", kind: "name", of: ({ cause }) => cause },
-    { title: "Years", of: ({ part }) => formatter(2, { signDisplay: "exceptZero" })(part) },
-    { title: "", kind: "picture", of: ({ part }) => whisker(part, Math.min(part, 0), Math.max(part, 0)) },
-  ], rows);
-  byId("causes-caption").textContent = sentences(
-    `In ${base} the gap to ${data.together}${forGroup({ group, sex })} was ${signed(gap)} years, and these parts add up to it.`,
-    "A minus means that the cause shortens lives more here than in the whole. The parts have no interval, and small ones may be chance.",
   );
 }

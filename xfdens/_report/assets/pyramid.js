@@ -6,9 +6,9 @@ const whose = (area, scenario) => [data.areas[area], data.sexes[scenario]].filte
 
 /** In a projection, the view's `sex` is a scenario or the like, and the pyramid has both sexes. */
 function drawPyramid({ area, sex: scenario, time }) {
-  const { ages, names } = data.pyramid;
+  const { ages, names, left } = data.pyramid;
   const traces = names.flatMap((name, sex) => {
-    const side = sex ? 1 : -1;
+    const side = sex === left ? -1 : 1;
     const later = ages.map((_, age) => peopleOf(area, scenario, sex, age, time + 1));
     const first = ages.map((_, age) => peopleOf(area, scenario, sex, age, 0)[0]);
     const bars = (label, counts) => ({
@@ -16,7 +16,7 @@ function drawPyramid({ area, sex: scenario, time }) {
       ...{ customdata: counts, hovertemplate: "%{customdata:,.0f}" },
     });
     const [inward, outward] = [later.map(([count, lower]) => count - lower), later.map(([count, , upper]) => upper - count)];
-    const whiskers = { symmetric: false, array: sex ? outward : inward, arrayminus: sex ? inward : outward, color: INK, thickness: 1, width: 2 };
+    const whiskers = { symmetric: false, array: side > 0 ? outward : inward, arrayminus: side > 0 ? inward : outward, color: INK, thickness: 1, width: 2 };
     return [
       { ...bars(`${name} ${futureTimes[time]}`, later.map(([count]) => count)), marker: { color: `${colourOf(sex)}99` }, ...(level && { error_x: whiskers }) },
       { ...bars(`${name} ${base}`, first), marker: { color: "#0000", line: { color: "#525e6b", width: 1 } } },

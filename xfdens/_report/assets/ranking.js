@@ -1,4 +1,4 @@
-// The briefing's table of areas, and its downloads.
+// The briefing's table of areas.
 
 const ROWS_AT_A_TIME = 25;
 // A list as long as that of the US states shows whole.
@@ -67,42 +67,4 @@ function drawRanking(view, rows) {
     link.closest("tr").setAttribute("aria-current", Number(link.dataset.area) === view.area);
   }
   byId("ranking-caption").textContent = list.caption;
-}
-
-const rounded = (value, digits = decimals + 2) => (typeof value === "number" ? Number(value.toFixed(digits)) : null);
-
-function downloadFigures(words, rows, { before = [], after = [] }) {
-  const column = (name) => [name === "value" ? data.subject.replace(/^the /, "") : name, (row) => rounded(row[name], name.startsWith("chance") ? 4 : undefined)];
-  const which = !data.isNamed && data.areas[0] && `${data.areas[0]} to ${data.areas[members.at(-1)]}`;
-  downloadCsv([document.title, ...words, which], [
-    data.areas[0] && [data.areaNoun, ({ area }) => data.areas[area]],
-    data.groupNoun && [data.groupNoun, ({ group }) => data.groups[group]],
-    data.sexNoun && [data.sexNoun, ({ sex }) => data.sexes[sex]],
-    [data.stepNoun, (row) => row.label ?? futureTimes[row.time]],
-    ...before,
-    ...data.future.columns.map(column),
-    ...after,
-    thinOf && ["few_known_deaths", ({ area, group, sex }) => (thinOf(area, group)[sex] ? "yes" : "no")],
-  ], rows);
-}
-
-function downloadRanking(view) {
-  const { first, found } = listed(view, ranked(view));
-  downloadFigures(["ranking", groupName(view), futureTimes[view.time], byId("search").value], [...first, ...found], {
-    before: [["rank", ({ rank }) => rank]],
-    after: [
-      base && [`in ${base}`, ({ before }) => rounded(before)],
-      base && ["change", ({ value, before }) => (value === null || before === null ? null : rounded(value - before))],
-      data.isCount && ["change_percent", ({ growth }) => rounded(growth && 100 * growth)],
-    ],
-  });
-}
-
-function downloadEverything() {
-  const rowsOf = (area, group, sex) => [
-    ...pastOf(area, group, sex).map((value, i) => ({ area, group, sex, value, label: data.times[data.past.times[i]] })),
-    ...futureRows({ area, group, sex }),
-  ];
-  const rows = data.areas.flatMap((_, area) => data.groups.flatMap((_, group) => sexes.flatMap((sex) => rowsOf(area, group, sex))));
-  downloadFigures([data.times[0], "to", futureTimes.at(-1)], rows, { before: [["kind", ({ label }) => (label ? "history" : "forecast")]] });
 }
