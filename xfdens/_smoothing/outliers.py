@@ -93,6 +93,7 @@ def _screened(data: xr.DataArray | xr.Dataset, *, alone: bool = False) -> xr.Dat
         [["year"], ["year"], _PAIRS, history],
         sizes=dict.fromkeys(_PAIRS[1:], 2),
         dtypes=[np.float64, bool, np.float64, bool],
+        batched=True,
         ages=template["age"].to_numpy().astype(np.float64),
         below=arrays[-1].attrs.get("below", BELOW),
         **options,

@@ -129,8 +129,13 @@ def by_cell(amounts: Floats, cells: Cells) -> Floats:
 
 
 def _scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
-    """The log of a factor with a gamma prior. It gives the raw rate back as the deaths grow."""
-    return np.log1p(variance * score / (1 + variance * information))
+    """The log of a factor with a gamma prior. It gives the raw rate back as the deaths grow.
+
+    It takes the place of the `score`.
+    """
+    score /= 1 / np.maximum(variance, 1e-300) + information
+    score += 1
+    return np.log(score, out=score)
 
 
 def walks_of(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Walks:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.elementary import exp
 from xfdens._panel.kernels.lanes import compiled, entry
 
 from .medians import median, middles, sort
@@ -118,6 +119,8 @@ def _out_of_line(
             nearest, own = math.inf, logs[band, year]
             beside = _references(packed[1, :count], earlier, is_normal, spare) if band else of_all
             for side in range(4):
+                if side % 2 and (beside[side], of_all[side]) == (beside[side - 1], of_all[side - 1]):
+                    continue
                 rise = min(max(logs[0, year] - of_all[side], 0), _PANDEMIC_RISE)
                 gap = own - beside[side] - (rise if is_pandemic[year] else 0)
                 each = _in_deviations(gap, seen[band, year], swings[band])
@@ -154,7 +157,6 @@ def _short(history: Any, spare: Floats, far: Floats, excess: Floats) -> None:
     seen, logs, packed, normal, swings = history
     count, earlier = len(normal), 0
     high = spare[3 * count // 4] if sort(packed[0, :count], spare) else math.nan
-    lowest, of_young = _second_lowest(logs[0], spare), _second_lowest(logs[1], spare)
     for year in range(len(far)):
         first = min(max(earlier - _AROUND // 2, 0), max(count - _AROUND, 0))
         total = logs[0, year]
@@ -163,9 +165,11 @@ def _short(history: Any, spare: Floats, far: Floats, excess: Floats) -> None:
         if count <= 2:
             # With so few normal years, a partial one must lie as far below the lowest of all the
             # others, and among the young by not much more, or the other year had a disaster.
-            low = (total - lowest) * (logs[1, year] - of_young > _EVEN * (total - lowest))
+            low = total - _second_lowest(logs[0], spare)
+            low *= logs[1, year] - _second_lowest(logs[1], spare) > _EVEN * low
         short = total - high if total - high < _NEXT_TO_NONE else low if low < _PARTIAL else 0.0
-        far[year] = _in_deviations(short, seen[0, year], min(swings[0], _WIDEST_SWING))
+        swing = min(swings[0], _WIDEST_SWING)
+        far[year] = _in_deviations(short, seen[0, year], swing) if short else 0
         earlier += earlier < count and normal[earlier] == year
 
 
@@ -180,6 +184,6 @@ def _in_deviations(gap: float, seen: float, swing: float) -> float:
 
     Where deaths are so many that the swing is wider than chance, it takes the place of chance.
     """
-    normal = seen * math.exp(-gap)
+    normal = seen * exp(-gap)
     deviance = 2 * abs(seen * gap + normal - seen)
     return math.copysign(math.sqrt(deviance / max(_WITH_REFERENCE, swing**2 * normal)), gap)
