@@ -4,7 +4,8 @@ import subprocess
 import sys
 
 NAMES = ("startup", "arima", "backtest", "reading", "accuracy", "uncertainty", "scaling")
-NAMES += ("small_areas", "places", "causes", "actuarial", "defaults", "population", "released")
+NAMES += ("small_areas", "counts", "places", "causes", "actuarial", "defaults", "population")
+NAMES += ("released",)
 
 if __name__ == "__main__":
     failed = []

@@ -75,7 +75,7 @@ def print_times() -> None:
     arrays = [array.transpose("year", "age").to_numpy() for array in counts.data_vars.values()]
     hidden, setting = np.zeros(arrays[0].shape, bool), M7(restrain=False)._arguments(counts)[1]
     jobs = {
-        "An M7 fit": lambda: project(*arrays, hidden, setting, 0),
+        "An M7 fit": lambda: project([(*arrays, hidden, setting)], setting, 0),
         "The whole of forecast(h=20, model='m7')": lambda: counts.fdens.forecast(20, model="m7"),
         "The whole of diagnose('m7')": lambda: counts.fdens.diagnose("m7"),
     }

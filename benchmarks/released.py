@@ -4,6 +4,7 @@ python -m benchmarks.released [--against COMMIT] [results] [timings] [tasks]
 """
 
 import argparse
+import functools
 import os
 import pickle
 import subprocess
@@ -18,6 +19,7 @@ import xarray as xr
 
 import xfdens
 from benchmarks._harness import real_panel, report, seconds, shared
+from benchmarks.small_areas import grouped_and_suppressed, town
 from xfdens.models import FunctionalAnova
 from xfdens.models._lookup import NAMED
 
@@ -64,21 +66,40 @@ def results() -> dict[str, np.ndarray]:
 
 def timings() -> dict[str, float]:
     us, six = real_panel("us_states"), FunctionalAnova(components=6)
-    small = counts()["simulated_counts"]
-    jobs: dict[str, Callable[[], object]] = {
+    small, areas = town(5000), xfdens.datasets.simulated_counts(3143, years=22, people=20_000)
+    on_counts: dict[str, tuple[xr.Dataset, Callable[[xr.Dataset], object]]] = {
+        "Pooled backtest with intervals on counts": (
+            small,
+            lambda counts: counts.fdens.backtest(models="pooled", level=(80, 95)),
+        ),
+        "200 draws to life expectancy": (small, draws_to_life_expectancy),
+        "The same from grouped and suppressed counts": (
+            grouped_and_suppressed(small),
+            draws_to_life_expectancy,
+        ),
+        "Smoothing 3,143 areas": (areas, lambda counts: counts.fdens.smooth()),
+    }
+    on_tables: dict[str, Callable[[], object]] = {
         "Pooled forecast": lambda: us.fdens.forecast(model="pooled"),
         "Pooled backtest with intervals": lambda: us.fdens.backtest(
             models=["pooled"], level=(80, 95)
         ),
-        "Pooled backtest on counts": lambda: small.fdens.backtest(models="pooled"),
         "K = 6 backtest": lambda: us.fdens.backtest(models=six),
         "1,000 pooled paths to life expectancy": lambda: (
             us.fdens.simulate(model="pooled").fdens.life_expectancy().compute()
         ),
         "Reading the state files": lambda: xfdens.read(shared() / "life_tables" / SOURCES[0]),
     }
-    # The first run warms up, and the shortest counts.
-    return {name: seconds(job, 4) for name, job in jobs.items()}
+    # The first run warms up, and the shortest counts. A long job warms up on two areas.
+    found = {name: seconds(job, 4) for name, job in on_tables.items()}
+    for name, (panel, job) in on_counts.items():
+        job(panel.isel(state=[0, 1], year=slice(-22, None)))
+        found[name] = seconds(functools.partial(job, panel), 1)
+    return found
+
+
+def draws_to_life_expectancy(counts: xr.Dataset) -> xr.DataArray:
+    return counts.fdens.smooth(draws=200).fdens.life_expectancy().compute()
 
 
 def tasks() -> dict[str, int]:

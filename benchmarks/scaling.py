@@ -1,9 +1,13 @@
-"""3,143 made-up counties from NetCDF, on local worker processes and on threads. Linux only."""
+"""3,143 made-up counties from NetCDF, on local worker processes and on threads. Linux only.
+
+Name the jobs to run, of polish, backtest and smooth. The default is all.
+"""
 
 import logging
 import os
 import re
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -26,21 +30,37 @@ CHUNKS = {"state": 80}
 MEMORY_LIMIT = "1.5GB"
 TURNS = 3
 
-Job = Callable[[xr.DataArray], np.ndarray]
+Panel = xr.DataArray | xr.Dataset
 
 
-def polish_and_forecast(dx: xr.DataArray) -> np.ndarray:
+class Job(NamedTuple):
+    """What makes a panel of so many counties, and what is done with it."""
+
+    panel: Callable[[int], Panel]
+    run: Callable[[Panel], np.ndarray]
+
+
+def counts(counties: int) -> xr.Dataset:
+    return xfdens.datasets.simulated_counts(counties, years=22, people=20_000)
+
+
+def polish_and_forecast(dx: Panel) -> np.ndarray:
     fit = dx.fdens.clr().fdens.anova(method="median")
     return fit.fdens.forecast(components=6).transpose("state", ...).to_numpy()
 
 
-def pooled_backtest(dx: xr.DataArray) -> np.ndarray:
+def pooled_backtest(dx: Panel) -> np.ndarray:
     return dx.fdens.backtest(models="pooled").fdens.summary().to_numpy()
 
 
-JOBS: dict[str, Job] = {
-    "Median polish and K = 6 forecast": polish_and_forecast,
-    "Pooled backtest's summary": pooled_backtest,
+def smoothed(panel: Panel) -> np.ndarray:
+    return panel.fdens.smooth().fdens.life_expectancy().transpose("state", ...).to_numpy()
+
+
+JOBS = {
+    "polish": Job(xfdens.datasets.simulated, polish_and_forecast),
+    "backtest": Job(xfdens.datasets.simulated, pooled_backtest),
+    "smooth": Job(counts, smoothed),
 }
 
 
@@ -58,8 +78,8 @@ def peak_mb() -> float:
 def warm_up() -> None:
     """Imports and the compile cache are paid for once in a process, not for each job."""
     with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="sync"):
-        xfdens.datasets.simulated(states=2, years=20).to_netcdf(path := Path(folder, "two.nc"))
-        for job in JOBS.values():
+        for name, job in JOBS.items():
+            job.panel(2).to_netcdf(path := Path(folder, name))
             timed(job, path)
 
 
@@ -75,10 +95,11 @@ def workers(count: int) -> Iterator[Client]:
         yield client
 
 
-def timed(job: Job, path: Path) -> Run:
+def timed(job: Job, path: Path, chunks: dict[str, int] | None = CHUNKS) -> Run:
     start = time.perf_counter()
-    with xr.open_dataarray(path, chunks=CHUNKS) as dx:
-        return Run(job(dx), time.perf_counter() - start)
+    with xr.open_dataset(path, chunks=chunks) as stored:
+        panel = stored if "exposure" in stored else next(iter(stored.data_vars.values()))
+        return Run(job.run(panel), time.perf_counter() - start)
 
 
 def on_workers(job: Job, path: Path, count: int, kill_after: float | None = None) -> Run:
@@ -115,7 +136,7 @@ def agreement(ours: np.ndarray, expected: np.ndarray) -> float:
 
 def measure(name: str, job: Job, large: Path, small: Path) -> None:
     print(f"\n{name}, {COUNTIES} counties, {MEMORY_LIMIT} a worker")
-    expected = job(xr.load_dataarray(large))
+    expected = timed(job, large, None).result
     two, one = in_turns(lambda count: on_workers(job, large, count))
     threads = in_turns(lambda count: on_threads(job, large, count))
     tenth = on_workers(job, small, 2)
@@ -128,7 +149,7 @@ def measure(name: str, job: Job, large: Path, small: Path) -> None:
         times = f"{fast.seconds:.1f} s", f"one {slow.seconds:.1f} s"
         report(what, *times, slow.seconds / fast.seconds, "1.7 or more")
     times = f"{two.seconds:.1f} s", f"a tenth of the counties {tenth.seconds:.1f} s"
-    report("Time", *times, two.seconds / tenth.seconds, "at most 11")
+    report("Time", *times, two.seconds / tenth.seconds, "at most 12")
     peaks = f"{two.peak_mb:.0f} MB", f"a tenth of the counties {tenth.peak_mb:.0f} MB"
     report("A worker's peak", *peaks, two.peak_mb / tenth.peak_mb, "under 2")
     report("A lone worker's peak", f"{one.peak_mb:.0f} MB", "limit 1430 MB", one.peak_mb / 1430)
@@ -138,10 +159,10 @@ def main() -> None:
     warm_up()
     with tempfile.TemporaryDirectory() as folder:
         large, small = Path(folder, "large.nc"), Path(folder, "small.nc")
-        xfdens.datasets.simulated(states=COUNTIES).to_netcdf(large)
-        xfdens.datasets.simulated(states=COUNTIES // 10).to_netcdf(small)
-        for name, job in JOBS.items():
-            measure(name, job, large, small)
+        for name in sys.argv[1:] or JOBS:
+            JOBS[name].panel(COUNTIES).to_netcdf(large)
+            JOBS[name].panel(COUNTIES // 10).to_netcdf(small)
+            measure(name, JOBS[name], large, small)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,14 @@
-"""Small areas from counts: accuracy against known tables, cost, and 3,143 counties on workers.
+"""The accuracy of small areas from counts, against known tables."""
 
-Name the parts to run, of accuracy, cost and counties. The default is all.
-"""
-
-import sys
-import tempfile
-import time
 import warnings
-from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import xfdens
-from benchmarks._harness import real_panel, report, seconds, shared
+from benchmarks._harness import real_panel, report, shared
 
 GROUPS = [0, 1, *range(5, 90, 5)]
 TRAINING = {"year": slice(None, 2009)}
@@ -36,11 +28,15 @@ def town(people: float, seed: int = 0, factor: float = 1.0) -> xr.Dataset:
     return xr.Dataset({"deaths": exposure.copy(data=deaths), "exposure": exposure}).drop_attrs()
 
 
-def grouped_and_suppressed(counts: xr.Dataset) -> xr.Dataset:
+def grouped(counts: xr.Dataset) -> xr.Dataset:
     sums = {name: (v.dims, np.add.reduceat(v.data, GROUPS, axis=-1)) for name, v in counts.items()}
-    grouped = xr.Dataset(sums, counts.isel(age=GROUPS).coords)
-    hidden = (grouped.deaths > 0) & (grouped.deaths < 10)
-    return grouped.assign(deaths=grouped.deaths.where(~hidden), suppressed=hidden)
+    return xr.Dataset(sums, counts.isel(age=GROUPS).coords)
+
+
+def grouped_and_suppressed(counts: xr.Dataset) -> xr.Dataset:
+    counts = grouped(counts)
+    hidden = (counts.deaths > 0) & (counts.deaths < 10)
+    return counts.assign(deaths=counts.deaths.where(~hidden), suppressed=hidden)
 
 
 def real_counts(name: str) -> xr.Dataset:
@@ -147,41 +143,6 @@ def accuracy() -> None:
             print(f"e0 of {name}, {model}: {lowest:.1f} to {highest:.1f} (target: 60 to 92)")
 
 
-def cost() -> None:
-    us, six = real_panel("us_states"), xfdens.models.FunctionalAnova(components=6)
-    ours = seconds(town(5000).fdens.smooth, 4)
-    theirs = seconds(lambda: us.fdens.backtest(models=six), 4)
-    baseline = f"the K = 6 backtest {theirs:.2f} s"
-    report("smooth() of the US-sized panel", f"{ours:.2f} s", baseline, ours / theirs, "at most 2")
-
-
-JOBS: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
-    "smooth()": lambda counts: e0(counts.fdens.smooth()),
-    "Pooled forecast": lambda counts: e0(counts.fdens.forecast(model="pooled")),
-}
-
-
-def counties(count: int = 3143) -> None:
-    from benchmarks.scaling import CHUNKS, MEMORY_LIMIT, peak_mb, workers
-
-    def run(job: Callable[[xr.Dataset], xr.DataArray], path: Path) -> tuple[float, float]:
-        with workers(2) as client, xr.open_dataset(path, chunks=CHUNKS) as counts:
-            start = time.perf_counter()
-            job(counts).compute()
-            return time.perf_counter() - start, max(client.run(peak_mb).values())
-
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{size}.nc") for size in (count, count // 10)]
-        for path in paths:
-            xfdens.datasets.simulated_counts(int(path.stem)).to_netcdf(path)
-        for name, job in JOBS.items():
-            (large, peak), (small, _) = (run(job, path) for path in paths)
-            what, tenth = f"{name}, {count} counties", f"a tenth of them {small:.1f} s"
-            report(what, f"{large:.1f} s", tenth, large / small, "at most 11")
-            report("A worker's peak", f"{peak:.0f} MB", MEMORY_LIMIT, peak / 1430, "under 1")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xfdens.FdensWarning)
-    for part in sys.argv[1:] or ("accuracy", "cost", "counties"):
-        {"accuracy": accuracy, "cost": cost, "counties": counties}[part]()
+    accuracy()

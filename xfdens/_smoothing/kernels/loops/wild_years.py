@@ -119,7 +119,10 @@ def _out_of_line(
             nearest, own = math.inf, logs[band, year]
             beside = _references(packed[1, :count], earlier, is_normal, spare) if band else of_all
             for side in range(4):
-                if side % 2 and (beside[side], of_all[side]) == (beside[side - 1], of_all[side - 1]):
+                if side % 2 and (beside[side], of_all[side]) == (
+                    beside[side - 1],
+                    of_all[side - 1],
+                ):
                     continue
                 rise = min(max(logs[0, year] - of_all[side], 0), _PANDEMIC_RISE)
                 gap = own - beside[side] - (rise if is_pandemic[year] else 0)

@@ -1,6 +1,6 @@
 """A block of populations, each fitted on its own. Arrays end in (year, age)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,8 +11,18 @@ from xfdens._panel.kernels.faults import locate
 from xfdens._smoothing.kernels import outliers
 from xfdens.models._actuarial.kernels.fit import Fit
 from xfdens.models._actuarial.kernels.likelihood import Poisson
-from xfdens.models._actuarial.kernels.projection import Mask, Setting, from_observed, project
+from xfdens.models._actuarial.kernels.projection import (
+    Mask,
+    Projection,
+    Setting,
+    from_observed,
+    project,
+)
 
+Place = tuple[int, ...]
+
+# So many populations are restrained together.
+_AT_ONCE = 128
 # What `describe` gives for each population, after its arrays.
 STATISTICS = ("deviance", "n_parameters", "aic", "bic", "added_deaths", "converged", "restrained")
 
@@ -37,27 +47,27 @@ def forecast_counts(
     """
     shape, hidden, ages = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape), setting.ages
     tables = np.full((*shape, len(slices), h, ages.size), np.nan)
-    cuts = [np.s_[..., steps, :] for steps in slices]
-    sound = [_sound(deaths[at], exposure[at], hidden[at], years[at[1]], setting) for at in cuts]
-    for *place, window in np.ndindex(tables.shape[:-2]):
-        cells, exposed = (*place, slices[window]), sound[window][tuple(place)]
-        fewest = _fewest_years(exposure[cells], exposed, years[cells[-1]], passed[window], setting)
-        own = setting._replace(fewest_years=fewest)
-        found = project(deaths[cells], exposed, hidden[cells], own, h)
-        if found is None:
-            continue
-        if not found.fit.converged:
-            first, last = years[slices[window]][[0, -1]]
-            raise FdensError(
-                f"The fit of the model {model} to the years {first} to {last} did not converge, "
-                f"for {locate(place, shape, labels)}. Its deaths are too few or too uneven for so "
-                "many parameters. Choose other ages, or use model='pooled'."
-            )
-        rates = found.rates
-        if jump_off == "observed":
-            rates = from_observed(found, deaths[cells], exposed)
-        sex = np.broadcast_to(male, shape)[tuple(place)]
-        tables[(*place, window)] = build("mx", rates[-h:], ages, sex).deaths
+    for window, steps in enumerate(slices):
+        died, given, flags = (each[..., steps, :] for each in (deaths, exposure, hidden))
+        sound, own = _sound(died, given, flags, years[steps], setting), years[steps]
+        fewest = {
+            at: _fewest_years(given[at], sound[at], own, passed[window], setting)
+            for at in np.ndindex(shape)
+        }
+        future, is_told = tables[..., window, :, :], np.zeros(shape, dtype=bool)
+        for at, found in _projections(died, sound, flags, fewest, setting, h):
+            if not found.fit.converged:
+                raise FdensError(
+                    f"The fit of the model {model} to the years {own[0]} to {own[-1]} did not "
+                    f"converge, for {locate(at, shape, labels)}. Its deaths are too few or too "
+                    "uneven for so many parameters. Choose other ages, or use model='pooled'."
+                )
+            is_moved = jump_off == "observed"
+            rates = from_observed(found, died[at], sound[at]) if is_moved else found.rates
+            future[at], is_told[at] = rates[-h:], True
+        if is_told.any():
+            sexes = np.broadcast_to(male, shape)[is_told][:, None]
+            future[is_told] = build("mx", future[is_told], ages, sexes).deaths
     return tables
 
 
@@ -82,10 +92,8 @@ def describe(
     level, loadings, indexes, effect = (np.full(shape + size, np.nan) for size in sizes)
     statistics = np.full((*shape, len(STATISTICS)), np.nan)
     exposure = _sound(deaths, exposure, hidden, years, setting)
-    for place in np.ndindex(shape):
-        found = project(deaths[place], exposure[place], hidden[place], setting, 0)
-        if found is None:
-            continue
+    fewest = dict.fromkeys(np.ndindex(shape), setting.fewest_years)
+    for place, found in _projections(deaths, exposure, hidden, fewest, setting, 0):
         fit, by_age, by_year = found.fit, found.weighted.any(axis=0), found.weighted.any(axis=1)
         sex = np.broadcast_to(male, shape)[place]
         tables[place][by_year] = build("mx", found.rates[by_year], ages, sex).deaths
@@ -98,6 +106,26 @@ def describe(
         residuals[place][cells], judged = _judged(fit, setting.predictor.family, *seen)
         statistics[place] = *judged, fit.added_deaths, fit.converged, found.is_restrained
     return tables, residuals, level, loadings, indexes, effect, *np.moveaxis(statistics, -1, 0)
+
+
+def _projections(
+    deaths: Floats,
+    exposure: Floats,
+    hidden: Mask,
+    fewest_years: Mapping[Place, int],
+    setting: Setting,
+    h: int,
+) -> Iterator[tuple[Place, Projection]]:
+    """Those of the populations that have enough data, in order."""
+    places = list(fewest_years)
+    for first in range(0, len(places), _AT_ONCE):
+        some = places[first : first + _AT_ONCE]
+        each = [
+            (deaths[at], exposure[at], hidden[at], setting._replace(fewest_years=fewest_years[at]))
+            for at in some
+        ]
+        found = zip(some, project(each, setting, h), strict=True)
+        yield from ((at, one) for at, one in found if one is not None)
 
 
 def _sound(

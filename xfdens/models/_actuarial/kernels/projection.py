@@ -1,5 +1,6 @@
 """From a population's counts to its death rates at every age, fitted and forecast."""
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,44 @@ class Projection(NamedTuple):
     is_restrained: bool
 
 
+class _Draft(NamedTuple):
+    """A projection before its restraint. It reaches `JUDGED_YEARS` past its `last` fitted year."""
+
+    standard: Projection
+    last: int
+    length: int
+    # What the steady trend would take from a cohort model's predictor, and the rates under a share.
+    detour: Floats
+    steadied: Callable[[float], Floats]
+
+
 def project(
+    populations: Iterable[tuple[Floats, Floats, Mask, Setting]], setting: Setting, h: int
+) -> list[Projection | None]:
+    """Fit each one's deaths, exposure and hidden cells, and continue them for `h` years.
+
+    One with too little data gives None. They are restrained together, which costs no more than one.
+    """
+    drafts = [_draft(*population, h) for population in populations]
+    known = [draft for draft in drafts if draft is not None]
+    rates = [draft.standard.rates for draft in known]
+    if setting.restrain and known:
+        if setting.predictor.cohort_degree is not None:
+            doubts = zip(known, _doubts(known, setting), strict=True)
+            rates = [one.steadied(doubt) if doubt else one.standard.rates for one, doubt in doubts]
+        rates = _damped(rates, [draft.last for draft in known], setting.ages)
+    finished = map(_finished, known, rates)
+    return [draft and next(finished) for draft in drafts]
+
+
+def _finished(draft: _Draft, rates: Floats) -> Projection:
+    is_restrained = not np.array_equal(rates, draft.standard.rates)
+    return draft.standard._replace(rates=rates[: draft.length], is_restrained=is_restrained)
+
+
+def _draft(
     deaths: Floats, exposure: Floats, hidden: Mask, setting: Setting, h: int
-) -> Projection | None:
-    """Fit one population and continue it for `h` years. None if it has too little data."""
+) -> _Draft | None:
     predictor, middles = setting.predictor, setting.middles
     known = is_known(deaths, exposure, hidden)
     exposure, hidden = np.where(known, exposure, 0), hidden & known
@@ -82,14 +117,11 @@ def project(
         return rates
 
     path = trends.standard(found, years, max(length, far + 1), middles[ages])
-    rates = standard = at_every_age(path)
-    if setting.restrain:
-        if found.cohorts.size:
-            detour = path - trends.steady(path, found, years, middles[ages])
-            if doubt := _doubt(rates[[last, far]], detour[far], setting):
-                rates = at_every_age(path - doubt * detour)
-        rates = _damped(rates, last, setting.ages)
-    return Projection(found, weighted, rates[:length], not np.array_equal(rates, standard))
+    detour = np.zeros_like(path)
+    if setting.restrain and found.cohorts.size:
+        detour = path - trends.steady(path, found, years, middles[ages])
+    standard = Projection(found, weighted, at_every_age(path), False)
+    return _Draft(standard, last, length, detour[far], lambda by: at_every_age(path - by * detour))
 
 
 def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> Floats:
@@ -102,24 +134,30 @@ def from_observed(projection: Projection, deaths: Floats, exposure: Floats) -> F
     return np.asarray(projection.rates * np.where(ratios > 0, ratios, 1 / (1 + expected)))
 
 
-def _doubt(ends: Floats, detour: Floats, setting: Setting) -> float:
+def _doubts(drafts: Sequence[_Draft], setting: Setting) -> Floats:
     """The steady trend's share in a cohort model's forecast. It grows from 0 with no step.
 
     It is 1 where the standard trend's gain is a year outside the plausible ones. Without an age
     effect, the cohort effect also takes up the curve of age, and the forecast moves that curve
     along the ages. Life expectancy may not show it, so there the `detour` itself is judged too.
     """
+    ends = np.stack([one.standard.rates[[one.last, one.last + JUDGED_YEARS]] for one in drafts], 1)
     start, far = np.log(ends * group_widths(setting.ages))
-    excess = excess_gain(start, far, setting.ages)
-    departure = 0 if setting.predictor.has_level else np.sqrt(np.mean(detour**2)) / JUDGED_YEARS
-    return min(max(abs(float(excess)), departure / _LARGEST_DEPARTURE - 1), 1)
+    departure = np.sqrt([np.mean(one.detour**2) for one in drafts]) / JUDGED_YEARS
+    departure = 0 if setting.predictor.has_level else departure / _LARGEST_DEPARTURE - 1
+    return np.minimum(np.maximum(np.abs(excess_gain(start, far, setting.ages)), departure), 1)
 
 
-def _damped(rates: Floats, last: int, ages: Floats) -> Floats:
-    """The rates, restrained after the `last` year with data."""
-    logs = np.log(rates * group_widths(ages))
-    future = restrained(logs[last + 1 :], logs[last], logs[last + JUDGED_YEARS], ages)
-    return np.asarray(rates * np.exp(np.vstack([logs[: last + 1], future]) - logs))
+def _damped(rates: Sequence[Floats], lasts: Sequence[int], ages: Floats) -> list[Floats]:
+    """Each one's rates, restrained after its last year with data."""
+    later = [own[last:] for own, last in zip(rates, lasts, strict=True)]
+    steps = np.arange(max(map(len, later)))
+    logs = np.log([own.take(steps, axis=0, mode="clip") for own in later] * group_widths(ages))
+    moves = restrained(logs[:, 1:], logs[:, 0], logs[:, JUDGED_YEARS], ages) - logs[:, 1:]
+    return [
+        np.vstack([own[: last + 1], own[last + 1 :] * np.exp(move[: len(own) - last - 1])])
+        for own, last, move in zip(rates, lasts, moves, strict=True)
+    ]
 
 
 def _weighted(known: Mask, deaths: Floats, exposure: Floats, setting: Setting) -> Mask:
