@@ -87,6 +87,7 @@ def convert(
         ],
         [MORTALITY.history, ["year"], ["year"]],
         dtypes=[np.float64, np.float64, bool],
+        batched=not strict,
         measure=measure,
         years=values["year"].to_numpy() if "year" in values.dims else None,
         ages=ages,

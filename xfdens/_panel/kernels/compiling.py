@@ -12,6 +12,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.runner import is_watched
 
@@ -27,6 +30,12 @@ def loaded(module: str, function: str, title: str) -> Callable[..., None]:
     """
     with _FIRST_USE:
         return _load(module, function, title)
+
+
+def as_rows(values: Any, axes: int = 1, dtype: type = np.float64) -> NDArray[Any]:
+    """The values as compiled code takes them, with all but so many last axes merged into one."""
+    array: NDArray[Any] = np.require(values, dtype, ("C", "W"))
+    return array.reshape(-1 if array.size else 0, *array.shape[-axes:])
 
 
 @functools.cache

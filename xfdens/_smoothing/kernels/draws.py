@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.compiling import as_rows
 
 from . import gaps, kalman, loops, pool
 from .age_priors import Cells
@@ -56,7 +57,7 @@ class LayerErrors:
         self._scatter = np.sqrt(spread.scatter * self._kept)
         self._walks = gaps.walks_of(self._weights, gap, spread, cells)
         self._noise = kalman.noise_roots(self._walks)
-        self._drifted = loops.rows(_years_beyond(information) * np.sqrt(_STEADY * gap.scale), 2)
+        self._drifted = as_rows(_years_beyond(information) * np.sqrt(_STEADY * gap.scale), 2)
 
     def pieces(
         self, inherited: Floats, draws: range, centre: Floats, misled: Floats | None = None
@@ -68,14 +69,14 @@ class LayerErrors:
         """
         years, keys = slice(-centre.shape[-2], None), len(self._keys)
         missed = self._missed(inherited, draws, misled, centre.shape[-2])
-        common = loops.rows(inherited[..., years, :].reshape(len(draws), -1))
+        common = as_rows(inherited[..., years, :].reshape(len(draws), -1))
         by_cell = self._kept[..., years, :], self._scatter[..., years, :], centre
-        given = [loops.rows(each.reshape(keys, -1)) for each in by_cell]
+        given = [as_rows(each.reshape(keys, -1)) for each in by_cell]
         own = self._normals(_SCATTER, centre.shape[1:], draws)
         step = _CELLS_AT_ONCE // centre.size + 1
         for first in range(0, len(draws), step):
             count = len(some := missed[first : first + step])
-            errors = (loops.rows(some) @ self._patterns).reshape(count, keys, -1)
+            errors = (as_rows(some) @ self._patterns).reshape(count, keys, -1)
             picks = own.picks(count)
             loops.run("curves.add_errors", errors, common[first:], *given, picks, _quantiles())
             yield errors.reshape(count, *centre.shape)
@@ -94,7 +95,7 @@ class LayerErrors:
             np.matmul(shared, (weights[..., None, :] * self._patterns).swapaxes(-1, -2), out=own)
         means = np.zeros_like(pulls[..., :1, :, :])
         means[..., :size] = 0 if misled is None else misled
-        given = loops.rows(pulls, 3), loops.rows(means, 2), self._drifted[..., 0]
+        given = as_rows(pulls, 3), as_rows(means, 2), self._drifted[..., 0]
         return kalman.missed(self._walks, self._noise, normal, *given, last)
 
     def _normals(self, use: int, shape: Sequence[int], draws: range) -> Normals:

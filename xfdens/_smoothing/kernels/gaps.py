@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.compiling import as_rows
 
 from . import kalman, loops
 from .age_priors import Cells
@@ -91,7 +92,7 @@ def refit(
 def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
     """Each cell's squares beyond Poisson's and its products of two years, then their weights."""
     last, sums = np.empty((2, score.shape[-1])), np.zeros((2, 2, score.shape[-1]))
-    both = loops.rows(score, 2), loops.rows(information, 2)
+    both = as_rows(score, 2), as_rows(information, 2)
     loops.run("likelihood.scatter_evidence", *both, spread.scatter.copy(), last, sums)
     return sums
 
@@ -116,7 +117,7 @@ def fitted(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Ce
 
 def lasting(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Floats:
     """The last year's gap without its shock, and with the scatter that recent years shared."""
-    both = [loops.rows(each, 2) for each in slopes(counts, baseline, by_cell(gap.signal, cells))]
+    both = [as_rows(each, 2) for each in slopes(counts, baseline, by_cell(gap.signal, cells))]
     sums = np.zeros((len(both[0]), 2, spread.scatter.size))
     loops.run("likelihood.remembered", *both, spread.scatter - spread.lasting, _MEMORY, sums)
     today = by_cell(gap.level[..., -1:, :], cells)
@@ -144,4 +145,4 @@ def walks_of(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.
 
 def _product(rows: Floats, matrix: Floats) -> Floats:
     """`rows @ matrix` in one call of BLAS."""
-    return np.asarray(loops.rows(rows) @ matrix).reshape(*rows.shape[:-1], -1)
+    return np.asarray(as_rows(rows) @ matrix).reshape(*rows.shape[:-1], -1)

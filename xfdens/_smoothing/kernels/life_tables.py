@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xfdens._lifetable.kernels import cut_off, growth, lifetable, open_group, open_rate, rates, tail
 from xfdens._lifetable.kernels.hazards import probabilities, survivors
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.compiling import as_rows
 
 from . import gaps, loops, outliers
 from .age_priors import Cells
@@ -132,8 +133,8 @@ class Tabulator:
             qx = lifetable.closed_qx(mx, bounds, self._form.male)
         else:
             qx = 1 - tail.yearly_survival(mx) ** np.diff(bounds)
-        given = loops.rows(logs), loops.rows(qx[..., : self._uneven])
-        loops.run("curves.tables", *given, loops.rows(tables))
+        given = as_rows(logs), as_rows(qx[..., : self._uneven])
+        loops.run("curves.tables", *given, as_rows(tables))
         tables[..., -1] = np.nan
         if self._open is not None:
             tables[..., -1] = self._open.expectancy(_rates(logs[..., -1]), tables[..., :-1])

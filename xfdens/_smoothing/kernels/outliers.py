@@ -1,5 +1,7 @@
 """Screen counts or life tables (..., year, age) for wild years, each population on its own."""
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from xfdens._lifetable.kernels.hazards import survivors, to_deaths, to_hazards
 from xfdens._lifetable.kernels.usual import PANDEMIC, usual_pace
+from xfdens._panel.batches import BATCH_CELLS, in_batches
 from xfdens._panel.kernels import RADIX, Floats, close, dot
+from xfdens._panel.kernels.compiling import as_rows
 
 from . import loops, wild_years
 from .wild_years import Mask, Verdict, median, typical_rates
@@ -71,11 +75,9 @@ def impossible(deaths: Floats, exposure: Floats, ages: Floats) -> tuple[Mask, Fl
     )
     cells, counts = (
         np.empty(deaths.shape, dtype=bool),
-        (loops.rows(deaths, 2), loops.rows(exposure, 2)),
+        (as_rows(deaths, 2), as_rows(exposure, 2)),
     )
-    loops.run(
-        "wild_cells.mark", *counts, typical_rates(ages), np.empty(4), loops.rows(cells, 2, bool)
-    )
+    loops.run("wild_cells.mark", *counts, typical_rates(ages), np.empty(4), as_rows(cells, 2, bool))
     return cells, deaths, exposure
 
 
@@ -86,13 +88,9 @@ class Tables:
     """
 
     def __init__(self, tables: Floats, ages: Floats, when: Calendar) -> None:
-        shares, self._when = np.nan_to_num(tables) / RADIX, when
-        lived = (survivors(shares) - shares / 2)[..., :-1] * np.diff(ages)
-        # In a table that runs out of survivors, the old ages are as unknown as the open group.
-        closed = np.pad(lived, [(0, 0)] * (shares.ndim - 1) + [(0, 1)])
-        self._summaries = wild_years.summary(shares * (closed > 0), closed, ages)
-        jags = np.diff(np.diff(np.sqrt(tables / RADIX), axis=-2), axis=-1)
-        self._jags, self._ages = dot(jags, jags), np.count_nonzero(shares > 0, axis=-1)
+        self._when, most = when, max(BATCH_CELLS // max(math.prod(tables.shape[-2:]), 1), 1)
+        of_batch = functools.partial(_of_tables, ages=ages)
+        self._summaries, self._jags, self._ages = in_batches(of_batch, [2], most, tables)
 
     def screen(self, steps: slice) -> Screen:
         jags, when = self._jags[..., steps.start : steps.stop - 1], self._when.at(steps)
@@ -134,6 +132,18 @@ def mended(tables: Floats, weight: Floats, ages: Floats, years: Floats) -> Float
     result = tables.copy()
     result[wild] = close(kept * tables[wild] + (1 - kept) * to_deaths(to_hazards(mean) * moved))
     return result
+
+
+def _of_tables(tables: Floats, ages: Floats) -> tuple[Floats, Floats, Floats]:
+    """The summaries, the jaggedness of each change, and how many ages have deaths."""
+    shares = np.multiply(tables, 1 / RADIX, order="C")
+    jags = np.diff(np.diff(np.sqrt(shares), axis=-2), axis=-1)
+    shares[np.isnan(shares)] = 0
+    count = np.count_nonzero(shares, axis=-1)
+    # The open group is unknown.
+    lived = (survivors(shares) - shares / 2) * np.diff(ages, append=ages[-1])
+    shares[..., -1] = 0
+    return wild_years.summary(shares, lived, ages), dot(jags, jags), count
 
 
 def _is_jagged(is_odd: Mask) -> Mask:

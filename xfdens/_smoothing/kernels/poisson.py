@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.compiling import as_rows
 
 from . import loops
 
@@ -30,9 +31,9 @@ def slopes(
     The log rates are the `baseline` and any `gap`, and may repeat along the first axes. Given
     the variances of a `scatter`, both are of the gap alone, and the slope is taken at no gap.
     """
-    deaths, exposure = loops.rows(counts.deaths), loops.rows(counts.exposure)
-    hidden = loops.rows(np.zeros((0, 0)) if counts.hidden is None else counts.hidden, dtype=bool)
-    logs = loops.rows(baseline), loops.rows(np.zeros(deaths.shape[1]) if gap is None else gap)
+    deaths, exposure = as_rows(counts.deaths), as_rows(counts.exposure)
+    hidden = as_rows(np.zeros((0, 0)) if counts.hidden is None else counts.hidden, dtype=bool)
+    logs = as_rows(baseline), as_rows(np.zeros(deaths.shape[1]) if gap is None else gap)
     score, information = np.empty_like(deaths), np.empty_like(deaths)
     given = deaths, exposure, hidden, counts.bounds, *logs
     variances = np.zeros(0) if scatter is None else scatter.copy()

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.compiling import as_rows
 
 from . import loops
 from .age_priors import cells
@@ -46,7 +47,7 @@ def summary(deaths: Floats, exposure: Floats, ages: Floats) -> Floats:
     """From counts (..., year, age) that are both zero where unknown."""
     typical = typical_rates(ages)[:, None]
     bands = np.stack([ages >= 0, ages < ages[0] + _YOUNG_SHARE * (100 - ages[0])], axis=-1) * 1.0
-    both = [loops.rows(deaths) @ bands, loops.rows(exposure) @ (typical * bands)]
+    both = [as_rows(deaths) @ bands, as_rows(exposure) @ (typical * bands)]
     return np.stack(both, axis=-1).reshape(*deaths.shape[:-1], 2, 2)
 
 
@@ -56,7 +57,7 @@ def judged(summaries: Floats, years: Floats, is_pandemic: Mask, swing: Floats) -
     So the first year of a lasting change counts once the next one agrees with it. The pandemic's
     years may rise at all ages alike, and no other year is compared with them.
     """
-    own, shape = loops.rows(summaries, 3), summaries.shape[:-2]
+    own, shape = as_rows(summaries, 3), summaries.shape[:-2]
     far, excess = np.empty((len(own), 3, years.size)), np.empty(own.shape[:2])
     given = own, years.copy(), is_pandemic.copy(), swing, _FAR_OUT[0]
     loops.run("wild_years.deviations", *given, np.empty((5, 2, years.size)), far, excess)
@@ -71,8 +72,8 @@ def paired(summaries: Floats, weight: Floats, is_pandemic: Mask) -> Floats:
     These add up over populations, whichever of them have each year. A year that is in doubt
     counts in full, so that the others can settle it.
     """
-    pairs = np.zeros_like(own := loops.rows(summaries, 3))
-    loops.run("wild_years.pair", own, loops.rows(weight), is_pandemic.copy(), pairs)
+    pairs = np.zeros_like(own := as_rows(summaries, 3))
+    loops.run("wild_years.pair", own, as_rows(weight), is_pandemic.copy(), pairs)
     return pairs.reshape(summaries.shape)
 
 

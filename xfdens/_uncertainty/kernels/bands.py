@@ -12,7 +12,7 @@ from xfdens._panel.kernels import RADIX, Floats
 
 from . import usual
 from .knots import Knots
-from .schedule import LEADS, NEXT_TO_NONE, SINGLE, require_errors
+from .schedule import NEXT_TO_NONE, SINGLE, at_leads, require_errors
 from .weights import added_variance, t_quantiles
 
 # Errors below this are rounding.
@@ -42,9 +42,9 @@ def bounds(
     today's `level`, the `white` noise and the `scatter` are normal.
     """
     require_errors(forecast, basis[..., :1, 0, :])
-    support, at = knots.support, np.minimum(leads, LEADS) - 1
-    at = np.broadcast_to(at, forecast.shape[:-1])[..., None, None]
-    rows = np.take_along_axis(basis, at, axis=-3) @ knots.spread.astype(SINGLE)
+    support = knots.support
+    rows = at_leads(basis[..., None, :, :, :], np.broadcast_to(leads, forecast.shape[:-1]))
+    rows = rows @ knots.spread.astype(SINGLE)
     smooth = support.root_variance(forecast, rows) * (1 + added_variance(leads))[..., None]
     normal = support.root_variance(curve, level) + scatter + noise * white
     if support.is_mortality and not noise:

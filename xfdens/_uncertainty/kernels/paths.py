@@ -16,7 +16,7 @@ from xfdens._lifetable.kernels.hazards import to_hazards
 from xfdens._panel.kernels import Floats, close
 
 from .knots import Knots
-from .schedule import require_errors
+from .schedule import at_leads, require_errors
 from .support import Support, mixed_odds, weighted
 from .weights import NOISE, generator
 
@@ -57,8 +57,10 @@ def mixture(
     require_errors(forecast, basis[..., 0, 0, :], labels)
     leads, rows = np.broadcast_to(leads, forecast.shape[:-1]), basis.shape[-2]
     level = weighted(level, mix.reshape(-1, *mix.shape[-2:])[0, :, rows:])
-    mix = mix[..., :rows] + nudges @ _at(directions, leads)
-    return Mixture(forecast, (_at(basis, leads) @ knots.spread, mix, level), knots.support, draws)
+    mix = mix[..., :rows] + nudges @ at_leads(directions, leads)
+    return Mixture(
+        forecast, (at_leads(basis, leads) @ knots.spread, mix, level), knots.support, draws
+    )
 
 
 def noisy(
@@ -85,12 +87,6 @@ def open_expectancy(
         moved = to_hazards(paths[..., first:])
     hazards = to_hazards(forecast[..., None, first:])
     return open_group.shifted(open_ex[..., None], hazards, moved, ages[first:])
-
-
-def _at(by_lead: Floats, leads: NDArray[Any]) -> Floats:
-    """From (..., lead, row, column), each curve's own lead, or else the last one."""
-    every = np.broadcast_to(by_lead, leads.shape + by_lead.shape[-3:])
-    return np.asarray(every[(*np.indices(leads.shape), np.minimum(leads, by_lead.shape[-3]) - 1)])
 
 
 def _sampled(curves: Floats, sizes: Floats, stream: np.random.Generator) -> Floats:

@@ -109,6 +109,12 @@ def require_errors(forecast: Floats, spread: Floats, labels: Sequence[NDArray[An
         )
 
 
+def at_leads(by_lead: Floats, leads: NDArray[Any]) -> Floats:
+    """From (..., lead, row, column), each curve's own lead, or else the last one."""
+    every = np.broadcast_to(by_lead, leads.shape + by_lead.shape[-3:])
+    return np.asarray(every[(*np.indices(leads.shape), np.minimum(leads, by_lead.shape[-3]) - 1)])
+
+
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """The quotient, or zero where the divisor is not positive."""
     return top / np.where(bottom > 0, bottom, np.inf)

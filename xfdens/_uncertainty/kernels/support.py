@@ -7,6 +7,7 @@ import numpy as np
 
 from xfdens._lifetable.kernels.hazards import survivors, to_hazards
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.kernels.compiling import as_rows, loaded
 from xfdens._panel.kernels.smoothing import smoother
 
 # In years of age. Another grid is as long as the table that the bandwidths were chosen on.
@@ -84,13 +85,13 @@ class Support(NamedTuple):
     def root_variance(self, curves: Floats, errors: Floats) -> Floats:
         """To first order, the variance of the curves' roots from errors (..., row, point)."""
         if self.is_mortality:
-            hazards = to_hazards(curves).astype(errors.dtype)[..., None, :]
-            moves = np.zeros_like(errors)
-            np.cumsum(errors[..., :-1] * hazards, axis=-1, out=moves[..., 1:])
-            moves[..., :-1] -= errors[..., :-1] * ((hazards + _TINY) / np.expm1(hazards + _TINY))
+            variance, given = np.empty(curves.shape), as_rows(errors, 2, np.float32)
+            kernel = loaded(f"{__package__}.moves", "log_variance", "the intervals")
+            kernel(as_rows(to_hazards(curves)), given, np.empty(given.shape[1]), as_rows(variance))
         else:
             moves = errors - errors @ (curves / RADIX).astype(errors.dtype)[..., None]
-        return np.asarray(np.einsum("...ra,...ra->...a", moves, moves) * (curves + self.floor) / 4)
+            variance = np.einsum("...ra,...ra->...a", moves, moves)
+        return np.asarray(variance * (curves + self.floor) / 4)
 
     def mixed(self, curves: Floats, errors: Floats, weights: Floats, level: Floats) -> Floats:
         """The curves (..., point), with log rates moved by ±(`weights @ errors + level`).

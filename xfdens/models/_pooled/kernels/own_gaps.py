@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.compiling import as_rows
 from xfdens._panel.runner import in_threads
 from xfdens._smoothing.kernels import loops, outliers
 
@@ -48,7 +49,7 @@ def forecast_populations(
 ) -> Floats:
     """Deaths (..., window, horizon, age). The history lacks its `dropped` first years."""
     deaths = np.empty((*history.shape[:-2], len(future), horizons.size, ages.size))
-    by_population, widths = loops.rows(deaths, 3), np.diff(ages)
+    by_population, widths = as_rows(deaths, 3), np.diff(ages)
     recent = _Recent(history, ages, pieces, dropped)
 
     def forecast(index: int) -> None:
@@ -61,7 +62,7 @@ def forecast_populations(
         gap = today + carried[:, None] * local_mean(drift, wide(ages), shares)
         for window in windows:
             rising_in_old_age(logs := np.log(future[window] / widths) + gap, ages)
-            loops.run("curves.of_hazards", loops.rows(logs, 2), widths, window, by_population)
+            loops.run("curves.of_hazards", as_rows(logs, 2), widths, window, by_population)
 
     list(in_threads(forecast, range(len(endings))))
     return deaths
