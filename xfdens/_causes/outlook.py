@@ -1,6 +1,6 @@
 """The future shares of the causes, and curves of all deaths split by them, drawn or bounded."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,15 @@ import xarray as xr
 from xfdens._causes.kernels import shares as kernels
 from xfdens._causes.kernels import spread
 from xfdens._causes.shares import HISTORY, LAST_YEAR, Causes
-from xfdens._panel.blocks import CHUNK_BYTES, apply, apply_many, ordered_like, rechunk
+from xfdens._panel.blocks import (
+    CHUNK_BYTES,
+    Input,
+    apply,
+    apply_many,
+    chunks_within,
+    in_chunks,
+    ordered_like,
+)
 from xfdens._panel.causes import CURVE, with_shares
 from xfdens._panel.kernels import Floats
 from xfdens._panel.populations import label_order, population_keys
@@ -41,15 +49,13 @@ class Outlook:
         shares = apply(kernels.ahead, inputs, HISTORY, sizes=sizes, leads=self.leads)
         if self.shock is not None:
             seen, left = self.shock
-            shares += (seen.smoothed(LAST_YEAR).squeeze("year") - shares) * xr.Variable(
-                "year", left
-            )
+            excess = seen.smoothed(LAST_YEAR).squeeze("year") - shares
+            shares += excess * xr.Variable("year", left)
         return self.fitted.labelled(shares)
 
     def paths(self, curves: xr.DataArray, *, seed: int, noise: bool) -> xr.DataArray:
         """Lazy paths of all deaths, each split by a path of the shares."""
-        chunks = _chunks(curves, self.shares.sizes[CAUSE])
-        inputs = [(_chunked(array, chunks), dims) for array, dims in self._past()]
+        inputs = _chunked(self._past(), curves, self.shares.sizes[CAUSE])
         sizes = {"year": self.leads.size, _ROW: min(self.fitted.years.size - 1, spread.MOST_ERRORS)}
         errors = apply(spread.errors, inputs, ["year", _ROW, *CURVE], sizes=sizes, **self._times)
         return _drawn(curves, self.shares, self._doubt, errors, self._size(noise), seed)
@@ -60,12 +66,12 @@ class Outlook:
         """Each cause's `lower` and `upper` bound, from the forecast and `both` of all deaths."""
         options: dict[str, Any] = {"sizes": {"year": self.leads.size}, **self._times}
         variance = apply(spread.variances, self._past(), ["year", *CURVE], batched=True, **options)
-        inputs = [(xr.DataArray(bound.variable), ("level", "age")) for bound in both.values()]
-        given = [(centre, ("age",)), (self.shares, CURVE), (variance + self._doubt**2, CURVE)]
-        given.append((self._size(noise), ("age",)))
+        inputs: list[Input] = [(bound, ["level", "age"]) for bound in both.values()]
+        inputs += [(centre, ["age"]), (self.shares, CURVE), (variance, CURVE)]
+        inputs += [(self._doubt, CURVE), (self._size(noise), ["age"])]
         found = apply_many(
             spread.bounds,
-            [*inputs, *((xr.DataArray(array.variable), dims) for array, dims in given)],
+            [(xr.DataArray(array.variable), dims) for array, dims in inputs],
             [["level", *CURVE]] * 2,
             batched=True,
             levels=both["lower"]["level"].to_numpy(),
@@ -83,7 +89,7 @@ class Outlook:
     def _doubt(self) -> xr.DataArray:
         return self.fitted.doubt(LAST_YEAR).squeeze("year")
 
-    def _past(self) -> list[tuple[xr.DataArray, tuple[str, ...]]]:
+    def _past(self) -> list[Input]:
         past = self.fitted.smoothed().rename(year=_PAST)
         return [(past, (CAUSE, _PAST, "age")), (self.fitted.slope, CURVE)]
 
@@ -112,14 +118,13 @@ def _drawn(
     size: xr.DataArray,
     seed: int,
 ) -> xr.DataArray:
-    chunks = _chunks(curves, shares.sizes[CAUSE])
     keys = population_keys(curves, MORTALITY)
     steps = xr.DataArray(range(curves.sizes["year"]), dims="year") if "year" in curves.dims else 0
     inputs = [(curves, ("draw", "age")), (shares, CURVE), (doubt, CURVE), (errors, (_ROW, *CURVE))]
     inputs += [(size, ("age",)), (keys, ()), (xr.DataArray(steps), ())]
     values = apply(
         spread.drawn,
-        [(_chunked(array, chunks), dims) for array, dims in inputs],
+        _chunked(inputs, curves, shares.sizes[CAUSE]),
         ["draw", *CURVE],
         seed=seed,
         order=label_order(shares, CAUSE),
@@ -127,20 +132,12 @@ def _drawn(
     return _labelled(values, curves, shares)
 
 
-def _chunks(curves: xr.DataArray, causes: int) -> dict[str, int]:
-    """As many years, and then populations, as fit in a chunk once they are split by cause."""
+def _chunked(inputs: Sequence[Input], curves: xr.DataArray, causes: int) -> list[Input]:
+    """Without labels, and with as many years, and then populations, as fit once split by cause."""
     room = int(_DRAWN_BYTES // (8 * causes * curves.sizes["draw"] * curves.sizes["age"]))
-    chunks = {}
-    for dim in ["year"] * ("year" in curves.dims) + MORTALITY.populations(curves)[::-1]:
-        chunks[dim] = min(max(room, 1), curves.sizes[dim])
-        room //= curves.sizes[dim]
-    return chunks
-
-
-def _chunked(array: xr.DataArray, chunks: Mapping[str, int]) -> xr.DataArray:
-    return rechunk(
-        xr.DataArray(array.variable), {dim: chunks.get(str(dim), -1) for dim in array.dims}
-    )
+    dims = ["year"] * ("year" in curves.dims) + MORTALITY.populations(curves)[::-1]
+    chunks = chunks_within(room, {dim: curves.sizes[dim] for dim in dims})
+    return [(in_chunks(xr.DataArray(array.variable), chunks), core) for array, core in inputs]
 
 
 def _labelled(values: xr.DataArray, curves: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:

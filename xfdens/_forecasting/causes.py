@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xfdens._causes.outlook import Outlook, smoothed_by_cause
+from xfdens._forecasting.fading import closing_shocks, share_left
 from xfdens._forecasting.training import Span, Training
 from xfdens._panel.causes import with_shares
 
@@ -12,13 +13,12 @@ def outlook_of(training: Training, span: Span, h: int) -> Outlook | None:
     """The shares of the `h` years after a span, from its own years alone. None without causes."""
     if (causes := training.causes) is None:
         return None
-    fitted, ahead = training.seen(span), np.arange(1.0, h + 1)
-    shocks, leads = span.of(training.shocks), training.lag(span) + ahead
-    trailing = shocks[shocks > fitted[-1]]
-    seen = causes.at(np.append(fitted, trailing))
+    fitted, trailing = training.seen(span), closing_shocks(training, span)
+    seen, steps = causes.at(np.append(fitted, trailing)), span.origin + np.arange(1, h + 1)
+    leads = (steps - fitted[-1]).astype(np.float64)
     if not trailing.size:
         return Outlook(seen, leads)
-    left = 0.5 ** ((span.origin - trailing[-1] + ahead) / training.request.shock_half_life)
+    left = share_left(training, steps - trailing[-1])
     return Outlook(seen.first(fitted.size), leads, (seen, left))
 
 

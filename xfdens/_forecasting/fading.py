@@ -21,13 +21,22 @@ from xfdens._smoothing.outliers import without_outliers
 _PAIR, _POINT, _OWN, _TERM = "_pair", "_point", "_own", "_term"
 
 
+def closing_shocks(training: Training, span: Span) -> Steps:
+    """The shocks that come after a span's last fitted step."""
+    shocks = span.of(training.shocks)
+    return shocks[shocks > training.seen(span)[-1]]
+
+
+def share_left(training: Training, since: Steps) -> Floats:
+    """How much of a shock is left so many steps after it. Up to its own step, that is all."""
+    return np.asarray(0.5 ** (np.maximum(since, 0) / training.request.shock_half_life))
+
+
 def with_fading_shock(curves: xr.DataArray, training: Training, span: Span) -> xr.DataArray:
     """Curves that start after a span's last fitted step, with what is left of its last shock."""
-    fitted, roles = training.seen(span)[-1], training.roles
-    trailing = training.shocks[(fitted < training.shocks) & (training.shocks <= span.origin)]
-    if not trailing.size:
+    if not (trailing := closing_shocks(training, span)).size:
         return curves
-    position, bare = int(trailing[-1] - fitted - 1), without_open_ex(curves)
+    roles, bare = training.roles, without_open_ex(curves)
     points = bare[roles.support].to_numpy().astype(np.float64)
     pair = _last_sound_pair(training, span, trailing, bare, points)
     populations, both = roles.populations(bare), [_PAIR, _POINT]
@@ -37,10 +46,10 @@ def with_fading_shock(curves: xr.DataArray, training: Training, span: Span) -> x
     ratio = apply(kernels.common_ratio, [(total, both)], [_POINT], points=points, **kind)
     own = apply(kernels.own_excess, [(pair, both), (ratio, [_POINT])], [_OWN], sizes={_OWN: 3})
     spread = apply(kernels.spread_terms, [(own, [_OWN])], [_TERM], sizes={_TERM: 2})
-    since = np.maximum(np.arange(bare.sizes[roles.time]) - position, 0)
     inputs: list[Input] = [(bare, roles.history), (ratio, [_POINT]), (own, [_OWN])]
     inputs.append((spread.sum(populations), [_TERM]))
-    left = 0.5 ** (since / training.request.shock_half_life)
+    steps = training.seen(span)[-1] + 1 + np.arange(bare.sizes[roles.time])
+    left = share_left(training, steps - trailing[-1])
     moved = ordered_like(apply(kernels.faded, inputs, roles.history, left=left, **kind), bare)
     if (open_ex := open_ex_of(curves)) is None:
         return moved
@@ -71,7 +80,7 @@ def _last_sound_pair(
         for step in trailing
     ]
     inputs = [(pair, [_PAIR, _POINT]) for pair in pairs]
-    left = 0.5 ** ((trailing[-1] - trailing) / training.request.shock_half_life)
+    left = share_left(training, trailing[-1] - trailing)
     return apply(kernels.latest, inputs, [_PAIR, _POINT], left=left)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.kernels.smoothing import neighbours, normalised
 
 _ALL, _OWN = np.inf, 1e-9
 
@@ -62,10 +63,9 @@ _NOISE_YEARS, _LEAST_NOISE = 5, 1e-3
 
 def counted(deaths: Floats, weight: Floats) -> Floats:
     """The deaths times their population's weight, and zero in a cell where any is unknown."""
-    is_known = (deaths.min(axis=-3, keepdims=True) >= 0) & np.isfinite(weight)[
-        ..., None, None, None
-    ]
-    weighted = deaths if np.all(weight == 1) else deaths * weight[..., None, None, None]
+    weight = weight[..., None, None, None]
+    is_known = (deaths.min(axis=-3, keepdims=True) >= 0) & np.isfinite(weight)
+    weighted = deaths if np.all(weight == 1) else deaths * weight
     return weighted if is_known.all() else np.where(is_known, weighted, 0)
 
 
@@ -130,7 +130,7 @@ def doubt(deaths: Floats, alike: Floats, *, years: Floats, ages: Floats, rows: s
 
 def slopes(deaths: Floats, *, years: Floats, ages: Floats) -> Floats:
     """The yearly change (cause, age) of each log share: a median, which one step cannot move."""
-    usual = closed(deaths.sum(axis=-2, keepdims=True) + 1e-9, -3)
+    usual = normalised(deaths.sum(axis=-2, keepdims=True) + 1e-9, -3)
     seen = _over_ages(deaths, ages, _SLOPE_AGES)
     expected = _over_ages(usual * deaths.sum(axis=-3, keepdims=True), ages, _SLOPE_AGES)
     # A cause that appears or ends has no change to speak of, there or while it is absent.
@@ -148,11 +148,7 @@ def carried(leads: Floats) -> Floats:
 
 def ahead(last: Floats, slope: Floats, *, leads: Floats) -> Floats:
     """The shares at these leads from the `last` year's."""
-    return closed(last * np.exp(slope[..., None, :] * carried(leads)[:, None]), -3)
-
-
-def closed(weights: Floats, axis: int) -> Floats:
-    return np.asarray(weights / weights.sum(axis=axis, keepdims=True))
+    return normalised(last * np.exp(slope[..., None, :] * carried(leads)[:, None]), -3)
 
 
 def _refined(
@@ -173,7 +169,7 @@ def _refined(
             moved *= total / np.maximum(moved.sum(axis=-3, keepdims=True), 1e-300)
             above, below = (_over_ages(a, ages, stage.ages) for a in (seen, moved))
             ratio = ratio * _ratio(above, below, stage)
-    return closed(shares[..., rows, :] * ratio, -3)
+    return normalised(shares[..., rows, :] * ratio, -3)
 
 
 def _ratio(seen: Floats, due: Floats, stage: Stage) -> Floats:
@@ -192,7 +188,7 @@ def _over_ages(values: Floats, ages: Floats, reach: float) -> Floats:
     if reach in (_OWN, _ALL):
         return values if reach == _OWN else np.asarray(values.sum(axis=-1, keepdims=True))
     points = ages - _INFANTS_APART * ((ages == 0) & (ages[1] <= 1))
-    near = np.exp(-0.5 * (np.subtract.outer(points, points) / reach) ** 2)
+    near = neighbours(points, reach, np.ones(points.size))
     # Weights far below any that count would be subnormal in products, which is slow.
     near[near < 1e-30] = 0
     return np.asarray((values.reshape(-1, ages.size) @ near).reshape(values.shape))

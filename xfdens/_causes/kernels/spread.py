@@ -1,40 +1,67 @@
 """How far the shares of causes may lie from their forecast: their errors, draws and bounds."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._causes.kernels.shares import carried, closed
+from xfdens._causes.kernels.shares import carried
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.smoothing import normalised
 
 # The errors are those of forecasts of this many last years.
 MOST_ERRORS = 15
 # A larger change of a log share is a cause that appeared or ended, which tells no more than this.
 _LARGEST_ERROR = 1.0
+# A few overlapping errors say little of their own size. As for all deaths, they take Student's t.
+_DEGREES_OF_FREEDOM = 4
+# As for all deaths, a lower bound under this many deaths is none.
+_NEXT_TO_NONE = 0.25
 # Streams of random numbers, apart from those behind all deaths.
-_MIX, _LEVEL, _NOISE = 71, 72, 73
+_MIX, _LEVEL, _NOISE, _SIZES = 71, 72, 73, 74
+_TINY = 1e-12
 
 
 def errors(past: Floats, slope: Floats, *, years: Floats, leads: Floats) -> Floats:
     """The errors (lead, row, cause, age) of log shares, from those (cause, year, age) of the past.
 
-    A row is one target year, and the rows' squares sum to the mean square. An error from further
-    back than the first year is that from the first year, grown as a random walk's.
+    A row is one target year, and the rows' squares sum to the `variances`.
     """
-    logs, targets = np.log(np.moveaxis(past, -2, -3)), np.arange(1, years.size)[-MOST_ERRORS:]
-    origins = np.maximum(np.searchsorted(years, years[targets] - leads[:, None], "right") - 1, 0)
-    lags = (years[targets] - years[origins])[..., None, None]
-    found = logs[..., None, targets, :, :] - logs[..., origins, :, :]
-    found -= slope[..., None, None, :, :] * carried(lags)
-    found *= np.sqrt(leads[:, None, None, None] / lags)
-    return np.asarray(np.clip(found, -_LARGEST_ERROR, _LARGEST_ERROR) / np.sqrt(targets.size))
+    found = _past_errors(past, slope, years, leads)
+    own = (found**2).sum(axis=-3)
+    return found * np.sqrt(_pooled(own, past, years, leads) / (own + _TINY))[..., None, :, :]
 
 
 def variances(past: Floats, slope: Floats, *, years: Floats, leads: Floats) -> Floats:
-    """The mean squares (lead, cause, age) of `errors`."""
-    return np.asarray((errors(past, slope, years=years, leads=leads) ** 2).sum(axis=-3))
+    """The squared scales (lead, cause, age) of the errors."""
+    return _pooled((_past_errors(past, slope, years, leads) ** 2).sum(axis=-3), past, years, leads)
+
+
+def _past_errors(past: Floats, slope: Floats, years: Floats, leads: Floats) -> Floats:
+    """A change from further back than the first year is that from the first year, carried on.
+
+    The window's trend in it grows with the lead, and the rest grows as a random walk does.
+    """
+    logs, targets = np.log(np.moveaxis(past, -2, -3)), np.arange(1, years.size)[-MOST_ERRORS:]
+    origins = np.maximum(np.searchsorted(years, years[targets] - leads[:, None], "right") - 1, 0)
+    lags, leads = (years[targets] - years[origins])[..., None, None], leads[:, None, None, None]
+    trend = (logs[..., -1:, :, :] - logs[..., :1, :, :]) / (years[-1] - years[0])
+    walk = logs - trend * (years - years[0])[:, None, None]
+    found = (walk[..., None, targets, :, :] - walk[..., origins, :, :]) * np.sqrt(leads / lags)
+    found += trend[..., None, :, :, :] * leads - slope[..., None, None, :, :] * carried(leads)
+    return np.asarray(np.clip(found, -_LARGEST_ERROR, _LARGEST_ERROR) / np.sqrt(targets.size))
+
+
+def _pooled(own: Floats, past: Floats, years: Floats, leads: Floats) -> Floats:
+    """Variances (lead, cause, age), with that of all causes counted as one more error of each.
+
+    A cause that has been calm can be coded anew, as the others were. A large share moves less.
+    """
+    shares = past[..., None, :, -1, :]
+    room = (1 - shares) ** 2 + _TINY
+    usual = (shares * own).sum(axis=-2, keepdims=True) / (shares * room).sum(axis=-2, keepdims=True)
+    independent = np.maximum(min(years[-1] - years[0], MOST_ERRORS) / leads, 1)[:, None, None]
+    return np.asarray((independent * own + room * usual) / (independent + 1))
 
 
 def drawn(
@@ -55,23 +82,25 @@ def drawn(
     causes, so that no draw depends on its place in the panel.
     """
     draws, places = curves.shape[-2], np.argsort(order)
-    given = zip((curves, shares, doubt, past, size, *labels), (2, 2, 2, 3, 1, 0, 0), strict=True)
-    cores = [(array, array.shape[array.ndim - n :]) for array, n in given]
-    shape = np.broadcast_shapes(*(a.shape[: a.ndim - len(core)] for a, core in cores))
-    arrays = [np.broadcast_to(array, (*shape, *core)) for array, core in cores]
     mix = np.random.default_rng([seed, _MIX]).standard_normal((draws, past.shape[-3]))
-    result = np.empty((*shape, draws, *shares.shape[-2:]))
-    for at in np.ndindex(shape):
-        curve, share, unsure, rows, deaths, key, year = (array[at] for array in arrays)
-        level = np.random.default_rng([seed, _LEVEL, int(key)]).standard_normal((draws, order.size))
+    precision = np.random.default_rng([seed, _SIZES]).chisquare(_DEGREES_OF_FREEDOM, (draws, 1))
+    mix *= np.sqrt(_DEGREES_OF_FREEDOM / precision)
+
+    def split(
+        curve: Floats, share: Floats, unsure: Floats, rows: Floats, deaths: Floats, *label: int
+    ) -> Floats:
+        key, year = map(int, label)
+        level = np.random.default_rng([seed, _LEVEL, key]).standard_normal((draws, order.size))
         moves = np.tensordot(mix, rows, 1) + level[:, places, None] * unsure
-        own = closed(share * np.exp(moves, out=moves), -2)
+        own = normalised(share * np.exp(moves, out=moves), -2)
         if deaths.any():
-            rng = np.random.default_rng([seed, _NOISE, int(key), int(year)])
+            rng = np.random.default_rng([seed, _NOISE, key, year])
             # An age at which no death is drawn keeps its shares.
-            own = closed(rng.poisson(own[:, order] * deaths)[:, places] + 1e-12 * own, -2)
-        result[at] = curve[:, None] * own
-    return result
+            own = normalised(rng.poisson(own[:, order] * deaths)[:, places] + _TINY * own, -2)
+        return np.multiply(curve[:, None], own, out=own)
+
+    each = np.vectorize(split, signature="(d,a),(c,a),(c,a),(r,c,a),(a),(),()->(d,c,a)")
+    return np.asarray(each(curves, shares, doubt, past, size, *labels))
 
 
 def bounds(
@@ -80,23 +109,34 @@ def bounds(
     centre: Floats,
     shares: Floats,
     variance: Floats,
+    doubt: Floats,
     size: Floats,
     *,
     levels: Floats,
 ) -> tuple[Floats, Floats]:
     """The bounds (level, cause, age) of each cause, from those (level, age) of all deaths.
 
-    The distances that are due to all deaths, to the log share's `variance`, and to sampling `size`
-    deaths where that is above zero, are taken as independent.
+    Three distances are taken as independent: those due to all deaths, to the `variance` and the
+    `doubt` of the log share, and to sampling `size` deaths where that is above zero. They add up
+    in square roots, in which a count of a few deaths is not skewed.
     """
-    z = np.array([NormalDist().inv_cdf(0.5 + level / 200) for level in levels])[:, None, None]
-    shares, variance = shares[..., None, :, :], variance[..., None, :, :]
+    from scipy.special import expit, logit, ndtri, stdtrit
+
+    chances = 0.5 + levels[:, None, None] / 200
+    t, z = stdtrit(_DEGREES_OF_FREEDOM, chances), ndtri(chances)
+    shares, variance, doubt = (array[..., None, :, :] for array in (shares, variance, doubt))
     centre, size = centre[..., None, None, :], size[..., None, None, :]
     lower, upper = lower[..., None, :], upper[..., None, :]
-    noise = z**2 * shares * (1 - shares) / np.where(size > 0, size, np.inf) * centre**2
-    reach, own = z * np.sqrt(variance), shares * centre
-    fall, rise = (
-        np.sqrt((shares * (bound - centre)) ** 2 + (own * np.expm1(sign * reach)) ** 2 + noise)
-        for bound, sign in ((lower, -1), (upper, 1))
-    )
-    return np.maximum(own - fall, 0), np.minimum(own + rise, upper)
+    one_death, own = centre / np.where(size > 0, size, np.inf), shares * centre
+    noise = z**2 * (1 - shares) * one_death / 4
+    # In log odds, so that no share passes 1.
+    reach = np.sqrt(t**2 * variance + (z * doubt) ** 2) / (1 - shares + _TINY)
+
+    def distance(of_all: Floats, sign: int) -> Floats:
+        moved = expit(logit(shares) + sign * reach)
+        parts = ((np.sqrt(end) - np.sqrt(own)) ** 2 for end in (shares * of_all, moved * centre))
+        return np.asarray(np.sqrt(noise + sum(parts)))
+
+    least = np.maximum(np.sqrt(own) - distance(lower, -1), 0) ** 2
+    least[least <= _NEXT_TO_NONE * one_death] = 0
+    return np.minimum(least, own), np.clip((np.sqrt(own) + distance(upper, 1)) ** 2, own, upper)
