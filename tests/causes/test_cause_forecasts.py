@@ -7,6 +7,7 @@ from made_up_causes import all_deaths, counts_by_cause, split, true_shares, with
 
 import xfdens
 from xfdens import FdensError
+from xfdens._causes.kernels import spread
 from xfdens.models._lookup import NAMED
 
 pytestmark = pytest.mark.filterwarnings("ignore:(Set aside|Kept|Skipped):xfdens.FdensWarning")
@@ -170,6 +171,43 @@ def test_bounds_by_cause_cover_what_happens(by_cause):
     assert covered.between(0.7, 0.97).all(), covered
     with pytest.raises(FdensError, match="pointwise"):
         by_cause.fdens.forecast_interval(kind="uniform")
+
+
+@pytest.mark.slow
+def test_a_trend_that_outlasts_its_history_stays_within_the_paths():
+    counts = all_deaths(states=1, years=32, people=5e7).sel(sex=["female"])
+    truth = true_shares(counts)
+    paths = split(counts, truth).isel(year=slice(8)).fdens.simulate(h=24, draws=400, model="naive")
+    ends = shares(paths.isel(year=-1)).sel(age=70).compute().quantile([0.1, 0.9], "draw")
+    (lower, upper), due = ends.squeeze(), truth.sel(age=70).isel(year=-1)
+    assert ((lower < due) & (due < upper)).all()
+    assert (upper / lower).max() < 4
+
+
+def test_a_calm_cause_may_be_coded_anew_as_others_were():
+    moved = 0.05 * (np.arange(11) > 5)
+    past = np.stack([0.25 + moved, 0.25 - moved, 0.25 + 0 * moved, 0.25 + 0 * moved])[..., None]
+    given = {"slope": np.zeros((4, 1)), "years": np.arange(11.0), "leads": np.array([10.0])}
+    variances = spread.variances(past, **given)
+    *recoded, calm, _ = variances.ravel()
+    # One independent error of its own, and one of all four causes, of which half were recoded.
+    assert calm == pytest.approx(np.mean(recoded) / 3, rel=0.1)
+
+
+@pytest.mark.slow
+def test_bounds_by_cause_are_the_quantiles_of_the_paths(by_cause):
+    counts, options = by_cause.isel(state=0), {"h": 8, "model": "naive", "noise": True}
+    bounds = counts.fdens.forecast_interval(level=90, **options).isel(year=-1, level=0)
+    paths = counts.fdens.simulate(draws=2000, **options).isel(year=-1).compute()
+    for is_beyond in (paths < bounds.lower, paths > bounds.upper):
+        assert is_beyond.sel(age=slice(40, None)).mean() == pytest.approx(0.05, abs=0.015)
+
+
+def test_a_cause_of_which_nobody_dies_has_bounds_near_zero():
+    counts = counts_by_cause(states=1, years=10, people=20_000)
+    counts["deaths"] = counts.deaths * (counts.cause != "injury")
+    upper = counts.fdens.forecast_interval(h=2, model="naive").upper
+    assert upper.sel(cause="injury").sum("age").max() < 100
 
 
 def test_one_year_of_one_population_is_smoothed(by_cause):

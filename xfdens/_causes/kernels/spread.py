@@ -29,7 +29,8 @@ def errors(past: Floats, slope: Floats, *, years: Floats, leads: Floats) -> Floa
     """
     found = _past_errors(past, slope, years, leads)
     own = (found**2).sum(axis=-3)
-    return found * np.sqrt(_pooled(own, past, years, leads) / (own + _TINY))[..., None, :, :]
+    found *= np.sqrt(_pooled(own, past, years, leads) / (own + _TINY))[..., None, :, :]
+    return found
 
 
 def variances(past: Floats, slope: Floats, *, years: Floats, leads: Floats) -> Floats:
@@ -128,7 +129,8 @@ def bounds(
     centre, size = centre[..., None, None, :], size[..., None, None, :]
     lower, upper = lower[..., None, :], upper[..., None, :]
     one_death, own = centre / np.where(size > 0, size, np.inf), shares * centre
-    noise = z**2 * (1 - shares) * one_death / 4
+    # A cause can be so rare that even one death of it lies beyond the bound.
+    noise = z**2 * (1 - shares) * one_death / 4 * (shares * size > 1 - chances)
     # In log odds, so that no share passes 1.
     reach = np.sqrt(t**2 * variance + (z * doubt) ** 2) / (1 - shares + _TINY)
 
