@@ -104,6 +104,14 @@ def test_an_smr_takes_the_raw_rates_of_the_whole(grouped):
     assert_allclose(grouped.fdens.actual_to_expected(holed).expected, expected, rtol=0.01)
 
 
+def test_the_rates_of_a_basis_count_with_all_their_causes(grouped):
+    rates = (grouped.deaths / grouped.exposure).rename("mx")
+    by_cause = (rates * xr.DataArray([0.3, 0.7], {"cause": ["cancer", "other"]})).rename("mx")
+    assert_allclose(grouped.fdens.actual_to_expected(by_cause).ratio, 1)
+    with pytest.raises(FdensError, match="one cause"):
+        grouped.fdens.actual_to_expected(by_cause.sel(cause="cancer"))
+
+
 def test_a_scheme_whose_ages_end_early_is_not_taken_for_open(counts, tables):
     scheme = counts.sel(age=slice(60, 84))
     expected = (scheme.exposure * tables.fdens.life_table().mx).sum("age")

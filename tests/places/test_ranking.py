@@ -35,6 +35,13 @@ def test_each_column_comes_from_the_draws(counts, draws):
     pd.testing.assert_frame_equal(lazy, table)
 
 
+def test_birth_rates_are_ranked_by_their_total():
+    totals = xr.DataArray([1.5, 2.1], {"country": ["a", "b"]}) + xr.DataArray([0, 0], dims="draw")
+    pattern = xr.DataArray([0.01, 0.05, 0.08, 0.05, 0.01], {"age": range(15, 40, 5)})
+    table = xfdens.from_fertility(totals * pattern).fdens.ranking(pd.Series({"a": 2, "b": 1}))
+    assert_allclose(table[["value", "rank", "gap"]], [[1.5, 2, -0.2], [2.1, 1, 0.4]])
+
+
 def test_a_gap_is_certain_where_only_shared_doubt_makes_intervals_overlap():
     shared = xr.DataArray(np.linspace(-3, 3, 50), dims="draw")
     values = xr.DataArray([80.0, 79.0], {"county": ["a", "b"]}) + shared

@@ -342,7 +342,7 @@ def test_bad_options_are_refused(dx, result):
         (lambda: errors(dx), r"\.fdens\.backtest\(\)"),
         (lambda: errors(result, metric="mse"), "Unknown metric"),
         (lambda: holdout(result, horizons=[1, 9]), "horizons must be among"),
-        (lambda: holdout(result, origin=1999), "origin must be one of"),
+        (lambda: holdout(result, origin=1999), "origin must be among"),
         (lambda: holdout(result, horizons=[1, 7], origin=2019), "observed at horizon 7"),
         (lambda: effects(dx), r"\.fdens\.anova\(\)"),
         (lambda: effects(dx.fdens.fpca(components=2), components=11), "this fit has 10"),

@@ -130,6 +130,45 @@ def test_scenarios_flow_through(history, own):
     np.testing.assert_allclose(total.isel(year=slice(-1)), 1.3)
 
 
+def test_mortality_by_cause_is_that_of_all_its_causes(history, own):
+    tables = own["mortality"] * xr.DataArray([0.3, 0.7], {"cause": ["cancer", "other"]})
+
+    def projected(mortality):
+        return history.fdens.project(h=2, migration=0, **own | {"mortality": mortality})
+
+    usual, cured = projected(own["mortality"]), projected(tables.fdens.scale_rates({"cancer": 0}))
+    xr.testing.assert_allclose(projected(tables), usual)
+    xr.testing.assert_allclose(cured, projected(own["mortality"].fdens.scale_rates(0.7)), 1e-4)
+    assert cured.deaths[0].sum() / usual.deaths[0].sum() == pytest.approx(0.7, abs=0.02)
+    with pytest.raises(FdensError, match="one cause"):
+        projected(tables.sel(cause="cancer"))
+
+
+@pytest.mark.slow
+def test_paths_of_mortality_by_cause_give_the_paths_of_all_deaths(history, own):
+    counts = xfdens.datasets.simulated_causes(states=3, years=11).isel(year=slice(-1))
+    found, expected = (
+        history.fdens.project(h=2, **own | {"mortality": one.fdens.simulate(h=2, draws=4)})
+        for one in (counts, counts.sum("cause"))
+    )
+    xr.testing.assert_allclose(found.compute(), expected.compute(), rtol=1e-4, atol=1e-3)
+
+
+def test_a_history_may_have_its_deaths_by_cause(history):
+    parts = xr.DataArray([0.3, 1], {"cause": ["cancer", "total"]})
+    found = history.assign(deaths=history.deaths * parts).fdens.net_migration()
+    xr.testing.assert_allclose(found, history.fdens.net_migration())
+
+
+def test_an_empty_area_stays_empty_until_people_come(history):
+    empty = history * (history.state != "State 02")
+    assert not empty.fdens.project(h=2).population.sel(state="State 02").any()
+    arriving = xr.DataArray([0, 1000, 0], {"state": history.state})
+    settled = empty.fdens.project(h=2, migration=arriving).sel(state="State 02")
+    assert_books(settled)
+    assert 1 < settled.deaths.sel(year=2021).sum() < 10
+
+
 def test_the_users_paths_set_the_draws(history, own):
     migrants = xr.DataArray([0, -1e9], dims="draw")
     result = history.fdens.project(h=2, migration=migrants, **own).compute()
@@ -186,6 +225,7 @@ def test_a_bad_history_is_refused(history, spoil, message):
         (lambda own: {"mortality": 0.9}, "DataArray of life tables"),
         (lambda own: {"mortality": own["mortality"].expand_dims(year=[2020])}, "2020 to 2029"),
         (lambda own: {"mortality": own["mortality"].expand_dims(state=["x"])}, "lacks the state"),
+        (lambda own: {"mortality": own["mortality"].sel(sex="female")}, "is for females"),
         (lambda own: {"fertility": 1600}, "per 1,000"),
         (lambda own: {"migration": xr.DataArray(np.nan)}, "NaN"),
         (lambda own: {"migration": xr.DataArray([1, 2], dims="draw"), "draws": 3}, "2 paths"),

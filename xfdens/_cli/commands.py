@@ -1,7 +1,5 @@
 """The commands that work on a user's files."""
 
-import math
-import sys
 from argparse import Namespace
 from typing import Any
 
@@ -11,22 +9,18 @@ import xfdens
 from xfdens._cli import places, values
 from xfdens._cli.columns import reshaped, reshapes, tabulated
 from xfdens._cli.files import check_outputs, load_data
-from xfdens._cli.notes import ShockNote
+from xfdens._cli.notes import ShockNote, report_faults
 from xfdens._cli.printing import print_comparison, print_scores
 from xfdens._cli.reports import population_for, write_report
-from xfdens._cli.running import cluster, computed, fetched
+from xfdens._cli.running import cluster, computed, save
 from xfdens._evaluation.metrics import DEFAULT_METRICS, METRICS
 from xfdens._io.request import Wanted
-from xfdens._io.writing import write
-from xfdens._io.writing.excel import STATISTIC
 from xfdens._panel import option
 from xfdens._panel.counts import checked_counts, template_of
 from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.times import named_times
 from xfdens._panel.values import densities, heights, is_fertility, stamp_densities
-
-_MOST_FAULTS_IN_AN_ERROR = 5
 
 
 def convert(given: Namespace) -> None:
@@ -148,10 +142,9 @@ def _fitting(given: Namespace) -> tuple[xr.DataArray | xr.Dataset, dict[str, Any
     options |= {"exclude_years": excluded, "shock_half_life": given.shock_half_life}
     options["shock_years"] = values.shocks(given.shock_years, roles)
     if given.errors != "fill":
-        is_excluded = named_times("--exclude-years", excluded, data[roles.time].to_numpy(), roles)[
-            0
-        ]
-        _report_faults(data.isel({roles.time: ~is_excluded}), given.errors)
+        times = data[roles.time].to_numpy()
+        is_excluded, _ = named_times("--exclude-years", excluded, times, roles)
+        report_faults(data.isel({roles.time: ~is_excluded}), given.errors)
     return data, options
 
 
@@ -169,28 +162,3 @@ def _raw_tables(data: xr.DataArray | xr.Dataset, given: Namespace) -> xr.DataArr
     if isinstance(data, xr.DataArray):
         return data
     return xfdens.from_counts(data["deaths"], data["exposure"], errors=given.errors)
-
-
-def _report_faults(data: xr.DataArray | xr.Dataset, errors: str) -> None:
-    """List what will be skipped, or stop with it before the long part starts."""
-    faults, template = xfdens.check(data), template_of(data)
-    if faults.empty:
-        return
-    labels = faults.drop(columns=["cause", "remedy"]).astype(str).agg(" ".join, axis=1)
-    lines = [f"  {label}: {cause}" for label, cause in zip(labels, faults["cause"], strict=True)]
-    dims = roles_of(template).populations(template)
-    populations = math.prod(template.sizes[dim] for dim in dims)
-    count = f"{len(lines)} of {populations} populations ({' by '.join(dims)})"
-    if errors == "skip" and len(lines) < populations:
-        print(f"Skipped {count} as faulty:", *lines, sep="\n", file=sys.stderr)
-        return
-    advice = " Or add --errors skip to leave them out." if len(lines) < populations else ""
-    shown = "\n".join(lines[:_MOST_FAULTS_IN_AN_ERROR])
-    raise FdensError(f"Faulty values in {count}:\n{shown}\n{faults['remedy'].iloc[0]}{advice}")
-
-
-def save(result: xr.DataArray | xr.Dataset, given: Namespace) -> None:
-    dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
-    write(fetched(dataset, given), given.output)
-    shape = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items() if dim != STATISTIC)
-    print(f"Wrote {given.output} ({shape})")

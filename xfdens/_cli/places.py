@@ -5,7 +5,6 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 import xfdens
@@ -19,13 +18,7 @@ from xfdens._smoothing.places import Places
 
 def options(given: Namespace) -> dict[str, Any]:
     """The `neighbours` and `covariates` that the flags give, each read once."""
-    try:
-        table = None if given.covariates is None else pd.read_csv(given.covariates)
-    except ValueError as error:
-        raise FdensError(
-            f"{given.covariates} cannot be read ({error}). Give a CSV file in UTF-8, with a column "
-            "of the areas and one for each covariate."
-        ) from None
+    table = values.table(given.covariates, "one for each covariate")
     found = Places.of(given.shapes, table)._asdict()
     return {name: one for name, one in found.items() if one is not None}
 

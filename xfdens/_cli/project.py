@@ -8,15 +8,15 @@ import xarray as xr
 import xfdens
 from xfdens._cli import values
 from xfdens._cli.columns import bounds
-from xfdens._cli.commands import save
 from xfdens._cli.files import check_outputs, load_population
 from xfdens._cli.reports import write_report
-from xfdens._cli.running import cluster, computed
+from xfdens._cli.running import cluster, computed, save
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import MORTALITY
 from xfdens._population.assumptions import Assumptions
-from xfdens._population.history import MOTHER_AGE, History
+from xfdens._population.history import History
+from xfdens._population.parts import MOTHER_AGE
 from xfdens._uncertainty.intervals import checked_levels
 
 _USUAL_DRAWS, _USUAL_LEVEL = 1000, 95
@@ -35,7 +35,7 @@ def run(given: Namespace) -> None:
             own = {"fertility": given.fertility, "migration": given.migration}
             if given.scale_rates is not None:
                 ours = Assumptions(History.of(history, "project"), h, draws, given.seed)
-                own["mortality"] = xfdens.scale_rates(ours.mortality(None), given.scale_rates)
+                own["mortality"] = xfdens.scale_rates(ours.mortality(), given.scale_rates)
             return xfdens.project(history, h, draws=draws, seed=given.seed, **own)
 
         if given.output is not None:

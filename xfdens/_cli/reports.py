@@ -3,10 +3,10 @@
 from argparse import Namespace
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 import xfdens
+from xfdens._cli import values
 from xfdens._panel.errors import FdensError
 
 
@@ -23,10 +23,4 @@ def population_for(data: xr.DataArray | xr.Dataset, given: Namespace) -> object:
         if given.population is not None:
             raise FdensError("--population is for life tables. Counts hold their own people.")
         return data
-    try:
-        return None if given.population is None else pd.read_csv(given.population)
-    except ValueError as error:
-        raise FdensError(
-            f"{given.population} cannot be read ({error}). Give a CSV file in UTF-8, with a column "
-            "of the areas and one named population."
-        ) from None
+    return values.table(given.population, "one named population")

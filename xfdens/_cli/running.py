@@ -1,4 +1,4 @@
-"""Where a command's graph runs."""
+"""Where a command's graph runs, and how its result comes back to be written."""
 
 import logging
 import os
@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
+from xfdens._io.writing import write
+from xfdens._io.writing.excel import STATISTIC
 from xfdens._panel import option, runner
 from xfdens._panel.errors import FdensError, listing, missing_extra
 
@@ -65,7 +67,14 @@ def computed(result: Result, given: Namespace) -> Result:
     return held
 
 
-def fetched(held: xr.Dataset, given: Namespace) -> xr.Dataset:
+def save(result: xr.DataArray | xr.Dataset, given: Namespace) -> None:
+    dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    write(_fetched(dataset, given), given.output)
+    shape = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items() if dim != STATISTIC)
+    print(f"Wrote {given.output} ({shape})")
+
+
+def _fetched(held: xr.Dataset, given: Namespace) -> xr.Dataset:
     """The same values, each chunk brought from the workers only when it is written.
 
     Workers that wrote it themselves might put it on disks that the user never sees.

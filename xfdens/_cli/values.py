@@ -4,7 +4,10 @@ import ast
 import dataclasses
 import re
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import Roles
@@ -53,6 +56,17 @@ def pairs(flag: str, settings: list[str]) -> dict[str, str]:
     if malformed := [setting for setting in settings if "=" not in setting]:
         raise FdensError(f"{flag} takes settings of the form name=value, not {malformed[0]!r}.")
     return dict(setting.split("=", 1) for setting in settings)
+
+
+def table(path: Path | None, columns: str) -> pd.DataFrame | None:
+    """A flag's CSV file by area. `columns` says what it needs beside the areas."""
+    try:
+        return None if path is None else pd.read_csv(path)
+    except ValueError as error:
+        raise FdensError(
+            f"{path} cannot be read ({error}). Give a CSV file in UTF-8, with a column of the "
+            f"areas and {columns}."
+        ) from None
 
 
 def default_model(given: Namespace) -> str:

@@ -23,8 +23,7 @@ _PAIR, _POINT, _OWN, _TERM = "_pair", "_point", "_own", "_term"
 
 def closing_shocks(training: Training, span: Span) -> Steps:
     """The shocks that come after a span's last fitted step."""
-    shocks = span.of(training.shocks)
-    return shocks[shocks > training.seen(span)[-1]]
+    return Span(training.seen(span)[-1] + 1, span.origin).of(training.shocks)
 
 
 def share_left(training: Training, since: Steps) -> Floats:

@@ -11,13 +11,15 @@ from xfdens._lifetable.regroup import regroup, ungroup
 from xfdens._lifetable.waves import may_be_closed, waves
 from xfdens._panel import option
 from xfdens._panel.blocks import Input, apply, apply_many, is_lazy
+from xfdens._panel.cause_labels import has_causes, refuse_causes
+from xfdens._panel.causes import summed, with_other
 from xfdens._panel.counts import all_causes, checked_counts, is_counts
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, stamp_result
 from xfdens._panel.relabel import select_like
 from xfdens._panel.roles import MORTALITY, OPEN_EX
-from xfdens._panel.sexes import sex_of
+from xfdens._panel.sexes import refuse_other_sex
 from xfdens._panel.values import kind_of
 from xfdens._places.kernels import experience
 
@@ -72,7 +74,7 @@ def actual_to_expected(
         )
     counts = checked_counts(all_causes(counts), may_be_empty=True)
     is_rates = isinstance(basis, xr.DataArray) and kind_of(basis) == "mx"
-    tables = labelled(basis) if is_rates else checked_tables(basis, "actual_to_expected")
+    tables = _checked_rates(basis) if is_rates else checked_tables(basis, "actual_to_expected")
     if counts.sizes["age"] < 2:
         raise FdensError("The counts have one age, and need two or more. Add the next older group.")
     if "suppressed" in counts and "year" in counts.dims:
@@ -97,6 +99,14 @@ def actual_to_expected(
     return stamp_result(
         parts, "actual_to_expected", like=like.assign_attrs(deaths.attrs), level=level
     )
+
+
+def _checked_rates(basis: object) -> xr.DataArray:
+    """Those of all causes together."""
+    rates = labelled(basis)
+    rates = summed(with_other(rates)) if has_causes(rates) else rates
+    refuse_causes(rates)
+    return rates
 
 
 def _in_years_of(counts: xr.Dataset, tables: xr.DataArray) -> xr.Dataset:
@@ -124,14 +134,7 @@ def _selected(tables: xr.DataArray, deaths: xr.DataArray) -> xr.DataArray:
                 f"The basis has several labels of '{dim}', and the counts name none. Select one, "
                 f"as in basis.sel({dim}={tables[dim].item(0)!r})."
             )
-    if "sex" in tables.coords and "sex" in deaths.coords and not tables["sex"].ndim:
-        own = sex_of(tables["sex"].item())
-        other = {"female": "male", "male": "female"}.get(own or "", "")
-        if other in map(sex_of, deaths["sex"].to_numpy().flat):
-            raise FdensError(
-                f"The basis is for {own}s, and the counts hold {other}s. Select the same sex in "
-                "both, or to use it for both, drop its label with .drop_vars('sex')."
-            )
+    refuse_other_sex(tables, deaths, "The basis")
     kept = (*tables.dims, OPEN_EX, "sex")
     return tables.drop_vars([name for name in tables.coords if name not in kept])
 

@@ -13,14 +13,14 @@ from xfdens._lifetable.weights import COUNT_DIMS
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many
 from xfdens._panel.causes import CURVE
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import as_array, with_years
 from xfdens._panel.record import recorded, result_kind, roles_of
 from xfdens._panel.roles import Roles
-from xfdens._panel.times import named_times
-from xfdens._panel.values import kind_of, mean_of
+from xfdens._panel.times import at_times
 from xfdens._places.kernels import ranks
 from xfdens._places.matching import area_dim
+from xfdens._places.measure import holds_curves, measure
 from xfdens._places.people import counts_by_area, people
 
 
@@ -41,8 +41,8 @@ def ranking(
     ----------
     panel
         The draws of `smooth` or the paths of `simulate`. Counts are smoothed first, with 1,000
-        draws. Densities that are not of the age at death are ranked by their mean, and any other
-        quantity along `draw`, such as a `standardised_rate`, is ranked as it is.
+        draws. Birth rates are ranked by total fertility, and other densities by their mean. Any
+        other quantity along `draw`, such as a `standardised_rate`, is ranked as it is.
     population
         The people of each area, as `aggregate` takes them. For counts the default is their
         exposure. The whole has the life expectancy of the areas' tables taken together, or the
@@ -69,10 +69,10 @@ def ranking(
     >>> table.index.names, table.shape
     (FrozenList(['state', 'sex']), (4, 10))
     """
-    array = with_draws(panel)
+    array, level = _with_draws(panel), option.level(level)
     roles = roles_of(array)
-    found = ranked(at_one_time(array, year, roles), population, age=age, level=level)
-    dim = area_dim(found["value"], roles, "A ranking")
+    array, dim = _at_one_time(array, year, roles), area_dim(array, roles, "A ranking")
+    found = ranked(*values_and_whole(array, population, dim, age), dim, level)
     others = [other for other in found["value"].dims if other != dim]
     order = [dim, *sorted(others, key=lambda other: other == roles.joint)]
     table = found[list(ranks.COLUMNS)].to_dataframe(order)[list(ranks.COLUMNS)]
@@ -80,22 +80,14 @@ def ranking(
     return table if table["rank"].isna().any() else table.astype(whole)
 
 
-def ranked(
-    array: xr.DataArray, population: object, *, age: float | None = None, level: float = 95
-) -> xr.Dataset:
-    """The columns of `ranking` for every step of time, and the median of the `whole`."""
-    tail = (1 - option.level(level) / 100) / 2
-    dim = area_dim(array, roles_of(array), "A ranking")
-    values, whole = values_and_whole(array, population, dim, age)
-    core = [dim, "draw"]
-    inputs = [(values, core), (whole, ["draw"])]
-    *columns, median = apply_many(
-        ranks.summary, inputs, [[dim]] * len(ranks.COLUMNS) + [[]], tail=tail
-    )
-    return xr.Dataset({**dict(zip(ranks.COLUMNS, columns, strict=True)), "whole": median})
+def ranked(values: xr.DataArray, whole: xr.DataArray, dim: str, level: float) -> xr.Dataset:
+    """The columns of `ranking`, and the median of the `whole`, from the draws of both."""
+    inputs, outputs = [(values, [dim, "draw"]), (whole, ["draw"])], [[dim]] * len(ranks.COLUMNS)
+    found = apply_many(ranks.summary, inputs, [*outputs, []], tail=(1 - level / 100) / 2)
+    return xr.Dataset(dict(zip([*ranks.COLUMNS, "whole"], found, strict=True)))
 
 
-def with_draws(panel: object) -> xr.DataArray:
+def _with_draws(panel: object) -> xr.DataArray:
     """The array, which must have two or more draws."""
     array = None if result_kind(panel) == "forecast_interval" else as_array(panel)
     if array is None or array.sizes.get("draw", 0) < 2:
@@ -106,26 +98,18 @@ def with_draws(panel: object) -> xr.DataArray:
     return with_years(array) if roles_of(array).is_mortality else array
 
 
-def at_one_time(array: xr.DataArray, year: Any, roles: Roles) -> xr.DataArray:
+def _at_one_time(array: xr.DataArray, year: Any, roles: Roles) -> xr.DataArray:
     """The array in the year that is named, or else in its last."""
-    times = np.atleast_1d(array[roles.time]) if roles.time in array.coords else np.array([], int)
-    position = -1
-    if year is not None:
-        is_named, unmatched = named_times("year", year, times, roles)
-        if unmatched or is_named.sum() != 1:
-            held = f"{listing(times[:1])} to {listing(times[-1:])}" if times.size else "it has none"
-            raise FdensError(f"year must be one of this result's ({held}), not {year!r}.")
-        position = int(is_named.argmax())
-    return array.isel({roles.time: position}) if roles.time in array.dims else array
+    if year is not None and (array := at_times(array, year, roles))[roles.time].size > 1:
+        raise FdensError(f"A ranking is of one year, not of {year!r}. Call it for each.")
+    return array.isel({roles.time: -1}, missing_dims="ignore")
 
 
 def values_and_whole(
     array: xr.DataArray, population: object, dim: str, age: float | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Each area's number in each draw, and that of all areas together, in memory."""
-    roles = roles_of(array)
-    holds_curves = kind_of(array) == "density" and roles.support in array.dims
-    if holds_curves and roles.is_mortality:
+    if holds_curves(array) and roles_of(array).is_mortality:
         if option.is_several(age):
             raise FdensError(f"A ranking is at one age, not at {age!r}. Call it for each.")
         whole = life_expectancy(together(array, population, dim), age)
@@ -136,7 +120,7 @@ def values_and_whole(
         raise FdensError(
             "age picks a life expectancy, and this holds no life tables. Leave it out."
         )
-    values = (mean_of(array) if holds_curves else without_open_ex(array)).compute()
+    values = measure(without_open_ex(array)).compute()
     weights = people(population, values, dim).where(values.notnull())
     return values, (values * weights).sum(dim) / weights.sum(dim).where(weights.any(dim))
 

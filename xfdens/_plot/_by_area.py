@@ -10,7 +10,7 @@ from xfdens._panel.labels import as_array
 from xfdens._panel.record import Record, result_kind
 from xfdens._plot._facets import Facets, arrange
 from xfdens._plot._quantity import quantity, with_record
-from xfdens._plot._time import at_times
+from xfdens._plot._time import at_years_shown
 
 
 class ByArea(NamedTuple):
@@ -35,10 +35,8 @@ def by_area(panel: object, year: Any, layout: Facets, plot: str) -> ByArea:
         panel = panel["ratio"].assign_attrs(long_name="actual over expected deaths")
     array, record = with_record(as_array(panel))
     roles = record.roles
-    if year is not None:
-        array = at_times(array, year, roles)
-    elif roles.time in array.dims and roles.time not in layout.facets:
-        array = array.isel({roles.time: -1})
+    layout = replace(layout, roles=roles)
+    array = at_years_shown(array, year, layout)
     values, label = quantity(array, roles)
     one_panel = values.isel({dim: 0 for dim in layout.facets if dim in values.dims})
     if not (areas := roles.places(one_panel)):
@@ -48,5 +46,5 @@ def by_area(panel: object, year: Any, layout: Facets, plot: str) -> ByArea:
         )
     (area,) = areas
     values = values if area in values.coords else values.assign_coords({area: values[area]})
-    values, layout = arrange(values, (area, "draw"), replace(layout, roles=roles))
+    values, layout = arrange(values, (area, "draw"), layout)
     return ByArea(array, values, area, label, record, layout)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,13 +14,14 @@ from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.record import recorded, result_kind
-from xfdens._panel.roles import CAUSE, MORTALITY
+from xfdens._panel.roles import CAUSE
 from xfdens._panel.values import densities
 from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._render import render
 from xfdens._plot._style import plain
-from xfdens._plot._time import at_times, over_time
+from xfdens._plot._support import age_group_axis
+from xfdens._plot._time import at_years_shown, over_time
 from xfdens._smoothing.on_counts import smoothed_if_counts
 
 if TYPE_CHECKING:
@@ -75,16 +75,15 @@ def causes(
     """
     option.choice("by", by, ("age", "year"))
     values, is_gap, origin = _checked(panel)
-    if year is not None:
-        values = at_times(values, year, MORTALITY)
-    elif by == "age" and "year" in values.dims and "year" not in (col, row):
-        values = values.isel(year=-1)
+    layout = Facets(col, row, col_wrap, ax, figsize)
+    if by == "age" or year is not None:
+        values = at_years_shown(values, year, layout)
     if by == "year":
         values = over_time(values, "causes").sum("age", skipna=False)
     values = values.mean("draw", skipna=False) if "draw" in values.dims else values
-    values, layout = arrange(values, (by, CAUSE), Facets(col, row, col_wrap, ax, figsize))
+    values, layout = arrange(values, (by, CAUSE), layout)
     values = _largest(values.compute())
-    x = Axis.along(values[by]) if by == "year" else _age_axis(values["age"])
+    x = Axis.along(values[by]) if by == "year" else age_group_axis(values["age"])
     edges = np.asarray(x.edges)
     if not is_gap:
         values = 100 * values / values.sum(CAUSE, skipna=False)
@@ -139,13 +138,6 @@ def _largest(values: xr.DataArray) -> xr.DataArray:
         names.append(OTHER)
     stack = xr.concat(parts, CAUSE, coords="minimal", compat="override", join="exact")
     return stack.assign_coords({CAUSE: names})
-
-
-def _age_axis(ages: xr.DataArray) -> Axis:
-    """Cells from each group's start. The open group is drawn ten years wide, or else one."""
-    starts = ages.to_numpy()
-    edges = np.append(starts, starts[-1] + (10 if starts[-1] <= 100 else 1))
-    return replace(Axis.along(ages), edges=edges, open_age=starts[-1])
 
 
 def _stacked(ax: Axes, values: xr.DataArray, edges: Any) -> list[Any]:

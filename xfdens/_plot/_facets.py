@@ -93,9 +93,8 @@ def arrange(
     chosen: dict[str, Any] = dict(zip(reversed(places), reversed(spare), strict=False))
     may_wrap = layout.row is None and layout.col_wrap is None and not layout.axes
     layout = replace(layout, **chosen)
-    return data, _page_shaped(
-        layout, [data.sizes[d] for d in layout.facets]
-    ) if may_wrap else layout
+    shape = [data.sizes[dim] for dim in layout.facets]
+    return data, _page_shaped(layout, shape) if may_wrap else layout
 
 
 def _page_shaped(layout: Facets, shape: list[int]) -> Facets:

@@ -13,13 +13,15 @@ from xfdens._panel import option
 from xfdens._panel.counts import is_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.record import Record, recorded, require_result
+from xfdens._panel.times import at_times
+from xfdens._places.measure import holds_curves
 from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Facets, arrange
-from xfdens._plot._quantity import holds_curves, quantiles, quantity, with_record
+from xfdens._plot._quantity import quantiles, quantity, with_record
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK
 from xfdens._plot._support import density_axes, density_label
-from xfdens._plot._time import at_times, time_axis, training_remarks
+from xfdens._plot._time import time_axis, training_remarks
 from xfdens._uncertainty.intervals import checked_levels
 
 if TYPE_CHECKING:
@@ -181,7 +183,7 @@ def _from_paths(
     paths, record = with_record(paths)
     roles, (time, support) = record.roles, record.roles.history
     layout = replace(layout, roles=roles)
-    is_curve = holds_curves(paths, roles) and (year is not None or time not in paths.dims)
+    is_curve = holds_curves(paths) and (year is not None or time not in paths.dims)
     if not is_curve and time not in paths.dims:
         raise FdensError(f"A fan runs over time, and this array has no '{time}' dim. Keep it.")
     paths = paths if year is None else at_times(paths, year, roles)

@@ -13,7 +13,7 @@ from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.record import Record
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX
-from xfdens._panel.times import named_times
+from xfdens._panel.times import chosen_times
 from xfdens._plot._backtest import (
     backtest_remarks,
     checked_backtest,
@@ -138,12 +138,10 @@ def _origin(result: xr.Dataset, origin: Any, horizons: list[int], record: Record
     if origin is None:
         excluded = left_out(record)["excluded"]
         return min(offered, key=lambda one: sum(t in excluded for t in roles.after(one, horizons)))
-    is_named, unmatched = named_times("origin", origin, offered, roles)
-    if unmatched or is_named.sum() != 1:
-        raise FdensError(
-            f"origin must be one of this backtest's ({listing(offered, 12)}), not {origin}."
-        )
-    return offered[is_named][0]
+    first, *others = offered[chosen_times("origin", origin, offered, roles)]
+    if others:
+        raise FdensError(f"plot.holdout shows one origin, not {origin!r}. Call it for each.")
+    return first
 
 
 def _observed_only(curves: xr.Dataset, *, strict: bool) -> xr.Dataset:

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xfdens._lifetable.kernels.hazards import group_widths
-from xfdens._panel import option
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled
 from xfdens._plot._axis import Axis
 from xfdens._plot._facets import Drawn, Facets, arrange
 from xfdens._plot._quantity import quantiles
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS
+from xfdens._plot._support import age_group_axis
+from xfdens._plot._time import at_years_shown
 from xfdens._population.fertility import with_first_ages
-from xfdens._population.history import female_and_male
+from xfdens._population.parts import female_and_male
 from xfdens._uncertainty.intervals import checked_levels
 
 if TYPE_CHECKING:
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
 # The side, the colour and the name of each sex, females first.
 _SIDES = ((1, COLOURS[1], "Females"), (-1, COLOURS[0], "Males"))
 _PANEL_SIZE = (4.6, 4.0)
-# An open group that starts under this age would be a spike, if it were drawn as one more age.
-_FEW_OLDER, _OPEN_WIDTH = 100, 10
 
 
 def pyramid(
@@ -71,7 +69,7 @@ def pyramid(
     """
     people, levels = _people(result), sorted(checked_levels(level).tolist(), reverse=True)
     layout = Facets(col, row, col_wrap, ax, figsize)
-    chosen, layout = arrange(_in_years(people, year), ("draw", "sex", "age"), layout)
+    chosen, layout = arrange(at_years_shown(people, year, layout), ("draw", "sex", "age"), layout)
     if layout.facets and not layout.is_crowded(chosen):
         layout = replace(layout, panel_size=_PANEL_SIZE)
     data = quantiles(chosen, levels) if "draw" in chosen.dims else chosen.to_dataset(name="centre")
@@ -80,11 +78,9 @@ def pyramid(
         first, first_year = people.isel(year=0, drop=True), people["year"].item(0)
         first = first.mean("draw") if "draw" in first.dims else first
         data["first"] = first.squeeze([dim for dim in first.dims if dim not in data.dims]).variable
-    ages = people["age"].to_numpy()
-    widths = group_widths(ages)
-    if ages[-1] < _FEW_OLDER:
-        widths[-1] = max(widths[-1], _OPEN_WIDTH)
-    heights = np.repeat(np.append(ages, ages[-1] + widths[-1]), 2)[1:-1]
+    y = age_group_axis(people["age"])
+    edges = np.asarray(y.edges)
+    widths, heights = np.diff(edges), np.repeat(edges, 2)[1:-1]
 
     def draw(ax: Axes, part: xr.Dataset) -> list[Any]:
         artists: list[Any] = []
@@ -106,7 +102,6 @@ def pyramid(
         return artists
 
     x = Axis("People" if (widths == 1).all() else "People per year of age")
-    y = Axis("Age", dtype_kind="i", open_age=ages[-1])
     return render(data, layout, draw, x, y, share_x=False)
 
 
@@ -119,17 +114,6 @@ def _people(result: object) -> xr.DataArray:
         )
     people = labelled(with_first_ages(people, "age"))
     return people.sel(sex=female_and_male(people)).drop_vars("horizon", errors="ignore")
-
-
-def _in_years(people: xr.DataArray, year: object) -> xr.DataArray:
-    if year is None:
-        return people.isel(year=-1, missing_dims="ignore")
-    wanted = option.years("year", year)
-    held = people["year"].to_numpy().ravel() if "year" in people.coords else np.array([])
-    if not wanted or not np.isin(wanted, held).all():
-        span = f"{held[0]} to {held[-1]}" if held.size else "none"
-        raise FdensError(f"year={listing(wanted)} is not among the years, which are {span}.")
-    return people.sel(year=wanted) if "year" in people.dims else people
 
 
 def _centre(ax: Axes, top: float) -> None:

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xfdens._lifetable.table import life_expectancy
 from xfdens._panel.labels import with_years
 from xfdens._panel.record import Record, recorded
 from xfdens._panel.roles import Roles
-from xfdens._panel.values import FERTILITY, density_title, kind_of, mean_of
+from xfdens._panel.values import density_title, is_fertility, kind_of
+from xfdens._places.measure import holds_curves, measure
 from xfdens._plot._style import sentence
 from xfdens._plot._support import density_label
-from xfdens._population.fertility import total_fertility
 
 _IN_YEARS = ("life_expectancy", "ex", "mean", "median", "mode", "sd", "iqr", "e_dagger")
 
@@ -29,17 +28,12 @@ def with_record(array: xr.DataArray) -> tuple[xr.DataArray, Record]:
     return with_years(array) if record.roles.is_mortality else array, record
 
 
-def holds_curves(array: xr.DataArray, roles: Roles) -> bool:
-    return kind_of(array) in ("density", FERTILITY) and roles.support in array.dims
-
-
 def quantity(array: xr.DataArray, roles: Roles) -> tuple[xr.DataArray, str]:
     """The life expectancy, total fertility or mean of curves, or else the array; and its label."""
-    if holds_curves(array, roles) and kind_of(array) == FERTILITY:
-        return total_fertility(array), "Total fertility (children per woman)"
-    if holds_curves(array, roles) and not roles.is_mortality:
-        return mean_of(array), sentence(f"mean {roles.support}")
-    values = life_expectancy(array) if holds_curves(array, roles) else array
+    values = measure(array)
+    if holds_curves(array) and not roles.is_mortality:
+        total = "Total fertility (children per woman)"
+        return values, total if is_fertility(array) else sentence(f"mean {roles.support}")
     kind, name = kind_of(values), str(values.name or "")
     label = values.attrs.get("long_name", name)
     if label.endswith(density_title(roles)):

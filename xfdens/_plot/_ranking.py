@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._panel import option
-from xfdens._panel.counts import is_counts
-from xfdens._places.ranking import ranked
+from xfdens._panel.counts import all_causes, is_counts
+from xfdens._places.ranking import ranked, values_and_whole
 from xfdens._plot._axis import Axis
 from xfdens._plot._by_area import by_area
 from xfdens._plot._facets import Drawn, Facets
@@ -54,9 +54,9 @@ def ranking(
     ----------
     panel
         Densities, which give dots alone, or the draws of `simulate` or `smooth`, which give their
-        median and an interval. Counts are smoothed first, with 200 draws. Densities that are not
-        of the age at death are ranked by their mean. Any quantity without an `age` dim, such as
-        `life_expectancy(65)`, is ranked as it is.
+        median and an interval. Counts are smoothed first, with 200 draws. Birth rates are ranked
+        by total fertility, and other densities by their mean. Any quantity without an `age` dim,
+        such as `life_expectancy(65)`, is ranked as it is.
     year
         The year, or several for a panel each. The default is the last.
     level
@@ -79,7 +79,7 @@ def ranking(
     """
     level, source = option.level(level), panel
     if is_counts(panel):
-        source = smooth(panel, _DRAWS_OF_COUNTS)
+        source = smooth(all_causes(panel), _DRAWS_OF_COUNTS)
         population = panel["exposure"] if population is None else population
     shown = by_area(source, year, Facets(col, row, col_wrap, ax, figsize), "ranking")
     area, has_draws = shown.area, "draw" in shown.values.dims
@@ -87,10 +87,11 @@ def ranking(
         table = shown.values.compute().to_dataset(name="value")
     elif population is None:
         # Ranks need no people, but the whole and the gaps to it do.
-        table = ranked(shown.values, xr.ones_like(shown.values[area], float), level=level)
-        table = table.assign(table[["whole", "gap_lower", "gap_upper"]] * np.nan)
+        values = shown.values.compute()
+        table = ranked(values, np.nan * values.isel({area: 0}, drop=True), area, level)
     else:
-        table = ranked(shown.array, population, level=level).drop_vars("age", errors="ignore")
+        table = ranked(*values_and_whole(shown.array, population, area, None), area, level)
+        table = table.drop_vars("age", errors="ignore")
         table = table.squeeze([dim for dim in table.dims if dim not in shown.values.dims])
     is_named = table.sizes[area] <= _MOST_NAMED
     height = max(2.2, 1 + _ROW_HEIGHT * table.sizes[area]) if is_named else 5

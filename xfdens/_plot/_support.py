@@ -13,6 +13,8 @@ from xfdens._plot._axis import Axis
 
 # So few live to this age that their open group is no spike, and is drawn as one more age.
 _OLDEST = 110
+# An open group of any other quantity that starts under this age is drawn so many years wide.
+_FEW_OLDER, _OPEN_WIDTH = 100, 10
 
 
 def support_axis(curves: xr.DataArray, roles: Roles) -> Axis:
@@ -24,6 +26,14 @@ def support_axis(curves: xr.DataArray, roles: Roles) -> Axis:
     edges = np.append(ages, 2 * ages[-1] - ages[-2])
     is_grouped = bool((np.diff(ages) != 1).any())
     return replace(axis, edges=edges, first_step=0 if is_grouped else None)
+
+
+def age_group_axis(ages: xr.DataArray) -> Axis:
+    """Cells from the start of each group, of which the last is open."""
+    starts = ages.to_numpy()
+    width = np.diff(starts[-2:]).max(initial=_OPEN_WIDTH if starts[-1] < _FEW_OLDER else 1)
+    edges = np.append(starts, starts[-1] + width)
+    return replace(Axis.along(ages), edges=edges, open_age=starts[-1])
 
 
 def density_axes(curves: xr.DataArray, roles: Roles) -> tuple[Axis, Axis]:

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from xfdens._panel.errors import FdensError, listing, shown
+from xfdens._panel.errors import FdensError, shown
 from xfdens._panel.record import Record, roles_of
 from xfdens._panel.roles import Roles
-from xfdens._panel.times import named_times
+from xfdens._panel.times import at_times, runs_of
 from xfdens._plot._axis import Axis
-from xfdens._plot._facets import Data
+from xfdens._plot._facets import Data, Facets
 from xfdens._plot._style import plural
 
 
@@ -51,26 +50,15 @@ def training_remarks(record: Record) -> list[str]:
 def left_out_remarks(record: Record) -> list[str]:
     found = left_out(record)
     words = {"excluded": "excluding", "shock": "shocks in" if found["shock"][1:] else "a shock in"}
-    return [f"{words[kind]} {_runs(found[kind], record.roles)}" for kind in found if found[kind]]
+    return [f"{words[kind]} {runs_of(found[kind], record.roles)}" for kind in found if found[kind]]
 
 
-def _runs(labels: list[Any], roles: Roles) -> str:
-    times = np.sort(labels)
-    runs = np.split(times, np.flatnonzero(np.diff(roles.steps(times)) > 1) + 1)
-    return listing((" to ".join(map(shown, np.unique(run[[0, -1]]))) for run in runs), 3)
-
-
-def at_times(data: Data, wanted: Any, roles: Roles) -> Data:
-    """The data at the times that the option `year` names."""
-    has_times = roles.time in data.coords
-    offered: NDArray[Any] = np.atleast_1d(data[roles.time]) if has_times else np.array([], int)
-    is_named, unmatched = named_times("year", wanted, offered, roles)
-    if unmatched or not is_named.any():
-        span = _runs(list(offered), roles) if has_times else "it has none"
-        raise FdensError(
-            f"year must be among this result's ({span}), not {listing(unmatched) or wanted}."
-        )
-    return data.isel({roles.time: is_named}) if roles.time in data.dims else data
+def at_years_shown(data: Data, year: Any, layout: Facets) -> Data:
+    """The data at the times that the option `year` names, or else the last unless it is a facet."""
+    time = layout.roles.time
+    if year is not None:
+        return at_times(data, year, layout.roles)
+    return data if time in layout.facets else data.isel({time: -1}, missing_dims="ignore")
 
 
 def over_time(curves: xr.DataArray, plot: str) -> xr.DataArray:

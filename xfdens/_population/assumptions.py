@@ -6,27 +6,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfdens._forecasting.request import Request
 from xfdens._lifetable.curves import checked_tables
 from xfdens._panel import option
-from xfdens._panel.blocks import apply
+from xfdens._panel.blocks import apply, rechunk
 from xfdens._panel.counts import all_causes
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.fittable import MIN_YEARS
 from xfdens._panel.labels import with_years
 from xfdens._panel.relabel import select_like
+from xfdens._panel.roles import BIRTHS
+from xfdens._panel.sexes import refuse_other_sex
 
 from .fertility import from_fertility, with_first_ages
-from .history import MOTHER_AGE, History, mothers_within
+from .history import History, mothers_within
 from .kernels import migration as kernels
-from .on_fertility import forecast, paths_with_few_patterns, simulate, with_total
+from .on_fertility import forecast, simulate
+from .parts import MOTHER_AGE
+from .totals import Totals, pattern_of, with_total
 
 # Mortality's paths and the age pattern's would have the same weights if they had the same seed.
 _FERTILITY_SEED = 2**32
+# `simulate` needs so many years of a density. So many patterns show their spread well enough.
+_YEARS_FOR_PATTERNS, _FEW_PATTERNS = 10, 100
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Each method takes the user's argument, and gives an array that fits the history."""
+    """Each method takes the user's own or None, and gives an array that fits the history."""
 
     history: History
     h: int
@@ -38,7 +45,7 @@ class Assumptions:
         """Those in which something happens."""
         return self.history.people["year"].item(-1) + np.arange(self.h)
 
-    def mortality(self, given: object) -> xr.DataArray:
+    def mortality(self, given: xr.DataArray | None = None) -> xr.DataArray:
         if given is None:
             self._require_years("mortality")
             counts = self.history.counts()
@@ -54,7 +61,7 @@ class Assumptions:
             )
         return tables
 
-    def fertility(self, given: object) -> xr.DataArray:
+    def fertility(self, given: xr.DataArray | None) -> xr.DataArray:
         if given is None:
             return self._own_fertility()
         rates = self._matched(given, "fertility")
@@ -67,7 +74,7 @@ class Assumptions:
         mothers_within(rates["age"].to_numpy(), self.history.ages)
         return rates
 
-    def migration(self, given: object) -> xr.DataArray:
+    def migration(self, given: xr.DataArray | None) -> xr.DataArray:
         """The past's, if none is given. The user's is shared out along the dims that it lacks."""
         if given is None:
             return self.history.migration().isel(year=slice(-kernels.REMEMBERED, None))
@@ -101,7 +108,8 @@ class Assumptions:
         if self.draws is None:
             return forecast(rates, self.h)
         seed = self.seed + _FERTILITY_SEED
-        return paths_with_few_patterns(rates, self.h, draws=self.draws, seed=seed)
+        patterns = _patterns(rates, self.h, self.draws, seed)
+        return Totals(rates, Request(h=self.h)).paths(patterns, seed=seed)
 
     def _require_years(self, name: str) -> None:
         if (count := self.history.people.sizes["year"] - 1) < MIN_YEARS:
@@ -110,9 +118,11 @@ class Assumptions:
                 f"deaths and births, and it has {count}. Give more years, or your own {name}."
             )
 
-    def _matched(self, given: object, name: str) -> xr.DataArray:
+    def _matched(self, given: xr.DataArray, name: str) -> xr.DataArray:
         """At the history's labels and the projection's years, along the dims that it has."""
-        array = with_years(as_assumption(given, name))
+        array = with_years(given)
+        if name != "fertility":
+            refuse_other_sex(array, self.history.people, name)
         if "origin" in array.dims or "horizon" in array.dims:
             raise FdensError(f"{name} must run along 'year', as a forecast does and no backtest.")
         if "year" in array.dims:
@@ -132,6 +142,24 @@ class Assumptions:
                 "Give all the same number, and leave draws out."
             )
         return array
+
+
+def _patterns(rates: xr.DataArray, h: int, draws: int, seed: int) -> xr.DataArray:
+    """Paths of the age pattern, of which a few serve in turn, since that is quicker.
+
+    With too few years to show the errors of the pattern, all are the forecast's.
+    """
+    if rates.sizes["year"] < _YEARS_FOR_PATTERNS:
+        few = rechunk(forecast(rates, h), {}).expand_dims("draw")
+    else:
+        few = simulate(pattern_of(rates), h, draws=min(draws, _FEW_PATTERNS), seed=seed)
+    for dim in BIRTHS.populations(few)[:1]:
+        # Chunks stay as large as `simulate` makes them.
+        size = max(few.variable.chunksizes[dim]) * few.sizes["draw"] // draws
+        few = rechunk(few, {dim: max(size, 1)})
+    core, turns = ("draw", "year", "age"), np.arange(draws) % few.sizes["draw"]
+    every = apply(np.take, [(few, core)], core, sizes={"draw": draws}, indices=turns, axis=-3)
+    return every.assign_attrs(few.attrs)
 
 
 def as_assumption(given: object, name: str) -> xr.DataArray:

@@ -1,16 +1,13 @@
 """Birth rates by the mother's age as a panel."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from xfdens._panel.age_labels import parse_age, refuse_lost_groups
-from xfdens._panel.blocks import Input, apply, by_population, is_lazy, label_inputs, ordered_like
+from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, ordered_like
 from xfdens._panel.errors import FdensError
 from xfdens._panel.labels import labelled, with_years
-from xfdens._panel.record import ATTRIBUTE, CREDITS, stamp
+from xfdens._panel.record import CREDITS, Missing, stamp
 from xfdens._panel.roles import BIRTHS, OPEN_EX
 from xfdens._panel.values import FERTILITY, rules_for, with_time
 
@@ -62,25 +59,8 @@ def from_fertility(rates: xr.DataArray) -> xr.DataArray:
     values = apply(kernels.screen, inputs, BIRTHS.history, rules=rules)
     values = ordered_like(values if "year" in array.dims else values.squeeze("year"), array)
     result = array.copy(data=values.data).assign_attrs(credits)
-    if is_lazy(result) or result.isnull().any():
-        marked = stamp(result, FERTILITY, name="", long_name="", like=result, missing="unobserved")
-        result.attrs[ATTRIBUTE] = marked.attrs[ATTRIBUTE]
-    return result
-
-
-def total_fertility(rates: xr.DataArray) -> xr.DataArray:
-    return of_curves(kernels.totals, rates, output=[])
-
-
-def of_curves(
-    kernel: Callable[..., Any],
-    rates: xr.DataArray,
-    *others: Input,
-    output: Sequence[str] = ("age",),
-) -> xr.DataArray:
-    """`apply`, for a kernel that takes the mothers' ages."""
-    ages = rates["age"].to_numpy().astype(np.float64)
-    return ordered_like(apply(kernel, [(rates, ["age"]), *others], output, ages=ages), rates)
+    missing: Missing | None = "unobserved" if is_lazy(result) or result.isnull().any() else None
+    return stamp(result, FERTILITY, name="asfr", long_name=TITLE, like=result, missing=missing)
 
 
 def with_first_ages(array: xr.DataArray, dim: str) -> xr.DataArray:

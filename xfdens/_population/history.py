@@ -1,4 +1,4 @@
-"""The way in for a population history: people on 1 January, and the deaths and births between."""
+"""What a population history shows: its people by single ages, its rates and its migration."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,25 +8,18 @@ import numpy as np
 import xarray as xr
 
 from xfdens._panel.age_labels import marked_open
-from xfdens._panel.blocks import Input, apply, by_population, label_inputs, ordered_like
-from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.blocks import Input, apply, ordered_like
+from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.faults import Rules
-from xfdens._panel.labels import labelled, require_dim, with_years
-from xfdens._panel.record import CREDITS, stamp
-from xfdens._panel.sexes import sex_of
+from xfdens._panel.record import stamp
 
-from .fertility import from_fertility, with_first_ages
+from .fertility import from_fertility
 from .kernels import ages as age_kernels
 from .kernels import books, migration, rates
-from .on_fertility import chunked_like
+from .parts import CELLS, MOTHER_AGE, along_counts, checked_parts
 
-MOTHER_AGE = "mother_age"
-_CELLS = ("year", "sex", "age")
-# A private name for the years of the people, who have one more than the events.
-COUNTED = "_counted"
-# An open group that starts sooner would hold mothers.
-_LEAST_OPEN_AGE = 60
+# A sex of which an area has had nobody gets this exposure, and so the death rates of the others.
+_NEXT_TO_NOBODY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -42,30 +35,11 @@ class History:
 
     @classmethod
     def of(cls, history: object, caller: str, *, needs_past: bool = True) -> "History":
-        names = ("population", "deaths", "births") if needs_past else ("population",)
-        held = history.data_vars if isinstance(history, xr.Dataset) else {}
-        if not isinstance(history, xr.Dataset) or not set(names) <= set(held):
-            raise FdensError(
-                f"{caller} needs a Dataset of population (on 1 January), deaths and births, and "
-                f"this lacks {listing(name for name in names if name not in held)}. "
-                "xfdens.datasets.simulated_population() is an example."
-            )
-        template = _labelled(history, "population")
-        template = template.assign_coords(year=template["year"] + _is_new_years_eve(history))
-        sexes, years = female_and_male(template), template["year"].to_numpy()
-        _require_ages(template["age"].to_numpy())
-        if not needs_past:
-            people = _screened(template.sel(sex=sexes).isel(year=[-1]), "age")
-            births = _labelled(history, "births") if "births" in held else None
-            return cls(template, people, None, None if births is None else births.fillna(0))
-        _require_years(years)
-        people = _screened(template.sel(sex=sexes), "age")
-        deaths, births = (_events(history, name, people) for name in names[1:])
-        return cls(template, _in_step(people, deaths, births), deaths, births)
+        return cls(*checked_parts(history, caller, needs_past))
 
     @property
     def areas(self) -> list[str]:
-        return [str(dim) for dim in self.template.dims if dim not in _CELLS]
+        return [str(dim) for dim in self.template.dims if dim not in CELLS]
 
     @property
     def ages(self) -> Floats:
@@ -93,6 +67,7 @@ class History:
     def counts(self) -> xr.Dataset:
         """Deaths and exposures."""
         exposure = _during(self.people)
+        exposure = exposure.where(exposure.any(["year", "age"]), _NEXT_TO_NOBODY)
         return marked_open(xr.Dataset({"deaths": self.deaths, "exposure": exposure}))
 
     def fertility(self) -> xr.DataArray:
@@ -117,10 +92,10 @@ class History:
         births = self.births.sum(MOTHER_AGE)
         if "sex" not in births.dims:
             births = births * xr.concat([self.girls, 1 - self.girls], self.people["sex"])
-        inputs: list[Input] = [(self.deaths, _CELLS), (births, _CELLS[:2])]
-        inputs.insert(0, _counted(self.single))
+        inputs: list[Input] = [(self.deaths, CELLS), (births, CELLS[:2])]
+        inputs.insert(0, along_counts(self.single))
         sizes = {"age": self.single.sizes["age"]}
-        found = apply(migration.unexplained, inputs, _CELLS, sizes=sizes, ages=self.ages)
+        found = apply(migration.unexplained, inputs, CELLS, sizes=sizes, ages=self.ages)
         return found.assign_coords(age=self.single["age"])
 
     def finished(self, values: xr.DataArray, name: str, title: str, **recipe: Any) -> xr.DataArray:
@@ -168,110 +143,6 @@ def mothers_within(ages: Floats, population_ages: Floats) -> Any:
             "by its first age, and drop the ages at which nobody gives birth."
         )
     return bounds.astype(np.intp)
-
-
-def _labelled(history: xr.Dataset, name: str) -> xr.DataArray:
-    array, age = history[name].drop_attrs(deep=False), MOTHER_AGE if name == "births" else "age"
-    if "year" in array.coords and not array["year"].ndim:
-        array = array.expand_dims("year")
-    for dim in ("year", age):
-        if dim not in array.indexes:
-            raise FdensError(
-                f"{name} has no labelled '{dim}' dim; its dims are ({listing(array.dims)}). If it "
-                f"goes by another name, use .rename(old_name='{dim}')."
-            )
-    array = with_first_ages(with_years(array), age)
-    array = labelled(array.rename({age: "age"})).rename({"age": age})
-    credits = history.attrs | history[name].attrs
-    return array.assign_attrs({key: credits[key] for key in CREDITS if key in credits})
-
-
-def _is_new_years_eve(history: xr.Dataset) -> bool:
-    years = history["year"]
-    return years.dtype.kind == "M" and bool(((years.dt.month == 12) & (years.dt.day == 31)).all())
-
-
-def female_and_male(people: xr.DataArray) -> list[Any]:
-    """The labels of females and of males, which must be the only ones."""
-    labels = people["sex"].to_numpy().ravel().tolist() if "sex" in people.coords else []
-    meanings = [sex_of(label) for label in labels]
-    if len(labels) != 2 or set(meanings) != {"female", "male"}:
-        raise FdensError(
-            "A population needs a 'sex' dim of females and males and nothing else, since women "
-            f"bear both, and this one has {listing(map(repr, labels)) or 'none'}. Give both as "
-            "'female' and 'male', drop any total, and select a sex from the result."
-        )
-    require_dim(people, "sex")
-    return [labels[meanings.index(sex)] for sex in ("female", "male")]
-
-
-def _require_ages(ages: Any) -> None:
-    if ages[0] != 0 or ages[-1] < _LEAST_OPEN_AGE or (ages % 1).any():
-        raise FdensError(
-            f"The population needs whole ages from 0 to an open group at {_LEAST_OPEN_AGE} or "
-            f"later, and has {ages[0]} to {ages[-1]}. Give all ages, and select from the result."
-        )
-
-
-def _require_years(years: Any) -> None:
-    if years.size < 2:
-        raise FdensError(
-            "The history is too short to show migration, which needs the population of two "
-            f"consecutive years, and it has only {years[0]}. Give more years, or give project "
-            "your own mortality, fertility and migration."
-        )
-    if (gaps := years[:-1][np.diff(years) > 1]).size:
-        raise FdensError(
-            f"The history needs every year, and has a gap after {listing(gaps)}. Select the "
-            "consecutive years at its end."
-        )
-
-
-def _events(history: xr.Dataset, name: str, people: xr.DataArray) -> xr.DataArray:
-    """Deaths or births, in each year between two counts of the people."""
-    array = _labelled(history, name)
-    age, optional = (MOTHER_AGE, {"sex"}) if name == "births" else ("age", set())
-    wanted = [age if dim == "age" else dim for dim in people.dims]
-    if set(array.dims) - optional != set(wanted) - optional:
-        raise FdensError(
-            f"{name} has the dims ({listing(array.dims)}), and needs ({listing(wanted)}) to go "
-            "with the population. Give all three parts for the same areas."
-        )
-    labels = {"year": people["year"].to_numpy()[:-1], "sex": people["sex"].to_numpy()}
-    array = array.sel({dim: own for dim, own in labels.items() if dim in array.dims})
-    return _screened(chunked_like(array, people), age)
-
-
-def _screened(array: xr.DataArray, age: str) -> xr.DataArray:
-    core = ("year", age)
-    array = by_population(array, (*core, "sex"))
-    rules = Rules(tuple(map(str, array["year"].values)), tuple(array[age].values), dims=core)
-    inputs = [(array, core), *label_inputs(array, core)]
-    return ordered_like(apply(books.screen, inputs, core, name=array.name, rules=rules), array)
-
-
-def _in_step(people: xr.DataArray, deaths: xr.DataArray, births: xr.DataArray) -> xr.DataArray:
-    """The people, once they are known to share a unit and a calendar with the events."""
-    by_sex = births if "sex" in births.dims else births.expand_dims("_sex")
-    inputs = [_counted(people), (deaths, _CELLS)]
-    inputs.append((by_sex, ["year", "sex" if "sex" in births.dims else "_sex", MOTHER_AGE]))
-    inputs += label_inputs(people, _CELLS)
-    width = people["age"].item(1)
-    checked = apply(books.in_one_unit, inputs, inputs[0][1], first_width=width)
-    values = checked.rename({COUNTED: "year"}).variable.transpose(*people.dims)
-    if width == 1:
-        infants = checked.isel(age=0, drop=True)
-        sums = [
-            (array.sum([dim for dim in array.dims if dim != time]), [time])
-            for array, time in ((infants, COUNTED), (births, "year"))
-        ]
-        values = values * apply(books.on_new_year, sums, []).variable
-    return people.copy(data=values.data)
-
-
-def _counted(people: xr.DataArray) -> Input:
-    along_years = [name for name in people.coords if "year" in people[name].dims]
-    return people.drop_vars(along_years).rename(year=COUNTED), (COUNTED, "sex", "age")
 
 
 def _during(people: xr.DataArray) -> xr.DataArray:

@@ -1,6 +1,5 @@
 """Project a population by the cohort-component method."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,15 +8,24 @@ import xarray as xr
 
 from xfdens._lifetable.open_ex import open_ex_input
 from xfdens._panel import option
-from xfdens._panel.blocks import CHUNK_BYTES, Input, apply_many, is_lazy, label_inputs, rechunk
+from xfdens._panel.blocks import (
+    CHUNK_BYTES,
+    Input,
+    apply_many,
+    chunks_within,
+    in_chunks,
+    is_lazy,
+    label_inputs,
+)
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.populations import population_keys
 from xfdens._panel.roles import MORTALITY
 
 from .assumptions import Assumptions, as_assumption, has_ages
-from .history import MOTHER_AGE, History, mothers_within
+from .history import History, mothers_within
 from .kernels import migration as migration_kernels
 from .kernels import projection as kernels
+from .parts import MOTHER_AGE
 
 _TITLES = {
     "population": "population on 1 January",
@@ -51,8 +59,9 @@ def project(
     ----------
     history
         A Dataset of `population` on 1 January by `year`, `sex`, `age` and any dims of areas;
-        `deaths` with the same dims; and `births` by `mother_age` and perhaps the child's `sex`. The
-        last year needs only `population`. The last age is open, and age groups are split.
+        `deaths` with the same dims, and perhaps by `cause`; and `births` by `mother_age` and
+        perhaps the child's `sex`. The last year needs only `population`. The last age is open, and
+        age groups are split.
     h
         How many years ahead, up to 1,000.
     draws
@@ -105,7 +114,8 @@ def project(
     option.limit("draws times years times ages and sexes", 4 * cells, option.MOST_CELLS, remedy)
 
     assumed = Assumptions(past, h, draws, seed)
-    parts = assumed.mortality(mortality), assumed.fertility(fertility), assumed.migration(migration)
+    tables, rates = assumed.mortality(own.get("mortality")), assumed.fertility(own.get("fertility"))
+    parts = tables, rates, assumed.migration(own.get("migration"))
     results = _projected(assumed, *parts, carries_migration=migration is None, cells=cells)
     recipe: dict[str, Any] = {"result": "project", "origin": assumed.years[0]}
     recipe |= {"first_year": past.people["year"].item(0), "seed": seed if draws else None}
@@ -149,10 +159,7 @@ def _projected(
     inputs += label_inputs(areas, ())
     if lazily := draws or any(is_lazy(array) for array, _ in inputs):
         chunks = _chunks(areas, tables, cells) | dict.fromkeys(scenarios, 1)
-        inputs = [
-            (rechunk(array, {dim: chunks.get(str(dim), -1) for dim in array.dims}), core)
-            for array, core in inputs
-        ]
+        inputs = [(in_chunks(array, chunks), core) for array, core in inputs]
 
     table_ages, mother_ages = (one["age"].to_numpy().astype(np.float64) for one in (tables, rates))
     plan = kernels.Plan(h, draws, assumed.seed, table_ages, mother_ages, carries_migration)
@@ -199,10 +206,7 @@ def _scenarios(history: History, *assumed: xr.DataArray) -> dict[str, Any]:
 
 def _chunks(areas: xr.DataArray, tables: xr.DataArray, cells: int) -> dict[str, Any]:
     """As many areas as fit in a chunk. Paths of mortality, the largest input, keep their own."""
-    chunks: dict[str, Any] = {}
-    room = max(int(_RESULT_BYTES // (8 * cells)), 1)
-    for dim in map(str, reversed(areas.dims)):
-        given = tables.variable.chunksizes.get(dim, (math.inf,))
-        chunks[dim] = given if max(given) <= 2 * room else min(room, areas.sizes[dim])
-        room = max(room // int(np.max(chunks[dim])), 1)
-    return chunks
+    sizes = {str(dim): areas.sizes[dim] for dim in reversed(areas.dims)}
+    chunks = chunks_within(int(_RESULT_BYTES // (8 * cells)), sizes)
+    given = {str(dim): own for dim, own in tables.variable.chunksizes.items() if dim in chunks}
+    return chunks | {dim: own for dim, own in given.items() if max(own) <= 2 * chunks[dim]}

@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.gap import life_expectancy_gap
-from xfdens._lifetable.table import life_expectancy
 from xfdens._panel.cause_labels import has_causes
 from xfdens._panel.counts import all_causes, is_counts
 from xfdens._panel.errors import FdensError, listing
@@ -22,11 +21,11 @@ from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.roles import CAUSE, RESERVED, Roles
 from xfdens._panel.sexes import sex_of
-from xfdens._panel.values import is_fertility, mean_of, require_densities
+from xfdens._panel.values import is_fertility, require_densities
 from xfdens._places.kernels import ranks
+from xfdens._places.measure import measure
 from xfdens._places.ranking import together, values_and_whole
 from xfdens._places.shapes import Shapes
-from xfdens._population.fertility import total_fertility
 from xfdens._report import _figures, _words
 from xfdens._report._assumptions import assumptions
 from xfdens._report._evidence import is_thin
@@ -143,9 +142,7 @@ class _Sheet:
         """Those of some of the curves, ending in (time, draw). Each lazy path is made once."""
         curves = all_causes(curves)
         if self._holds_total or not self.has_whole:
-            other = total_fertility if is_fertility(curves) else mean_of
-            figure = life_expectancy if self.roles.is_mortality else other
-            parts: Sequence[xr.DataArray] = [figure(curves).compute()]
+            parts: Sequence[xr.DataArray] = [measure(curves).compute()]
         else:
             parts = values_and_whole(
                 _figures.with_draw(curves), self.population, self.axes[0][0], None

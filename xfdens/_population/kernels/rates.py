@@ -44,13 +44,6 @@ def screen(rates: NDArray[Any], *labels: NDArray[Any], rules: Rules) -> Floats:
     return rates
 
 
-def totals(rates: Floats, *, ages: Floats) -> Floats:
-    """Children per woman, and NaN for a curve with a fault."""
-    with np.errstate(invalid="ignore"):
-        sums = dot(rates, group_widths(ages))
-    return np.where(np.isfinite(sums) & (rates.min(axis=-1) >= 0), sums, np.nan)
-
-
 def usual_pattern(ages: Floats) -> Floats:
     """Rates like those of rich countries around 2000, for where the data shows none."""
     middles = ages + group_widths(ages) / 2
