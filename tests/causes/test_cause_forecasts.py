@@ -203,11 +203,13 @@ def test_bounds_by_cause_are_the_quantiles_of_the_paths(by_cause):
         assert is_beyond.sel(age=slice(40, None)).mean() == pytest.approx(0.05, abs=0.015)
 
 
-def test_a_cause_of_which_nobody_dies_has_bounds_near_zero():
+def test_causes_of_which_nobody_or_all_die_have_bounds_to_match():
     counts = counts_by_cause(states=1, years=10, people=20_000)
-    counts["deaths"] = counts.deaths * (counts.cause != "injury")
-    upper = counts.fdens.forecast_interval(h=2, model="naive").upper
-    assert upper.sel(cause="injury").sum("age").max() < 100
+    counts["deaths"] = summed(counts.deaths) * (counts.cause == "other")
+    found, whole = (x.fdens.forecast_interval(h=2, model="naive") for x in (counts, summed(counts)))
+    assert found.upper.sel(cause="injury").sum("age").max() < 100
+    old = {"age": slice(60, None)}
+    np.testing.assert_allclose(found.lower.sel(old).sel(cause="other"), whole.lower.sel(old), 0.01)
 
 
 def test_one_year_of_one_population_is_smoothed(by_cause):

@@ -19,6 +19,8 @@ _DEGREES_OF_FREEDOM = 4
 _NEXT_TO_NONE = 0.25
 # Streams of random numbers, apart from those behind all deaths.
 _MIX, _LEVEL, _NOISE, _SIZES = 71, 72, 73, 74
+# No odds move by more than this, in logs, which keeps them finite.
+_FARTHEST = 30
 _TINY = 1e-12
 
 
@@ -48,7 +50,8 @@ def _past_errors(past: Floats, slope: Floats, years: Floats, leads: Floats) -> F
     lags, leads = (years[targets] - years[origins])[..., None, None], leads[:, None, None, None]
     trend = (logs[..., -1:, :, :] - logs[..., :1, :, :]) / (years[-1] - years[0])
     walk = logs - trend * (years - years[0])[:, None, None]
-    found = (walk[..., None, targets, :, :] - walk[..., origins, :, :]) * np.sqrt(leads / lags)
+    found = walk[..., None, targets, :, :] - walk[..., origins, :, :]
+    found *= np.sqrt(leads / lags)
     found += trend[..., None, :, :, :] * leads - slope[..., None, None, :, :] * carried(leads)
     return np.asarray(np.clip(found, -_LARGEST_ERROR, _LARGEST_ERROR) / np.sqrt(targets.size))
 
@@ -121,7 +124,7 @@ def bounds(
     `doubt` of the log share, and to sampling `size` deaths where that is above zero. They add up
     in square roots, in which a count of a few deaths is not skewed.
     """
-    from scipy.special import expit, logit, ndtri, stdtrit
+    from scipy.special import ndtri, stdtrit
 
     chances = 0.5 + levels[:, None, None] / 200
     t, z = stdtrit(_DEGREES_OF_FREEDOM, chances), ndtri(chances)
@@ -131,14 +134,16 @@ def bounds(
     one_death, own = centre / np.where(size > 0, size, np.inf), shares * centre
     # A cause can be so rare that even one death of it lies beyond the bound.
     noise = z**2 * (1 - shares) * one_death / 4 * (shares * size > 1 - chances)
-    # In log odds, so that no share passes 1.
-    reach = np.sqrt(t**2 * variance + (z * doubt) ** 2) / (1 - shares + _TINY)
+    # A share's odds move with its own doubt, and with that of the rest.
+    weighted, rest = (shares * doubt) ** 2, (1 - shares) ** 2 + _TINY
+    unsure = doubt**2 + (weighted.sum(axis=-2, keepdims=True) - weighted) / rest
+    odds = np.exp(np.minimum(np.sqrt(t**2 * (variance / rest) + z**2 * unsure), _FARTHEST))
 
-    def distance(of_all: Floats, sign: int) -> Floats:
-        moved = expit(logit(shares) + sign * reach)
-        parts = ((np.sqrt(end) - np.sqrt(own)) ** 2 for end in (shares * of_all, moved * centre))
-        return np.asarray(np.sqrt(noise + sum(parts)))
+    def distance(of_all: Floats, factor: Floats) -> Floats:
+        moved = np.sqrt(factor / (1 - shares + shares * factor))
+        whole = shares * (np.sqrt(of_all) - np.sqrt(centre)) ** 2
+        return np.asarray(np.sqrt(whole + own * (moved - 1) ** 2 + noise))
 
-    least = np.maximum(np.sqrt(own) - distance(lower, -1), 0) ** 2
+    least = np.maximum(np.sqrt(own) - distance(lower, 1 / odds), 0) ** 2
     least[least <= _NEXT_TO_NONE * one_death] = 0
-    return np.minimum(least, own), np.clip((np.sqrt(own) + distance(upper, 1)) ** 2, own, upper)
+    return np.minimum(least, own), np.clip((np.sqrt(own) + distance(upper, odds)) ** 2, own, upper)
