@@ -454,6 +454,14 @@ def test_faulty_values_a_stress_and_rates_by_age_are_stated(panel):
     assert "Small numbers" not in text
 
 
+def test_a_skipped_area_is_not_marked_for_its_few_deaths(counties):
+    counts = counties.drop_sel(state=MONO).copy(deep=True)
+    counts["deaths"].loc[{"state": KERN}] = -1
+    with pytest.warns(FdensWarning, match="Skipped"):
+        forecast = counts.fdens.forecast(h=1, errors="skip")
+    assert "Few known deaths" not in told(briefing(forecast, LEVELS, counts))
+
+
 def test_birth_rates_show_total_fertility(panel):
     rates = xfdens.from_fertility(
         panel.isel(sex=0, drop=True).sel(age=slice(15, 49)).drop_attrs() / 2000

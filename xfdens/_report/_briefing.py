@@ -70,7 +70,10 @@ def briefing(
     base = np.flatnonzero(is_past & ~is_shock)[-1:]
     populations = math.prod(curves.sizes[dim] for dim in roles.populations(curves))
     columns = 1 + sheet.has_whole + bool(levels) * (2 * len(levels) + len(_GAPS + _RANKS) + 2)
-    stride = _figures.stride_for(populations * (is_past.sum() + columns * is_future.sum()))
+    # A cause has its part of the gap in the base year, and in the last with two bounds.
+    by_cause = 4 * populations * curves.sizes.get(CAUSE, 0) * sheet.has_whole
+    over_time = populations * (is_past.sum() + columns * is_future.sum())
+    stride = _figures.stride_for(over_time, by_cause)
     past = np.union1d(_figures.thinned(is_past, stride), base)
     future = _figures.thinned(is_future, stride)
 
@@ -79,7 +82,7 @@ def briefing(
     drawn = sheet.figures(curves.isel({roles.time: future}))
     by_step = [drawn[..., step, :] for step in range(future.size)]
     steps = [_columns(one, levels, before, sheet.has_whole) for one in by_step]
-    thin = sheet.thin()
+    thin = sheet.thin(steps[-1]["value"])
     story = Story(given, region, levels, times[is_future], bool(past.size), sheet.has_whole, thin)
     return {
         "title": region.titled(f"Forecast of {story.subject}"),
@@ -162,21 +165,22 @@ class _Sheet:
             return None
         columns = _figures.quantiles(self._gap_by_cause(self.curves.isel(year=last)), levels)
         if base.size:
-            columns["before"] = self._gap_by_cause(self._observed(base))[..., 0]
+            columns["before"] = self._gap_by_cause(self._observed(base).compute())[..., 0]
         return {
             "names": _words.labels(self.curves, CAUSE),
             "columns": list(columns),
             "values": packed(np.stack(list(columns.values()), axis=-1)),
         }
 
-    def thin(self) -> Floats | None:
-        """Which populations have few known deaths, if the counts behind the forecast are here."""
+    def thin(self, values: Floats) -> Floats | None:
+        """Which of those with a value have few known deaths, if the forecast's counts are here."""
         recipe = recorded(self.curves).recipe
         if not (is_counts(self.population) and recipe.options.get("from_counts")):
             return None
         thin = is_thin(self.population, self.members, int(recipe.origin or 0))
         own = _figures.arranged(thin.broadcast_like(self._populations), *self.axes)
-        return np.concatenate([own, np.zeros_like(own[: int(self.has_whole)])])
+        with_whole = np.concatenate([own, np.zeros_like(own[: int(self.has_whole)])])
+        return np.where(np.isnan(values), 0, with_whole)
 
     def skipped(self, values: Floats) -> list[str]:
         """The names of the populations for which these values are missing."""

@@ -43,9 +43,13 @@ def chance_higher(drawn: Floats, before: Floats) -> Floats:
     return np.where(np.isnan(changes[..., 0]), np.nan, (changes > 0).mean(axis=-1))
 
 
-def stride_for(count: float) -> int:
-    """Every how many steps of time a page can hold, if all of them make this many numbers."""
-    return math.ceil(4 * count / _packing.DATA_BYTES)
+def stride_for(count: float, fixed: float = 0) -> int:
+    """Every how many steps of time a page can hold, if all of them make `count` numbers.
+
+    The `fixed` numbers are kept whatever the stride.
+    """
+    room = max(_packing.DATA_BYTES - 4 * fixed, _packing.DATA_BYTES / 10)
+    return math.ceil(4 * count / room)
 
 
 def thinned(is_wanted: NDArray[np.bool_], stride: int) -> Positions:

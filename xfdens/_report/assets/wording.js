@@ -24,7 +24,8 @@ function changeSentence(row) {
 function gapSentence(row) {
   if (!hasGap || row.area === data.whole || row.gap === null) return "";
   const side = row.gap < 0 ? "below" : "above";
-  const gap = `It is forecast to be ${amount(Math.abs(row.gap))} ${side} ${data.together}.`;
+  const distance = Number(row.gap.toFixed(decimals)) ? `${amount(Math.abs(row.gap))} ${side}` : "about level with";
+  const gap = `It is forecast to be ${distance} ${data.together}.`;
   if (!level) return gap;
   return sentences(
     gap,
