@@ -83,3 +83,12 @@ def test_kern_is_below_california_ten_years_on(shared):
     kern = table[table.index.get_level_values(0).str.startswith("Kern")]
     assert kern.chance_below.min() >= 0.95
     assert kern.gap_upper.max() < 0
+
+
+@pytest.mark.parametrize("year", [None, 2018])
+def test_counts_are_ranked_as_their_draws_of_that_year_are(counts, year):
+    holed = counts.drop_sel(year=2019)
+    table = holed.fdens.ranking(year=year)
+    expected = holed.fdens.smooth(draws=1000).fdens.ranking(holed.exposure, year=year)
+    for column in ("value", "lower", "upper", "gap"):
+        np.testing.assert_allclose(table[column], expected[column].loc[table.index], atol=0.1)

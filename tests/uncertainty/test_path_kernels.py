@@ -237,7 +237,7 @@ def test_plausible_tables_give_the_error_of_the_level():
 
 def test_each_year_takes_the_errors_of_its_own_lead_or_else_the_last():
     by_lead = np.arange(1.0, 4)[:, None, None]
-    assert paths._at(by_lead, np.array([1, 2, 3, 9])).ravel().tolist() == [1, 2, 3, 3]
+    assert paths.at_leads(by_lead, np.array([1, 2, 3, 9])).ravel().tolist() == [1, 2, 3, 3]
 
 
 def test_sampling_noise_keeps_the_mean_of_few_deaths():

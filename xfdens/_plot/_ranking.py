@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xfdens._panel import option
-from xfdens._panel.counts import all_causes, is_counts
+from xfdens._panel.counts import is_counts
 from xfdens._places.ranking import ranked, values_and_whole
 from xfdens._plot._axis import Axis
 from xfdens._plot._by_area import by_area
@@ -19,7 +19,7 @@ from xfdens._plot._facets import Drawn, Facets
 from xfdens._plot._render import render
 from xfdens._plot._style import COLOURS, DARK, counted, label_text
 from xfdens._plot._time import training_remarks
-from xfdens._smoothing.smooth import smooth
+from xfdens._smoothing.smooth import draws_to_rank
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +79,7 @@ def ranking(
     """
     level, source = option.level(level), panel
     if is_counts(panel):
-        source = smooth(all_causes(panel), _DRAWS_OF_COUNTS)
+        source = draws_to_rank(panel, _DRAWS_OF_COUNTS, year)
         population = panel["exposure"] if population is None else population
     shown = by_area(source, year, Facets(col, row, col_wrap, ax, figsize), "ranking")
     area, has_draws = shown.area, "draw" in shown.values.dims

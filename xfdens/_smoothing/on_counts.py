@@ -17,7 +17,7 @@ from xfdens._panel.counts import all_causes, checked_counts, is_counts
 from xfdens._panel.labels import labelled
 from xfdens._places import experience, standardised
 from xfdens._places import ranking as rankings
-from xfdens._smoothing.smooth import smooth
+from xfdens._smoothing.smooth import draws_to_rank, smooth
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -92,7 +92,7 @@ def ranking(
     if is_counts(panel):
         panel = all_causes(panel)
         population = panel["exposure"] if population is None else population
-        panel = smooth(panel, _DRAWS)
+        panel = draws_to_rank(panel, _DRAWS, year)
     return rankings.ranking(panel, population, year=year, age=age, level=level)
 
 

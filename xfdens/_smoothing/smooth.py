@@ -9,16 +9,24 @@ from xfdens._causes.outlook import smoothed_by_cause
 from xfdens._causes.shares import Causes
 from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel import option
-from xfdens._panel.counts import at_years, checked_counts, is_counts, template_of
+from xfdens._panel.counts import (
+    all_causes,
+    at_years,
+    checked_counts,
+    is_counts,
+    labelled_counts,
+    template_of,
+)
 from xfdens._panel.fittable import require_fittable
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import MORTALITY, OPEN_EX
+from xfdens._panel.times import at_times
 from xfdens._panel.values import Errors, densities, require_mortality, stamp_densities, with_time
 
 from .fill import name_empty_populations
 from .outliers import name_empty_years, name_outliers
-from .places import Places
+from .places import NO_PLACES, Places
 from .smoother import Smoother
 
 
@@ -86,7 +94,28 @@ def smooth(
     count = None if draws is None else option.draws(draws)
     seed = option.whole("seed", seed, minimum=0)
     option.choice("errors", errors, ("raise", "skip"))
-    places = Places.of(neighbours, covariates)
+    return _smoothed(panel, count, seed, errors, Places.of(neighbours, covariates))
+
+
+def draws_to_rank(counts: xr.Dataset, draws: int, year: Any) -> xr.DataArray:
+    """Draws of all deaths in the years from the first that `year` picks, or else in the last."""
+    counts = labelled_counts(all_causes(counts))
+    if "year" not in counts.dims:
+        return smooth(counts, draws)
+    years = (counts.isel(year=[-1]) if year is None else at_times(counts, year, MORTALITY))["year"]
+    return _smoothed(
+        counts, draws, 0, "raise", NO_PLACES, counts["year"].item(-1) - years.item(0) + 1
+    )
+
+
+def _smoothed(
+    panel: xr.Dataset | xr.DataArray,
+    draws: int | None,
+    seed: int,
+    errors: Errors,
+    places: Places,
+    last: int | None = None,
+) -> xr.DataArray:
     data: xr.Dataset | xr.DataArray
     panel, causes = Causes.split(panel)
     if is_counts(panel):
@@ -103,17 +132,21 @@ def smooth(
     name_empty_years(given if "year" in template.dims else data)
 
     smoother = Smoother(data, as_it_was=True, places=places)
-    result = smoother.tables() if count is None else smoother.draws(count, seed, lazily=True)
+    result = (
+        smoother.tables() if draws is None else smoother.draws(draws, seed, last=last, lazily=True)
+    )
     if "year" not in template.dims:
         result = result.isel(year=0, drop="year" not in template.coords)
-    elif result.sizes["year"] > template.sizes["year"]:
-        result = result.sel(year=template["year"].to_numpy())
+    else:
+        template = template.sel(year=slice(result["year"].item(0), None))
+        if result.sizes["year"] > template.sizes["year"]:
+            result = result.sel(year=template["year"].to_numpy())
     result = result.assign_coords(without_open_ex(template).coords)
     if causes is not None:
         result = smoothed_by_cause(result, causes.checked_by(data), seed)
     missing = "skipped" if errors == "skip" else None
     is_real = is_counts(panel) and OPEN_EX in result.coords
-    recipe = {"seed": None if count is None else seed, "real_open_group": is_real or None}
+    recipe = {"seed": None if draws is None else seed, "real_open_group": is_real or None}
     return stamp_densities(result, like=template, missing=missing, **recipe, **smoother.record())
 
 

@@ -16,6 +16,7 @@ from xfdens._panel.blocks import (
     Input,
     apply,
     apply_many,
+    chunks_within,
     label_inputs,
     ordered_like,
     rechunk,
@@ -113,13 +114,10 @@ def simulate(
 
 def _chunks(future: xr.DataArray, roles: Roles, population_bytes: int) -> dict[str, int]:
     """As many populations as fit in a chunk."""
-    chunks, room = {}, int(_PATH_BYTES // population_bytes)
-    for dim in reversed(roles.populations(future)):
-        # Never above the input's chunks: each population brings its past errors along.
-        given = max(future.variable.chunksizes.get(dim, [future.sizes[dim]]))
-        chunks[dim] = min(max(room, 1), given)
-        room //= given
-    return chunks
+    # Never above the input's chunks: each population brings its past errors along.
+    chunks, dims = future.variable.chunksizes, reversed(roles.populations(future))
+    given = {dim: max(chunks.get(dim, [future.sizes[dim]])) for dim in dims}
+    return chunks_within(int(_PATH_BYTES // population_bytes), given)
 
 
 def _nudges(past: Own, trials: Trials, pairs: int, seed: int) -> list[Input]:

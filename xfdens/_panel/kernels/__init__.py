@@ -11,6 +11,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Positions: TypeAlias = NDArray[np.intp]
 
 RADIX = 100_000.0
+# How many numbers compiled code takes at once, in one value of `lanes.Lanes`.
+WIDTH = 16
 
 
 def close(curves: Floats, radix: float = RADIX, *, totals: Floats | None = None) -> Floats:

@@ -18,8 +18,6 @@ from numpy.typing import NDArray
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.runner import is_watched
 
-# How many numbers `lanes.Lanes` holds.
-WIDTH = 16
 _FIRST_USE = threading.Lock()
 
 

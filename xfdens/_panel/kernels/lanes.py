@@ -24,7 +24,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
-from .compiling import WIDTH
+from xfdens._panel.kernels import WIDTH
 
 # To a type checker, lanes are the floats that they behave like.
 Lanes: TypeAlias = float

@@ -11,8 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.compiling import WIDTH, loaded
+from xfdens._panel.kernels import WIDTH, Floats
+from xfdens._panel.kernels.compiling import loaded
 
 # From this age on, mortality no longer falls steeply with age.
 _PAST_INFANCY = 5

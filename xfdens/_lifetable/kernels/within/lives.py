@@ -3,8 +3,7 @@
 Curves are (set, group, lane). `groups` has the columns of `within._groups`.
 """
 
-from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.compiling import WIDTH
+from xfdens._panel.kernels import WIDTH, Floats
 from xfdens._panel.kernels.elementary import expm1, log
 from xfdens._panel.kernels.lanes import (
     Lanes,

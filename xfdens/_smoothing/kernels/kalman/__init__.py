@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.compiling import WIDTH, loaded
+from xfdens._panel.kernels import WIDTH, Floats
+from xfdens._panel.kernels.compiling import loaded
 
 # The compiled recursions hold a row in one set of lanes.
 MOST_PATTERNS = WIDTH

@@ -6,7 +6,7 @@ taken. The settings are therefore those of R's `optim`, and are not free to tune
 
 import math
 
-from xfdens._panel.kernels.compiling import WIDTH
+from xfdens._panel.kernels import WIDTH
 from xfdens._panel.kernels.lanes import (
     Buffer,
     Lanes,

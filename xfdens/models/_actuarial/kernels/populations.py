@@ -48,7 +48,7 @@ def forecast_counts(
     shape, hidden, ages = deaths.shape[:-2], np.broadcast_to(hidden, deaths.shape), setting.ages
     tables = np.full((*shape, len(slices), h, ages.size), np.nan)
     for window, steps in enumerate(slices):
-        died, given, flags = (each[..., steps, :] for each in (deaths, exposure, hidden))
+        died, given, flags = deaths[..., steps, :], exposure[..., steps, :], hidden[..., steps, :]
         sound, own = _sound(died, given, flags, years[steps], setting), years[steps]
         fewest = {
             at: _fewest_years(given[at], sound[at], own, passed[window], setting)

@@ -144,7 +144,7 @@ def _doubts(drafts: Sequence[_Draft], setting: Setting) -> Floats:
     ends = np.stack([one.standard.rates[[one.last, one.last + JUDGED_YEARS]] for one in drafts], 1)
     start, far = np.log(ends * group_widths(setting.ages))
     departure = np.sqrt([np.mean(one.detour**2) for one in drafts]) / JUDGED_YEARS
-    departure = 0 if setting.predictor.has_level else departure / _LARGEST_DEPARTURE - 1
+    departure = (not setting.predictor.has_level) * departure / _LARGEST_DEPARTURE - 1
     return np.minimum(np.maximum(np.abs(excess_gain(start, far, setting.ages)), departure), 1)
 
 
