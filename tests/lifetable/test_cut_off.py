@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from laws import ABRIDGED_TO_85, curve, gompertz, grouped_rates
+from laws import ABRIDGED_TO_85, curve, gompertz, grouped_rates, summed
 
 import xfdens
 from xfdens import FdensError, FdensWarning, from_counts, from_mx, life_expectancy, regroup
@@ -28,7 +28,7 @@ def next_e0(counts):
 @pytest.mark.parametrize("states", [slice(None), [0], [4]], ids=["all", "Japan", "Iceland"])
 def test_counts_are_closed_by_the_law_of_old_ages(counts, last, states):
     whole = counts.isel(state=states)
-    cut = regroup(whole, groups=ABRIDGED_TO_100).sel(age=slice(last))
+    cut = regroup(whole, groups=ABRIDGED_TO_100).sel(age=slice(last)).drop_attrs()
     assert abs(next_e0(cut) - next_e0(whole)).max(skipna=False) < 1
     assert abs(life_expectancy(cut) - life_expectancy(whole)).max(skipna=False) < 1
 
@@ -92,11 +92,71 @@ def test_a_real_slice_is_refused_however_it_is_held(countries, last):
             life_expectancy(dx).compute()
 
 
+@pytest.mark.parametrize(
+    ("step", "first", "last"), [(10, 0, 80), (10, 60, 90), (5, 60, 95), (5, 80, 85), (20, 40, 80)]
+)
+def test_an_abridged_table_remembers_its_open_age(panel, tmp_path, step, first, last):
+    regroup(panel[-1], groups=[*range(0, 101, step), 110]).to_netcdf(tmp_path / "dx.nc")
+    dx = xr.load_dataarray(tmp_path / "dx.nc").drop_vars("open_ex", errors="ignore")
+    cut = dx.sel(age=slice(first, last))
+    for given in (cut, cut[0, 0], cut.chunk(state=1)):
+        with pytest.raises(FdensError, match=f"cut off.*first_age={first}, open_age={last}"):
+            life_expectancy(given).compute()
+    assert len(cut.fdens.check()) == cut.sizes["state"] * cut.sizes["sex"]
+    np.testing.assert_allclose(
+        life_expectancy(dx.sel(age=slice(first, None))), life_expectancy(dx, first), atol=0.1
+    )
+    folded = summed(dx, range(0, last + 1, step)).assign_attrs(dx.attrs)
+    assert life_expectancy(folded).notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("step", "first", "last"),
+    [(1, 65, 66), (1, 80, 83), (5, 60, 65), (5, 70, 80), (5, 60, 90), (10, 30, 50), (10, 40, 60)],
+)
+def test_few_or_wide_groups_show_a_cut_in_their_deaths(us, step, first, last):
+    bare = summed(us, range(0, 111, step)).drop_attrs()
+    with pytest.raises(FdensError, match="cut off"):
+        life_expectancy(bare.sel(age=slice(first, last)))
+
+
+@pytest.mark.parametrize(("step", "open_age"), [(10, 30), (10, 70), (5, 80), (5, 85), (5, 90)])
+def test_the_tables_of_war_and_of_1900_are_not_taken_for_slices(shared, step, open_age):
+    france = xfdens.read(shared / "life_tables" / "hmd" / "FRATNP.mltper_1x1.txt").squeeze()
+    dx = summed(france, range(0, open_age + 1, step)).drop_attrs()[:, -3:]
+    for years in (slice(None), slice(1914, 1916), *([year] for year in range(1900, 1950, 5))):
+        assert dx.sel(year=years).fdens.check().empty
+
+
+@pytest.mark.parametrize(
+    ("groups", "last", "most"), [(ABRIDGED_TO_100, 90, 0.1), ([0, 1, *range(5, 106, 10)], 85, 0.4)]
+)
+def test_counts_remember_the_open_group_that_they_lost(counts, groups, last, most):
+    whole = regroup(counts, groups=groups)
+    cut = whole.sel(age=slice(last))
+    assert abs(next_e0(cut) - next_e0(whole)).max(skipna=False) < most
+    with pytest.warns(FdensWarning, match=f"Closed the table: age {last}"):
+        from_counts(cut.deaths, cut.exposure)
+
+
+def test_counts_that_regroup_folded_are_open_whatever_their_rate(hmd_counts):
+    belarus = hmd_counts.sel(state="BLR", year=slice(1965, 1974))
+    found = regroup(belarus, groups=ABRIDGED_TO_85).fdens.smooth().open_ex
+    assert abs((found - life_expectancy(belarus, 85)).mean("year")).max() < 0.2
+
+
+def test_counts_that_were_folded_by_hand_stay_open(counts):
+    whole = regroup(counts, groups=ABRIDGED_TO_100)
+    folded = regroup(whole, open_age=90)
+    by_hand = folded.assign_coords(age=whole.age.sel(age=slice(90)))
+    xr.testing.assert_allclose(by_hand.fdens.smooth(), folded.fdens.smooth())
+
+
 @pytest.mark.parametrize("step", [1, 5])
 @pytest.mark.parametrize("open_age", [70, 80, 85, 90, 100])
 def test_whole_tables_are_not_taken_for_slices(countries, step, open_age):
     dx = regroup(countries, 50, groups=range(50, open_age + 1, step))
-    dx = 0.9 * dx.drop_vars("open_ex", errors="ignore").sel(year=[1960, 2018])
+    dx = 0.9 * dx.drop_vars("open_ex", errors="ignore").sel(year=[1960, 2018]).drop_attrs()
     for one in (dx, *dx.stack(curve=["year", "state", "sex"], create_index=False).T):
         assert one.fdens.life_table().ex.notnull().all()
 

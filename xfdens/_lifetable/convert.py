@@ -1,6 +1,7 @@
 """Labelled probabilities, rates or counts to life-table deaths, for the doors and the readers."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,7 +9,7 @@ import xarray as xr
 from xfdens._lifetable.kernels import conversion, cut_off, open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import causes
-from xfdens._panel.age_labels import is_marked_open, parse_age, refuse_lost_groups
+from xfdens._panel.age_labels import is_marked_cut, is_marked_open, parse_age, refuse_lost_groups
 from xfdens._panel.blocks import (
     apply_many,
     by_population,
@@ -138,7 +139,8 @@ def _closed_if_cut(
         ages=ages,
     )
     sums = xr.DataArray(evidence.variable.sum(evidence.dims[:-1]))
-    is_cut = apply_many(cut_off.is_cut, [(sums, ["_sum"])], [[]], dtypes=[bool], ages=ages)[0]
+    options: dict[str, Any] = {"ages": ages, "is_likely": is_marked_cut(given[0])}
+    (is_cut,) = apply_many(cut_off.is_cut, [(sums, ["_sum"])], [[]], dtypes=[bool], **options)
     return open_ex.copy(data=open_ex.variable.where(~is_cut.variable, closed.variable).data), is_cut
 
 

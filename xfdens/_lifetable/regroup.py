@@ -17,8 +17,9 @@ from xfdens._lifetable.curves import (
 from xfdens._lifetable.kernels import groups as kernels
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import with_open_ex, without_open_ex
+from xfdens._lifetable.waves import may_be_closed
 from xfdens._panel import option
-from xfdens._panel.age_labels import is_marked_open, lost_ages, marked_open
+from xfdens._panel.age_labels import lost_ages, marked_open
 from xfdens._panel.blocks import apply, apply_many, is_lazy, ordered_like
 from xfdens._panel.causes import ALL_DEATHS, one_exposure, shares_of, with_shares
 from xfdens._panel.counts import checked_counts, is_counts
@@ -204,5 +205,5 @@ def _summed_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
         name: ordered_like(result, given).assign_attrs(given.attrs)
         for (name, given), result in zip(counts.data_vars.items(), results, strict=False)
     }
-    sums = xr.Dataset(arrays, attrs=counts.attrs).assign_coords(age=counts["age"].values[starts])
-    return marked_open(sums) if is_marked_open(counts) else sums
+    sums = xr.Dataset(arrays, attrs=counts.attrs).assign_coords(age=counts["age"].variable[starts])
+    return sums if may_be_closed(counts) else marked_open(sums)

@@ -1,12 +1,13 @@
 """What a panel of counts says of its last age group, which expected deaths must allow for."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xfdens._lifetable.kernels import cut_off, expected, growth, open_group
-from xfdens._panel.age_labels import is_marked_open
+from xfdens._panel.age_labels import is_marked_cut, is_marked_open
 from xfdens._panel.blocks import Input, apply, apply_many
 from xfdens._panel.roles import MORTALITY
 
@@ -37,7 +38,8 @@ def waves(counts: xr.Dataset) -> xr.DataArray:
     if not may_be_closed(counts):
         return found
     sums = _sums(counts, ["sex", "age"] if "sex" in counts.dims else ["age"])
-    (is_cut,) = apply_many(cut_off.counts_are_cut, sums, [[]], dtypes=[bool], ages=ages)
+    options: dict[str, Any] = {"ages": ages, "is_likely": is_marked_cut(counts)}
+    (is_cut,) = apply_many(cut_off.counts_are_cut, sums, [[]], dtypes=[bool], **options)
     return found.where(~is_cut.variable)
 
 

@@ -82,6 +82,11 @@ def is_marked_open(data: xr.DataArray | xr.Dataset) -> bool:
     return bool(data["age"].attrs.get("open_age") == data["age"].item(-1))
 
 
+def is_marked_cut(data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether the group that was `marked_open` has been dropped, or else folded by hand."""
+    return bool(data["age"].attrs.get("open_age", 0) > data["age"].item(-1))
+
+
 def lost_ages(ages: NDArray[Any]) -> NDArray[np.intp]:
     """The positions of the groups that seem wide only because a label after them was lost.
 

@@ -66,6 +66,8 @@ class Record:
     missing: Missing | None = None
     roles: Roles = MORTALITY
     recipe: Recipe = field(default_factory=Recipe)
+    # Where an abridged table's open group started, since its deaths may not show a later cut.
+    open_age: float | None = None
 
 
 def recorded(array: xr.DataArray) -> Record:
@@ -89,7 +91,8 @@ def recorded(array: xr.DataArray) -> Record:
         )
     if lacking:
         raise _damaged(array, f"lacks the field {listing(lacking)}")
-    return Record(fields.pop("kind"), fields.pop("missing", None), roles, Recipe.of(**fields))
+    kind, missing, open_age = (fields.pop(name, None) for name in ("kind", "missing", "open_age"))
+    return Record(kind, missing, roles, Recipe.of(**fields), open_age)
 
 
 def roles_of(array: xr.DataArray) -> Roles:
@@ -120,6 +123,9 @@ def stamp(
         fields |= {"version": 2, "roles": asdict(roles)}
     elif CAUSE in array.dims and kind in ("density", "bound"):
         fields["version"] = 3
+    if roles == MORTALITY and kind == "density" and "age" in array.xindexes:
+        ages = array["age"].to_numpy()[-2:]
+        fields["open_age"] = ages[-1] if np.ptp(ages) > 1 else None
     fields = {key: value for key, value in fields.items() if value is not None}
     attrs[ATTRIBUTE] = json.dumps(fields, default=_plain)
     result = _without_encoding(array)

@@ -207,10 +207,8 @@ def rules_for(
     has_radix = roles.is_mortality and kind == "density" and ages[0] == 0
     widths = None if roles.is_mortality else tuple(roles.widths(array).tolist())
     equal_totals = equal_totals and has_radix
-    may_be_cut = roles.is_mortality and kind == "density" and _open_age(array) != ages[-1]
-    return faults.Rules(
-        years, ages, kind, equal_totals, may_lack, roles.history, widths, may_be_cut
-    )
+    open_age = _open_age(array) or recorded(array).open_age
+    return faults.Rules(years, ages, kind, equal_totals, may_lack, roles.history, widths, open_age)
 
 
 def with_time(array: xr.DataArray, roles: Roles) -> xr.DataArray:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
-from xfdens._panel.age_labels import is_marked_open
+from xfdens._panel.age_labels import is_marked_cut, is_marked_open
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.counts import BELOW, template_of
 from xfdens._panel.kernels import Floats
@@ -74,7 +74,7 @@ class Smoother:
         male = male_share(template).variable.isel(areas.order, missing_dims="ignore").to_numpy()
         is_counts, is_open = isinstance(data, xr.Dataset), is_marked_open(data)
         self.form = life_tables.Form(
-            ages, np.resize(male, areas.sexes), is_counts, as_it_was, is_open
+            ages, np.resize(male, areas.sexes), is_counts, as_it_was, is_open, is_marked_cut(data)
         )
         self._when = Calendar.of(template["year"].to_numpy())
         self.cells = areas.run.one(cells, tuple(ages.tolist()), tuple(self.form.male.tolist()))

@@ -54,18 +54,25 @@ def if_cut(
     return np.where(np.isnan(died + at_risk), np.nan, found), _evidence(died, at_risk, deaths, ages)
 
 
-def counts_are_cut(died: Floats, exposure: Floats, *, ages: Floats) -> NDArray[np.bool_]:
+def counts_are_cut(
+    died: Floats, exposure: Floats, *, ages: Floats, is_likely: bool
+) -> NDArray[np.bool_]:
     """`is_cut`, from the counts of a few populations, each summed over its areas and years."""
     tables = rates.build("mx", rates.bounded(died, exposure), ages, 0.5).deaths
     sums = _evidence(died[..., -1:], exposure[..., -1:], tables[..., None, :], ages)
-    return is_cut(sums.reshape(-1, SUMS).sum(axis=0), ages=ages)
+    return is_cut(sums.reshape(-1, SUMS).sum(axis=0), ages=ages, is_likely=is_likely)
 
 
-def is_cut(sums: Floats, *, ages: Floats) -> NDArray[np.bool_]:
-    """Whether the last group is closed, given the evidence summed over populations."""
+def is_cut(sums: Floats, *, ages: Floats, is_likely: bool) -> NDArray[np.bool_]:
+    """Whether the last group is closed, given the evidence summed over populations.
+
+    If the labels say that a cut `is_likely`, it is the open group that takes proof.
+    """
     weight = np.maximum(sums[..., 0], 1e-9)
     contrast, shortfall, bend = (sums[..., i] / weight for i in range(1, SUMS))
     log_odds = contrast * shortfall / (_SHARED_ERROR**2 + 1 / weight)
+    if is_likely:
+        return np.asarray(log_odds > -_DOUBT)
     least = _LEAST_IF_WIDER if ages[-1] - ages[-2] > _USUAL_WIDTH else _LEAST_CONTRAST
     return np.asarray((contrast > least) & (log_odds > _DOUBT) & (bend < _LARGEST_BEND))
 

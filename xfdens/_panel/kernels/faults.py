@@ -28,8 +28,13 @@ class Rules(NamedTuple):
     # The names of those axes, and the widths of a grid whose values are heights.
     dims: tuple[str, str] = ("year", "age")
     widths: tuple[float, ...] | None = None
-    # Whether these are life-table deaths of which nothing says that the last age is open.
-    may_be_cut: bool = False
+    # Where the open group of life-table deaths is said to start.
+    open_age: float | None = None
+
+    @property
+    def are_deaths(self) -> bool:
+        """Whether the values are those of life tables."""
+        return self.kind == "density" and self.widths is None
 
 
 class Fault(NamedTuple):
@@ -133,7 +138,7 @@ def screen(
         if not skip:
             raise refusal(first_fault(values[tuple(np.argwhere(bad)[0])], rules), bad, labels)
         values = np.where(bad[..., None, None], np.nan, values)
-    if rules.may_be_cut and is_cut(values, np.array(rules.ages)):
+    if _are_cut(values, rules):
         raise FdensError(". ".join(cut_off(rules.ages)))
     if rules.widths is not None and rules.kind == "density":
         return close(values * np.array(rules.widths), radix or RADIX)
@@ -145,7 +150,7 @@ def describe(values: NDArray[Any], *, rules: Rules) -> tuple[NDArray[Any], NDArr
     values = np.asarray(values, dtype=np.float64)
     bad = faulty(values, rules)
     causes, remedies = np.full(bad.shape, "", dtype=object), np.full(bad.shape, "", dtype=object)
-    if rules.may_be_cut and is_cut(values[~bad], np.array(rules.ages)):
+    if _are_cut(values[~bad], rules):
         causes[...], remedies[...] = cut_off(rules.ages)
     for index in map(tuple, np.argwhere(bad)):
         causes[index], remedies[index] = first_fault(values[index], rules)
@@ -153,8 +158,11 @@ def describe(values: NDArray[Any], *, rules: Rules) -> tuple[NDArray[Any], NDArr
 
 
 def _are_births(values: Floats, rules: Rules) -> NDArray[np.bool_]:
-    is_deaths = rules.kind == "density" and rules.widths is None
-    return births.look_like_births(values, rules.ages) if is_deaths else np.array(False)
+    return births.look_like_births(values, rules.ages) if rules.are_deaths else np.array(False)
+
+
+def _are_cut(values: Floats, rules: Rules) -> bool:
+    return rules.are_deaths and is_cut(values, np.array(rules.ages), rules.open_age)
 
 
 def _are_unequal(totals: Floats, rules: Rules) -> NDArray[np.bool_]:

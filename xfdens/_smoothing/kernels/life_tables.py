@@ -32,7 +32,8 @@ class Form(NamedTuple):
     """The `ages`, how `male` each sex is, and whether the counts are real or stand for tables.
 
     Tables that are `as_it_was` show the deaths of a disaster, which no other year rests on.
-    The last group `is_open` for certain if the source says so.
+    The last group `is_open` for certain if the source says so, and is likely closed if it
+    `is_marked_cut`.
     """
 
     ages: Floats
@@ -40,6 +41,7 @@ class Form(NamedTuple):
     is_counts: bool
     as_it_was: bool
     is_open: bool
+    is_marked_cut: bool
 
 
 def from_counts(
@@ -205,7 +207,7 @@ def _is_cut(whole: gaps.Layer, form: Form) -> bool:
     """Whether the last group of all areas together is a closed one."""
     by_sex = (form.male.size, form.ages.size)
     died, exposed = (part[0].sum(axis=0).reshape(by_sex) for part in whole.counts[:2])
-    return bool(cut_off.counts_are_cut(died, exposed, ages=form.ages))
+    return bool(cut_off.counts_are_cut(died, exposed, ages=form.ages, is_likely=form.is_marked_cut))
 
 
 def _deaths_a_year(shares: Floats) -> Floats:
