@@ -12,12 +12,12 @@ from xfdens._lifetable import indicators as of_lives
 from xfdens._lifetable.curves import checked_tables, stamp_output
 from xfdens._lifetable.kernels.hazards import group_widths
 from xfdens._panel import option
-from xfdens._panel.blocks import is_lazy
+from xfdens._panel.blocks import chunked_like
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats
 from xfdens._panel.labels import as_array
 from xfdens._panel.record import free_name, recorded, roles_of
-from xfdens._panel.relabel import select_like
+from xfdens._panel.relabel import at_labels_of
 from xfdens._panel.values import densities, is_fertility, stamp_densities
 from xfdens._smoothing.on_counts import smoothed_if_counts
 
@@ -175,9 +175,4 @@ def _matched(at: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
         raise FdensError(f"at must hold numbers, not {at.dtype}. Use .astype(float).")
     added = math.prod(size for dim, size in at.sizes.items() if dim not in array.dims)
     option.limit("The number of values in at for each curve", added, option.MOST_ITEMS)
-    for dim in at.dims:
-        if dim in array.dims or (dim in array.coords and array[dim].ndim == 0):
-            at = select_like(at, array, str(dim), "at")
-    at = at.reset_coords(drop=True)
-    chunks = array.variable.chunksizes
-    return at.chunk({dim: chunks.get(dim, -1) for dim in at.dims}) if is_lazy(array) else at
+    return chunked_like(at_labels_of(at, array, "at"), array)

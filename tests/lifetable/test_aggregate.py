@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from laws import ABRIDGED_TO_85, as_backtest, constant, curve, gompertz
 
+import xfdens
 from xfdens import (
     FdensError,
     FdensWarning,
@@ -290,3 +291,11 @@ def test_tables_with_zeros_or_no_survivors_are_reconciled():
 def test_a_total_that_does_not_match_is_refused(panel, people, change, message):
     with pytest.raises(FdensError, match=message):
         reconcile(panel, change(aggregate(panel, people)), people)
+
+
+def test_a_blank_where_nobody_lived_adds_no_deaths_to_any_sum():
+    counts = xfdens.datasets.simulated_counts(states=2, years=5, people=20_000)
+    counts["exposure"][:, 0, :, -1] = counts["deaths"][:, 0, :, -1] = 0
+    blank = counts.assign(deaths=counts.deaths.where(counts.exposure > 0))
+    xr.testing.assert_equal(blank.fdens.aggregate(), counts.fdens.aggregate())
+    xr.testing.assert_equal(blank.fdens.regroup(open_age=90), counts.fdens.regroup(open_age=90))

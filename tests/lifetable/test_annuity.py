@@ -221,3 +221,10 @@ def test_a_reversion_needs_a_spouse_in_the_panel():
 def test_a_likely_percentage_is_warned_of(options):
     with pytest.warns(FdensWarning, match="% was meant, write 0.0"):
         annuity(unchanging(gompertz), **options)
+
+
+def test_rates_by_sex_are_selected_for_the_tables_of_one_sex(panel):
+    men, rate = panel.sel(sex="male"), xr.DataArray([0.02, 0.04], {"sex": ["female", "male"]})
+    xr.testing.assert_equal(
+        men.fdens.annuity(rate=rate, basis="period"), men.fdens.annuity(rate=0.04, basis="period")
+    )

@@ -12,13 +12,13 @@ from xfdens._lifetable.kernels import aggregation
 from xfdens._lifetable.open_ex import open_ex_input, with_open_ex, without_open_ex
 from xfdens._lifetable.weights import COUNT_DIMS, age_shares, curve_years, matched_counts
 from xfdens._panel import option
-from xfdens._panel.blocks import apply, apply_many, is_lazy, label_inputs
+from xfdens._panel.blocks import apply, apply_many, chunked_like, is_lazy, label_inputs
 from xfdens._panel.causes import shares_of
-from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.counts import checked_counts, is_counts, summed_counts
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.record import recorded
 from xfdens._panel.roles import MORTALITY, OPEN_EX
-from xfdens._panel.sexes import sex_of
+from xfdens._panel.sexes import refuse_total_of_sexes
 
 
 def aggregate(
@@ -123,24 +123,9 @@ def _summed_counts(counts: xr.Dataset, dim: str | Sequence[str], by: object) -> 
     deaths = counts["deaths"]
     dims = summed_dims(deaths, dim)
     groups = None if by is None else _groups(by, deaths, dims[0])
-    if "sex" in dims and groups is None and deaths.sizes["sex"] > 1:
-        for label in deaths["sex"].to_numpy().tolist():
-            if sex_of(label) == "total":
-                raise FdensError(
-                    f"The sum would count everyone twice, since the sex {label!r} is one already. "
-                    f"Select it, or use .drop_sel(sex={label!r})."
-                )
-    terms = counts
-    if "suppressed" in counts:
-        terms = counts.assign(deaths=deaths.where(~counts["suppressed"], 0))
-    sums = _sums(terms, dims, groups)
-    if "suppressed" in counts:
-        # The sum is known to be small only if one hidden count is all of it.
-        hidden, shown = sums["suppressed"], sums["deaths"]
-        sums = sums.assign(deaths=shown.where(hidden == 0), suppressed=(hidden == 1) & (shown == 0))
-    for name, given in counts.data_vars.items():
-        sums[name].attrs = dict(given.attrs)
-    return sums.assign_attrs(counts.attrs)
+    if "sex" in dims and groups is None:
+        refuse_total_of_sexes(deaths)
+    return summed_counts(counts, lambda terms: _sums(terms, dims, groups))[0]
 
 
 def _sums(
@@ -160,10 +145,7 @@ def _weighted_hazards(
 ) -> xr.Dataset:
     shares, years = age_shares(counts, array), curve_years(counts, array)
     shares = shares if with_open_group else shares[:, :-1]
-    if is_lazy(array):
-        chunks = array.variable.chunksizes
-        counts = counts.chunk({dim: chunks.get(dim, -1) for dim in counts.dims})
-        years = years.chunk({dim: chunks[dim] for dim in years.dims})
+    counts, years = chunked_like(counts, array), chunked_like(years, array)
     tables = [(without_open_ex(array), ["age"]), open_ex_input(array)]
     weighted, weight = apply_many(
         aggregation.weighted_hazards,

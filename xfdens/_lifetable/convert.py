@@ -11,12 +11,12 @@ from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import causes
 from xfdens._panel.age_labels import is_marked_cut, is_marked_open, parse_age, refuse_lost_groups
 from xfdens._panel.blocks import (
+    all_by_population,
     apply_many,
-    by_population,
+    chunked_like,
     is_lazy,
     label_inputs,
     ordered_like,
-    rechunk,
 )
 from xfdens._panel.cause_labels import has_causes, refuse_causes
 from xfdens._panel.errors import FdensError, listing
@@ -73,11 +73,8 @@ def convert(
     inherited = open_ex_of(values) if measure in ("qx", "lx") else None
     values, is_open = without_open_ex(values), is_open or is_marked_open(values)
     given = [with_time(array, MORTALITY) for array in (values, *others)]
-    located = values
-    if (lazy := next(filter(is_lazy, given), None)) is not None:
-        chunks = by_population(lazy, MORTALITY.history).variable.chunksizes
-        given = [rechunk(array, chunks) for array in given]
-        located = rechunk(values, {dim: chunks[dim] for dim in values.dims})
+    given = all_by_population(given, MORTALITY.history)
+    located = chunked_like(values, given[0])
     ages, male = values["age"].to_numpy(), male_share(given[0])
     deaths, open_ex, smoothed = apply_many(
         conversion.life_tables,

@@ -8,7 +8,7 @@ from xfdens._panel import option
 from xfdens._panel.blocks import apply, is_lazy
 from xfdens._panel.errors import FdensError, warn
 from xfdens._panel.kernels import Floats
-from xfdens._panel.relabel import select_like
+from xfdens._panel.relabel import at_labels_of
 
 # No pension is valued at a yearly rate outside these, while -0.25, 0.5 and 1 are usual percentages.
 _USUAL_RATES = (-0.1, 0.3)
@@ -41,16 +41,15 @@ def spot_rates(rate: object, array: xr.DataArray, first: int, last: int) -> xr.D
                 f"rate runs along '{dim}'. Spot rates go along 'maturity', in years from the "
                 "purchase: rename the dim and label it so, or select one of its labels."
             )
-        if dim in array.dims:
-            rate = select_like(rate, array, str(dim), "rate")
+    rate = at_labels_of(rate, array, "rate")
     if "maturity" in rate.dims:
         maturities = _maturities(rate, first, last)
         rate = rate.sortby("maturity")
     else:
-        rate = rate.drop_vars("maturity", errors="ignore").expand_dims("maturity")
+        rate = rate.expand_dims("maturity")
         maturities = np.ones(1)
     sizes = {"maturity": max(int(np.ceil(maturities[-1])), 1)}
-    inputs = [(rate.reset_coords(drop=True), ["maturity"])]
+    inputs = [(rate, ["maturity"])]
     return apply(annuity.spot_rates, inputs, ["maturity"], sizes=sizes, maturities=maturities)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xfdens._panel.blocks import Input, is_lazy
+from xfdens._panel.blocks import Input, chunked_like, is_lazy
 from xfdens._panel.errors import FdensError
 from xfdens._panel.roles import OPEN_EX
 
@@ -34,10 +34,7 @@ def open_ex_of(array: xr.DataArray) -> xr.DataArray | None:
             "The coordinate open_ex must hold one number of years for each curve, with no 'age' "
             "dim. Correct it, or remove it with .drop_vars('open_ex')."
         )
-    if is_lazy(array):
-        chunks = array.variable.chunksizes
-        return values.chunk({dim: chunks[dim] for dim in values.dims})
-    return values.compute()
+    return chunked_like(values, array) if is_lazy(array) else values.compute()
 
 
 def open_ex_input(array: xr.DataArray, *core: str) -> Input:

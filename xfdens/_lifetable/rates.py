@@ -22,7 +22,7 @@ from xfdens._panel.blocks import apply, apply_many, is_lazy, ordered_like
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.labels import with_years
 from xfdens._panel.record import recorded
-from xfdens._panel.relabel import select_like
+from xfdens._panel.relabel import at_labels_of, select_like
 from xfdens._panel.roles import CAUSE, OPEN_EX
 
 # No scheme or stress multiplies all rates by this much, while "80% of the table" is how it is said.
@@ -150,22 +150,7 @@ def _factors(factor: object, array: xr.DataArray) -> xr.DataArray:
             "factor must be a number, or a DataArray of numbers with labelled dims, as in "
             "xr.DataArray([0.9, 0.8], coords={'sex': ['female', 'male']})."
         )
-    factor = with_years(factor)
-    for dim in map(str, factor.dims):
-        if dim in array.dims or dim in array.coords:
-            factor = _along(factor, array, dim)
-    factor = factor.reset_coords(drop=True)
-    return (
-        factor.drop_vars("age").rename(age="_age")
-        if "age" in factor.dims
-        else factor.expand_dims("_age")
-    )
-
-
-def _along(factor: xr.DataArray, array: xr.DataArray, dim: str) -> xr.DataArray:
-    if dim in array.dims or not array[dim].ndim:
-        return select_like(factor, array, dim, "factor")
-    raise FdensError(
-        f"factor runs along '{dim}', which is no dim of the panel. Give it along "
-        f"'{array[dim].dims[-1]}' instead."
-    )
+    factor = at_labels_of(with_years(factor), array, "factor")
+    if "age" in factor.dims:
+        return factor.drop_vars("age").rename(age="_age")
+    return factor.expand_dims("_age")

@@ -21,11 +21,11 @@ from xfdens._lifetable.waves import may_be_closed
 from xfdens._panel import option
 from xfdens._panel.age_labels import lost_ages, marked_open
 from xfdens._panel.blocks import apply, apply_many, is_lazy, ordered_like
-from xfdens._panel.causes import ALL_DEATHS, one_exposure, shares_of, with_shares
-from xfdens._panel.counts import checked_counts, is_counts
+from xfdens._panel.causes import shares_of, with_shares
+from xfdens._panel.counts import checked_counts, is_counts, summed_counts
 from xfdens._panel.errors import FdensError, listing, warn
 from xfdens._panel.kernels import RADIX
-from xfdens._panel.roles import CAUSE, OPEN_EX
+from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.values import close
 
 # Nobody is known to have lived past 122.
@@ -85,9 +85,7 @@ def regroup(
     )
     deaths = with_open_ex(deaths.assign_coords(age=ages[starts]), open_ex if is_told else None)
     if shares is not None:
-        inputs, sizes = [(with_shares(array, shares), ["age"])], {"age": len(starts)}
-        parts = apply(np.add.reduceat, inputs, ["age"], sizes=sizes, indices=starts, axis=-1)
-        shares = shares_of(ordered_like(parts, shares))
+        shares = shares_of(_in_groups(with_shares(array, shares), starts))
     return stamp_tables(close(stamp_tables(deaths, array)), array, shares)
 
 
@@ -172,38 +170,19 @@ def _require_no_gap(ages: NDArray[Any]) -> None:
 
 
 def _regrouped_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
-    if CAUSE not in counts.dims:
-        return _summed_counts(counts, starts)
-    exposure = counts["exposure"]
-    each = counts.assign(exposure=exposure.broadcast_like(counts["deaths"]))
-    sums = _summed_counts(each.drop_vars(ALL_DEATHS, errors="ignore"), starts)
-    sums["exposure"] = ordered_like(one_exposure(sums["exposure"]), exposure)
-    if ALL_DEATHS in counts:
-        totals = xr.Dataset({"deaths": counts[ALL_DEATHS], "exposure": exposure})
-        sums[ALL_DEATHS] = _summed_counts(totals, starts)["deaths"].variable
-    return sums
-
-
-def _summed_counts(counts: xr.Dataset, starts: list[int]) -> xr.Dataset:
-    hidden = counts.get("suppressed", xr.DataArray([False], dims="_one"))
-    inputs = [(without_open_ex(counts[name]), ["age"]) for name in ("deaths", "exposure")]
-    *results, lost = apply_many(
-        kernels.summed_counts,
-        [*inputs, (hidden, ["age" if "suppressed" in counts else "_one"])],
-        [["age"], ["age"], ["age"], []],
-        sizes={"age": len(starts)},
-        dtypes=[np.float64, np.float64, bool, np.intp],
-        starts=starts,
-    )
-    if not is_lazy(lost) and lost.any():
+    sums, is_spoilt = summed_counts(counts, lambda terms: terms.map(_in_groups, args=[starts]))
+    if not is_lazy(is_spoilt) and is_spoilt.any():
         warn(
-            f"{int(lost.sum()):,} of the new groups hold a suppressed count beside other deaths, "
-            "so their deaths are unknown (NaN). Smoothing and forecasts make better use of the "
-            "counts as they are: apply those first, and regroup their result."
+            f"{int(is_spoilt.sum()):,} of the new groups hold a suppressed count beside other "
+            "deaths, so their deaths are unknown (NaN). Smoothing and forecasts make better use of "
+            "the counts as they are: apply those first, and regroup their result."
         )
-    arrays = {
-        name: ordered_like(result, given).assign_attrs(given.attrs)
-        for (name, given), result in zip(counts.data_vars.items(), results, strict=False)
-    }
-    sums = xr.Dataset(arrays, attrs=counts.attrs).assign_coords(age=counts["age"].variable[starts])
+    sums = sums.assign_coords(age=counts["age"].variable[starts])
     return sums if may_be_closed(counts) else marked_open(sums)
+
+
+def _in_groups(array: xr.DataArray, starts: list[int]) -> xr.DataArray:
+    """The sums over the groups that start at these positions, along an `age` without labels."""
+    options: dict[str, Any] = {"indices": starts, "axis": -1, "dtype": np.float64}
+    inputs, sizes = [(without_open_ex(array), ["age"])], {"age": len(starts)}
+    return ordered_like(apply(np.add.reduceat, inputs, ["age"], sizes=sizes, **options), array)

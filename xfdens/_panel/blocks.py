@@ -131,9 +131,7 @@ def label_inputs(array: xr.DataArray, core: Collection[str]) -> list[Input]:
     for dim in array.dims:
         if dim not in core:
             labels = xr.DataArray(np.array(_named(dim, array[dim])), dims=[dim])
-            if is_lazy(array):
-                labels = labels.chunk({dim: array.variable.chunksizes[dim]})
-            inputs.append((labels, []))
+            inputs.append((chunked_like(labels, array), []))
     return inputs
 
 
@@ -166,6 +164,17 @@ def rechunk(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
 def in_chunks(array: xr.DataArray, chunks: Mapping[Any, Any]) -> xr.DataArray:
     """Lazy in those of the chunks whose dims it has, and whole along its other dims."""
     return rechunk(array, {dim: chunks.get(dim, -1) for dim in array.dims})
+
+
+def chunked_like(array: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+    """`in_chunks` of another array, if that is lazy."""
+    return in_chunks(array, like.variable.chunksizes) if is_lazy(like) else array
+
+
+def all_by_population(arrays: Sequence[xr.DataArray], core: Collection[str]) -> list[xr.DataArray]:
+    """`by_population`, in the same chunks for all, if any is lazy."""
+    like = by_population(next(filter(is_lazy, arrays), arrays[0]), core)
+    return [chunked_like(array, like) for array in arrays]
 
 
 def chunks_within(room: int, sizes: Mapping[str, int]) -> dict[str, int]:

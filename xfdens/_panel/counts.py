@@ -1,5 +1,6 @@
 """The way in for counts: a Dataset of deaths, exposures, and perhaps flags for hidden deaths."""
 
+from collections.abc import Callable
 from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
@@ -7,7 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xfdens._panel import option
-from xfdens._panel.blocks import Input, apply_many, by_population, is_lazy, label_inputs, rechunk
+from xfdens._panel.blocks import (
+    Input,
+    all_by_population,
+    apply_many,
+    is_lazy,
+    label_inputs,
+)
 from xfdens._panel.cause_labels import has_causes
 from xfdens._panel.causes import ALL_DEATHS, counts_with_other, one_exposure, split_counts
 from xfdens._panel.errors import FdensError, listing
@@ -149,6 +156,30 @@ def screened_counts(counts: xr.Dataset, *, errors: Errors, may_be_empty: bool) -
     return xr.Dataset(variables, counts.coords, counts.attrs)
 
 
+def summed_counts(
+    counts: xr.Dataset, add: Callable[[xr.Dataset], xr.Dataset]
+) -> tuple[xr.Dataset, xr.DataArray]:
+    """Checked counts in the groups that `add` sums them into, and the sums that hiding has spoilt.
+
+    A sum stays suppressed only if one hidden count is all the deaths that it has.
+    """
+    terms, is_spoilt = counts.copy(), xr.DataArray(False)
+    for name in set(counts) & {"deaths", ALL_DEATHS}:
+        # Nobody died where there was nobody, though a file may leave that blank.
+        deaths = counts[name].variable
+        terms[name] = deaths.where(deaths.notnull() | (counts["exposure"].variable != 0), 0)
+    if "suppressed" in counts:
+        terms["deaths"] = terms["deaths"].variable.where(~counts["suppressed"].variable, 0)
+    sums = add(terms)
+    if "suppressed" in counts:
+        hidden, shown = sums["suppressed"], sums["deaths"]
+        sums = sums.assign(deaths=shown.where(hidden == 0), suppressed=(hidden == 1) & (shown == 0))
+        is_spoilt = (hidden > 0) & ~sums["suppressed"]
+    for name, given in counts.data_vars.items():
+        sums[name].attrs = dict(given.attrs)
+    return sums.assign_attrs(counts.attrs), is_spoilt
+
+
 def _below(counts: xr.Dataset) -> int:
     below = counts["suppressed"].attrs.get("below", BELOW) if "suppressed" in counts else BELOW
     return option.whole("The attribute 'below'", below, 2, most=_HIGHEST_BELOW)
@@ -157,9 +188,7 @@ def _below(counts: xr.Dataset) -> int:
 def count_inputs(counts: xr.Dataset) -> tuple[list[Input], faults.Rules]:
     """Deaths, exposures and flags as a kernel of histories takes them, in the same chunks."""
     arrays = [with_time(array, MORTALITY) for array in counts.data_vars.values()]
-    if (lazy := next(filter(is_lazy, arrays), None)) is not None:
-        chunks = by_population(lazy, (*MORTALITY.history, MORTALITY.joint)).variable.chunksizes
-        arrays = [rechunk(array, chunks) for array in arrays]
+    arrays = all_by_population(arrays, (*MORTALITY.history, MORTALITY.joint))
     inputs: list[Input] = [(array, MORTALITY.history) for array in arrays]
     if "suppressed" not in counts:
         inputs.append((xr.DataArray([[False]], dims=["_one", "_other"]), ["_one", "_other"]))

@@ -11,7 +11,7 @@ from xfdens._panel.errors import FdensError, listing, shown
 from xfdens._panel.labels import labelled, require_dim
 from xfdens._panel.record import roles_of
 from xfdens._panel.roles import RESERVED, Roles
-from xfdens._panel.sexes import sex_of
+from xfdens._panel.sexes import refuse_total_of_sexes
 
 MIN_YEARS = 5
 
@@ -44,13 +44,8 @@ def require_fittable(array: xr.DataArray) -> None:
             f"'{roles.joint}' is a coordinate along '{array[roles.joint].dims[0]}', and its levels "
             "are modelled together only as a dim. Make it one with .unstack(), or rename it."
         )
-    if roles.is_mortality and "sex" in array.indexes and array.sizes["sex"] > 1:
-        for label in array["sex"].to_numpy().tolist():
-            if sex_of(label) == "total":
-                raise FdensError(
-                    f"The sex {label!r} stands beside the sexes that it sums, which would count "
-                    f"everyone twice. Use .drop_sel(sex={label!r}), or select it alone."
-                )
+    if roles.is_mortality:
+        refuse_total_of_sexes(array)
 
 
 def _require_consecutive(times: NDArray[Any], roles: Roles) -> None:

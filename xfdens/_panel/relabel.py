@@ -46,3 +46,16 @@ def select_like(other: xr.DataArray, array: xr.DataArray, name: str, what: str) 
         )
     is_same = name in array.dims and np.array_equal(positions, np.arange(index.size))
     return other if is_same else other.isel({name: positions.reshape(wanted.shape)})
+
+
+def at_labels_of(other: xr.DataArray, array: xr.DataArray, what: str) -> xr.DataArray:
+    """`select_like` along each of `other`'s dims that the array names. Any others pass on."""
+    for dim in map(str, other.dims):
+        if dim not in array.dims and dim in array.coords and array[dim].ndim:
+            raise FdensError(
+                f"{what} runs along '{dim}', which is no dim of the panel. Give it along "
+                f"'{array[dim].dims[-1]}' instead."
+            )
+        if dim in array.dims or dim in array.coords:
+            other = select_like(other, array, dim, what)
+    return other.reset_coords(drop=True)

@@ -37,6 +37,17 @@ def male_share(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(np.reshape(shares, labels.shape), dims=array["sex"].dims)
 
 
+def refuse_total_of_sexes(array: xr.DataArray) -> None:
+    """Refuse a total beside other sexes, where they are about to be taken together."""
+    labels = array.indexes.get("sex", [])
+    for label in labels if len(labels) > 1 else []:
+        if sex_of(label) == "total":
+            raise FdensError(
+                f"The sex {label!r} stands beside the sexes that it sums, which would count "
+                f"everyone twice. Use .drop_sel(sex={label!r}), or select it alone."
+            )
+
+
 def refuse_other_sex(given: xr.DataArray, panel: xr.DataArray, name: str) -> None:
     """Refuse values that were selected for one sex, if the panel holds the other."""
     if "sex" not in given.coords or "sex" not in panel.coords or given["sex"].ndim:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from xfdens._panel import option
 from xfdens._panel.blocks import apply_many, by_population, label_inputs
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.kernels.faults import locate
+from xfdens._panel.kernels.faults import Fault, refusal
 from xfdens._panel.labels import refuse_duplicates, with_years
 from xfdens._panel.record import stamp
 from xfdens._panel.runner import in_threads
@@ -126,17 +126,11 @@ def _in_time_order(y: xr.DataArray, dim: str) -> xr.DataArray:
 def _fit_block(
     values: NDArray[Any], *labels: NDArray[Any], h: int, dim: str, times: NDArray[Any]
 ) -> Fits:
-    is_finite = np.isfinite(values)
-    if not is_finite.all():
-        shape = values.shape[:-1]
-        first, *others = map(tuple, np.argwhere(~is_finite.all(axis=-1)))
-        cells = ~is_finite[first]
-        what = "NaN (missing)" if np.isnan(values[first][cells][0]) else "Infinite"
-        also = listing((f"({locate(index, shape, labels)})" for index in others), 3)
-        raise FdensError(
-            f"{what} values at {dim} {listing(times[cells], 4)}, for "
-            f"{locate(first, shape, labels)}. Fill them in, for example with "
-            f".interpolate_na({dim!r}), or drop the series."
-            + (f" Also faulty: {also}." if others else "")
-        )
+    if (bad := ~np.isfinite(values).all(axis=-1)).any():
+        first = values[bad][0]
+        cells = ~np.isfinite(first)
+        what = "NaN (missing)" if np.isnan(first[cells][0]) else "Infinite"
+        remedy = f"Fill them in, for example with .interpolate_na({dim!r}), or drop the series."
+        fault = Fault(f"{what} values at {dim} {listing(times[cells], 4)}", remedy)
+        raise refusal(fault, bad, labels, hint="")
     return fit_and_forecast(values, h, in_threads)

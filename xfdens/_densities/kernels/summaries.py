@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._densities.kernels.cells import cells
-from xfdens._panel.kernels import Floats, dot, picked
+from xfdens._panel.kernels import Floats, dot, parabola_top, picked
 
 Mask = NDArray[np.bool_]
 
@@ -52,11 +52,6 @@ def _mode(shares: Floats, grid: Floats, is_heap: Mask) -> Floats:
     is_plain[[0, -1]] = False
     heights = shares / np.where(is_plain, ends - starts, np.gradient(grid))
     peak = heights.argmax(axis=-1, keepdims=True)
-    before, after = np.maximum(peak - 1, 0), np.minimum(peak + 1, grid.size - 1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        rise = (picked(heights, peak) - picked(heights, before)) / (grid[peak] - grid[before])
-        fall = (picked(heights, peak) - picked(heights, after)) / (grid[after] - grid[peak])
-        top = (grid[before] + grid[peak] + (grid[after] - grid[before]) * rise / (rise + fall)) / 2
     # An end of the grid and a heap have no parabola.
-    mode = np.where(is_plain[peak], top, grid[peak])
+    mode = np.where(is_plain[peak], parabola_top(heights, grid, peak), grid[peak])
     return np.where(np.isnan(shares[..., 0]), np.nan, mode[..., 0])

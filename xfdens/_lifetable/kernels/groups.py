@@ -31,27 +31,6 @@ def folded(
     return sums, np.where(sums[..., -1] > 0, lives[..., 0], np.nan)
 
 
-def summed_counts(
-    deaths: Floats, exposure: Floats, hidden: NDArray[np.bool_], *, starts: Sequence[int]
-) -> tuple[Floats, Floats, NDArray[np.bool_], NDArray[np.intp]]:
-    """Deaths, exposures and suppressed cells by group, and how many groups hiding has spoilt.
-
-    A group stays suppressed only if one hidden count is all the deaths that it has.
-    """
-    hidden = np.broadcast_to(hidden, deaths.shape)
-    shown, exposure, n_hidden = (
-        np.add.reduceat(values, starts, axis=-1)
-        for values in (
-            np.where(hidden | ((exposure == 0) & np.isnan(deaths)), 0, deaths),
-            exposure,
-            hidden.astype(int),
-        )
-    )
-    is_hidden = (n_hidden == 1) & (shown == 0)
-    spoilt = ((n_hidden > 0) & ~is_hidden).sum(axis=-1)
-    return np.where(n_hidden > 0, np.nan, shown), exposure, is_hidden, spoilt
-
-
 def split(deaths: Floats, open_ex: Floats, *, ages: Floats, top: int) -> tuple[Floats, Floats]:
     """Deaths by single ages up to the open age `top`, and the life expectancy there."""
     rates, years = tail.rates(deaths, ages, open_ex), top - int(ages[-1])

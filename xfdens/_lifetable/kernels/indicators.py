@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import groups, tail
 from xfdens._lifetable.kernels.hazards import survivors
 from xfdens._panel.batches import in_batches
-from xfdens._panel.kernels import Floats, dot, picked
+from xfdens._panel.kernels import Floats, dot, parabola_top, picked
 
 # The peak of deaths in infancy is not the mode that is meant.
 _YOUNGEST_MODE = 10
@@ -128,11 +127,11 @@ def _gini(lives: _Lives) -> Floats:
 
 
 def _age_outlived_by(lives: _Lives, share: float) -> Floats:
-    group = np.maximum((lives.alive > share).sum(axis=-1) - 1, 0)
-    alive, widths = _at(lives.alive, group), np.append(np.diff(lives.ages), 0)
-    linear = widths[group] * (alive - share) / _at(lives.deaths, group)
-    exponential = lives.ax[..., -1] * np.log(alive / share)
-    return np.asarray(lives.ages[group] + np.where(widths[group] > 0, linear, exponential))
+    group = np.maximum((lives.alive > share).sum(axis=-1, keepdims=True) - 1, 0)
+    alive, widths = picked(lives.alive, group), np.append(np.diff(lives.ages), 0)
+    linear = widths[group] * (alive - share) / picked(lives.deaths, group)
+    exponential = lives.ax[..., -1:] * np.log(alive / share)
+    return np.asarray(lives.ages[group] + np.where(widths[group] > 0, linear, exponential))[..., 0]
 
 
 def _mode(lives: _Lives) -> Floats:
@@ -141,17 +140,11 @@ def _mode(lives: _Lives) -> Floats:
     bounds = lives.ages[first:]
     centres = (bounds[:-1] + bounds[1:]) / 2
     density = lives.deaths[..., first:-1] / np.diff(bounds)
-    peak = density.argmax(axis=-1)
-    before, after = np.maximum(peak - 1, 0), np.minimum(peak + 1, centres.size - 1)
-    height = _at(density, peak)
-    with np.errstate(invalid="ignore"):
-        rise = (height - _at(density, before)) / (centres[peak] - centres[before])
-        fall = (height - _at(density, after)) / (centres[after] - centres[peak])
-        reach = (centres[after] - centres[before]) * rise / (rise + fall)
-    top = np.clip((centres[before] + centres[peak] + reach) / 2, bounds[peak], bounds[peak + 1])
+    peak = density.argmax(axis=-1, keepdims=True)
+    top = np.clip(parabola_top(density, centres, peak), bounds[peak], bounds[peak + 1])
     # At either end of the ages there is no parabola, and the mode is the group's lower bound.
-    mode = np.where((peak == before) | (peak == after), bounds[peak], top)
-    return np.where(height > 0, mode, np.nan)
+    mode = np.where(np.isnan(top), bounds[peak], top)
+    return np.where(picked(density, peak) > 0, mode, np.nan)[..., 0]
 
 
 def _years_lost(lives: _Lives) -> Floats:
@@ -162,7 +155,3 @@ def _years_lost(lives: _Lives) -> Floats:
     ex = np.divide(survivors(lived), lives.alive, out=lived, where=lives.alive != 0)
     ex[..., :-1] += np.diff(ex, axis=-1) * lives.ax[..., :-1] / widths
     return dot(lives.deaths, ex)
-
-
-def _at(values: Floats, positions: NDArray[np.intp]) -> Floats:
-    return np.take_along_axis(values, positions[..., None], axis=-1)[..., 0]

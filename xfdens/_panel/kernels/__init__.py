@@ -39,6 +39,16 @@ def picked(values: Floats, positions: Positions) -> Floats:
     return np.take_along_axis(values, positions, axis=-1)
 
 
+def parabola_top(heights: Floats, points: Floats, peak: Positions) -> Floats:
+    """Where the parabola through a `peak` and its neighbours is highest. It is NaN at an end."""
+    before, after = np.maximum(peak - 1, 0), np.minimum(peak + 1, points.size - 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rise = (picked(heights, peak) - picked(heights, before)) / (points[peak] - points[before])
+        fall = (picked(heights, peak) - picked(heights, after)) / (points[after] - points[peak])
+        reach = (points[after] - points[before]) * rise / (rise + fall)
+    return np.asarray((points[before] + points[peak] + reach) / 2)
+
+
 def dot(left: Floats, right: Floats) -> Floats:
     """The sum of products over the last axis, with no temporary array."""
     return np.asarray(np.einsum("...i,...i->...", left, right))

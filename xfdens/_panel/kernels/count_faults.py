@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xfdens._panel.batches import BATCH_CELLS, in_batches
 from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.faults import Fault, Rules, refusal, where
+from xfdens._panel.kernels.faults import Fault, Rules, described, refusal, where
 
 Mask = NDArray[np.bool_]
 
@@ -44,10 +44,7 @@ def describe(*counts: NDArray[Any], rules: Rules) -> tuple[NDArray[Any], NDArray
     """Each population's cause and remedy, empty where it is sound."""
     deaths, exposure, hidden = _prepared(*counts)
     bad = _faulty(deaths, exposure, hidden, rules)
-    causes, remedies = np.full((2, *bad.shape), "", dtype=object)[:, None]
-    for i in map(tuple, np.argwhere(bad)):
-        causes[0, *i], remedies[0, *i] = _first_fault(deaths[i], exposure[i], hidden[i], rules)
-    return causes.reshape(bad.shape), remedies.reshape(bad.shape)
+    return described(bad, lambda at: _first_fault(deaths[at], exposure[at], hidden[at], rules))
 
 
 def is_known(deaths: Floats, exposure: Floats, hidden: Mask) -> Mask:

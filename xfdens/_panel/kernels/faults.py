@@ -1,6 +1,6 @@
 """Find and describe faulty values. Arrays end in (year, age)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,9 @@ TOTALS_TOLERANCE = 0.01
 _CLR_TOLERANCE = 1e-4
 # A rate of 2 leaves no survivor of a year of age.
 _OLD_AGE, _HIGHEST_RATE = 80, 2.0
+_OF_PANELS = (
+    " .fdens.check() lists every faulty population, and fitting with errors='skip' leaves them out."
+)
 
 
 class Rules(NamedTuple):
@@ -149,11 +152,9 @@ def describe(values: NDArray[Any], *, rules: Rules) -> tuple[NDArray[Any], NDArr
     """Each population's cause and remedy, empty where it is sound."""
     values = np.asarray(values, dtype=np.float64)
     bad = faulty(values, rules)
-    causes, remedies = np.full(bad.shape, "", dtype=object), np.full(bad.shape, "", dtype=object)
+    causes, remedies = described(bad, lambda index: first_fault(values[index], rules))
     if _are_cut(values[~bad], rules):
-        causes[...], remedies[...] = cut_off(rules.ages)
-    for index in map(tuple, np.argwhere(bad)):
-        causes[index], remedies[index] = first_fault(values[index], rules)
+        causes[~bad], remedies[~bad] = cut_off(rules.ages)
     return causes, remedies
 
 
@@ -207,15 +208,26 @@ def where(cells: NDArray[np.bool_], rules: Rules) -> str:
     return " ".join(parts) or "over the whole curve"
 
 
-def refusal(fault: Fault, bad: NDArray[np.bool_], labels: Sequence[NDArray[Any]]) -> FdensError:
+def described(
+    bad: NDArray[np.bool_], fault_at: Callable[[tuple[int, ...]], Fault]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The cause and the remedy of each of the `bad` populations, and "" for the others."""
+    causes, remedies = np.full(bad.shape, "", dtype=object), np.full(bad.shape, "", dtype=object)
+    for index in map(tuple, np.argwhere(bad)):
+        causes[index], remedies[index] = fault_at(index)
+    return causes, remedies
+
+
+def refusal(
+    fault: Fault, bad: NDArray[np.bool_], labels: Sequence[NDArray[Any]], hint: str = _OF_PANELS
+) -> FdensError:
     """The error for the first of the `bad` populations, which has this fault."""
     (first, *others), (cause, remedy) = map(tuple, np.argwhere(bad)), fault
     also = listing((f"({locate(index, bad.shape, labels)})" for index in others), 3)
     return FdensError(
         f"{cause}, for {locate(first, bad.shape, labels)}. {remedy}"
         + (f" Also faulty: {also}." if others else "")
-        + " .fdens.check() lists every faulty population, and fitting with errors='skip' leaves"
-        " them out."
+        + hint
     )
 
 

@@ -15,10 +15,9 @@ from xfdens._panel.roles import WINDOW
 from xfdens._panel.runner import in_threads
 from xfdens._panel.values import grid_widths
 from xfdens.models._kernels.transforms import Transform, windows_of
-from xfdens.models._paper import projection
 from xfdens.models._paper.effects import SWEEP, Fits, in_adding_order
 from xfdens.models._paper.fpca import Center, Components, checked_rule
-from xfdens.models._paper.kernels import components, means
+from xfdens.models._paper.kernels import components, means, projection
 
 # A window in progress holds copies of its curves. Fewer areas are shared among the cores by window.
 _AREAS_AT_ONCE = 64

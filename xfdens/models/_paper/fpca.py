@@ -11,9 +11,9 @@ from xfdens._panel.errors import FdensError
 from xfdens._panel.record import recorded, result_kind, roles_of, stamp_result
 from xfdens._panel.roles import Roles
 from xfdens._panel.values import Errors, grid_widths
-from xfdens.models._paper import projection
 from xfdens.models._paper.anova import anova, checked_residual
 from xfdens.models._paper.kernels import components as kernels
+from xfdens.models._paper.kernels import projection
 
 Components: TypeAlias = Literal["evr"] | int | float
 Center: TypeAlias = Literal["mean", "median", "none"]
