@@ -46,6 +46,7 @@ TITLES = {
     "Origins": "n_origins",
 }
 CELLS = "#heatmap [role=gridcell]"
+with_mouse_and_keys = pytest.mark.parametrize("device", ["desktop"], indirect=True)
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +61,8 @@ def path(result, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def shared_page(browser, path):
-    with opened(browser, path) as page:
+def shared_page(browser, path, device):
+    with opened(browser, path, device) as page:
         yield page
 
 
@@ -149,6 +150,7 @@ def test_the_curves_hold_the_backtest(page, result):
     np.testing.assert_allclose(curves(page), one.forecast - one.observed, atol=1e-3)
 
 
+@with_mouse_and_keys
 def test_the_heat_map_keeps_its_stated_order_under_clicks(page, result):
     errors = result.fdens.kld().sel(sex="female").mean("origin").to_series()
     means = errors.groupby("state").mean().sort_values(ascending=False)
@@ -177,7 +179,8 @@ def test_the_heat_map_keeps_its_stated_order_under_clicks(page, result):
 
 def test_the_mean_of_a_bias_keeps_its_sign(page, result):
     choose(page, metric="Life expectancy bias")
-    women = result.sel(sex="female")
+    # A phone's map holds one model at a time.
+    women = result.sel(sex="female", model=page.locator("#heatmap b").all_text_contents())
     each = {state: women.sel(state=state).fdens.summary(metrics="e0_bias") for state in ODD_STATES}
     means = pd.Series({state: own["e0_bias"].mean() for state, own in each.items()})
     means = means.sort_values(key=abs, ascending=False)
@@ -214,6 +217,7 @@ def test_the_training_year_stays_when_the_horizon_changes(page):
     assert "2020, forecast 1 year ahead from 2019" in page.inner_text("#curves-caption")
 
 
+@with_mouse_and_keys
 def test_every_control_changes_what_is_drawn_and_works_by_keyboard(page):
     def drawing():
         # The marks alone: captions and generated ids would change whatever was drawn.
@@ -253,6 +257,7 @@ def test_every_control_changes_what_is_drawn_and_works_by_keyboard(page):
     assert all(page.is_visible(f"#{part}") for part in PARTS)
 
 
+@with_mouse_and_keys
 def test_labels_show_as_typed(page):
     assert page.locator("#state option").all_text_contents() == ["All", *ODD_STATES]
     assert sorted(map_rows(page)) == sorted(ODD_STATES)
