@@ -244,3 +244,11 @@ def test_forecasts_and_paths_by_cause_survive_saving(by_cause, suffix, tmp_path)
         path = tmp_path / f"{number}.{suffix}"
         (result.to_netcdf if suffix == "nc" else result.to_zarr)(path)
         xr.testing.assert_identical(xr.load_dataset(path), result.compute())
+
+
+@pytest.mark.parametrize("include_history", [False, True])
+def test_paths_by_cause_and_their_open_ex_have_the_same_chunks(include_history):
+    counts = xfdens.datasets.simulated_causes(3, years=12).fdens.regroup(groups=range(0, 90, 5))
+    paths = counts.fdens.simulate(h=5, draws=20_000, include_history=include_history)
+    assert len(paths.chunksizes["year"]) > 1
+    assert paths.open_ex.chunksizes["year"] == paths.chunksizes["year"]

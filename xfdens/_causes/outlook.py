@@ -11,6 +11,7 @@ import xarray as xr
 from xfdens._causes.kernels import shares as kernels
 from xfdens._causes.kernels import spread
 from xfdens._causes.shares import HISTORY, LAST_YEAR, Causes
+from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import (
     CHUNK_BYTES,
     Input,
@@ -143,4 +144,4 @@ def _chunked(inputs: Sequence[Input], curves: xr.DataArray, causes: int) -> list
 def _labelled(values: xr.DataArray, curves: xr.DataArray, shares: xr.DataArray) -> xr.DataArray:
     """Values by cause, with the labels of these curves of all deaths and of these shares."""
     labelled = values.assign_coords(curves.coords).assign_coords(shares.coords)
-    return ordered_like(labelled, shares)
+    return with_open_ex(ordered_like(labelled, shares), open_ex_of(curves))

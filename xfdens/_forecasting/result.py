@@ -60,7 +60,7 @@ def _after_history(future: xr.DataArray, history: xr.DataArray, training: Traini
         return both
     past = open_ex_input(history, time)[0].variable
     open_ex = _joined(past, future.coords.variables[OPEN_EX], time)
-    return with_open_ex(both, open_ex.chunk({time: -1}) if open_ex.chunks else open_ex)
+    return with_open_ex(both, open_ex)
 
 
 def _joined(past: xr.Variable, future: xr.Variable, time: str) -> xr.Variable:

@@ -60,7 +60,7 @@ class Training:
     begun: xr.DataArray | xr.Dataset | None = None
     # The causes of death, if the panel had any. Everything else here is of all deaths.
     causes: Causes | None = None
-    # The last windows that were cut, whose smoothing an interval needs again after its forecast.
+    # The last windows that were cut, and the whole one, whose smoothing an interval needs again.
     _last: dict[tuple[Span, ...], Windows] = field(default_factory=dict, init=False)
     # The smoothed history, which an interval puts before its forecast and both of its bounds.
     _smoothed: dict[Places, xr.DataArray] = field(default_factory=dict, init=False)
@@ -184,7 +184,8 @@ class Training:
         """What a model is given. Each ends on fitted steps, so no later year has shaped it."""
         if (key := tuple(spans)) in self._last:
             return self._last[key]
-        self._last.clear()
+        for other in self._last.keys() - {(self.whole,)}:
+            del self._last[other]
         slices, lags = tuple(map(self._slice, spans)), tuple(map(self.lag, spans))
         begun = self.begun if list(spans) == [self.whole] else None
         gaps = tuple(np.delete(self.times, self.steps))

@@ -15,6 +15,9 @@ def with_open_ex(array: xr.DataArray, values: xr.DataArray | xr.Variable | None)
     attrs = {"long_name": "life expectancy in the open group", "open_age": array["age"].item(-1)}
     bare = values.variable if isinstance(values, xr.DataArray) else values
     bare = bare.transpose(*array.dims, missing_dims="ignore")
+    if bare.chunks and (chunks := array.variable.chunksizes):
+        # xarray refuses an array whose coordinate has other chunks.
+        bare = bare.chunk({dim: chunks[dim] for dim in bare.dims})
     return array.assign_coords({OPEN_EX: xr.Variable(bare.dims, bare.data, attrs)})
 
 

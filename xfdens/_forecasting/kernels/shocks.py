@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from xfdens._lifetable.kernels.hazards import survivors, to_deaths, to_hazards
 from xfdens._panel.kernels import Floats, close
 from xfdens._panel.kernels.smoothing import smoother
+from xfdens._smoothing.kernels.poisson import Counts, slopes
 
 # In robust standard deviations. The usual limit for outliers (Iglewicz and Hoaglin 1993).
 THRESHOLD = 3.5
@@ -97,12 +98,10 @@ def counted_and_expected(
     deaths: Floats, exposure: Floats, hidden: Floats, forecast: Floats, *, ages: Floats, below: int
 ) -> Floats:
     """As `seen_and_expected`, from counts. A hidden count is its mean under the forecast."""
-    from scipy.special import pdtr
-
     expected = exposure[..., :-1] * to_hazards(forecast) / np.diff(ages)
-    under = expected * pdtr(below - 2, expected) / (pdtr(below - 1, expected) + _TINY)
-    hides = np.broadcast_to(hidden, deaths.shape)[..., :-1]
-    return _both_or_none(np.where(hides, under, deaths[..., :-1]), expected)
+    seen, hides = (np.broadcast_to(each[..., :-1], expected.shape) for each in (deaths, hidden))
+    beyond, _ = slopes(Counts(seen, expected, hides > 0, (0, below - 1)), np.zeros(ages.size - 1))
+    return _both_or_none(np.where(hides, expected + beyond, seen), expected)
 
 
 def latest(*pairs: Floats, left: Floats) -> Floats:
