@@ -145,6 +145,22 @@ def test_counts_that_regroup_folded_are_open_whatever_their_rate(hmd_counts):
     assert abs((found - life_expectancy(belarus, 85)).mean("year")).max() < 0.2
 
 
+def test_the_labels_of_counts_in_memory_say_whether_the_last_group_is_open(hmd_counts):
+    counts = hmd_counts.sel(state=["BLR", "LTU"], year=slice(1965, 1974))
+    labels = [f"{age}-{age + 4}" for age in range(0, 95, 5)]
+    open_at_85 = regroup(counts, groups=range(0, 86, 5))
+    cut_at_94 = regroup(counts, groups=range(0, 101, 5)).sel(age=slice(90))
+    for marked, texts in ((open_at_85, [*labels[:-2], "85+"]), (cut_at_94, labels)):
+        found = marked.assign_coords(age=texts).fdens.smooth()
+        xr.testing.assert_equal(found, marked.fdens.smooth())
+    assert (
+        abs(
+            open_at_85.drop_attrs().fdens.smooth().open_ex - open_at_85.fdens.smooth().open_ex
+        ).max()
+        > 0.3
+    )
+
+
 def test_counts_that_were_folded_by_hand_stay_open(counts):
     whole = regroup(counts, groups=ABRIDGED_TO_100)
     folded = regroup(whole, open_age=90)

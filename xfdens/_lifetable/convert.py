@@ -9,7 +9,7 @@ import xarray as xr
 from xfdens._lifetable.kernels import conversion, cut_off, open_group
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex, without_open_ex
 from xfdens._panel import causes
-from xfdens._panel.age_labels import is_marked_cut, is_marked_open, parse_age, refuse_lost_groups
+from xfdens._panel.age_labels import is_marked_cut, is_marked_open
 from xfdens._panel.blocks import (
     all_by_population,
     apply_many,
@@ -25,16 +25,6 @@ from xfdens._panel.notes import Notes
 from xfdens._panel.roles import CAUSE, MORTALITY
 from xfdens._panel.sexes import male_share
 from xfdens._panel.values import stamp_densities, with_time
-
-
-def with_ages(array: xr.DataArray) -> xr.DataArray:
-    """The labelled array, with groups such as "1-4" named by their lower bounds."""
-    if "age" in array.indexes and array["age"].dtype.kind in "OUT":
-        ages = [parse_age(label) for label in array["age"].to_numpy().tolist()]
-        if all(ages):
-            refuse_lost_groups(array["age"].to_numpy().tolist())
-            array = array.assign_coords(age=[age.start for age in ages if age])
-    return labelled(array)
 
 
 def raw_tables(counts: xr.Dataset) -> xr.DataArray:
@@ -147,7 +137,7 @@ def _checked(name: str, array: object) -> xr.DataArray:
             f"{name} must be an xarray.DataArray with an 'age' dim, not {type(array).__name__}. "
             "For a pandas table, use xfdens.from_frame."
         )
-    array = with_ages(array)
+    array = labelled(array)
     if array.sizes["age"] < 2:
         raise FdensError(f"A life table needs two or more ages, and {name} has one.")
     return array

@@ -4,7 +4,6 @@ import xarray as xr
 
 from xfdens._lifetable.convert import convert, matched
 from xfdens._panel import option
-from xfdens._panel.age_labels import has_open_group
 from xfdens._panel.blocks import (
     is_lazy,
 )
@@ -122,9 +121,8 @@ def _reported(
     notes, given = Notes(), matched(measure, values, *exposure)
     require_mortality(roles_of(values), f"from_{'counts' if exposure else measure}")
     _refuse_probabilities(measure, given[0])
-    is_open = has_open_group(values["age"].to_numpy().tolist())
     values, *others = _without_empty_years(given[0], given[1], notes) if exposure else given
-    result = convert(measure, values, notes, *others, strict=errors == "raise", is_open=is_open)
+    result = convert(measure, values, notes, *others, strict=errors == "raise")
     if errors == "raise":
         notes.report()
         return result

@@ -72,6 +72,17 @@ def has_open_group(labels: Iterable[Hashable]) -> bool:
     return any(age and age.is_open for age in map(parse_age, labels))
 
 
+def labelled_open_age(labels: Iterable[Hashable]) -> int | None:
+    """Where the open group starts: at a last label such as "85+", or after one such as "80-84"."""
+    groups = sorted((age, str(label)) for label in labels if (age := parse_age(label)))
+    last, label = groups[-1]
+    if last.is_open or len(groups) < 2:
+        return last.start if last.is_open else None
+    # A last label that is wider than the one before, such as "85-120", may well be open.
+    following = 2 * last.start - groups[-2][0].start
+    return following if _last_age(label) == following - 1 else None
+
+
 def marked_open(counts: xr.Dataset) -> xr.Dataset:
     """The counts, with a note on `age` that their source labels the last group as open."""
     return counts.assign_coords(age=counts["age"].assign_attrs(open_age=counts["age"].item(-1)))
@@ -114,12 +125,15 @@ def refuse_lost_groups(labels: Iterable[Hashable], place: str = "") -> None:
     """Refuse labels such as "75-79" and "85+", whose own bounds leave ages out."""
     found = {label: age.start for label in labels if (age := parse_age(label))}
     for label, start in found.items():
-        bounds = None if str(label).isdecimal() else _CLOSED.fullmatch(whole(bare(label)))
-        if bounds is None or not bounds[2]:
-            continue
         following = min((other for other in found.values() if other > start), default=0)
-        if start < int(bounds[2]) < following - 1:
+        if start < (_last_age(label) or start) < following - 1:
             raise FdensError(
                 f"{place}The ages have a gap between the group {str(label).strip()!r} and age "
                 f"{following}. Every age group needs its values: look for a lost row."
             )
+
+
+def _last_age(label: Hashable) -> int | None:
+    """The upper bound of a label such as "75-79"."""
+    bounds = None if str(label).isdecimal() else _CLOSED.fullmatch(whole(bare(label)))
+    return int(bounds[2]) if bounds and bounds[2] else None

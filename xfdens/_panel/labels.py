@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._panel.age_labels import lost_ages
+from xfdens._panel.age_labels import labelled_open_age, lost_ages, parse_age, refuse_lost_groups
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.record import result_kind, roles_of
 from xfdens._panel.roles import OBSERVED_OPEN_EX, OPEN_EX, Roles
@@ -54,7 +54,7 @@ def labelled(obj: object) -> xr.DataArray:
         if size == 0:
             raise FdensError(f"The '{dim}' dim is empty. Check the selection that made the array.")
     if roles.is_mortality:
-        array = with_years(_relabelled(array, "age", _ages(array["age"].to_numpy())))
+        array = with_years(_with_ages(array))
     else:
         array = with_grid(array, roles)
     for dim in array.dims:
@@ -139,11 +139,19 @@ def _numbers(labels: NDArray[Any], name: str) -> NDArray[Any]:
     return flat.astype(np.int64 if is_whole else np.float64).reshape(labels.shape)
 
 
-def _ages(labels: NDArray[Any]) -> NDArray[Any]:
+def _with_ages(array: xr.DataArray) -> xr.DataArray:
+    """Groups such as "1-4" go by their lower bounds, with a note of where the open one starts."""
+    labels = array["age"].to_numpy()
+    texts = labels.tolist() if labels.dtype.kind in "OUT" else []
+    if texts and all(groups := list(map(parse_age, texts))):
+        refuse_lost_groups(texts)
+        labels, open_age = np.array([age.start for age in groups if age]), labelled_open_age(texts)
+        note = {} if open_age is None else {"open_age": open_age}
+        array = array.assign_coords(age=("age", labels, note))
     ages = _numbers(labels, "age")
     if ages.min() < 0:
         raise FdensError(f"Ages cannot be negative: {listing(ages[ages < 0])}.")
-    return ages
+    return _relabelled(array, "age", ages)
 
 
 def _years(coordinate: xr.DataArray) -> NDArray[Any]:

@@ -20,13 +20,12 @@ from xfdens._io.formats.stores import open_store, with_dates
 from xfdens._io.publishers.habits import Page
 from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request, Unusable
 from xfdens._io.words import UNNAMED
-from xfdens._lifetable.convert import with_ages
 from xfdens._panel.age_labels import has_open_group
 from xfdens._panel.blocks import is_lazy
 from xfdens._panel.check import check
 from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError, listing, naming
-from xfdens._panel.labels import with_years
+from xfdens._panel.labels import labelled, with_years
 from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, CREDITS, recorded, roles_of
 from xfdens._panel.roles import CAUSE, MORTALITY, OPEN_EX, RESERVED
@@ -93,7 +92,7 @@ def _panel(
         array = array.astype(np.int8) if array.dtype == bool else array
         array = unfilled(array) if array.dtype.kind == "f" else array
         array = array if scale[role] == 1 else array.copy(data=array.data / scale[role])
-        arrays[role] = _populations(with_ages(array), request)
+        arrays[role] = _populations(labelled(array), request)
     if measure in FERTILE:
         return birth_rates(arrays)
     if is_counts:
@@ -127,7 +126,7 @@ def _has_sound_curve(arrays: dict[str, xr.DataArray]) -> bool:
     measure, array = next(iter(arrays.items()))
     if measure in ("dx", *FERTILE) or CAUSE in array.dims:
         return True
-    ages = with_ages(array.isel({dim: 0 for dim in array.dims if dim != "age"}))["age"]
+    ages = labelled(array.isel({dim: 0 for dim in array.dims if dim != "age"}))["age"]
     roles = COUNTS if measure == "deaths" else (measure,)
     given = [sample(arrays[role].transpose(*array.dims)) for role in roles]
     return bool(np.isnan(given[0]).all() or not is_broken(ages.to_numpy(), *given).all())
