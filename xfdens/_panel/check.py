@@ -8,7 +8,7 @@ import xarray as xr
 
 from xfdens._panel.blocks import apply_many, by_population
 from xfdens._panel.counts import all_causes, count_inputs, is_counts, labelled_counts
-from xfdens._panel.kernels import count_faults, faults
+from xfdens._panel.kernels import count_faults, curve_faults
 from xfdens._panel.labels import labelled
 from xfdens._panel.record import recorded, roles_of
 from xfdens._panel.roles import OPEN_EX
@@ -46,7 +46,7 @@ def check(panel: xr.DataArray | xr.Dataset) -> pd.DataFrame:
             array, kind = require_densities(array), "density"
         roles = roles_of(array)
         inputs = [(by_population(with_time(array, roles), roles.history), roles.history)]
-        kernel, rules = faults.describe, rules_for(array, kind, True)._replace(may_lack=None)
+        kernel, rules = curve_faults.describe, rules_for(array, kind, True)._replace(may_lack=None)
     cause, remedy = apply_many(kernel, inputs, [[], []], dtypes=[object] * 2, rules=rules)
     found = xr.Dataset({"cause": cause, "remedy": remedy}).drop_vars(OPEN_EX, errors="ignore")
     found = found.compute()

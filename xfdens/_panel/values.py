@@ -16,7 +16,7 @@ from xfdens._panel.blocks import (
 from xfdens._panel.cause_labels import has_causes, refuse_causes
 from xfdens._panel.causes import shares_of, summed, with_other, with_shares
 from xfdens._panel.errors import FdensError, listing, shown, warn
-from xfdens._panel.kernels import RADIX, Floats, faults
+from xfdens._panel.kernels import RADIX, Floats, curve_faults, faults
 from xfdens._panel.labels import as_array, labelled
 from xfdens._panel.populations import names_where
 from xfdens._panel.record import recorded, roles_of, stamp
@@ -226,12 +226,14 @@ def _screened(
     whole = (*core, roles.joint) if fitting else core
     history = by_population(with_time(array, roles), whole)
     inputs = [(history, core), *label_inputs(by_population(array, whole), core)]
-    result = apply(faults.screen, inputs, core, rules=rules, skip=errors == "skip", radix=radix)
+    result = apply(
+        curve_faults.screen, inputs, core, rules=rules, skip=errors == "skip", radix=radix
+    )
     if errors == "skip" and not is_lazy(result):
         skipped = result.isel({roles.support: 0}).isnull().all(roles.time)
         if skipped.all() and not rules.may_lack:
             values = history.transpose(..., *core).to_numpy()
-            first = faults.first_fault(values[(0,) * (values.ndim - 2)], rules)
+            first = curve_faults.first_fault(values[(0,) * (values.ndim - 2)], rules)
             raise FdensError(f"Every population is faulty. The first: {first.cause}.")
         report_skipped(skipped, roles)
     if roles.time not in array.dims:
@@ -257,7 +259,7 @@ def _refuse_stale_open_ex(array: xr.DataArray) -> None:
         return
     ages = array["age"].to_numpy().tolist()
     if open_age != ages[-1]:
-        cause, remedy = faults.cut_off(ages)
+        cause, remedy = curve_faults.cut_off(ages)
         raise FdensError(
             f"{cause}. The coordinate open_ex is for an open group from age {open_age}. {remedy} "
             "If you have folded or relabelled the ages yourself, use .drop_vars('open_ex')."

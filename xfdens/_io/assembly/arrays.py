@@ -16,7 +16,7 @@ from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, re
 from xfdens._panel.cause_labels import is_total, nested_causes
 from xfdens._panel.counts import checked_counts
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.kernels import Floats, close, faults
+from xfdens._panel.kernels import Floats, close, curve_faults, faults
 from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import CAUSE, MORTALITY, OPEN_EX
@@ -168,5 +168,5 @@ def _close_sound(values: Floats, *, equal_totals: bool) -> Floats:
     histories = values if equal_totals else values[..., None, :]
     rules = faults.Rules((), (), equal_totals=equal_totals, may_lack="curve")
     with np.errstate(all="ignore"):
-        faulty = faults.faulty(histories, rules)[..., None, None]
+        faulty = curve_faults.faulty(histories, rules)[..., None, None]
         return np.where(faulty, histories, close(histories)).reshape(values.shape)

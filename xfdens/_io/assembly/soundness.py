@@ -12,7 +12,7 @@ from xfdens._io.request import RATES, Blank
 from xfdens._lifetable.kernels import plausible, rates, within
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
-from xfdens._panel.kernels.faults import TOTALS_TOLERANCE
+from xfdens._panel.kernels.curve_faults import TOTALS_TOLERANCE
 from xfdens._panel.notes import Notes
 
 # The survivors past an old last age are at most a few times the deaths at it.
