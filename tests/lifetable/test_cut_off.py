@@ -161,6 +161,15 @@ def test_the_labels_of_counts_in_memory_say_whether_the_last_group_is_open(hmd_c
     )
 
 
+def test_a_label_is_believed_of_deaths_by_cause_too(hmd_counts):
+    counts = regroup(hmd_counts.sel(state="BLR", year=slice(1965, 1974)), groups=ABRIDGED_TO_85)
+    shares = xr.DataArray([1, 0.2], {"cause": ["total", "cancer"]})
+    by_cause = counts.assign(deaths=counts.deaths * shares)
+    by_cause = by_cause.assign_coords(age=[*map(str, ABRIDGED_TO_85[:-1]), "85+"])
+    for tables in (xfdens.smooth, lambda given: from_counts(given.deaths, given.exposure)):
+        xr.testing.assert_allclose(tables(by_cause).open_ex, tables(counts).open_ex)
+
+
 def test_counts_that_were_folded_by_hand_stay_open(counts):
     whole = regroup(counts, groups=ABRIDGED_TO_100)
     folded = regroup(whole, open_age=90)

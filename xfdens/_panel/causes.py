@@ -173,4 +173,6 @@ def _bare(array: xr.DataArray) -> xr.DataArray:
 
 
 def _like(result: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
-    return ordered_like(result, array).rename(array.name).assign_attrs(array.attrs)
+    """The result with the array's order, name and attributes, and its note of the open age."""
+    result = ordered_like(result, array).assign_coords(age=array["age"].variable)
+    return result.rename(array.name).assign_attrs(array.attrs)

@@ -53,10 +53,7 @@ def labelled(obj: object) -> xr.DataArray:
     for dim, size in array.sizes.items():
         if size == 0:
             raise FdensError(f"The '{dim}' dim is empty. Check the selection that made the array.")
-    if roles.is_mortality:
-        array = with_years(_with_ages(array))
-    else:
-        array = with_grid(array, roles)
+    array = with_years(_with_ages(array)) if roles.is_mortality else with_grid(array, roles)
     for dim in array.dims:
         refuse_duplicates(array, dim)
     if roles.is_mortality:
