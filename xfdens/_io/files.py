@@ -1,16 +1,18 @@
 """Find the files that a source names, in folders and archives too, and fetch their bytes."""
 
+import bz2
+import gzip
+import io
+import lzma
 import os
 import zipfile
 from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import takewhile
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from xfdens._io import packed
 from xfdens._panel import option
-from xfdens._panel.errors import FdensError
+from xfdens._panel.errors import FdensError, missing_extra
 from xfdens._panel.notes import Notes
 
 # For each file or archive. The tidy CSV of 51 states, two sexes, 62 years and 111 ages takes 30 MB.
@@ -26,6 +28,13 @@ _DATA_SUFFIXES = {*_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, *_FRAME_SUFFIXES, ".nc",
 # A folder that is farther from a file than this says nothing of it.
 _NAMED_FOLDERS = 8
 _ZARR_MARKERS = ("zarr.json", ".zgroup")
+ZIP = b"PK\x03\x04"
+OPENERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ": lzma.open,
+}
+_SPLIT = "Split it, or use NetCDF or Zarr, which have no limit."
 
 
 class File(NamedTuple):
@@ -35,12 +44,9 @@ class File(NamedTuple):
     is_named: bool
     # The folders between it and those that hold the other files too, nearest first.
     folders: tuple[str, ...] = ()
-    # How to fetch a member of an archive.
-    unpack: Callable[[], bytes] | None = None
-
-    @property
-    def is_store(self) -> bool:
-        return self.unpack is None and is_store(self.path)
+    is_store: bool = False
+    # The bytes of a member of an archive.
+    unpacked: bytes | None = None
 
     @property
     def names(self) -> list[str]:
@@ -53,28 +59,29 @@ class File(NamedTuple):
 
     def content(self) -> bytes:
         """The file's bytes, unpacked."""
-        if self.unpack:
-            return self.unpack()
-        return packed.decompressed(_bytes(self.path), self.path, MAX_TEXT_BYTES)
+        if self.unpacked is not None:
+            return self.unpacked
+        return decompressed(_bytes(self.path), self.path)
 
 
 def find_files(source: object, notes: Notes, with_partners: bool = True) -> list[File]:
     """Every file in the source, once, with the partner of a lone Deaths or Exposures file."""
     is_data = hasattr(source, "columns") or hasattr(source, "dims")
     items = [] if is_data else option.several("source", source, most=option.MOST_LABELS)
-    if not items:
-        raise _not_a_source(source)
+    if not items or not all(isinstance(i, str | os.PathLike) and os.fspath(i) for i in items):
+        shown = repr(source) if isinstance(source, str | list | tuple) else type(source).__name__
+        raise FdensError(
+            f"Expected the path of a file or folder, or a list of paths, not {shown[:200]}. For a "
+            "table in memory, use xfdens.from_frame."
+        )
     found: dict[object, File] = {}
     for item in items:
-        if not isinstance(item, str | os.PathLike) or not os.fspath(item):
-            raise _not_a_source(item)
         for file in _expand(Path(item).expanduser(), notes, with_partners):
-            place = file.path.absolute() if file.unpack else _identity(file.path)
+            place = _identity(file.path) if file.unpacked is None else file.path.absolute()
             if file.is_named or place not in found:
                 found[place] = file
     parents = [file.path.absolute().parent.parts for file in found.values()]
-    levels = (len(set(level)) == 1 for level in zip(*parents, strict=False))
-    shared = len(list(takewhile(bool, levels)))
+    shared = len(os.path.commonprefix(parents))  # noqa: RUF071, as these are tuples of names
     return [
         file._replace(folders=parts[shared:][::-1])
         for file, parts in zip(found.values(), parents, strict=True)
@@ -93,7 +100,7 @@ def is_zipped_workbook(archive: zipfile.ZipFile) -> bool:
 def _bytes(path: Path, count: int = -1) -> bytes:
     try:
         if count < 0:
-            packed.require_size(path, path.stat().st_size, MAX_TEXT_BYTES, "MB")
+            require_size(path, path.stat().st_size, MAX_TEXT_BYTES, "MB")
         with path.open("rb") as stream:
             return stream.read(count)
     except OSError as error:
@@ -104,14 +111,6 @@ def _identity(path: Path) -> object:
     """The same for every link to a file. Resolving a path takes longer, the deeper it is."""
     status = path.stat()
     return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
-
-
-def _not_a_source(source: object) -> FdensError:
-    shown = repr(source) if isinstance(source, str | list | tuple) else type(source).__name__
-    return FdensError(
-        f"Expected the path of a file or folder, or a list of paths, not {shown}. For a table in "
-        "memory, use xfdens.from_frame."
-    )
 
 
 def _expand(path: Path, notes: Notes, with_partners: bool) -> Iterator[File]:
@@ -130,12 +129,15 @@ def _expand(path: Path, notes: Notes, with_partners: bool) -> Iterator[File]:
 
 
 def _opened(file: File, notes: Notes) -> list[File]:
-    """The file itself, or the members of a zip archive."""
+    """The file or store itself, or the members of a zip archive."""
     path = file.path
-    may_be_zip = path.suffix.lower() not in _WORKBOOK_SUFFIXES and path.is_file()
-    if not may_be_zip or _bytes(path, 4) != packed.ZIP:
+    if path.is_dir() or (mark := _bytes(path, 4)) in NETCDF:
+        return [file._replace(is_store=True)]
+    if mark != ZIP or path.suffix.lower() in _WORKBOOK_SUFFIXES:
         return [file]
-    if is_zipped_workbook(archive := packed.open_zip(_bytes(path), path)):
+    with refusing_damage(path):
+        archive = zipfile.ZipFile(io.BytesIO(_bytes(path)))
+    if is_zipped_workbook(archive):
         return [file]
     members = {}
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
@@ -144,18 +146,14 @@ def _opened(file: File, notes: Notes) -> list[File]:
         if is_file and _may_hold_tables(inner := path.joinpath(*parts), notes):
             members[inner] = member
     size = sum(member.file_size for member in members.values())
-    packed.require_size(path, size, MAX_TEXT_BYTES, "MB unpacked")
-
-    def unpack(inner: Path) -> bytes:
-        nonlocal size
-        data = packed.member_bytes(archive, members[inner], inner)
-        content = packed.decompressed(data, inner, MAX_TEXT_BYTES)
-        size += len(content) - len(data)
-        packed.require_size(path, size, MAX_TEXT_BYTES, "MB unpacked or more")
-        return content
-
-    is_named = file.is_named and len(members) == 1
-    return [File(inner, is_named, unpack=partial(unpack, inner)) for inner in members]
+    require_size(path, size, MAX_TEXT_BYTES, "MB unpacked")
+    found = []
+    for inner, member in members.items():
+        data = decompressed(member_bytes(archive, member, inner), inner)
+        size += len(data) - member.file_size
+        require_size(path, size, MAX_TEXT_BYTES, "MB unpacked or more")
+        found.append(File(inner, file.is_named and len(members) == 1, unpacked=data))
+    return found
 
 
 def _unpacked_name(path: Path) -> Path:
@@ -203,3 +201,52 @@ def _partners(path: Path) -> list[Path]:
         if found := sorted(other for other in beside if other.name.lower() in wanted - {name}):
             return found
     return []
+
+
+def require_size(origin: object, size: int, limit: int, unit: str, remedy: str = _SPLIT) -> None:
+    if size > limit:
+        raise FdensError(
+            f"{origin}: too large, at {size / 1e6:,.0f} {unit}; the size limit is "
+            f"{limit / 1e6:,.0f} {unit.split(' unpacked')[0]}. {remedy}"
+        )
+
+
+@contextmanager
+def refusing_damage(origin: object) -> Iterator[None]:
+    """Around a library's reader, which may raise anything at bytes that it does not expect."""
+    try:
+        yield
+    except ImportError as error:
+        package = str(error.name).partition(".")[0].replace("_", "-")
+        raise missing_extra(package, "data", f"Reading {origin}") from None
+    except BaseException as error:
+        # A panic in calamine's Rust is no Exception, and its class cannot be imported.
+        is_damage = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if isinstance(error, FdensError | MemoryError) or not is_damage:
+            raise
+        raise FdensError(
+            f"{origin}: the file is damaged or cut off ({str(error)[:200]}). Download it again."
+        ) from None
+
+
+def decompressed(data: bytes, origin: object) -> bytes:
+    """What is inside gzip, bzip2 or xz. Other bytes stay as they are."""
+    opener = next((own for mark, own in OPENERS.items() if data.startswith(mark)), None)
+    if opener is None:
+        return data
+    content = io.BytesIO()
+    with refusing_damage(origin), opener(io.BytesIO(data)) as stream:
+        while content.write(stream.read(1 << 20)):
+            require_size(origin, content.tell(), MAX_TEXT_BYTES, "MB unpacked or more")
+    return content.getvalue()
+
+
+def member_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo, origin: object) -> bytes:
+    """No more than the size that the member declares, so that the caller can limit that."""
+    # Python unpacks the other methods a whole block at a time, however large it turns out.
+    is_usual = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    if member.flag_bits & 1 or not is_usual:
+        how = "with a password" if member.flag_bits & 1 else "by an unusual method"
+        raise FdensError(f"{origin}: this is packed {how}. Unpack it, and read the folder.")
+    with refusing_damage(origin), archive.open(member) as stream:
+        return stream.read(member.file_size + 1)

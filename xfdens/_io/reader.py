@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import pandas as pd
 import xarray as xr
 
 from xfdens._io.assembly import births
+from xfdens._io.assembly.arrays import Panel, chunked
 from xfdens._io.assembly.choice import choose
 from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.grids import table_curves
@@ -18,10 +20,11 @@ from xfdens._io.assembly.panel import assemble
 from xfdens._io.assembly.stored import read_store, store_curves
 from xfdens._io.files import File, find_files
 from xfdens._io.formats import frames
-from xfdens._io.formats.sheets import table_of
+from xfdens._io.formats.sheets import tables_of
 from xfdens._io.formats.signatures import read_tables
 from xfdens._io.publishers.habits import Page
-from xfdens._io.request import FERTILE, MEASURES, Blank, Request, Unusable
+from xfdens._io.refusals import Blank, Unusable
+from xfdens._io.request import FERTILE, MEASURES, Request
 from xfdens._panel.counts import at_years
 from xfdens._panel.errors import FdensError
 from xfdens._panel.notes import Notes
@@ -29,9 +32,7 @@ from xfdens._panel.notes import Notes
 PathLike: TypeAlias = str | os.PathLike[str]
 Measure: TypeAlias = Literal["qx", "mx", "lx", "dx", "deaths", "exposure", "asfr", "births"]
 Join: TypeAlias = Literal["exact", "inner", "outer"]
-Panel: TypeAlias = xr.DataArray | xr.Dataset
 Chunks: TypeAlias = Mapping[str, int] | Literal["auto"] | None
-Result = TypeVar("Result")
 
 
 class Loaded(NamedTuple):
@@ -197,39 +198,29 @@ def from_frame(
         raise FdensError(f"Expected a pandas.DataFrame, not {type(frame).__name__}.")
     if frame.empty:
         raise FdensError("The frame is empty. Check the selection that made it.")
-
-    def attempt(request: Request, notes: Notes) -> Panel:
-        table = table_of(frames.readings(frame), Page("The frame", [], notes, request))
-        return _panel(table_curves(table, request, notes), "The frame", {""}, request, notes)
-
-    return cast(xr.DataArray, _from_a_whole_column(attempt, request))
+    return cast(xr.DataArray, _from_a_whole_column(partial(_load_frame, frame), request).data)
 
 
 def load(source: object, request: Request, chunks: Chunks = None) -> Loaded:
     """A source as life tables or counts, whichever the request wants, or as stored densities."""
-    chunking = dict(chunks) if isinstance(chunks, Mapping) else chunks
-    return _from_a_whole_column(partial(_load, source, chunking), request)
+    return _from_a_whole_column(partial(_load, source, chunks), request)
 
 
-def _from_a_whole_column(attempt: Callable[[Request, Notes], Result], request: Request) -> Result:
+def _from_a_whole_column(attempt: Callable[[Request], Loaded], request: Request) -> Loaded:
     """Read again from the next best measure, for as long as the one tried has a blank cell."""
-    refusals: list[Blank] = []
-    while True:
-        notes = Notes()
-        try:
-            result = attempt(request, notes)
-        except FdensError as error:
-            if not isinstance(error, Blank) or error.measure in request.flawed:
-                if refusals:
-                    raise refusals[0] from None
-                raise
-            refusals.append(error)
-            request = replace(request, flawed=(*request.flawed, error.measure))
-            continue
-        if refusals:
-            notes.remarks.append(f"Read another column, as {request.flawed[0]} has a blank cell.")
-        notes.report()
-        return result
+    request = replace(request, notes=Notes())
+    try:
+        loaded = attempt(request)
+    except Blank as blank:
+        if blank.reason not in request.flawed:
+            with suppress(FdensError):
+                flawed = (*request.flawed, blank.reason)
+                return _from_a_whole_column(attempt, replace(request, flawed=flawed))
+        raise
+    if request.flawed:
+        request.remark(f"Read another column, as {request.flawed[0]} has a blank cell.")
+    request.notes.report()
+    return loaded
 
 
 def load_history(sources: Sequence[object], request: Request, is_december: bool = False) -> Loaded:
@@ -237,51 +228,53 @@ def load_history(sources: Sequence[object], request: Request, is_december: bool 
 
     `is_december` says that people were counted at the year's end, where their file does not.
     """
-    notes, parts, opened = Notes(), [], []
+    parts, opened = [], []
     for source, measure in zip(sources, ("exposure", "deaths", "births"), strict=True):
         # Each file has only its own of the columns that were named.
         columns = {r: n for r, n in request.columns.items() if r == measure or r not in MEASURES}
         own = replace(request, columns=columns, measure=measure, wants="counts")
-        files = find_files(source, notes, with_partners=False)
-        parts.append([curves for file in files for curves in _curves(file, own, notes)])
-        _require_some(parts[-1], source, measure.replace("exposure", "population"), notes)
+        files = find_files(source, request.notes, with_partners=False)
+        parts.append([curves for file in files for curves in _curves(file, own)])
+        _require_some(parts[-1], source, measure.replace("exposure", "population"), request.notes)
         opened += [file.path for file in files]
-    history = births.history(parts, request, notes, is_december)
-    notes.report()
+    history = births.history(parts, request, is_december)
+    request.notes.report()
     return Loaded(history, opened)
 
 
-def _load(source: object, chunking: Any, request: Request, notes: Notes) -> Loaded:
-    files = find_files(source, notes)
+def _load_frame(frame: pd.DataFrame, request: Request) -> Loaded:
+    tables = tables_of(frames.readings(frame), Page("The frame", [], request))
+    return Loaded(_panel(table_curves(tables, request), "The frame", set(), request), [])
+
+
+def _load(source: object, chunks: Chunks, request: Request) -> Loaded:
+    files = find_files(source, request.notes)
     stores = [file for file in files if file.is_store]
-    found = [c for file in files if not file.is_store for c in _curves(file, request, notes)]
+    found = [c for file in files if not file.is_store for c in _curves(file, request)]
     # A store among a folder's tables is most likely what an earlier run wrote there.
     for file in [file for file in stores if found and not file.is_named]:
-        notes.leave_out(file.short_name, "NetCDF or Zarr among tables")
+        request.notes.leave_out(file.short_name, "NetCDF or Zarr among tables")
         stores.remove(file)
     if len(stores) == 1 and not found:
-        panel = read_store(stores[0].path, request, notes, chunking)
+        panel = read_store(stores[0].path, request, chunks)
     else:
-        found += [curves for file in stores for curves in _curves(file, request, notes)]
+        found += [curves for file in stores for curves in _curves(file, request)]
         named = {file.short_name for file in files if file.is_named}
-        panel = _chunked(_panel(found, source, named, request, notes), chunking)
+        panel = chunked(_panel(found, source, named, request), chunks)
     opened = list(dict.fromkeys(file.path for file in files))
     return Loaded(_with_years(panel, request.blank_years), opened)
 
 
-def _panel(
-    found: list[Curves], source: object, named: set[str], request: Request, notes: Notes
-) -> Panel:
+def _panel(found: list[Curves], source: object, named: set[str], request: Request) -> Panel:
     is_counts, measures = request.wants == "counts", {curves.measure for curves in found}
-    _require_some(
-        found, source, "deaths and exposures" if is_counts else "period life table", notes
-    )
+    what = "deaths and exposures" if is_counts else "period life table"
+    _require_some(found, source, what, request.notes)
     is_fertile = request.measure in FERTILE or not measures & {"qx", "lx", "dx", "deaths", "mx"}
     if is_fertile and measures & set(FERTILE) and not is_counts:
-        panel: Panel = births.fertility(found, request, notes)
+        panel: Panel = births.fertility(found, request)
     else:
-        panel = assemble(choose(found, request, notes, named), request, notes)
-    if len(notes.publishers) == 1 and (name := min(notes.publishers)):
+        panel = assemble(choose(found, request, named), request)
+    if len(request.notes.publishers) == 1 and (name := min(request.notes.publishers)):
         for array in panel.data_vars.values() if isinstance(panel, xr.Dataset) else [panel]:
             array.attrs["source"] = f"{name}, going by the layout of the download"
     return panel
@@ -293,16 +286,15 @@ def _require_some(found: list[Curves], source: object, what: str, notes: Notes) 
         raise FdensError(f"{source}: found no {what} to read. {why}")
 
 
-def _curves(file: File, request: Request, notes: Notes) -> list[Curves]:
+def _curves(file: File, request: Request) -> list[Curves]:
     try:
         if file.is_store:
-            return store_curves(file.path, request, notes, file.short_name)
-        tables = read_tables(file, request, notes)
-        return [c for table in tables for c in table_curves(table, request, notes, file.short_name)]
+            return store_curves(file.path, request, file.short_name)
+        return table_curves(read_tables(file, request), request, file.short_name)
     except Unusable as refusal:
         if file.is_named:
             raise FdensError(str(refusal)) from None
-        notes.leave_out(file.short_name, refusal.reason)
+        request.notes.leave_out(file.short_name, refusal.reason)
         return []
 
 
@@ -312,12 +304,3 @@ def _with_years(panel: Panel, blank: tuple[int, ...]) -> Panel:
     if skipped := {year for year in blank if years and years[0] < year < years[-1]} - set(years):
         return at_years(panel, sorted({*years, *skipped}))
     return panel
-
-
-def _chunked(panel: Panel, chunks: Any) -> Panel:
-    try:
-        if chunks is None:
-            return panel
-        return panel.chunk(chunks).assign_coords(panel.coords)
-    except (TypeError, ValueError) as error:
-        raise FdensError(f"Cannot use chunks={chunks!r}: {error}") from None

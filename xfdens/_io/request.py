@@ -1,12 +1,13 @@
 """What the caller asked for, and what they are told back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from xfdens._io.words import parse_state, sex_of
+from xfdens._io.words import code_of, parse_state, sex_of
 from xfdens._panel import option
 from xfdens._panel.errors import FdensError, listing
+from xfdens._panel.notes import Notes
 from xfdens._panel.roles import RESERVED
 
 LABELS = ("year", "state", "sex", "age")
@@ -22,22 +23,6 @@ VALUE_ROLES = (*MEASURES, "ex", "Lx", "value", "suppressed")
 
 # "either" gives counts where the source has nothing better, and life tables otherwise.
 Wanted: TypeAlias = Literal["tables", "counts", "either"]
-
-
-class Unusable(FdensError):
-    """A source that is intact but is no period life table. In a folder it is left out."""
-
-    def __init__(self, message: str, reason: str = "") -> None:
-        super().__init__(message)
-        self.reason = reason
-
-
-class Blank(FdensError):
-    """A measure lacks a value that a life table needs. Another column may have it."""
-
-    def __init__(self, message: str, measure: str = "") -> None:
-        super().__init__(message)
-        self.measure = measure
 
 
 @dataclass(frozen=True)
@@ -58,6 +43,7 @@ class Request:
     blank_years: tuple[int, ...] = ()
     # Measures that turned out to have a blank cell, so that any other comes before them.
     flawed: tuple[str, ...] = ()
+    notes: Notes = field(default_factory=Notes)
 
     @classmethod
     def checked(
@@ -77,12 +63,6 @@ class Request:
         option.choice("measure", measure, (None, *(COUNTS if wants == "counts" else MEASURES)))
         if join is not None:
             option.choice("join", join, ("exact", "inner", "outer"))
-        states = [parse_state(label) for label in _several("state", state)]
-        selected = [sex_of(label) for label in _several("sex", sex)]
-        if None in states or (state is not None and not states):
-            raise FdensError(f"state must be a label or a list of labels, not {state!r}.")
-        if None in selected or (sex is not None and not selected):
-            raise FdensError(f"Unknown sex={sex!r}. Choose among 'female', 'male' and 'total'.")
         try:
             "".encode("utf-8" if encoding is None else encoding)
         except (LookupError, TypeError, ValueError):
@@ -90,8 +70,8 @@ class Request:
         return cls(
             _columns({} if columns is None else columns),
             measure,
-            tuple(dict.fromkeys(filter(None, states))),
-            tuple(dict.fromkeys(filter(None, selected))),
+            _labels("state", state, parse_state, "state must be a label or a list of labels."),
+            _labels("sex", sex, sex_of, "Choose among 'female', 'male' and 'total'."),
             join,
             None if year is None else option.whole("year", year, 1, most=9999),
             _sex_codes({} if sexes is None else sexes),
@@ -101,16 +81,27 @@ class Request:
             tuple(blank_years),
         )
 
+    def remark(self, sentence: str) -> None:
+        self.notes.remarks.append(sentence)
+
+    def asked(self, role: str) -> tuple[str, ...]:
+        """The labels that `state=`, `sex=` or `year=` gave."""
+        years = () if self.year is None else (str(self.year),)
+        return {"state": self.states, "sex": self.sexes, "year": years}[role]
+
     def joining(self, is_counts: bool) -> str:
         return self.join or ("outer" if is_counts and self.wants != "tables" else "exact")
 
     def sex_of(self, cell: object) -> str | None:
         """The sex that a label stands for, by the caller's codes first."""
-        return self.sex_codes.get(_code(cell)) or sex_of(cell)
+        return self.sex_codes.get(code_of(cell).casefold()) or sex_of(cell)
 
 
-def _several(name: str, labels: object) -> list[object]:
-    return [] if labels is None else option.several(name, labels, most=option.MOST_LABELS)
+def _labels(name: str, given: object, parse: Callable[[Any], Any], remedy: str) -> tuple[str, ...]:
+    labels = [] if given is None else option.several(name, given, most=option.MOST_LABELS)
+    if given is not None and not (labels and all(map(parse, labels))):
+        raise FdensError(f"Unknown {name}={given!r}. {remedy}")
+    return tuple(dict.fromkeys(map(parse, labels)))
 
 
 def _columns(columns: object) -> dict[str, str]:
@@ -135,9 +126,4 @@ def _sex_codes(sexes: object) -> dict[str, str]:
             "sexes must map the table's codes to 'female', 'male' or 'total', as in "
             f"sexes={{'1': 'male', '2': 'female'}}, not {sexes!r}."
         )
-    return {_code(code): sex_of(sex) or "" for code, sex in sexes.items()}
-
-
-def _code(cell: object) -> str:
-    """One spelling for 1, 1.0 and "1"."""
-    return (parse_state(cell) or "").casefold().removesuffix(".0")
+    return {code_of(code).casefold(): sex_of(sex) or "" for code, sex in sexes.items()}

@@ -61,11 +61,15 @@ def parse_state(cell: object) -> str | None:
         return str(int(cell))
     if not plain(cell):
         return None
+    text = unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ")
     # A code that has been through a column of floats comes back as 1001.0.
-    text = re.sub(
-        r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ")
-    )
+    text = re.sub(r"^(\d+)\.0$", r"\1", text)
     return _FORMULA_GUARD.sub("", text if _FORMULA_GUARD.match(text) else text.strip())
+
+
+def code_of(cell: object) -> str:
+    """One spelling for 1, 1.0 and "1"."""
+    return plain(cell).removesuffix(".0")
 
 
 @lru_cache(maxsize=4096, typed=True)

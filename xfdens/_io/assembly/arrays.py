@@ -1,51 +1,66 @@
 """The last step for every source: from arrays by measure, in memory or lazy, to the panel."""
 
-from itertools import chain
+from collections.abc import Mapping
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._io.assembly.soundness import implausible, unit_remedy
+from xfdens._io.assembly.soundness import first_flaw
+from xfdens._io.request import Request
 from xfdens._lifetable.convert import convert
 from xfdens._lifetable.kernels import open_group, rates
 from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._panel.age_labels import marked_open
 from xfdens._panel.blocks import apply, by_population, is_lazy, label_inputs, rechunk
 from xfdens._panel.cause_labels import is_total, nested_causes
-from xfdens._panel.counts import checked_counts
+from xfdens._panel.counts import Data, checked_counts
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import Floats, close, curve_faults, faults
-from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import CAUSE, MORTALITY, OPEN_EX
 from xfdens._panel.values import densities, require_densities, stamp_densities
 
 Arrays: TypeAlias = dict[str, xr.DataArray]
+Panel: TypeAlias = xr.DataArray | xr.Dataset
 
 
-def counts_of(arrays: Arrays, notes: Notes, is_open: bool) -> xr.Dataset:
-    counts = xr.Dataset(_without_parts(arrays, notes)).drop_encoding()
+def chunked(data: Data, chunks: Any, names: Mapping[Any, str] = {}) -> Data:
+    """In the chunks that are asked for, by a dim's old name too, and otherwise as on the disk."""
+    if chunks is None:
+        return data
+    try:
+        if isinstance(chunks, Mapping):
+            asked = {names.get(dim, dim): size for dim, size in chunks.items()}
+            if not set(asked) <= {*data.dims, "year", "state", "sex", CAUSE}:
+                raise ValueError(f"the dims are {listing(data.dims)}")
+            stored = data.encoding.get("preferred_chunks", {})
+            sizes = {names.get(dim, dim): size for dim, size in stored.items()} | asked
+            chunks = {dim: size for dim, size in sizes.items() if dim in data.dims}
+        result: Any = data.chunk(chunks)
+    except (TypeError, ValueError) as error:
+        raise FdensError(f"Cannot use chunks={chunks!r}: {error}.") from None
+    # `open_ex` is as large as an age's values, so it stays lazy. Other labels are small.
+    labels = {name: own.variable for name, own in data.coords.items() if name != OPEN_EX}
+    return cast(Data, result.assign_coords(labels))
+
+
+def counts_of(arrays: Arrays, request: Request, is_open: bool) -> xr.Dataset:
+    counts = xr.Dataset(_without_parts(arrays, request)).drop_encoding()
     return checked_counts(marked_open(counts) if is_open else counts, may_be_empty=True)
 
 
 def life_tables(
-    arrays: Arrays,
-    notes: Notes,
-    is_open: bool,
-    *,
-    is_ours: bool = False,
-    is_outer: bool = False,
-    is_strict: bool = False,
+    arrays: Arrays, request: Request, is_open: bool, is_ours: bool = False, is_strict: bool = False
 ) -> xr.DataArray:
     """`arrays` is by measure, the best first. A broken curve is NaN, unless `is_strict`.
 
     Impossible values are refused, but what xfdens wrote comes back, even a forecast that ran away.
     """
-    arrays = _without_parts(arrays, notes)
+    arrays = _without_parts(arrays, request)
     measure, array = next(iter(arrays.items()))
-    by_cause = CAUSE in array.dims
+    by_cause, is_outer = CAUSE in array.dims, request.join == "outer"
     if measure == "px":
         measure, array = "qx", 1 - array
     exposure = [arrays["exposure"]] if measure == "deaths" else []
@@ -53,31 +68,28 @@ def life_tables(
         panel = _closed(require_densities(array.rename("dx")), is_outer)
     else:
         is_strict = is_strict or (by_cause and not is_outer)
-        panel = convert(measure, array, notes, *exposure, strict=is_strict, is_open=is_open)
+        panel = convert(measure, array, request.notes, *exposure, strict=is_strict, is_open=is_open)
     if not by_cause and (measure != "dx" or not is_ours):
         panel = _possible(panel, measure, is_outer, array, *exposure)
     if len(arrays) == 1 or exposure or not open_group.matters(panel["age"].to_numpy()):
         return panel
     last = {n: own.variable.isel(age=-1, missing_dims="ignore") for n, own in arrays.items()}
     ex = printed_open_ex(last, is_open).isel({CAUSE: 0}, missing_dims="ignore")
-    return with_open_ex(
-        panel, ex.fillna(panel[OPEN_EX].variable) if OPEN_EX in panel.coords else ex
-    )
+    ex = ex.fillna(panel[OPEN_EX].variable) if OPEN_EX in panel.coords else ex
+    return with_open_ex(panel, ex)
 
 
-def _without_parts(arrays: Arrays, notes: Notes) -> Arrays:
+def _without_parts(arrays: Arrays, request: Request) -> Arrays:
     """Without the causes that lie within others, or without `cause` if it is only a total."""
     first = next(iter(arrays.values()))
     if CAUSE not in first.dims:
         return arrays
     labels = first[CAUSE].to_numpy().tolist()
     if parts := nested_causes(labels):
-        notes.remarks.append(f"Left out the causes within others: {listing(map(repr, parts), 3)}.")
+        request.remark(f"Left out the causes within others: {listing(map(repr, parts), 3)}.")
     kept = [i for i, label in enumerate(labels) if label not in parts]
     picked = {CAUSE: 0 if len(labels) == 1 and is_total(labels[0]) else kept}
-    return {
-        name: own.isel(picked, drop=True, missing_dims="ignore") for name, own in arrays.items()
-    }
+    return {n: own.isel(picked, drop=True, missing_dims="ignore") for n, own in arrays.items()}
 
 
 def printed_open_ex(last: dict[str, xr.Variable], is_open: bool) -> xr.Variable:
@@ -108,15 +120,9 @@ def _possible(
     if is_lazy(panel):
         given = tuple(rechunk(array, panel.variable.chunksizes) for array in given)
     inputs = [(array.reset_coords(drop=True), ["age"]) for array in (panel, *given)]
-    ages = panel["age"].to_numpy().astype(np.float64)
-    checked = apply(
-        _refuse_impossible,
-        [*inputs, *label_inputs(panel, ["age"])],
-        ["age"],
-        measure=measure,
-        ages=ages,
-        is_outer=is_outer,
-    )
+    inputs_and_labels = [*inputs, *label_inputs(panel, ["age"])]
+    known: Any = {"measure": measure, "ages": panel["age"].to_numpy().astype(np.float64)}
+    checked = apply(_refuse_impossible, inputs_and_labels, ["age"], is_outer=is_outer, **known)
     return panel.copy(deep=False, data=checked.transpose(*panel.dims).data)
 
 
@@ -132,18 +138,10 @@ def _refuse_impossible(
         doubted = np.isnan(deaths[..., 0]) & has_data.any(axis=-1)
     else:
         doubted = np.isnan(deaths[..., 0]) & ~is_broken(ages, *given)
-    if doubted.any():
-        values, *exposure = (array[doubted] for array in given)
-        checks = (rates.flaws, implausible)
-        for flaw in chain.from_iterable(run(measure, values, ages, *exposure) for run in checks):
-            curve, age = np.argwhere(flaw.cells)[0]
-            place = faults.locate(
-                np.argwhere(doubted)[curve], doubted.shape, rest[len(given) - 1 :]
-            )
-            raise FdensError(
-                f"At age {ages[age]:g}, for {place}, {flaw.cause}. {flaw.remedy}"
-                + unit_remedy(measure, values[curve, age])
-            )
+    if doubted.any() and (flaw := first_flaw(measure, ages, *(own[doubted] for own in given))):
+        curve, age = np.argwhere(flaw.cells)[0]
+        place = faults.locate(np.argwhere(doubted)[curve], doubted.shape, rest[len(given) - 1 :])
+        raise FdensError(f"At age {ages[age]:g}, for {place}, {flaw.cause}. {flaw.remedy}")
     return deaths
 
 

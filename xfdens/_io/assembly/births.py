@@ -10,19 +10,19 @@ from xfdens._io.assembly.curves import Curves
 from xfdens._io.assembly.day_counts import CLOSING, OPENING, exposures, one_day_only
 from xfdens._io.assembly.lineup import common_ages, lined_up
 from xfdens._io.assembly.selection import selected
-from xfdens._io.detection.rows import Ints
+from xfdens._io.labels import Ints
 from xfdens._io.request import Request
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.notes import Notes
 from xfdens._population.fertility import from_fertility
 
 
-def fertility(found: list[Curves], request: Request, notes: Notes) -> xr.DataArray:
+def fertility(found: list[Curves], request: Request) -> xr.DataArray:
     """From the rates if there are any, and otherwise from births and women."""
     has_rates = request.measure != "births" and any(c.measure == "asfr" for c in found)
     measures = ["asfr"] if has_rates else ["births", "exposure"]
     request = replace(request, sexes=())
-    return birth_rates({name: _array(found, name, request, notes) for name in measures})
+    return birth_rates({name: _array(found, name, request) for name in measures})
 
 
 def birth_rates(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
@@ -44,16 +44,14 @@ def birth_rates(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
     return from_fertility((rates / women.where(women > 0)).where(rates != 0, 0))
 
 
-def history(parts: list[list[Curves]], request: Request, notes: Notes, shift: int) -> xr.Dataset:
+def history(parts: list[list[Curves]], request: Request, shift: int) -> xr.Dataset:
     """Of people, deaths and births. People whose day is not stated move `shift` years on."""
     is_dated = any(curves.measure == OPENING for curves in parts[0])
     measures = (OPENING if is_dated else "exposure", "deaths", "births")
-    counted = [
-        c for own, m in zip(parts[:2], measures, strict=False) for c in own if c.measure == m
-    ]
-    ages = common_ages(counted, "inner", notes) if counted else None
+    counted = [curves for i in (0, 1) for curves in parts[i] if curves.measure == measures[i]]
+    ages = common_ages(counted, "inner", request) if counted else None
     people, deaths, births = (
-        _array(own, measure, request, notes, None if measure == "births" else ages)
+        _array(own, measure, request, None if measure == "births" else ages)
         for own, measure in zip(parts, measures, strict=True)
     )
     people = people.assign_coords(year=people["year"] + (0 if is_dated else shift))
@@ -74,7 +72,7 @@ def history(parts: list[list[Curves]], request: Request, notes: Notes, shift: in
 
 
 def _array(
-    found: list[Curves], measure: str, request: Request, notes: Notes, ages: Ints | None = None
+    found: list[Curves], measure: str, request: Request, ages: Ints | None = None
 ) -> xr.DataArray:
     """One measure as it is, with NaN where a population lacks a year."""
     own = [curves for curves in found if curves.measure == measure]
@@ -85,19 +83,15 @@ def _array(
             f"{found[0].where()}: there is no column of the {what} by age in or beside this table. "
             f"Add one, or name it with columns={{{measure!r}: ...}}."
         )
-    if len({curves.source.guessed_state for curves in own}) == 1:
-        # Files such as people.csv and births.csv are of one area, whatever their names suggest.
-        unnamed = (replace(curves.source, guessed_state=None) for curves in own)
-        own = [replace(c, sources=np.full(len(c), s)) for c, s in zip(own, unnamed, strict=True)]
-    own = merged(selected(own, request, Notes()))
+    own = merged(selected(own, replace(request, notes=Notes()), is_one_area=True))
     if measure == "exposure" and not exposures(own):
         raise one_day_only(own[0])
     own = exposures(own) if measure == "exposure" else own
     join = "inner" if request.join == "inner" else "outer"
-    lineup = lined_up(own, replace(request, join=join), notes, is_counts=True)
+    lineup = lined_up(own, replace(request, join=join), is_counts=True)
     if ages is None:
-        ages = common_ages(lineup.chosen, "exact" if measure == "asfr" else "inner", notes)
-    array = lineup.array_of([curves.folded(ages) for curves in lineup.chosen], "values")
+        ages = common_ages(lineup.chosen, "exact" if measure == "asfr" else "inner", request)
+    array = lineup.array([curves.folded(ages) for curves in lineup.chosen], "values")
     return array.drop_sel(sex="total", errors="ignore") if array.sizes["sex"] > 1 else array
 
 

@@ -2,21 +2,23 @@
 
 import re
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from xfdens._io.assembly.curves import OVERRULED, Source
-from xfdens._io.detection import clues
+from xfdens._io.detection.clues import Absent
 from xfdens._io.detection.columns import stated_measure
 from xfdens._io.detection.headings import DOUBTFUL, Heading, squashed, understand
-from xfdens._io.detection.layout import Absent, Block, Table
+from xfdens._io.detection.layout import Table
 from xfdens._io.detection.measures import best_measures, helpers, unusable_measure
 from xfdens._io.detection.numbers import is_number, to_numbers
-from xfdens._io.detection.rows import Ints, Labels, combined, factor_labels, row_labels
+from xfdens._io.detection.rows import factor_labels, row_labels
+from xfdens._io.labels import ByRole, Ints, Labels, combined, first_of_each
+from xfdens._io.refusals import unusable
 from xfdens._io.request import COUNTS, LABEL_ROLES, PER_HEAD, RATES, VALUE_ROLES, Request
 from xfdens._io.words import plain
-from xfdens._lifetable.kernels import open_group
+from xfdens._lifetable.kernels.open_group import EXTRAPOLATED_FROM, matters
 from xfdens._panel.counts import BELOW
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats
@@ -35,9 +37,9 @@ class Cells(NamedTuple):
     values: Floats
     # The limit that each hidden count is under, or 0.
     limits: Ints
-    lines: Ints
-    # By role: the headings that say the "measure", the "age", the "year" and the populations' dims.
-    labels: dict[str, Labels]
+    table: Table
+    # By role: the "measure", the "age", the "year" and the populations' dims.
+    labels: ByRole
     # The measures to read, and those that add to them.
     best: tuple[str | None, ...]
     helpers: tuple[str, ...]
@@ -46,50 +48,47 @@ class Cells(NamedTuple):
     telling: str | None
 
 
-def labelled_cells(table: Table, block: Block, request: Request, file: str) -> Cells:
-    rows, by_row = row_labels(table, block, request)
-    values, limits = _numbers(table, block, rows, by_row.get("age"), request)
-    headings, found = list(block.values.values()), table.layout.clues
+def labelled_cells(table: Table, request: Request, file: str) -> Cells:
+    table, by_row = row_labels(table, request)
+    values, limits = _numbers(table, by_row.get("age"), request)
+    headings, found = list(table.values.values()), table.clues
     indicator = by_row.pop("indicator", None)
     if indicator and not any(heading.measure for heading in headings):
         by_row["measure"] = indicator
         if "sex" not in by_row and all(heading.sex for heading in indicator.distinct):
-            by_row["sex"] = indicator.renamed(heading.sex for heading in indicator.distinct)
+            by_row["sex"] = indicator.recoded(lambda heading: heading.sex)
     by_column = {} if "measure" in by_row else {"measure": Labels.of(headings)}
     for role, field in _FIELDS.items():
         own = [getattr(heading, field) for heading in headings]
         if any(own) or role not in by_row:
             by_row.pop(role, None)
             by_column[role] = Labels.of(label or getattr(found, field, None) for label in own)
-    by_row, telling = _with_factors(by_row, table, rows)
-    area_codes = _area_codes(by_row["state"], table, rows) if "state" in by_row else {}
+    by_row, telling = _with_factors(by_row, table)
+    area_codes = _area_codes(by_row["state"], table) if "state" in by_row else {}
     labels = {role: Labels(codes[:, None], names) for role, (codes, names) in by_row.items()}
     labels |= {role: Labels(codes[None], names) for role, (codes, names) in by_column.items()}
     kinds, yields_as = _measures(labels["measure"].distinct, headings[0], values, table, request)
-    labels["measure"] = labels["measure"].renamed(kinds)
-    present = {heading.measure for heading in kinds}
+    if any(heading.per != 1 for heading in kinds.values()):
+        values /= labels["measure"].each(lambda heading: kinds[heading].per, float)
+    labels["measure"] = labels["measure"].recoded(lambda heading: kinds[heading].measure)
+    present = set(labels["measure"].distinct)
     best = (None,) if present == {None} else best_measures(present, request)
     if not best:
         raise unusable_measure(table.origin, "ex" if "ex" in present else None, request)
     source = Source(
-        f"{table.origin}, {table.unit}",
+        table.origin,
+        table.unit,
         file,
-        found.guessed_state,
+        found._replace(absent=found.absent or _absent_rows(best, "cause" in labels, values)),
         is_year_guessed="year" in by_column and not any(heading.period for heading in headings),
-        is_pooled=any(
-            year and year.last - year.first in (1, 2) for year in labels["year"].distinct
-        ),
-        is_doubtful=any(h.rank == DOUBTFUL for h in kinds if h.measure == best[0]),
+        is_pooled=any(p and p.last - p.first in (1, 2) for p in labels["year"].distinct),
+        is_doubtful=any(h.rank == DOUBTFUL for h in kinds.values() if h.measure == best[0]),
         yields_as="a projection" if found.is_projection else yields_as,
         below=int(limits.max()) or BELOW,
-        titled=found.measure,
-        absent=table.absent or _absent_rows(best, "cause" in labels, values),
-        day=found.day,
-        limits=dict(found.limits),
         codes=area_codes,
     )
     extra = helpers([name for name in best if name], present)
-    return Cells(values, limits, table.lines[rows][:, None], labels, best, extra, source, telling)
+    return Cells(values, limits, table, labels, best, extra, source, telling)
 
 
 def _absent_rows(best: tuple[str | None, ...], by_cause: bool, values: Floats) -> Absent | None:
@@ -99,23 +98,20 @@ def _absent_rows(best: tuple[str | None, ...], by_cause: bool, values: Floats) -
     return "zero" if 0 < np.fmin.reduce(values, axis=None) < BELOW else "unknown"
 
 
-def _numbers(
-    table: Table, block: Block, rows: Any, ages: Labels | None, request: Request
-) -> tuple[Floats, Ints]:
+def _numbers(table: Table, ages: Labels | None, request: Request) -> tuple[Floats, Ints]:
     """The values, and the limit that each hidden count is under, or 0."""
-    columns, names = list(block.values), table.layout.names
-    measures = [heading.measure for heading in block.values.values()]
-    cells = [np.asarray(table.cells[column][rows]) for column in columns]
+    columns, names = list(table.values), table.names
+    measures = [heading.measure for heading in table.values.values()]
+    cells = [np.asarray(table.cells[column]) for column in columns]
     texts = [i for i, own in enumerate(cells) if own.dtype.kind not in "iuf"]
     limits = np.zeros((cells[0].size, len(cells)), dtype=np.int64)
 
-    def numbers() -> Floats:
-        def where(row: int, i: int) -> str:
-            line = table.lines[rows][row]
-            return f"{table.origin}, {table.unit} {line}, column {names[columns[texts[i]]]!r}"
+    def where(row: int, i: int) -> str:
+        return f"{table.where(row)}, column {names[columns[texts[i]]]!r}"
 
+    def numbers() -> Floats:
         words = np.stack([cells[i] for i in texts], axis=1) if texts else limits[:, :0]
-        parsed = dict(zip(texts, to_numbers(words, where, table.decimal_mark).T, strict=True))
+        parsed = dict(zip(texts, to_numbers(words, where, table.decimal).T, strict=True))
         return np.stack([parsed.get(i, own) for i, own in enumerate(cells)], 1, dtype=np.float64)
 
     for i in texts:
@@ -132,10 +128,8 @@ def _numbers(
             # A helper counts at the open age alone.
             starts = ages.each(lambda age: age.start, np.int64)
             is_last = (starts == starts.max()) | ages.where(lambda age: age.is_open)
-            is_told = open_group.matters(np.unique(starts)) | (
-                starts < open_group.EXTRAPOLATED_FROM
-            )
-            cells[i] = np.where(is_last & is_told, cells[i], "")
+            is_last &= matters(np.unique(starts)) | (starts < EXTRAPOLATED_FROM)
+            cells[i] = np.where(is_last, cells[i], "")
     return numbers(), limits
 
 
@@ -151,9 +145,9 @@ def _is_true(cell: object) -> bool:
 
 def _measures(
     kinds: list[Heading], column: Heading, values: Floats, table: Table, request: Request
-) -> tuple[list[Heading], str]:
+) -> tuple[dict[Heading, Heading], str]:
     """The headings with their measure and unit settled, and why the table is second best, if so."""
-    found, yields_as = table.layout.clues, ""
+    found, yields_as, settled = table.clues, "", {heading: heading for heading in kinds}
     if all(heading.measure in (None, "value", "other") for heading in kinds):
         stated = stated_measure(found.measure, request.measure)
         titled = stated_measure(found.measure)
@@ -168,77 +162,68 @@ def _measures(
         elif found.measure == "population":
             yields_as = "population counts"
         rank = 0 if request.measure else DOUBTFUL
-        kinds = [Heading(None, stated, per=column.per, rank=rank)] * len(kinds)
-    settled = []
-    for heading in kinds:
-        per = heading.per
+        settled = dict.fromkeys(kinds, Heading(measure=stated, per=column.per, rank=rank))
+    for kind, heading in settled.items():
         if heading.measure in (*PER_HEAD, None):
-            per = request.per or (found.per if per == 1 else per)
-        settled.append(Heading(None, heading.measure, per=per, rank=heading.rank))
+            per = request.per or (found.per if heading.per == 1 else heading.per)
+            settled[kind] = heading._replace(per=per)
     return settled, yields_as
 
 
-def _with_factors(
-    by_row: dict[str, Labels], table: Table, rows: Any
-) -> tuple[dict[str, Labels], str | None]:
+def _with_factors(by_row: ByRole, table: Table) -> tuple[ByRole, str | None]:
     """The labels, with the columns of text that the rows need in order to be unique.
 
     Also the name of a column of numbers that they need, which only the caller can make a dim.
     """
-    if not table.layout.factors or not by_row:
+    if not table.factors or not by_row:
         return by_row, None
-    size = next(iter(by_row.values())).codes.size
-    keys = combined((labels.codes for labels in by_row.values()), size)
+    size = table.lines.size
+    keys = combined(by_row.values(), size)
     if keys.max() + 1 == size:
         return by_row, None
-    spare = {column: factor_labels(table, column, rows) for column in table.layout.factors}
+    spare = {column: factor_labels(table, column) for column in table.factors}
     # A column with blanks is one of remarks, and one that never repeats numbers the rows.
     spare = {i: f for i, f in spare.items() if None not in f.distinct and len(f.distinct) < size}
     codes = {i for i, factor in spare.items() if all(map(is_number, factor.distinct))}
     by_row = dict(by_row)
     while spare:
-        finer = {column: combined([keys, f.codes], size) for column, f in spare.items()}
+        finer = {column: combined([*by_row.values(), f], size) for column, f in spare.items()}
         gains = {i: gain for i, own in finer.items() if (gain := own.max() - keys.max())}
         if not gains:
             break
         column = max(gains, key=lambda i: (i not in codes, gains[i], -len(spare[i].distinct), -i))
         if column in codes:
-            return by_row, table.layout.names[column]
+            return by_row, table.names[column]
         keys = finer[column]
-        by_row |= _as_dim(table.layout.names[column], spare.pop(column), by_row, table)
+        by_row |= _as_dim(table.names[column], spare.pop(column), by_row, table)
     return by_row, None
 
 
-def _area_codes(states: Labels, table: Table, rows: Any) -> dict[str, str]:
+def _area_codes(states: Labels, table: Table) -> dict[str, str]:
     """From the first column that is named as the areas' codes are, and has one for each."""
-    for column in table.layout.factors:
-        match = _CODE.fullmatch(squashed(table.layout.names[column]))
+    for column in table.factors:
+        match = _CODE.fullmatch(squashed(table.names[column]))
         if match and understand(match[1] or "state").role == "state":
-            codes = factor_labels(table, column, rows)
-            firsts = np.unique(states.codes * len(codes.distinct) + codes.codes, return_index=True)[
-                1
-            ]
-            if firsts.size == len(states.distinct) == len(set(filter(None, codes.distinct))):
-                return {states.at(row): codes.at(row) for row in firsts}
+            codes = factor_labels(table, column)
+            pairs = combined([states, codes], table.lines.size)
+            if pairs.max() + 1 == len(states.distinct) == len(set(filter(None, codes.distinct))):
+                return {states.at(row): codes.at(row) for row in first_of_each(pairs)}
     return {}
 
 
-def _as_dim(
-    name: str, factor: Labels, by_row: dict[str, Labels], table: Table
-) -> dict[str, Labels]:
+def _as_dim(name: str, factor: Labels, by_row: ByRole, table: Table) -> ByRole:
     """A factor under its own name, or as the state if it holds places within the states."""
     if squashed(name) in _STEPS:
-        raise clues.weekly_refusal(table.origin, _STEPS[squashed(name)])
+        raise unusable(table.origin, "parts of years", _STEPS[squashed(name)])
     states = by_row.get("state")
     if states and len(states.distinct) > 1:
-        pairs = Labels.of_cells(states.codes * len(factor.distinct) + factor.codes)
-        if len(pairs.distinct) == len(factor.distinct):
+        pairs = combined([states, factor], table.lines.size)
+        if pairs.max() + 1 == len(factor.distinct):
             return {"state": factor}
-        is_crossed = len(pairs.distinct) == len(states.distinct) * len(factor.distinct)
+        is_crossed = pairs.max() + 1 == len(states.distinct) * len(factor.distinct)
         if understand(name).role == "state" and not is_crossed:
-            parts = (divmod(pair, len(factor.distinct)) for pair in pairs.distinct)
-            names = (f"{factor.distinct[j]}, {states.distinct[i]}" for i, j in parts)
-            return {"state": pairs.renamed(names)}
+            names = [f"{factor.at(row)}, {states.at(row)}" for row in first_of_each(pairs)]
+            return {"state": Labels(pairs, names)}
     dim = name.lower().replace("/", "_")
     is_taken = dim in (*LABEL_ROLES, *VALUE_ROLES, *RESERVED, "measure", *by_row)
     return {f"{dim}_" if is_taken else dim: factor}

@@ -6,50 +6,49 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xfdens._io.assembly.curves import Curves, spans
+from xfdens._io.assembly.curves import OVERRULED, Curves, spans
 from xfdens._io.assembly.day_counts import CLOSING, OPENING, exposures, one_day_only
 from xfdens._io.assembly.selection import selected
-from xfdens._io.assembly.shapes import identified
+from xfdens._io.assembly.soundness import identified
 from xfdens._io.detection.measures import unusable_measure
-from xfdens._io.detection.rows import Mask
-from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request, Unusable
+from xfdens._io.labels import Mask
+from xfdens._io.refusals import Unusable, unusable
+from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request
 from xfdens._panel.errors import FdensError
-from xfdens._panel.notes import Notes
 
 _DAYS = (OPENING, CLOSING)
 _FUTURE = ("a forecast", "a projection")
+_Test = Callable[[Curves], Mask | bool]
 
 
-def choose(found: list[Curves], request: Request, notes: Notes, named: set[str]) -> list[Curves]:
+def choose(found: list[Curves], request: Request, named: set[str]) -> list[Curves]:
     """One curve for each population and year. `named` files must be usable; others may go."""
     sieve = _Sieve(named)
     found = sieve.unless_alone(found, lambda c: c.measure in FERTILE, reason="fertility")
-    found = selected(found, request, notes)
+    found = selected(found, request)
     has_exposure = any(curves.measure in ("exposure", OPENING) for curves in found)
-    kept = [identified(curves, has_exposure, notes) for curves in found]
+    kept = [identified(curves, has_exposure, request) for curves in found]
     kept = sieve.unless_alone(kept, lambda c: c.source.yields_as in _FUTURE)
-    kept = sieve.unless_alone(kept, lambda c: c.source.is_overruled, True)
+    kept = sieve.unless_alone(kept, lambda c: c.source.yields_as == OVERRULED, True)
     if any(curves.measure == "exposure" for curves in kept):
         kept = sieve.unless_alone(kept, lambda c: c.measure in _DAYS, reason="population counts")
     if any(c.measure == "exposure" and not c.source.yields_as for c in kept):
         kept = sieve.unless_alone(kept, lambda c: c.source.yields_as == "population counts")
     if any(curves.source.yields_as == "a projection" for curves in kept):
-        notes.remarks.append("These are the publisher's projections, and not observed years.")
-    kept = _usable(merged(kept), request, notes, sieve)
+        request.remark("These are the publisher's projections, and not observed years.")
+    kept = _usable(merged(kept), request, sieve)
     if not request.sexes:
         kept = sieve.unless_alone(kept, lambda c: c.labels["sex"] == "total", reason="both sexes")
     kept = sieve.unless_alone(kept, lambda c: c.is_abridged, True, "abridged twin")
     if not kept:
-        others = f" Left out: {notes.omissions()}." if notes.left_out else ""
+        others = f" Left out: {request.notes.omissions()}." if request.notes.left_out else ""
         raise FdensError(f"{sieve.refusals[0]}{others}")
     chosen = _best(kept, request, sieve)
     if request.measure in ("qx", "lx", "dx", "mx") and chosen[0].measure != request.measure:
-        notes.remarks.append(f"There is no {request.measure}, so {chosen[0].measure} was read.")
-    unused = (
-        set(sieve.reasons).union(*(c.files for c in found)).difference(*(c.files for c in chosen))
-    )
-    for name in sorted(unused):
-        notes.leave_out(name, sieve.reasons.get(name, "the same data again"))
+        request.remark(f"There is no {request.measure}, so {chosen[0].measure} was read.")
+    every = set(sieve.reasons).union(*(curves.files for curves in found))
+    for name in sorted(every.difference(*(curves.files for curves in chosen))):
+        request.notes.leave_out(name, sieve.reasons.get(name, "the same data again"))
     return chosen
 
 
@@ -71,15 +70,11 @@ class _Sieve:
         self.drop(curves, refusal.reason)
 
     def unless_alone(
-        self,
-        found: list[Curves],
-        is_inferior: Callable[[Curves], Mask | bool],
-        by_population: bool = False,
-        reason: str = "",
+        self, found: list[Curves], is_inferior: _Test, by_population: bool = False, reason: str = ""
     ) -> list[Curves]:
         """The curves less the inferior ones, unless they, or their population, have no others."""
-        masks = [np.broadcast_to(is_inferior(curves), len(curves)) for curves in found]
-        if all(mask.all() for mask in masks) or not any(mask.any() for mask in masks):
+        masks = [np.full(len(curves), is_inferior(curves)) for curves in found]
+        if not found or np.unique(np.concatenate(masks)).size == 1:
             return found
         if by_population:
             others = np.concatenate([c.populations[~m] for c, m in zip(found, masks, strict=True)])
@@ -108,15 +103,14 @@ def _merged(parts: list[Curves]) -> Curves:
         curve, age = np.argwhere(differing)[0]
         first = firsts[inverse[curve]]
         raise FdensError(
-            f"{whole.where(curve, age)}: conflicting duplicates. For {whole.population(curve)} in "
-            f"{whole.years[curve]} at age {whole.ages[age]} it gives {whole.values[curve, age]:g}, "
-            f"and {whole.where(first, age)} gives {whole.values[first, age]:g}. Keep one, or tell "
-            "them apart by a state or sex column."
+            f"{whole.where(curve, age)}: conflicting duplicates. For {whole.named(curve, age)} it "
+            f"gives {whole.values[curve, age]:g}, and {whole.where(first, age)} gives "
+            f"{whole.values[first, age]:g}. Keep one, or tell them apart by a state or sex column."
         )
     return whole[np.sort(firsts)]
 
 
-def _usable(found: list[Curves], request: Request, notes: Notes, sieve: _Sieve) -> list[Curves]:
+def _usable(found: list[Curves], request: Request, sieve: _Sieve) -> list[Curves]:
     """The curves whose measure is known, with deaths and exposures paired."""
     usable, people = [], exposures(found)
     for curves in found:
@@ -131,24 +125,21 @@ def _usable(found: list[Curves], request: Request, notes: Notes, sieve: _Sieve) 
         for exposure in sorted(people, key=lambda own: abs(own.ages.size - deaths.ages.size)):
             has_partner = np.isin(deaths.populations, exposure.populations)
             if has_partner.any() and _can_pair(deaths, exposure):
-                usable.append(_paired(deaths[has_partner], exposure, request, notes))
+                usable.append(_paired(deaths[has_partner], exposure, request))
                 deaths = deaths[~has_partner]
         if len(deaths):
-            sieve.refuse(deaths, _unpaired(deaths))
+            refusal = unusable(deaths.where(), "deaths without exposures", deaths.population())
+            sieve.refuse(deaths, refusal)
             if any(deaths.files & curves.files for curves in usable):
-                notes.remarks.append(
-                    f"Left out deaths without exposures, as of {deaths.population()}."
-                )
+                request.remark(f"Left out deaths without exposures, as of {deaths.population()}.")
     paired = [curves.populations for curves in usable if curves.measure == "deaths"]
     for exposure in people:
         if len(lone := exposure[~np.isin(exposure.populations, np.concatenate([[], *paired]))]):
             # Offices give the population of more places than they give deaths for.
             if len(lone) == len(exposure) and not any(lone.files & c.files for c in usable):
-                sieve.refuse(lone, _unpaired(lone))
+                sieve.refuse(lone, unusable(lone.where(), "population counts", lone.population()))
             else:
-                notes.remarks.append(
-                    f"Left out exposures without deaths, as of {lone.population()}."
-                )
+                request.remark(f"Left out exposures without deaths, as of {lone.population()}.")
     return usable
 
 
@@ -161,18 +152,16 @@ def _can_pair(deaths: Curves, exposure: Curves) -> bool:
     return bool(are_open and shared.size > 2 and deaths.ages[0] == exposure.ages[0])
 
 
-def _paired(deaths: Curves, exposure: Curves, request: Request, notes: Notes) -> Curves:
+def _paired(deaths: Curves, exposure: Curves, request: Request) -> Curves:
     if not np.array_equal(deaths.ages, exposure.ages):
         ages = np.intersect1d(deaths.ages, exposure.ages)
         deaths, exposure = deaths.folded(ages), exposure.folded(ages)
-        notes.remarks.append("Summed deaths and exposures into the age groups that both have.")
-    partners = pd.Index(exposure.keys).get_indexer(pd.Index(deaths.keys))
+        request.remark("Summed deaths and exposures into the age groups that both have.")
+    partners = deaths.twins_in(exposure)
     is_lone, join = partners < 0, request.joining(True)
     if exposure.is_averaged:
-        day = "1 January" if exposure.source.day == "january" else "31 December"
-        notes.remarks.append(
-            f"A year's exposure is the mean of the people on {day} at its two ends."
-        )
+        day = "1 January" if exposure.source.clues.day == "january" else "31 December"
+        request.remark(f"A year's exposure is the mean of the people on {day} at its two ends.")
         # People who are counted for the same years as the deaths leave one year without both ends.
         join = "inner" if np.unique(deaths.years[is_lone]).size == 1 else join
     if is_lone.all() or (join == "exact" and is_lone.any()):
@@ -182,26 +171,10 @@ def _paired(deaths: Curves, exposure: Curves, request: Request, notes: Notes) ->
             "to take the years that they have in common."
         )
     if is_lone.any() or not np.isin(exposure.years, deaths.years).all():
-        notes.remarks.append("Kept the years that have both deaths and exposures.")
+        request.remark("Kept the years that have both deaths and exposures.")
     deaths, exposure = deaths[~is_lone], exposure[partners[~is_lone]]
     files, is_averaged = frozenset(exposure.files), exposure.is_averaged
     return replace(deaths, exposure=exposure.values, partners=files, is_averaged=is_averaged)
-
-
-def _unpaired(curves: Curves) -> Unusable:
-    if curves.measure == "deaths":
-        return Unusable(
-            f"{curves.where()}: these are deaths, with no exposures for {curves.population()} at "
-            "the same ages. Add an exposure column, or read them with their Exposures file. If "
-            "they are life-table deaths, pass measure='dx'.",
-            "deaths without exposures",
-        )
-    return Unusable(
-        f"{curves.where()}: these are exposures or population counts, with no deaths for "
-        f"{curves.population()} at the same ages. Add a deaths column, or read them with their "
-        "Deaths file. If they are probabilities or rates, say so with measure='qx' or 'mx'.",
-        "population counts" if curves.is_averaged else "exposures without deaths",
-    )
 
 
 def _best(found: list[Curves], request: Request, sieve: _Sieve) -> list[Curves]:
@@ -213,7 +186,7 @@ def _best(found: list[Curves], request: Request, sieve: _Sieve) -> list[Curves]:
     for curves in sorted(found, key=lambda c: (rough and c.is_averaged, order.index(c.measure))):
         is_new = np.ones(len(curves), dtype=bool)
         for better in chosen:
-            twins = pd.Index(better.keys).get_indexer(pd.Index(curves.keys))
+            twins = curves.twins_in(better)
             if twins.max() >= 0 and better.measure == curves.measure:
                 curve = np.argmax(twins >= 0)
                 raise FdensError(

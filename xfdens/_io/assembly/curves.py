@@ -1,14 +1,15 @@
 """Curves over age, each of one population in one year: what every source is reduced to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from xfdens._io.detection.rows import Ints, Mask
-from xfdens._panel.counts import BELOW
+from xfdens._io.detection.clues import Clues
+from xfdens._io.labels import Ints, Mask
 from xfdens._panel.errors import listing
 from xfdens._panel.kernels import Floats
 
@@ -19,34 +20,23 @@ OVERRULED = "not what measure= asks for"
 class Source:
     """The table or array that curves came from."""
 
-    # Such as "x.csv, line", to which a number can be added.
     origin: str
+    unit: str
     # The file's name in messages. A frame has none.
-    file: str = ""
-    guessed_state: str | None = None
+    file: str
+    clues: Clues
     # Whether the year comes from a title or a name, so that the caller may replace it.
-    is_year_guessed: bool = False
+    is_year_guessed: bool
     # Whether the years are the middles of three-year windows.
-    is_pooled: bool = False
+    is_pooled: bool
     # Whether the measure rests on a title, a file's name or a heading such as LX.
-    is_doubtful: bool = False
-    # The measure that the title or the name speaks of.
-    titled: str | None = None
+    is_doubtful: bool
     # Why the curves give way to any others, if they do: "a forecast", say.
-    yields_as: str = ""
-    # What the count of an absent row is, if rows are left out on purpose.
-    absent: str | None = None
+    yields_as: str
     # What a suppressed count is under.
-    below: int = BELOW
-    # As in `Clues`.
-    day: str | None = None
-    limits: Mapping[str, str] = field(default_factory=dict)
+    below: int
     # The code of each area.
-    codes: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def is_overruled(self) -> bool:
-        return self.yields_as == OVERRULED
+    codes: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -76,28 +66,11 @@ class Curves:
     is_averaged: bool = False
 
     @classmethod
-    def of(cls, values: Floats, source: Source, **given: Any) -> Self:
-        """Curves from one source, which says no more of them than is `given`."""
-        count = len(values)
-        unsaid: dict[str, Any] = {
-            "populations": np.zeros(count, dtype=np.int64),
-            "sources": np.full(count, source),
-            "lines": np.broadcast_to(-1, values.shape),
-            "is_open": np.zeros(count, dtype=bool),
-            "open_ex": np.full(count, np.nan),
-            "horizons": np.full(count, np.nan),
-            "suppressed": np.zeros(values.shape, dtype=bool),
-        }
-        return cls(values=values, **(unsaid | given))
-
-    @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         first = parts[0]
         if len(parts) == 1:
             return first
-        arrays: dict[str, Any] = {
-            name: np.concatenate([vars(p)[name] for p in parts]) for name in first._rows()
-        }
+        arrays: Any = {n: np.concatenate([vars(p)[n] for p in parts]) for n in first._rows()}
         labels = {dim: np.concatenate([p.labels[dim] for p in parts]) for dim in first.labels}
         return replace(first, labels=labels, **arrays)
 
@@ -133,10 +106,22 @@ class Curves:
     def population(self, curve: Any = 0) -> str:
         return " ".join(filter(None, (own[curve] for own in self.labels.values()))) or "the table"
 
+    def named(self, curve: Any, age: Any) -> str:
+        """The cell at these positions, in words."""
+        return f"{self.population(curve)} in {self.years[curve]} at age {self.ages[age]}"
+
+    def labelled(self, dim: str, label: str | None) -> Self:
+        """With one label for all, unless they have the dim already."""
+        return replace(self, labels={dim: np.full(len(self), label, object)} | self.labels)
+
+    def twins_in(self, other: Self) -> Ints:
+        """The position of each curve's population and year among the others, or -1."""
+        return pd.Index(other.keys).get_indexer(pd.Index(self.keys))
+
     def where(self, curve: Any = 0, age: Any = 0) -> str:
         """The file and line of the cell at these positions, or of its curve if it has none."""
         line = self.lines[curve, age] if self.lines[curve, age] >= 0 else self.lines[curve].max()
-        return f"{self.sources[curve].origin}" + (f" {line}" if line >= 0 else "")
+        return f"{self.sources[curve].origin}, {self.sources[curve].unit} {line}"
 
     def folded(self, ages: Ints) -> Self:
         """Counts summed into the groups that start at some of their ages."""

@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import pandas as pd
-
 from xfdens._io.assembly.curves import Curves
-from xfdens._io.detection.rows import Mask
-from xfdens._io.request import Unusable
+from xfdens._io.labels import Mask
+from xfdens._io.refusals import Unusable
 
 # The measures of people on a year's first day, and on its last.
 OPENING, CLOSING = "opening", "closing"
@@ -15,7 +13,7 @@ OPENING, CLOSING = "opening", "closing"
 
 def at_both_ends(people: Curves, is_old: Mask, is_new: Mask) -> Iterator[Curves]:
     """Where borders changed, the old territory closes a year, and the new one opens the next."""
-    years = people.years + (people.source.day == "december")
+    years = people.years + (people.source.clues.day == "december")
     for measure, own, kept in ((OPENING, years, ~is_old), (CLOSING, years - 1, ~is_new)):
         if kept.any():
             yield replace(people, measure=measure, years=own)[kept]
@@ -27,7 +25,7 @@ def exposures(merged: list[Curves]) -> list[Curves]:
     closings = {curves.ages.tobytes(): curves for curves in merged if curves.measure == CLOSING}
     for opening in (c for c in merged if c.measure == OPENING and c.ages.tobytes() in closings):
         closing = closings[opening.ages.tobytes()]
-        partners = pd.Index(closing.keys).get_indexer(pd.Index(opening.keys))
+        partners = opening.twins_in(closing)
         opening, closing = opening[partners >= 0], closing[partners[partners >= 0]]
         mean = replace(opening, measure="exposure", values=(opening.values + closing.values) / 2)
         found.append(replace(mean, is_averaged=True, partners=frozenset(closing.files)))
@@ -35,7 +33,7 @@ def exposures(merged: list[Curves]) -> list[Curves]:
 
 
 def one_day_only(people: Curves) -> Unusable:
-    is_january = people.source.day == "january"
+    is_january = people.source.clues.day == "january"
     day, other = ("1 January", "next January") if is_january else ("31 December", "December before")
     return Unusable(
         f"{people.where()}: these are population counts on {day}, and a year's exposure needs "

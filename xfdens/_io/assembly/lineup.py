@@ -10,16 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfdens._io.assembly.curves import Curves, Source, spans
-from xfdens._io.detection import clues
-from xfdens._io.detection.rows import Ints, Mask
+from xfdens._io.labels import Ints, Mask
+from xfdens._io.refusals import unusable
 from xfdens._io.request import Request
 from xfdens._io.words import SEXES
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.notes import Notes
 from xfdens._panel.roles import CAUSE
 
 _INNER = "Pass join='inner' to take the common part"
 _OUTER = "join='outer' leaves what is lacking as NaN"
+_SELECT = "state= selects populations"
 # A panel this much larger than its data, and past this many cells, comes from a wrong column.
 _MOST_PADDING, _SMALL_PANEL = 20, 5_000_000
 
@@ -66,57 +66,48 @@ class Lineup:
             is_present[self.places(curves)] = True
         return is_present
 
-    def array(self, values: NDArray[Any], ages: Ints | None = None) -> xr.DataArray:
-        coords = self.labels if ages is None else {**self.labels, "age": ages}
-        return xr.DataArray(values, coords=coords, dims=list(coords)).assign_coords(self.codes)
-
-    def array_of(self, parts: list[Curves], name: str, fill: Any = np.nan) -> xr.DataArray:
+    def array(self, parts: list[Curves], name: str, fill: Any = np.nan) -> xr.DataArray:
         """One of the curves' arrays along the panel's dims."""
         placed = np.full(self.shape + vars(parts[0])[name].shape[1:], fill)
         for curves in parts:
             placed[self.places(curves)] = vars(curves)[name]
-        return self.array(placed, parts[0].ages if placed.ndim > len(self.shape) else None)
+        coords = self.labels | ({"age": parts[0].ages} if placed.ndim > len(self.shape) else {})
+        known = {state: code for source in self.sources for state, code in source.codes.items()}
+        codes = [known.get(state) for state in self.labels["state"]]
+        array = xr.DataArray(placed, coords=coords, dims=list(coords))
+        return array.assign_coords(code=("state", codes)) if all(codes) else array
 
     @cached_property
     def sources(self) -> list[Source]:
-        return list(dict.fromkeys(one for curves in self.chosen for one in curves.sources.tolist()))
-
-    @property
-    def codes(self) -> dict[str, Any]:
-        """The coordinate `code`, if every area has one."""
-        known = {state: code for source in self.sources for state, code in source.codes.items()}
-        codes = [known.get(state) for state in self.labels["state"]]
-        return {"code": ("state", codes)} if all(codes) else {}
+        return list(dict.fromkeys(np.concatenate([curves.sources for curves in self.chosen])))
 
     def name(self, place: Any) -> str:
         """The population at a position along the dims other than year."""
         return " ".join(own[i] for own, i in zip([*self.labels.values()][1:], place, strict=True))
 
     def where(self, place: Any) -> str:
-        for curves in self.chosen:
-            is_own = np.all(np.transpose(self.places(curves)[1:]) == place, axis=1)
-            if is_own.any():
-                break
-        return curves.where(np.argmax(is_own))
+        owned = ((c, (np.transpose(self.places(c)[1:]) == place).all(axis=1)) for c in self.chosen)
+        return next(curves.where(is_own.argmax()) for curves, is_own in owned if is_own.any())
 
 
-def lined_up(chosen: list[Curves], request: Request, notes: Notes, is_counts: bool) -> Lineup:
+def lined_up(chosen: list[Curves], request: Request, is_counts: bool) -> Lineup:
     join = request.joining(is_counts)
-    lineup = Lineup(_without_empty(chosen, request, notes, is_counts), request.states)
-    if join != "outer":
-        lineup = _common_years(_common_populations(lineup, join, notes), request, join, notes)
+    lineup = Lineup(_without_empty(chosen, request, is_counts), request.states)
+    if join != "outer" and sum(map(len, lineup.chosen)) < np.prod(lineup.shape):
+        lineup = _common_years(_common_populations(lineup, join, request), join, request)
     years = lineup.labels["year"]
     if (gaps := np.setdiff1d(np.arange(years[0], years[-1]), [*years, *request.blank_years])).size:
-        notes.remarks.append(f"The years have gaps, which fitting refuses: {spans(gaps)}.")
+        request.remark(f"The years have gaps, which fitting refuses: {spans(gaps)}.")
     if any(source.is_pooled for source in lineup.sources):
         # A window of two or three years stands for one of them only if each year has its own.
         if years.size > 1 and np.diff(years).min() > 1:
-            raise clues.period_refusal(chosen[0].where(), f"{years[0] - 1}-{years[0] + 1}")
-        notes.remarks.append("Labelled each table with its middle year, or the first of two.")
+            example = f"{years[0] - 1}-{years[0] + 1}"
+            raise unusable(chosen[0].where(), "multi-year periods", example)
+        request.remark("Labelled each table with its middle year, or the first of two.")
     return lineup
 
 
-def common_ages(chosen: list[Curves], join: str, notes: Notes) -> Ints:
+def common_ages(chosen: list[Curves], join: str, request: Request) -> Ints:
     kinds = {curves.ages.tobytes(): curves for curves in chosen}.values()
     common: Ints = reduce(np.intersect1d, [curves.ages for curves in kinds])
     if len(kinds) == 1:
@@ -124,11 +115,8 @@ def common_ages(chosen: list[Curves], join: str, notes: Notes) -> Ints:
     if join == "exact" or common.size < 2:
         described = (f"{c.population()} has {_groups(c.ages)} ({c.where()})" for c in kinds)
         remedy = f"{_INNER}, {_groups(common)}" if common.size > 1 else "They have none in common"
-        raise FdensError(
-            f"The ages do not line up: {listing(described, 4)}. {remedy}; state= selects "
-            "populations."
-        )
-    notes.remarks.append(f"Merged the ages into those that all have, {_groups(common)}.")
+        raise FdensError(f"The ages do not line up: {listing(described, 4)}. {remedy}; {_SELECT}.")
+    request.remark(f"Merged the ages into those that all have, {_groups(common)}.")
     return common
 
 
@@ -136,15 +124,11 @@ def _groups(ages: Ints) -> str:
     return f"{ages.size} groups from {ages[0]} to {ages[-1]}+"
 
 
-def _without_empty(
-    chosen: list[Curves], request: Request, notes: Notes, is_counts: bool
-) -> list[Curves]:
+def _without_empty(chosen: list[Curves], request: Request, is_counts: bool) -> list[Curves]:
     """Publishers print a year that they have no data for, such as one of war, as all dots."""
     masks = [~(np.isnan(c.values) & ~c.suppressed).all(axis=1) for c in chosen]
-    masks = [
-        mask if c.exposure is None else mask & (c.exposure > 0).any(axis=1)
-        for c, mask in zip(chosen, masks, strict=True)
-    ]
+    for curves, mask in zip(chosen, masks, strict=True):
+        mask &= curves.exposure is None or (curves.exposure > 0).any(axis=1)
     years = np.concatenate([c.years[mask] for c, mask in zip(chosen, masks, strict=True)])
     if not years.size:
         raise FdensError(
@@ -161,7 +145,7 @@ def _without_empty(
             own = empty[empty.populations == population]
             emptied.append(f"{own.population()} in {spans(np.sort(own.years))}")
     if emptied:
-        notes.remarks.append(f"Dropped, as every value is missing: {listing(emptied, 3)}.")
+        request.remark(f"Dropped, as every value is missing: {listing(emptied, 3)}.")
     return [curves[mask] for curves, mask in zip(chosen, masks, strict=True) if mask.any()]
 
 
@@ -171,15 +155,14 @@ def _only(lineup: Lineup, dim: str, is_kept: Any) -> Lineup:
     return Lineup([curves for curves in parts if len(curves)], tuple(lineup.labels["state"]))
 
 
-def _common_populations(lineup: Lineup, join: str, notes: Notes) -> Lineup:
+def _common_populations(lineup: Lineup, join: str, request: Request) -> Lineup:
     """Every state needs every sex, and every level of a further dim."""
     is_present = np.asarray(lineup.presence().any(axis=0))
     if is_present.all():
         return lineup
     for axis, dim in reversed([*enumerate([*lineup.labels][1:])][1:]):
         is_whole = np.moveaxis(is_present, axis, 0).reshape(is_present.shape[axis], -1).all(axis=1)
-        common = listing(np.array(lineup.labels[dim])[is_whole])
-        if common:
+        if common := listing(np.array(lineup.labels[dim])[is_whole]):
             break
     if join == "exact" or not common:
         absent = map(lineup.name, np.argwhere(~is_present))
@@ -188,17 +171,17 @@ def _common_populations(lineup: Lineup, join: str, notes: Notes) -> Lineup:
             "or select with state= or sex=. "
             + (f"{_INNER}, which is {common}; {_OUTER}." if common else f"Or {_OUTER}.")
         )
-    notes.remarks.append(f"Kept the {dim} that every state has, {common}.")
+    request.remark(f"Kept the {dim} that every state has, {common}.")
     return _only(lineup, dim, is_whole)
 
 
-def _common_years(lineup: Lineup, request: Request, join: str, notes: Notes) -> Lineup:
+def _common_years(lineup: Lineup, join: str, request: Request) -> Lineup:
     years, shape = lineup.labels["year"], lineup.shape
     has_year = lineup.presence().reshape(years.size, -1).T | np.isin(years, request.blank_years)
     if has_year.all():
         return lineup
-    is_common = has_year.all(axis=0)
-    if join == "exact" or not is_common.any():
+    common = years[has_year.all(axis=0)]
+    if join == "exact" or not common.size:
         kinds = [own.tobytes() for own in has_year]
         usual = Counter(kinds).most_common(1)[0][0]
         shown = [kinds.index(usual), *(i for i, kind in enumerate(kinds) if kind != usual)]
@@ -207,13 +190,10 @@ def _common_years(lineup: Lineup, request: Request, join: str, notes: Notes) -> 
             f"{lineup.name(place)} has {spans(years[has_year[i]])} ({lineup.where(place)})"
             for i, place in zip(shown, places, strict=False)
         ]
-        remedy = "They have no year in common"
-        if is_common.any():
-            remedy = f"{_INNER}, {spans(years[is_common])}"
+        remedy = f"{_INNER}, {spans(common)}" if common.size else "They have no year in common"
         raise FdensError(
             f"The years do not line up: {listing([*described, *shown[4:]], 4)}. {remedy}; "
-            f"{_OUTER}, and state= selects populations. A file that ends early may have been cut "
-            "off."
+            f"{_OUTER}, and {_SELECT}. A file that ends early may have been cut off."
         )
-    notes.remarks.append(f"Kept the years that every population has, {spans(years[is_common])}.")
-    return _only(lineup, "year", is_common)
+    request.remark(f"Kept the years that every population has, {spans(common)}.")
+    return _only(lineup, "year", has_year.all(axis=0))

@@ -1,4 +1,4 @@
-"""Apply `state=`, `sex=` and `year=`, which label a table that names none and otherwise select."""
+"""Apply `state=`, `sex=` and `year=`, which label a source that names none and otherwise select."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,22 +8,47 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xfdens._io.assembly.curves import Curves
-from xfdens._io.detection.rows import combined
+from xfdens._io.labels import Ints, Labels, combined
 from xfdens._io.request import Request
 from xfdens._io.words import UNNAMED
 from xfdens._panel.cause_labels import is_total
 from xfdens._panel.errors import FdensError, listing
-from xfdens._panel.notes import Notes
 from xfdens._panel.roles import CAUSE
 
+ROLES = ("state", "sex", "year")
 
-def selected(found: list[Curves], request: Request, notes: Notes) -> list[Curves]:
-    """The curves that were asked for, fully labelled, with their populations numbered."""
-    found = _with_causes(_with_limits(_labelled(found, request, notes), notes))
-    years = () if request.year is None else (request.year,)
-    for role, wanted in (("state", request.states), ("sex", request.sexes), ("year", years)):
-        if wanted:
-            found = _with_labels(found, role, wanted)
+
+def places_asked(role: str, labels: NDArray[Any], request: Request, where: str) -> Ints:
+    """Each label's place among those that were asked for, or -1. It serves curves and stores."""
+    wanted, given = request.asked(role), Labels.of_cells(labels)
+    present = list(map(str, given.distinct))
+    if absent := sorted(set(wanted) - set(present)):
+        shown = str if role == "year" else repr
+        raise FdensError(
+            f"There is no {role} {listing(map(shown, absent))} in {where}, only "
+            f"{listing(map(shown, present))}. Where a source names its {role}, {role}= selects. To "
+            "rename, use .assign_coords on the result."
+        )
+    return pd.Index(wanted).get_indexer(pd.Index(present))[given.codes]
+
+
+def given_label(role: str, request: Request, guess: str | None = None) -> str:
+    """The state or the sex of a source that names none."""
+    asked = request.asked(role)
+    return asked[0] if len(asked) == 1 else guess or {"state": UNNAMED, "sex": "total"}[role]
+
+
+def selected(found: list[Curves], request: Request, is_one_area: bool = False) -> list[Curves]:
+    """The curves that were asked for, fully labelled, with their populations numbered.
+
+    `is_one_area` is for files such as people.csv and births.csv, whatever their names suggest.
+    """
+    found = _with_causes(_with_limits(_labelled(found, request, is_one_area), request))
+    for role in filter(request.asked, ROLES):
+        labels = np.concatenate([c.years if role == "year" else c.labels[role] for c in found])
+        is_asked = places_asked(role, labels, request, f"{found[0].where()} or beside it") >= 0
+        parts = zip(found, _parted(is_asked, found), strict=True)
+        found = [curves[mask] for curves, mask in parts if mask.any()]
     dims = sorted(found[0].labels)
     for curves in found:
         if odd := set(curves.labels) ^ set(dims):
@@ -33,47 +58,46 @@ def selected(found: list[Curves], request: Request, notes: Notes) -> list[Curves
                 "apart."
             )
     columns = (np.concatenate([curves.labels[dim] for curves in found]) for dim in dims)
-    ends = np.cumsum([len(curves) for curves in found])
-    numbers = np.split(combined((pd.factorize(own)[0] for own in columns), ends[-1]), ends[:-1])
+    numbers = _parted(combined(map(Labels.of_cells, columns), sum(map(len, found))), found)
     return [replace(curves, populations=own) for curves, own in zip(found, numbers, strict=True)]
 
 
-def _labelled(found: list[Curves], request: Request, notes: Notes) -> list[Curves]:
-    guesses = {c.source.guessed_state for c in found if pd.isna(c.labels["state"]).any()}
-    state = request.states[0] if len(request.states) == 1 else None
-    sex = request.sexes[0] if len(request.sexes) == 1 else None
-    if not sex and all(pd.isna(curves.labels["sex"]).all() for curves in found):
-        notes.remarks.append("No sex is given, so it is labelled 'total'; sex= names it.")
+def _parted(values: NDArray[Any], found: list[Curves]) -> list[NDArray[Any]]:
+    return np.split(values, np.cumsum(list(map(len, found)))[:-1])
+
+
+def _labelled(found: list[Curves], request: Request, is_one_area: bool) -> list[Curves]:
+    guesses = {c.source.clues.guessed_state for c in found if None in c.labels["state"]}
+    guesses = set() if is_one_area and len(guesses) == 1 else guesses
+    if len(request.sexes) != 1 and not any(any(curves.labels["sex"]) for curves in found):
+        request.remark("No sex is given, so it is labelled 'total'; sex= names it.")
     is_one_guess = all(c.source.is_year_guessed and c.years[0] == found[0].years[0] for c in found)
-    result = []
+    result, year = [], request.year if is_one_guess else None
     for curves in found:
-        guess = curves.source.guessed_state or UNNAMED
-        labels = curves.labels | {
-            "state": _filled(curves.labels["state"], guess if state in guesses else state or guess),
-            "sex": _filled(curves.labels["sex"], sex or "total"),
-        }
-        is_relabelled = request.year is not None and is_one_guess
-        years = np.full(len(curves), request.year) if is_relabelled else curves.years
-        result.append(replace(curves, labels=labels, years=years))
+        guess = curves.source.clues.guessed_state if guesses else None
+        # A state that some name suggests is selected, and is no label for the others.
+        asked = request if guesses.isdisjoint(request.states) else replace(request, states=())
+        given = {"state": given_label("state", asked, guess), "sex": given_label("sex", request)}
+        labels = {d: np.where(pd.isna(curves.labels[d]), given[d], curves.labels[d]) for d in given}
+        years = np.full(len(curves), year or curves.years)
+        result.append(replace(curves, labels=curves.labels | labels, years=years))
     return result
 
 
-def _with_limits(found: list[Curves], notes: Notes) -> list[Curves]:
+def _with_limits(found: list[Curves], request: Request) -> list[Curves]:
     """What a whole table is limited to labels its curves, if that is a race or tells them apart."""
-    for dim in dict.fromkeys(dim for curves in found for dim in curves.source.limits):
-        labels = [curves.source.limits.get(dim, "All") for curves in found]
+    limits = [dict(curves.source.clues.limits) for curves in found]
+    for dim in dict.fromkeys(dim for own in limits for dim in own):
+        labels = [own.get(dim, "All") for own in limits]
         if dim == CAUSE and "All" not in labels:
             raise FdensError(
                 f"{found[0].where()}: these deaths are limited to a cause ({labels[0][:80]}), and "
                 "a life table needs all deaths. Read them beside an export of all causes."
             )
         if len(set(labels)) == 1 and dim != "race":
-            notes.remarks.append(f"The {dim} is limited to {labels[0]}.")
-            continue
-        found = [
-            replace(curves, labels={dim: np.full(len(curves), label, object)} | curves.labels)
-            for curves, label in zip(found, labels, strict=True)
-        ]
+            request.remark(f"The {dim} is limited to {labels[0]}.")
+        else:
+            found = [c.labelled(dim, label) for c, label in zip(found, labels, strict=True)]
     return found
 
 
@@ -87,30 +111,9 @@ def _with_causes(found: list[Curves]) -> list[Curves]:
     total = next(filter(is_total, every), "All")
     if any(c.measure == "deaths" and CAUSE not in c.labels for c in found):
         every[total] = None
+    unserved = [cause for cause in every if cause not in served]
     return [
-        replace(curves, labels={CAUSE: np.full(len(curves), cause, object)} | curves.labels)
+        curves.labelled(CAUSE, cause)
         for curves in found
-        for cause in (
-            [total]
-            if CAUSE in curves.labels or curves.measure == "deaths"
-            else (cause for cause in every if cause not in served)
-        )
+        for cause in ([total] if CAUSE in curves.labels or curves.measure == "deaths" else unserved)
     ]
-
-
-def _filled(labels: NDArray[Any], label: str) -> NDArray[Any]:
-    is_missing = pd.isna(labels)
-    return np.where(is_missing, label, labels) if is_missing.any() else labels
-
-
-def _with_labels(found: list[Curves], role: str, wanted: tuple[object, ...]) -> list[Curves]:
-    labels = [curves.years if role == "year" else curves.labels[role] for curves in found]
-    present = pd.unique(np.concatenate(labels)).tolist()
-    if absent := [label for label in wanted if label not in present]:
-        raise FdensError(
-            f"There is no {role} {listing(map(repr, absent))} in {found[0].where()} or beside it, "
-            f"only {listing(map(repr, present))}. Where a table names its {role}, {role}= selects. "
-            "To rename, use .assign_coords on the result."
-        )
-    masks = (pd.Index(own).isin(wanted) for own in labels)
-    return [curves[mask] for curves, mask in zip(found, masks, strict=True) if mask.any()]

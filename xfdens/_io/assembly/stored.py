@@ -1,6 +1,5 @@
 """The panel in a NetCDF file or a Zarr store, which may stay lazy."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,16 +8,18 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from xfdens._io.assembly.arrays import counts_of, is_broken, life_tables
+from xfdens._io.assembly.arrays import Arrays, Panel, chunked, counts_of, is_broken, life_tables
 from xfdens._io.assembly.births import birth_rates
 from xfdens._io.assembly.curves import Curves, spans
 from xfdens._io.assembly.grids import table_curves
+from xfdens._io.assembly.selection import ROLES, given_label, places_asked
 from xfdens._io.assembly.variables import renamed, sample, unfilled, usual_names, variables
 from xfdens._io.formats import frames
-from xfdens._io.formats.sheets import table_of
+from xfdens._io.formats.sheets import tables_of
 from xfdens._io.formats.stores import open_store, with_dates
 from xfdens._io.publishers.habits import Page
-from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request, Unusable
+from xfdens._io.refusals import Unusable
+from xfdens._io.request import COUNTS, FERTILE, MEASURES, Request
 from xfdens._io.words import UNNAMED
 from xfdens._panel.age_labels import has_open_group
 from xfdens._panel.blocks import is_lazy
@@ -26,23 +27,20 @@ from xfdens._panel.check import check
 from xfdens._panel.counts import template_of
 from xfdens._panel.errors import FdensError, listing, naming
 from xfdens._panel.labels import labelled, with_years
-from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, CREDITS, recorded, roles_of
 from xfdens._panel.roles import CAUSE, MORTALITY, OPEN_EX, RESERVED
 from xfdens._panel.values import require_densities, stamp_densities
 
 
-def read_store(
-    path: Path, request: Request, notes: Notes, chunks: Any = None
-) -> xr.DataArray | xr.Dataset:
+def read_store(path: Path, request: Request, chunks: Any = None) -> Panel:
     """The panel in a store. Faulty populations get through, for `errors="skip"` to leave out."""
     with naming(path):
-        return _panel(open_store(path, request.encoding), request, notes, chunks)
+        return _panel(open_store(path, request.encoding), request, chunks)
 
 
-def store_curves(path: Path, request: Request, notes: Notes, file: str) -> list[Curves]:
+def store_curves(path: Path, request: Request, file: str) -> list[Curves]:
     """The curves in a store, by way of a long table, to be combined with those of other files."""
-    panel = read_store(path, replace(request, states=(), sexes=(), year=None, join="outer"), notes)
+    panel = read_store(path, replace(request, states=(), sexes=(), year=None, join="outer"))
     dims = list(map(str, template_of(panel).dims))
     if not {"year", "state", "age"} <= set(dims) or set(dims) & set(RESERVED):
         raise Unusable(
@@ -51,56 +49,50 @@ def store_curves(path: Path, request: Request, notes: Notes, file: str) -> list[
             "other dims",
         )
     frame = panel.to_dataframe(dim_order=dims).reset_index()
-    frame["age"] = (
-        frame["age"]
-        .astype(object)
-        .mask(frame["age"] == frame["age"].max(), f"{frame['age'].max()}+")
-    )
+    last = frame["age"].max()
+    frame["age"] = frame["age"].astype(object).mask(frame["age"] == last, f"{last}+")
     if isinstance(panel, xr.Dataset) and "suppressed" in panel:
         hidden = f"<{panel['suppressed'].attrs['below']}"
         frame["deaths"] = frame["deaths"].astype(object).mask(frame["suppressed"], hidden)
     dims = [dim for dim in dims if dim != "state" or (frame[dim] != UNNAMED).any()]
     frame = frame.filter([*dims, *MEASURES, OPEN_EX, "horizon", "code"])
     own = replace(request, columns={dim: dim for dim in dims}, measure=None, per=None, sex_codes={})
-    table = table_of(frames.readings(frame), Page(str(path), [path.stem], notes, own))
-    return table_curves(table, own, notes, file)
+    tables = tables_of(frames.readings(frame), Page(str(path), [path.stem], own))
+    return table_curves(tables, own, file)
 
 
-def _panel(
-    dataset: xr.Dataset, request: Request, notes: Notes, chunks: Any
-) -> xr.DataArray | xr.Dataset:
+def _panel(dataset: xr.Dataset, request: Request, chunks: Any) -> Panel:
     if len(dataset.data_vars) == 1 and request.wants != "counts":
         ((name, array),) = dataset.items()
         if not (roles := roles_of(array)).is_mortality:
             return _other_densities(with_dates(dataset, roles.time)[name], request, chunks)
     names = usual_names(dataset, request)
     dataset = _selected(renamed(dataset, names), request)
-    found = variables(dataset, request, notes)
+    found = variables(dataset, request)
     measure = next(iter(found))
     arrays = {role: dataset[name] for role, (name, _) in found.items()}
     is_counts = measure == "deaths" and request.wants != "tables"
     if chunks is None:
         arrays = {role: array.load() for role, array in arrays.items()}
-    years = _years_to_keep(arrays, request, notes, is_counts, is_eager=chunks is None)
-    arrays = {role: array.isel(years) for role, array in arrays.items()}
+    if "year" in arrays[measure].dims:
+        arrays = _in_known_years(arrays, request, is_counts, is_lazy=chunks is not None)
     # One faulty population gets through as NaN. If all are faulty, the cause is to be raised.
-    scale = {role: per for role, (_, per) in found.items()}
     is_strict = chunks is not None and not is_counts and not _has_sound_curve(arrays)
     is_open = has_open_group(arrays[measure]["age"].to_numpy().tolist())
-    for role, array in arrays.items():
-        array = array if chunks is None else _chunked(array, chunks, names)
+    for role, (_, per) in found.items():
+        array = chunked(arrays[role], chunks, names)
         array = array.astype(np.int8) if array.dtype == bool else array
         array = unfilled(array) if array.dtype.kind == "f" else array
-        array = array if scale[role] == 1 else array.copy(data=array.data / scale[role])
+        array = array if per == 1 else array.copy(data=array.data / per)
         arrays[role] = _populations(labelled(array), request)
     if measure in FERTILE:
         return birth_rates(arrays)
     if is_counts:
         credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
         arrays = {role: own.assign_attrs(credits | own.attrs) for role, own in arrays.items()}
-        return counts_of(arrays, notes, is_open).assign_attrs(credits)
+        return counts_of(arrays, request, is_open).assign_attrs(credits)
     array, is_outer = arrays[measure], request.join == "outer"
-    tables = partial(life_tables, arrays, notes, is_open, is_outer=is_outer)
+    tables = partial(life_tables, arrays, request, is_open)
     panel = tables(is_ours=ATTRIBUTE in array.attrs, is_strict=is_strict)
     if is_outer and not recorded(panel).missing and (is_lazy(panel) or panel.isnull().any()):
         panel = stamp_densities(panel, like=panel, missing="unobserved")
@@ -114,14 +106,14 @@ def _panel(
             # The strict pass raises with the cause, where `check` sees only NaN.
             tables(is_ours=True, is_strict=not is_ragged)
             raise FdensError(f"{faulty.cause.iloc[0]}. {faulty.remedy.iloc[0]}{remedy}")
-        notes.remarks.append(
+        request.remark(
             f"Faulty values in {len(faulty)} of the populations, which .fdens.check() lists and "
             f"errors='skip' leaves out. The first: {faulty.cause.iloc[0]}.{remedy}"
         )
     return panel
 
 
-def _has_sound_curve(arrays: dict[str, xr.DataArray]) -> bool:
+def _has_sound_curve(arrays: Arrays) -> bool:
     """False if a few populations, read from the disk, have data and no curve without a gap."""
     measure, array = next(iter(arrays.items()))
     if measure in ("dx", *FERTILE) or CAUSE in array.dims:
@@ -134,30 +126,13 @@ def _has_sound_curve(arrays: dict[str, xr.DataArray]) -> bool:
 
 def _other_densities(array: xr.DataArray, request: Request, chunks: Any) -> xr.DataArray:
     """A panel from `from_densities`, which keeps its own dims."""
-    if request.states or request.sexes or request.year is not None:
+    if any(map(request.asked, ROLES)):
         raise FdensError(
             f"it holds densities over '{roles_of(array).support}', which state=, sex= and year= do "
             "not select from. Use .sel on the result."
         )
-    array = require_densities(array.load() if chunks is None else _chunked(array, chunks, {}))
+    array = require_densities(array.load() if chunks is None else chunked(array, chunks))
     return array.drop_encoding()
-
-
-def _chunked(array: xr.DataArray, chunks: Any, names: dict[Hashable, str]) -> xr.DataArray:
-    """In the chunks that are asked for by either name of a dim, and otherwise as on the disk."""
-    try:
-        if isinstance(chunks, dict):
-            asked = {names.get(dim, dim): size for dim, size in chunks.items()}
-            if not set(asked) <= {*array.dims, "year", "state", "sex", CAUSE}:
-                raise ValueError(f"its dims are {listing(array.dims)}")
-            stored = array.encoding.get("preferred_chunks", {})
-            chunks = {names.get(dim, dim): size for dim, size in stored.items()} | asked
-            chunks = {dim: size for dim, size in chunks.items() if dim in array.dims}
-        chunked = array.chunk(chunks)
-    except (TypeError, ValueError) as error:
-        raise FdensError(f"cannot use chunks={chunks!r}: {error}.") from None
-    # `open_ex` is as large as an age's values, so it stays lazy. Other labels are small.
-    return chunked.assign_coords({n: c.variable for n, c in array.coords.items() if n != OPEN_EX})
 
 
 def _selected(dataset: xr.Dataset, request: Request) -> xr.Dataset:
@@ -178,67 +153,57 @@ def _selected(dataset: xr.Dataset, request: Request) -> xr.Dataset:
         dataset = cast(xr.Dataset, with_years(cast(xr.DataArray, dataset)))
     curves = next((array for array in dataset.values() if "age" in array.dims), xr.DataArray())
     areas = "state" if "state" in dataset.coords else next(iter(MORTALITY.areas(curves)), "state")
-    years = () if request.year is None else (str(request.year),)
-    for dim, wanted in ((areas, request.states), ("sex", request.sexes), ("year", years)):
-        if wanted and (dim in dataset.coords or dim in dataset.dims):
-            positions = {str(label): i for i, label in enumerate(dataset[dim].to_numpy().flat)}
-            if absent := [label for label in wanted if label not in positions]:
-                raise FdensError(
-                    f"there is no {dim} {listing(map(repr, absent))}, only {listing(positions)}."
-                )
-            picked = {dim: [positions[label] for label in wanted]}
-            dataset = dataset.isel(picked, missing_dims="ignore")
+    for role, dim in zip(ROLES, (areas, "sex", "year"), strict=True):
+        if request.asked(role):
+            is_named = dim in dataset.coords or dim in dataset.dims
+            own = np.ravel(dataset[dim] if is_named else given_label(role, request))
+            places = places_asked(role, own, request, "it")
+            picked = np.argsort(places)[np.sum(places < 0) :]
+            dataset = dataset.isel({dim: picked}, missing_dims="ignore")
     return dataset
 
 
-def _years_to_keep(
-    arrays: dict[str, xr.DataArray], request: Request, notes: Notes, is_counts: bool, is_eager: bool
-) -> dict[str, Any]:
-    """All but the years that are empty. A store that stays lazy is searched from its ends only."""
-    first = next(iter(arrays.values()))
-    if "year" not in first.dims:
-        return {}
-    years, join = first["year"].to_numpy(), request.joining(is_counts)
+def _in_known_years(arrays: Arrays, request: Request, is_counts: bool, is_lazy: bool) -> Arrays:
+    """Without the years that are empty. A store that stays lazy is searched from its ends only."""
+    first, is_inner = next(iter(arrays.values())), request.join == "inner"
+    years = first["year"].to_numpy()
+    telling = [n for i, n in enumerate(arrays) if i == 0 or n in ("suppressed", "exposure")]
     corner = {str(dim): 0 for dim in first.dims if dim not in MORTALITY.history}
 
     def has_data(**where: int) -> xr.DataArray:
-        found = unfilled(first.isel(where)).notnull()
-        if "suppressed" in arrays:
-            found = found | (arrays["suppressed"].isel(where) > 0)
-        if "exposure" in arrays:
-            found = found & (unfilled(arrays["exposure"].isel(where, missing_dims="ignore")) > 0)
-        return found.any("age")
+        own = {n: unfilled(arrays[n].isel(where, missing_dims="ignore")) for n in telling}
+        is_known = next(iter(own.values())).notnull() | (own.get("suppressed", 0) > 0)
+        return (is_known & (own.get("exposure", 1) > 0)).any("age")
 
     is_kept = np.ones(years.size, dtype=bool)
-    if join == "inner":
+    if is_inner:
         is_kept = np.array([bool(has_data(year=i).all()) for i in range(years.size)])
-    elif is_eager and not is_counts:
+    elif not is_lazy and not is_counts:
         is_kept = has_data().any(list(corner)).to_numpy() | np.isin(years, request.blank_years)
     for order in (range(years.size), reversed(range(years.size))):
         for i in order:
             if is_kept[i] and (has_data(year=i, **corner) or has_data(year=i).any()):
                 break
             is_kept[i] = False
+    lack = "some population has no data" if is_inner else "every value is missing"
     if not is_kept.any():
-        lack = "no year has data for all of them" if join == "inner" else "every value is missing"
-        raise FdensError(f"for the populations chosen, {lack}.")
+        raise FdensError(f"for the populations chosen, {lack} in every year.")
     if is_kept.all():
-        return {}
-    lack = "some population has no data" if join == "inner" else "every value is missing"
-    notes.remarks.append(f"Dropped, as {lack}: {spans(years[~is_kept])}.")
-    return {"year": np.flatnonzero(is_kept)}
+        return arrays
+    request.remark(f"Dropped, as {lack}: {spans(years[~is_kept])}.")
+    return {role: array.isel(year=is_kept) for role, array in arrays.items()}
 
 
 def _populations(array: xr.DataArray, request: Request) -> xr.DataArray:
     """The array with a sex dim, and a state dim or another in its place."""
-    for role in ("year", "state", "sex"):
+    for role in ROLES:
         if role in array.coords and array[role].ndim == 0:
             array = array.expand_dims(role)
     if "year" not in array.coords and request.year is not None:
         array = array.expand_dims(year=[request.year])
     if set(MORTALITY.populations(array)) <= {"sex"}:
-        array = array.expand_dims(state=list(request.states[:1]) or [UNNAMED])
+        array = array.expand_dims(state=[given_label("state", request)])
     if "sex" not in array.dims and "sex" not in array.coords:
-        array = array.expand_dims(sex=list(request.sexes[:1]) or ["total"])
+        array = array.expand_dims(sex=[given_label("sex", request)])
     order = ("year", *MORTALITY.populations(array), CAUSE, "age")
     return array.transpose(..., *(dim for dim in order if dim in array.dims))

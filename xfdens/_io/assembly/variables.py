@@ -1,19 +1,17 @@
 """Which of a store's dims are the years, ages and populations, and which variables to read."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import xarray as xr
 
-from xfdens._io.assembly.shapes import ROUNDING, apparent_measure, is_radix
+from xfdens._io.assembly.soundness import ROUNDING, apparent_measure, is_radix
 from xfdens._io.detection import units
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading, understand
 from xfdens._io.detection.measures import best_measures, helpers, settled, unusable_measure
 from xfdens._io.formats.stores import with_dates
-from xfdens._io.request import COUNTS, PER_HEAD, RATES, VALUE_ROLES, Request, Unusable
+from xfdens._io.refusals import NO_MEASURE, Unusable, unusable
+from xfdens._io.request import COUNTS, PER_HEAD, RATES, VALUE_ROLES, Request
 from xfdens._panel.errors import FdensError, listing
 from xfdens._panel.kernels import RADIX, Floats
-from xfdens._panel.notes import Notes
 from xfdens._panel.record import ATTRIBUTE, recorded
 from xfdens._panel.roles import MORTALITY
 
@@ -24,17 +22,13 @@ _FILL = 9e36
 _SINGLE_PRECISION = 1e-6
 
 
-def usual_names(dataset: xr.Dataset, request: Request) -> dict[Hashable, str]:
+def usual_names(dataset: xr.Dataset, request: Request) -> dict[str, str]:
     """New names for the dims. A population dim such as `county` keeps its own."""
     present = sorted({str(name) for name in (*dataset.dims, *dataset.variables)})
     if absent := [name for name in request.columns.values() if name not in present]:
-        raise Unusable(
-            f"there is no {listing(map(repr, absent))}, only {listing(present, 12)}.",
-            "without the named columns",
-        )
-    names: dict[Hashable, str] = {
-        name: role for role, name in request.columns.items() if role not in VALUE_ROLES
-    }
+        problem = f"there is no {listing(map(repr, absent))}, only {listing(present, 12)}."
+        raise Unusable(problem, "without the named columns")
+    names = {name: role for role, name in request.columns.items() if role not in VALUE_ROLES}
     # A variable such as year(time) says more than the dim that it lies along.
     lone = [name for name, variable in dataset.variables.items() if variable.ndim < 2]
     for name in sorted({*map(str, (*dataset.dims, *lone))}, key=lambda n: (understand(n).rank, n)):
@@ -47,7 +41,7 @@ def usual_names(dataset: xr.Dataset, request: Request) -> dict[Hashable, str]:
     return names
 
 
-def renamed(dataset: xr.Dataset, names: dict[Hashable, str]) -> xr.Dataset:
+def renamed(dataset: xr.Dataset, names: dict[str, str]) -> xr.Dataset:
     for old, new in names.items():
         if new == "year":
             dataset = with_dates(dataset, str(old))
@@ -62,9 +56,7 @@ def renamed(dataset: xr.Dataset, names: dict[Hashable, str]) -> xr.Dataset:
         raise FdensError(f"cannot rename as columns= asks: {error}.") from None
 
 
-def variables(
-    dataset: xr.Dataset, request: Request, notes: Notes
-) -> dict[str, tuple[Hashable, float]]:
+def variables(dataset: xr.Dataset, request: Request) -> dict[str, tuple[str, float]]:
     """By measure, the best first: the name of its variable, and what to divide the values by."""
     found = _by_measure(dataset, request)
     # Stored densities are not rounded, so they come first here.
@@ -81,17 +73,30 @@ def variables(
             f"found no dx, qx, mx, lx, or deaths and exposure with an 'age' dim among "
             f"{listing(dataset.data_vars) or 'its variables'}. Name one, as in columns={{'dx': "
             "'forecast'}, or open the whole file with xarray.open_dataset.",
-            "no qx, mx, lx, dx or deaths",
+            NO_MEASURE,
         )
     name, heading = found[best[0]]
     is_doubtful = heading.rank == DOUBTFUL and best[0] not in RATES and not is_asked
     if best in (("",), ("deaths",)) or is_doubtful:
-        if apparent := _apparent(dataset[name], best == ("",), notes):
+        if apparent := _apparent(dataset[name], best == ("",), request):
             best, found[apparent] = (apparent,), (name, Heading())
+        elif best[0] in ("deaths", "dx") and best != COUNTS:
+            raise unusable(f"the variable {name!r}", "deaths without exposures", "it")
         elif best != COUNTS:
-            raise _unknown(name, best[0])
+            raise Unusable(
+                f"nothing says what {name!r} holds. Totals over age are not a radix, as those of "
+                "life-table deaths are. Say which it is with measure='qx', 'mx', 'lx' or 'dx'. If "
+                "it is not mortality, open it with xarray and use xfdens.from_densities.",
+                NO_MEASURE,
+            )
     extra = () if "open_ex" in dataset.coords and best != COUNTS else helpers(best, found)
-    return {m: _with_unit(dataset, *found[m], m, request) for m in dict.fromkeys((*best, *extra))}
+    chosen = {}
+    for measure in (*best, *extra):
+        name, heading = found[measure]
+        per = units.divisor(str(dataset[name].attrs.get("units", ""))[:200], measure)
+        per = heading.per if per == 1 else per
+        chosen[measure] = name, (request.per or per) if measure in PER_HEAD else per
+    return chosen
 
 
 def _by_measure(dataset: xr.Dataset, request: Request) -> dict[str | None, tuple[str, Heading]]:
@@ -99,9 +104,8 @@ def _by_measure(dataset: xr.Dataset, request: Request) -> dict[str | None, tuple
     names = [str(name) for name, array in dataset.items() if "age" in array.dims]
     # Unlike a spreadsheet's, a store's names keep their case.
     named = {"Lx": "Lx", "nLx": "Lx"} | named
-    headings = [
-        Heading(None, named[n], rank=NAMED) if n in named else _heading(dataset[n]) for n in names
-    ]
+    given = {name: Heading(measure=role, rank=NAMED) for name, role in named.items()}
+    headings = [given.get(name) or _heading(dataset[name]) for name in names]
     found: dict[str | None, tuple[str, Heading]] = {}
     pairs = zip(names, settled(names, headings, request), strict=True)
     for name, heading in sorted(pairs, key=lambda pair: pair[1].rank):
@@ -144,7 +148,7 @@ def sample(array: xr.DataArray) -> Floats:
     return np.concatenate(rows).astype(np.float64)
 
 
-def _apparent(array: xr.DataArray, is_unsaid: bool, notes: Notes) -> str | None:
+def _apparent(array: xr.DataArray, is_unsaid: bool, request: Request) -> str | None:
     """What a variable holds, by its shape. `is_unsaid` is false if its name suggests counts."""
     if recorded(array).kind not in ("density", *VALUE_ROLES):
         # It is one of our results, which is refused later for what it is.
@@ -162,7 +166,7 @@ def _apparent(array: xr.DataArray, is_unsaid: bool, notes: Notes) -> str | None:
     if not apparent and is_unsaid and _are_densities(curves, is_from_birth):
         apparent = "dx"
     if apparent:
-        notes.remarks.append(f"Took the values for {apparent}, as their shape shows.")
+        request.remark(f"Took the values for {apparent}, as their shape shows.")
     return apparent
 
 
@@ -178,27 +182,3 @@ def _are_densities(curves: Floats, is_from_birth: bool) -> bool:
     is_share = any(np.all((totals > radix / 10) & (totals <= radix)) for radix in (1, RADIX))
     is_table = 2 * repeats.sum() >= totals.size or (is_share and not is_from_birth)
     return bool(is_table and has_mode.mean() > 0.5)
-
-
-def _unknown(name: Hashable, measure: str) -> Unusable:
-    if measure in ("deaths", "dx"):
-        return Unusable(
-            f"{name!r} holds deaths with no exposures, and they do not sum to a radix. Add the "
-            "exposures. If they are life-table deaths, name them with "
-            f"columns={{'dx': {name!r}}}.",
-            "deaths without exposures",
-        )
-    return Unusable(
-        f"nothing says what {name!r} holds. Totals over age are not a radix, as those of "
-        "life-table deaths are. Say which it is with measure='qx', 'mx', 'lx' or 'dx'. If it "
-        "is not mortality, open it with xarray and declare it with xfdens.from_densities.",
-        "no qx, mx, lx, dx or deaths",
-    )
-
-
-def _with_unit(
-    dataset: xr.Dataset, name: Hashable, heading: Heading, measure: str, request: Request
-) -> tuple[Hashable, float]:
-    per = units.divisor(str(dataset[name].attrs.get("units", ""))[:200], measure)
-    per = heading.per if per == 1 else per
-    return name, (request.per or per) if measure in PER_HEAD else per

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Literal, NamedTuple, TypeAlias
 
-from xfdens._io.detection.units import divisor
-from xfdens._io.request import Unusable
+from xfdens._io.refusals import unusable
 from xfdens._io.words import Period, parse_period, plain
+
+Absent: TypeAlias = Literal["suppressed", "zero", "unknown"]
 
 _SEX = {
     "female": r"females?|wom[ae]n|frauen|weiblich|femmes|f[ée]minin|mujeres|femmine",
@@ -48,10 +50,13 @@ _FILLER = (
     r"\d+x\d+|lt|life|tables?|lifetables?|mortality|deaths?|counts?|data|period"
     r"|size|sheet ?\d*|stats|sexes|long|wide|to risk"
 )
+_KNOWN = "|".join([*_SEX.values(), *_SEX_IN_NAME.values(), *(w for _, w in _MEASURES), _FILLER])
 WEEK = re.compile(r"(?i)\d{4}[- ]?(?:k?w|s)\d\d?")
 
 
 class Clues(NamedTuple):
+    """What a table's surroundings suggest, and what its publisher knows."""
+
     state: str | None = None
     # From a name, so only a fallback: the caller's `state=` replaces it.
     guessed_state: str | None = None
@@ -65,6 +70,14 @@ class Clues(NamedTuple):
     day: str | None = None
     # Labels by dim that hold for the whole table, such as the race that a query was limited to.
     limits: tuple[tuple[str, str], ...] = ()
+    # What the count of an absent row is, if rows are left out on purpose.
+    absent: Absent | None = None
+    # The publisher's age groups, if it says: some may have no row, and older ages join the last.
+    ages: tuple[int, ...] = ()
+    # Whether the open group may start at another age in each curve.
+    has_open_groups: bool = False
+    # Whether its ex supposes that deaths fall in the very middle of each wide age group.
+    has_midpoints: bool = False
 
 
 def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: str) -> Clues:
@@ -76,11 +89,11 @@ def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: st
     texts = [heading, *spaced]
     return Clues(
         guessed_state=next(filter(None, map(_remainder, spaced)), None),
-        sex=next(filter(None, (_sex(text, is_name=i > 0) for i, text in enumerate(texts))), None),
+        sex=next(filter(None, (sex_in(text, is_name=i > 0) for i, text in enumerate(texts))), None),
         period=next(filter(None, [*map(parse_period, names[:1]), *map(_period, texts)]), None),
-        measure=next(filter(None, map(_measure, texts)), None),
+        measure=next(filter(None, map(measure_in, filter(None, texts))), None),
         # This is the Human Mortality Database's term for people on 1 January.
-        day=day_of_count(texts) or ("january" if _has(r"population size \(.*", heading) else None),
+        day=day_of_count(texts) or ("january" if "population size (" in heading.lower() else None),
     )
 
 
@@ -94,70 +107,26 @@ def day_of_count(texts: Iterable[str]) -> str | None:
     return None
 
 
-def divisor_in_title(title: Sequence[str], names: Sequence[str], measure: str | None) -> float:
-    """What the title, or else a name, says that the values of this measure are divided by."""
-    found = (divisor(text[:500].replace("_", " "), measure) for text in (*title, *names))
-    return next((number for number in found if number != 1), 1)
-
-
-def sex_in_title(text: str) -> str | None:
-    return _sex(plain(text), is_name=False)
-
-
-def cohort_refusal(where: str) -> Unusable:
-    return Unusable(
-        f"{where}: this is a cohort table, whose years are years of birth. Use the period table.",
-        "cohort table",
-    )
-
-
-def period_refusal(where: str, example: str) -> Unusable:
-    return Unusable(
-        f"{where}: this table is for multi-year periods ({example}), and a panel needs single "
-        "years. Use the 1x1 or 5x1 table.",
-        "multi-year periods",
-    )
-
-
-def weekly_refusal(where: str, step: str = "weekly") -> Unusable:
-    return Unusable(
-        f"{where}: this is {step} data, and a life table needs whole years. Sum the deaths of each "
-        "year, and give them with that year's population.",
-        f"{step} data",
-    )
-
-
-def lexis_refusal(where: str) -> Unusable:
-    return Unusable(
-        f"{where}: these are Lexis triangles, which split each year and age by year of birth. Use "
-        "the table by year and age (1x1).",
-        "Lexis triangles",
-    )
-
-
 def _refuse_other_kinds(heading: str, names: Sequence[str], where: str, origin: str) -> None:
     name = " ".join(names)
-    is_period = _has("period", heading) and "(cohort" not in heading.lower()
+    is_period = _word("period").search(heading) and "(cohort" not in heading.lower()
     if not is_period and re.search(r"(?i)(?<!hypothetical )\bcohort\b|year of birth", heading):
-        raise cohort_refusal(where)
+        raise unusable(where, "cohort table")
     if not is_period and re.search(r"(?i)\bcoh(?:ort|life|\b)", name):
-        raise cohort_refusal(f"{origin}, going by its name")
+        raise unusable(f"{origin}, going by its name", "cohort table")
     grid = re.search(r"\b[15]x(\d+)\b", f"{heading} {name}")
     if grid and grid[1] != "1":
-        raise period_refusal(where if grid[0] in heading else origin, grid[0])
+        raise unusable(where if grid[0] in heading else origin, "multi-year periods", grid[0])
 
 
-def _has(pattern: str, text: str) -> bool:
-    return re.search(_word(pattern), text) is not None
+@cache
+def _word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?i)(?:(?<![^\W_])|(?=\)))(?:{pattern})(?![^\W_])")
 
 
-def _word(pattern: str) -> str:
-    return rf"(?i)(?:(?<![^\W_])|(?=\)))(?:{pattern})(?![^\W_])"
-
-
-def _sex(text: str, is_name: bool) -> str | None:
+def sex_in(text: str, is_name: bool = False) -> str | None:
     for words in (_SEX, _SEX_IN_NAME) if is_name else (_SEX,):
-        if found := [sex for sex, pattern in words.items() if _has(pattern, text)]:
+        if found := [sex for sex, pattern in words.items() if _word(pattern).search(text)]:
             return found[0] if len(found) == 1 else None
     return None
 
@@ -167,13 +136,12 @@ def _period(text: str) -> Period | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _measure(text: str) -> str | None:
-    return next((name for name, words in _MEASURES if _has(words, text)), None)
+def measure_in(text: str) -> str | None:
+    return next((name for name, words in _MEASURES if _word(words).search(text)), None)
 
 
 def _remainder(name: str) -> str:
     """What is left of a name without the words that say what the table holds."""
-    known = [*_SEX.values(), *_SEX_IN_NAME.values(), *(words for _, words in _MEASURES), _FILLER]
-    rest = re.sub(_word("|".join(known)), " ", name)
+    rest = _word(_KNOWN).sub(" ", name)
     rest = re.sub(_YEARS, " ", re.sub(r"(?<=\D)-(?=\d)|(?<=\d)-(?=\D)", " ", rest))
     return " ".join(re.sub(r"\(\d*\s*\)", " ", rest).split()).strip(" -,")

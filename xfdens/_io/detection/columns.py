@@ -5,7 +5,8 @@ from bisect import bisect
 from collections.abc import Mapping
 from typing import Any
 
-from xfdens._io.detection import clues, units
+from xfdens._io.detection import units
+from xfdens._io.detection.clues import sex_in
 from xfdens._io.detection.header import Header
 from xfdens._io.detection.headings import DOUBTFUL, NAMED, Heading, understand
 from xfdens._io.detection.measures import USABLE, best_measures, helpers, settled, unusable_measure
@@ -13,12 +14,6 @@ from xfdens._io.detection.numbers import MISSING, is_number
 from xfdens._io.request import COUNTS, Request
 from xfdens._io.words import is_total, parse_period, sex_of
 from xfdens._panel.errors import FdensError, listing
-
-
-def first_cells(header: Header) -> list[str]:
-    """The first row of data, with a cell for each name."""
-    row = (header.first_row or [])[: len(header.names)]
-    return [*row, *[""] * (len(header.names) - len(row))]
 
 
 def is_text(cell: str) -> bool:
@@ -39,7 +34,7 @@ def settled_headings(header: Header, request: Request) -> list[Heading]:
     is_long = "indicator" not in roles and not measures & set(USABLE)
     needs_people = "deaths" in measures and sum(h.measure == "exposure" for h in headings) == 1
     needs_people &= not measures & {"qx", "lx", "mx"}
-    for i, (name, cell) in enumerate(zip(header.names, first_cells(header), strict=True)):
+    for i, (name, cell) in enumerate(zip(header.names, header.first_row, strict=True)):
         heading = headings[i]
         if heading.rank == NAMED:
             continue
@@ -102,15 +97,14 @@ def grouped(header: Header, values: dict[int, Heading], where: str) -> dict[int,
     """Columns that repeat take their sex or year from a row such as "Males, , , Females"."""
     for row in [header.names, *filter(any, reversed(header.above))][:4]:
         for field in ("sex", "period"):
-            kinds = list(values.values())
-            if len(set(kinds)) == len(kinds) and (row is not header.names or not header.below):
+            are_distinct = len(set(values.values())) == len(values)
+            if are_distinct and (row is not header.names or not header.below):
                 return values
-            parse = parse_period if field == "period" else _sex_of_group
-            groups = {i: label for i, cell in enumerate(row) if (label := parse(cell))}
-            if len(set(groups.values())) > 1 and not all(
-                getattr(h, field) for h in values.values()
-            ):
-                values = _with_groups(values, field, groups, where)
+            named = (parse_period(c) if field == "period" else sex_of(c) or sex_in(c) for c in row)
+            groups = {i: {field: label} for i, label in enumerate(named) if label}
+            is_told = all(getattr(heading, field) for heading in values.values())
+            if len({group[field] for group in groups.values()}) > 1 and not is_told:
+                values = _with_groups(values, groups, where)
     return values
 
 
@@ -150,7 +144,7 @@ def _names_a_function(name: str, cell: str, heading: Heading) -> bool:
 
 def _in_units(header: Header, column: int, heading: Heading) -> Heading:
     """The heading with the unit that stands under it. Cells such as 0.3% carry their own."""
-    if first_cells(header)[column].endswith(("%", "‰")):
+    if header.first_row[column].endswith(("%", "‰")):
         return heading._replace(per=1)
     for row in header.below if heading.per == 1 else []:
         if column < len(row) and (per := units.divisor(row[column], heading.measure)) != 1:
@@ -162,7 +156,7 @@ def _unnamed_columns(
     header: Header, rest: dict[int, Heading], has_states: bool, has_total: bool
 ) -> dict[int, Heading]:
     """One column of numbers under any name, or one for each state."""
-    cells = first_cells(header)
+    cells = header.first_row
     columns = [i for i, h in rest.items() if h == Heading() and header.names[i]]
     columns = [i for i in columns if not is_total(header.names[i])]
     numeric = [i for i in columns if is_number(cells[i])]
@@ -174,28 +168,20 @@ def _unnamed_columns(
     return {i: Heading(state=header.names[i]) for i in columns}
 
 
-def _sex_of_group(cell: str) -> str | None:
-    return sex_of(cell) or clues.sex_in_title(cell)
-
-
 def _with_groups(
-    values: dict[int, Heading], field: str, groups: Mapping[int, object], where: str
+    values: dict[int, Heading], groups: Mapping[int, dict[str, Any]], where: str
 ) -> dict[int, Heading]:
+    """`groups` has the fields that each group sets, by the column that its name stands in."""
+    result, starts = dict(values), list(groups)
     repeats: dict[Heading, list[int]] = {}
     for column, heading in values.items():
-        repeats.setdefault(_with(heading, field, None), []).append(column)
-    result, starts = {}, list(groups)
+        repeats.setdefault(heading._replace(**groups[starts[0]]), []).append(column)
     for heading, columns in repeats.items():
         # Taken in order, a group's name may stand anywhere above its columns.
-        labels = list(groups.values())
-        if len(columns) != len(groups):
-            if columns[0] < starts[0]:
-                raise FdensError(f"{where}: put each group's name above its first column.")
-            labels = [labels[bisect(starts, column) - 1] for column in columns]
-        for column, label in zip(columns, labels, strict=True):
-            result[column] = _with(heading, field, label)
-    return dict(sorted(result.items()))
-
-
-def _with(heading: Heading, field: str, label: Any) -> Heading:
-    return heading._replace(**{field: label})
+        is_in_order = len(columns) == len(groups)
+        if not is_in_order and columns[0] < starts[0]:
+            raise FdensError(f"{where}: put each group's name above its first column.")
+        for i, column in enumerate(columns):
+            start = starts[i if is_in_order else bisect(starts, column) - 1]
+            result[column] = heading._replace(**groups[start])
+    return result

@@ -8,13 +8,12 @@ from typing import NamedTuple, TypeAlias
 from xfdens._io.detection.headings import NAMED, Heading, squashed, understand
 from xfdens._io.detection.numbers import MISSING, is_number
 from xfdens._io.detection.units import divisor
-from xfdens._io.request import VALUE_ROLES, Request, Unusable
+from xfdens._io.refusals import NO_TABLE, Unusable
+from xfdens._io.request import VALUE_ROLES, Request
 from xfdens._io.words import parse_age, parse_period, plain
 from xfdens._panel.errors import listing
 
 Row: TypeAlias = Sequence[Hashable]
-
-NO_TABLE = "no table by age"
 
 _SEARCHED_ROWS = 5000
 _FEWEST_ACROSS = 3
@@ -29,7 +28,8 @@ class Header(NamedTuple):
     # The rows above the names, and those between them and the data, such as units.
     above: list[list[str]]
     below: list[list[str]]
-    first_row: list[str] | None
+    # The first row of data, if there is any, with a cell for each name.
+    first_row: list[str]
     # Whether a label stands only on the first of its rows, or on a row of its own.
     is_nested: bool = False
 
@@ -65,20 +65,20 @@ class Header(NamedTuple):
         return bool(values) and are_numbers and not is_note
 
 
-def find_header(rows: Iterable[Row], request: Request) -> Header | None:
+def find_header(rows: Iterable[list[str]], request: Request) -> Header | None:
     """The last row that names an age column, or has ages across, before the first row of data."""
     seen: list[list[str]] = []
     header = None
-    for row in islice(rows, _SEARCHED_ROWS):
-        cells = [plain(cell) for cell in row]
-        has_label = header is not None and bool(
-            parse_age(header.cell(cells, "age")) or parse_period(header.cell(cells, "year"))
-        )
+    for cells in islice(rows, _SEARCHED_ROWS):
+        has_age = header is not None and parse_age(header.cell(cells, "age"))
+        has_label = has_age or (header and parse_period(header.cell(cells, "year")))
         if not has_label and (headings := headings_of(cells, request)):
-            header = Header(cells, headings, seen.copy(), [], None)
+            header = Header(cells, headings, seen.copy(), [], [])
         elif header is not None:
-            if header.holds_data(cells) or _starts_curve(header, cells):
-                return header._replace(first_row=cells)
+            # A first row whose values are unreadable is still data, and is refused as such.
+            if header.holds_data(cells) or (has_age and sum(map(bool, cells)) > 1):
+                width = len(header.names)
+                return header._replace(first_row=[*cells, *[""] * width][:width])
             header.below.append(cells)
         seen.append(cells)
     return header
@@ -96,8 +96,10 @@ def headings_of(names: Sequence[str], request: Request) -> list[Heading] | None:
         if role is None or (role in exact.values() and name not in exact):
             sex = request.sex_of(name) if request.sex_codes else None
             headings.append(Heading(sex=sex) if sex else understand(name[:200]))
+        elif role in VALUE_ROLES:
+            headings.append(Heading(measure=role, per=divisor(name[:200], role), rank=NAMED))
         else:
-            headings.append(_named(name[:200], role))
+            headings.append(Heading(role, rank=NAMED))
     roles = {heading.role for heading in headings}
     # Weekly data is to be refused by name, whatever its ages look like.
     if "age" in roles or {"year", "week"} <= roles:
@@ -122,14 +124,3 @@ def no_header(origin: str, first_row: Row) -> Unusable:
         f"{shown}. Add a header, or name the columns, as in columns={{'age': 'Alter', 'qx': 'q'}}.",
         NO_TABLE,
     )
-
-
-def _starts_curve(header: Header, cells: Sequence[str]) -> bool:
-    """A first row whose values are unreadable is still data, and is refused as such."""
-    return parse_age(header.cell(cells, "age")) is not None and sum(map(bool, cells)) > 1
-
-
-def _named(name: str, role: str) -> Heading:
-    if role in VALUE_ROLES:
-        return Heading(measure=role, per=divisor(name, role), rank=NAMED)
-    return Heading(role, rank=NAMED)

@@ -2,124 +2,108 @@
 
 import re
 from bisect import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xfdens._io.detection import clues, columns
 from xfdens._io.detection.header import Header
 from xfdens._io.detection.headings import NAMED, Heading, understand
 from xfdens._io.detection.numbers import is_number
-from xfdens._io.request import COUNTS, Request, Unusable
+from xfdens._io.detection.units import divisor
+from xfdens._io.labels import Ints, Labels
+from xfdens._io.refusals import Unusable, unusable
+from xfdens._io.request import COUNTS, Request
 from xfdens._io.words import is_total, is_unknown_age
 from xfdens._panel.errors import listing
-
-Absent: TypeAlias = Literal["suppressed", "zero", "unknown"]
 
 _DURATION = re.compile(
     r"(?i)(?:dur(?:ation)?s?|policy.years?)[ ._]*\d|select|ult(?:imate)?\b|q.?\[x"
 )
 
 
-class Block(NamedTuple):
+class Table(NamedTuple):
     """Columns of values, by position, with the columns that label their rows, by role."""
 
+    origin: str
+    # "line" or "row".
+    unit: str
+    names: list[str]
     labels: dict[str, int]
     values: dict[int, Heading]
-
-
-class TableLayout(NamedTuple):
-    names: list[str]
-    # Tables side by side have a block each.
-    blocks: list[Block]
     clues: clues.Clues
     # Columns of text or codes, which the rows may need in order to be unique.
-    factors: tuple[int, ...] = ()
+    factors: tuple[int, ...]
     # Columns that stand among the values under a name that says nothing. They must hold no number.
-    strays: tuple[int, ...] = ()
-
-    @property
-    def spare(self) -> tuple[int, ...]:
-        return *self.factors, *self.strays
+    strays: tuple[int, ...]
+    # What the sheet fills in: the columns, each row's number, and the lines of notes under them.
+    cells: Mapping[int, Any] = {}
+    lines: Ints = np.arange(0)
+    footer: Sequence[str] = ()
+    # The decimal mark, where the format settles it.
+    decimal: str = ""
 
     @property
     def label_columns(self) -> set[int]:
-        return {column for block in self.blocks for column in block.labels.values()} | {*self.spare}
+        return {*self.labels.values(), *self.factors, *self.strays}
 
     @property
-    def value_columns(self) -> set[int]:
-        return {column for block in self.blocks for column in block.values}
-
-
-class Table(NamedTuple):
-    """The cells under a header, with columns numbered as in the layout."""
-
-    layout: TableLayout
-    cells: dict[int, Any]
-    origin: str
-    # "line" or "row", and the number of each.
-    unit: str
-    lines: NDArray[np.int64]
-    # "." or ",", where the format settles it.
-    decimal_mark: str = ""
-    # What the deaths of an absent row are, if the publisher leaves rows out on purpose.
-    absent: Absent | None = None
-    # The publisher's age groups, if it says: some may have no row, and older ages join the last.
-    ages: tuple[int, ...] = ()
-    # Whether the open group may start at another age in each curve.
-    has_open_groups: bool = False
-    # Whether its ex supposes that deaths fall in the very middle of each wide age group.
-    has_midpoints: bool = False
+    def used(self) -> set[int]:
+        return self.label_columns | {*self.values}
 
     def where(self, row: Any) -> str:
         return f"{self.origin}, {self.unit} {self.lines[row]}"
 
-    def of_rows(self, kept: NDArray[np.bool_]) -> "Table":
+    def distinct(self, column: int) -> Labels:
+        return Labels.of_cells(self.cells[column])
+
+    def recoded(self, columns: Iterable[int], recode: Callable[[Any], object]) -> "Table":
+        return self.with_cells({column: self.distinct(column).each(recode) for column in columns})
+
+    def of_rows(self, kept: Any) -> "Table":
         cells = {column: own[kept] for column, own in self.cells.items()}
         return self._replace(cells=cells, lines=self.lines[kept])
 
     def with_clues(self, **found: Any) -> "Table":
         """With what its publisher knows of the table in place of what was guessed."""
-        return self._replace(layout=self.layout._replace(clues=self.layout.clues._replace(**found)))
+        return self._replace(clues=self.clues._replace(**found))
+
+    def with_cells(self, columns: Mapping[int, Any]) -> "Table":
+        return self._replace(cells={**self.cells, **columns})
 
     def with_labels(self, added: Mapping[str, Any]) -> "Table":
         """With more columns of labels, by name. Each takes over its role, or else is a factor."""
-        layout = self.layout
-        places = {name: i for i, name in enumerate(added, len(layout.names))}
+        places = {name: i for i, name in enumerate(added, len(self.names))}
         roles = {r: i for n, i in places.items() if (r := understand(n).role) and n != "code"}
-        layout = layout._replace(
-            names=[*layout.names, *added],
-            blocks=[block._replace(labels=block.labels | roles) for block in layout.blocks],
-            factors=(*layout.factors, *(i for i in places.values() if i not in roles.values())),
-        )
-        cells = {i: np.asarray(added[name], dtype=object) for name, i in places.items()}
-        return self._replace(layout=layout, cells=self.cells | cells)
+        factors = (*self.factors, *(i for i in places.values() if i not in roles.values()))
+        table = self.with_cells({i: np.asarray(added[n], dtype=object) for n, i in places.items()})
+        names, labels = [*self.names, *added], self.labels | roles
+        return table._replace(names=names, labels=labels, factors=factors)
 
 
-def find_layout(
+def find_tables(
     header: Header, request: Request, origin: str, names: Sequence[str], unit: str
-) -> TableLayout:
-    """The layout of a table. `names` are those of its sheet, file and folders."""
+) -> list[Table]:
+    """One table, or several side by side. `names` are those of the sheet, file and folders."""
     title = [sentence(row) for row in header.above if any(row)][:20]
     first_line = next((i for i, row in enumerate(header.above, 1) if any(row)), 1)
     found = clues.gather(title, names, origin, f"{origin}, {unit} {first_line}")
     where = f"{origin}, {unit} {len(header.above) + 1}" if names else origin
     # Under such a title, a column of "rates" is not of deaths.
     is_fertility = found.measure == "asfr" and not request.measure
-    headings = columns.settled_headings(
-        header, replace(request, measure="asfr") if is_fertility else request
-    )
+    asked = replace(request, measure="asfr") if is_fertility else request
+    headings = columns.settled_headings(header, asked)
     _refuse_other_kinds(header.names, headings, where)
     _require_named(header, headings, request, where)
     values = columns.value_columns(header, headings, request, found.measure, where)
     if all(heading.measure is None for heading in values.values()):
         texts = [*title, *(" ".join(row) for row in header.below), *header.names[:50]]
         stated = columns.stated_measure(found.measure, request.measure)
-        per = clues.divisor_in_title(texts, names, stated)
-        if not any(cell.endswith(("%", "‰")) for cell in header.first_row or []):
+        divisors = (divisor(text[:500].replace("_", " "), stated) for text in (*texts, *names))
+        per = next((number for number in divisors if number != 1), 1)
+        if not any(cell.endswith(("%", "‰")) for cell in header.first_row):
             values = {column: heading._replace(per=per) for column, heading in values.items()}
     values = columns.grouped(header, values, where)
     counted = clues.day_of_count(header.names[i] for i in values if values[i].measure == "exposure")
@@ -134,12 +118,11 @@ def find_layout(
         )
         blocks.setdefault(labels, {})[column] = heading
     used = {column for positions in candidates.values() for column in positions}
-    return TableLayout(
-        header.names,
-        [Block(dict(labels), columns.without_twins(own)) for labels, own in blocks.items()],
-        found,
-        *_spare_columns(header, headings, values, used),
-    )
+    spare = _spare_columns(header, headings, values, used)
+    return [
+        Table(origin, unit, header.names, dict(labels), columns.without_twins(own), found, *spare)
+        for labels, own in blocks.items()
+    ]
 
 
 def sentence(cells: list[str]) -> str:
@@ -149,9 +132,7 @@ def sentence(cells: list[str]) -> str:
 
 
 def _refuse_other_kinds(names: list[str], headings: list[Heading], where: str) -> None:
-    roles = {
-        heading.role for heading in headings if heading.rank != NAMED or heading.role == "year"
-    }
+    roles = {h.role for h in headings if h.rank != NAMED or h.role == "year"}
     if sum(map(bool, map(_DURATION.match, names))) > 1 and all(h.rank != NAMED for h in headings):
         raise Unusable(
             f"{where}: this is a select table, with a column for each duration since entry. Name "
@@ -159,11 +140,11 @@ def _refuse_other_kinds(names: list[str], headings: list[Heading], where: str) -
             "select table",
         )
     if "week" in roles or any(map(clues.WEEK.fullmatch, names)):
-        raise clues.weekly_refusal(where)
+        raise unusable(where, "parts of years", "weekly")
     if "cohort" in roles and "year" not in roles:
-        raise clues.cohort_refusal(where)
+        raise unusable(where, "cohort table")
     if "lexis" in roles or ("cohort" in roles and any(heading.sex for heading in headings)):
-        raise clues.lexis_refusal(where)
+        raise unusable(where, "Lexis triangles")
 
 
 def _require_named(header: Header, headings: list[Heading], request: Request, where: str) -> None:
@@ -171,12 +152,10 @@ def _require_named(header: Header, headings: list[Heading], request: Request, wh
     # Deaths and their exposures may be in separate files.
     if found & set(COUNTS):
         found |= set(COUNTS)
-    if absent := [name for role, name in request.columns.items() if role not in found]:
-        raise Unusable(
-            f"{where}: there is no column {listing(map(repr, absent))}. The columns are "
-            f"{listing(header.names, 15)}.",
-            "without the named columns",
-        )
+    if absent := [repr(name) for role, name in request.columns.items() if role not in found]:
+        names = listing(header.names, 15)
+        problem = f"there is no column {listing(absent)}. The columns are {names}."
+        raise Unusable(f"{where}: {problem}", "without the named columns")
 
 
 def _label_columns(headings: list[Heading]) -> dict[str, list[int]]:
@@ -191,12 +170,12 @@ def _label_columns(headings: list[Heading]) -> dict[str, list[int]]:
 def _spare_columns(
     header: Header, headings: list[Heading], values: dict[int, Heading], labels: set[int]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The layout's factors and strays."""
+    """The table's factors and strays."""
     factors, strays = [], []
     measures = {heading.measure for heading in values.values()}
     is_wide = any(h.sex or h.period or h.age or h.state for h in values.values())
     start = min(max(labels, default=0), *values)
-    for i, (name, cell) in enumerate(zip(header.names, columns.first_cells(header), strict=True)):
+    for i, (name, cell) in enumerate(zip(header.names, header.first_row, strict=True)):
         heading = headings[i]
         if i in labels or i in values:
             continue

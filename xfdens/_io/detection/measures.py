@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from xfdens._io.detection.headings import DOUBTFUL, IN_WORDS, NAMED, Heading
-from xfdens._io.request import COUNTS, MEASURES, RATES, Request, Unusable
+from xfdens._io.refusals import NO_MEASURE, Unusable, unusable
+from xfdens._io.request import COUNTS, MEASURES, RATES, Request
 from xfdens._panel.causes import ALL_DEATHS
 
 # All that a life table can be built from. The chance of surviving, px, is read as 1 - qx.
@@ -71,20 +72,5 @@ def helpers(best: Collection[str], present: Collection[str | None]) -> tuple[str
 
 
 def unusable_measure(where: str, measure: str | None, request: Request) -> Unusable:
-    if request.wants == "counts":
-        return Unusable(
-            f"{where}: found no deaths with exposures. Name them, as in columns={{'deaths': 'D', "
-            "'exposure': 'N'}. For life tables and rates, use xfdens.read.",
-            "no deaths or exposures",
-        )
-    if measure == "ex":
-        return Unusable(
-            f"{where}: this holds life expectancy only, from which deaths cannot be rebuilt. Use a "
-            "table of death probabilities (qx) or rates (mx).",
-            "life expectancy only",
-        )
-    return Unusable(
-        f"{where}: nothing says that the values are qx, mx, lx, dx, or deaths and exposure. Say "
-        "which with measure='qx', or name the column with columns={'qx': 'its name'}.",
-        "no qx, mx, lx, dx or deaths",
-    )
+    reason = "life expectancy only" if measure == "ex" else NO_MEASURE
+    return unusable(where, "no deaths or exposures" if request.wants == "counts" else reason)

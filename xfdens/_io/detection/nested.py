@@ -9,7 +9,7 @@ from xfdens._io.detection.header import Header, headings_of
 from xfdens._io.detection.headings import understand
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.numbers import MISSING, is_number
-from xfdens._io.detection.rows import Labels, Mask
+from xfdens._io.labels import Labels, Mask
 from xfdens._io.request import Request
 from xfdens._io.words import is_total, parse_age, parse_period, plain, sex_of
 
@@ -34,7 +34,8 @@ def nested_header(top: list[list[str]], request: Request) -> Header | None:
     stub = [own if any(own) else [r[i] for r in top[stop:]] for i, own in enumerate(stub)]
     names = _label_names(stub, " ".join(map(" ".join, top[:start])))
     first = [*(next(filter(None, own), "") for own in stub), *body[0][width:]]
-    names += _value_names([row[width:] for row in top[start:stop]], first[width:], "age" in names)
+    values = [row[width:] for row in body]
+    names += _value_names([row[width:] for row in top[start:stop]], values, "age" in names)
     headings = headings_of(names, request)
     above = [*top[:start], *([] for _ in range(start, stop - 1))]
     return Header(names, headings, above, [], first, is_nested=True) if headings else None
@@ -44,17 +45,16 @@ def unnested(table: Table) -> Table:
     """With every label on every row. A year or a sex may head its block in another's column."""
     cells = {i: Labels.of_cells(own) for i, own in table.cells.items()}
     is_filled = {i: labels.where(plain) for i, labels in cells.items()}
-    has_values = np.any([is_filled[i] for i in table.layout.value_columns], axis=0)
-    for i in sorted(table.layout.label_columns):
-        is_own, name = is_filled[i], table.layout.names[i]
+    has_values = np.any([is_filled[i] for i in table.values], axis=0)
+    for i in sorted(table.label_columns):
+        is_own, name = is_filled[i], table.names[i]
         if (is_own & has_values).any() and name in ("age", "sex", "year", "state"):
             roles = cells[i].each(lambda label: _role([plain(label)]) or "sex")
-            for role in sorted(
-                set(roles[is_own & ~has_values]) & {"sex", "year", "state"} - {name}
-            ):
+            heading = set(roles[is_own & ~has_values]) - {name}
+            for role in sorted(heading & {"sex", "year", "state"}):
                 heads = is_own & ~has_values & (roles == role)
                 table, is_own = table.with_labels({role: _held(cells[i], heads)}), is_own & ~heads
-        table.cells[i] = _held(cells[i], is_own)
+        table = table.with_cells({i: _held(cells[i], is_own)})
     return table.of_rows(has_values)
 
 
@@ -106,20 +106,18 @@ def _role(labels: list[str]) -> str | None:
     return "state" if labels else None
 
 
-def _value_names(headings: list[list[str]], first: list[str], has_ages: bool) -> list[str]:
+def _value_names(headings: list[list[str]], rows: list[list[str]], has_ages: bool) -> list[str]:
     """A heading stands above the first of its columns. Columns of quality flags get no name."""
-    held, names = (
-        dict.fromkeys(("measure", "sex", *(() if has_ages else ("age",)), "period"), ""),
-        [],
-    )
+    held = dict.fromkeys(("measure", "sex", *(() if has_ages else ("age",)), "period"), "")
+    names = []
     sources: dict[str, int] = {}
-    for cell, *above in zip(first, *headings, strict=True):
+    for cells, *above in zip(zip(*rows, strict=True), *headings, strict=True):
         for row, text in ((row, text) for row, text in enumerate(above) if text):
             field = next((field for field in held if getattr(understand(text[:200]), field)), None)
             if field:
                 held[field], sources[field] = text, row
             elif sources.get("measure") == row:
                 held["measure"] = text
-        is_value = any(above) and (is_number(cell) or cell in MISSING)
+        is_value = any(above) and (cells[0] in MISSING or any(map(is_number, cells)))
         names.append((" ".join(filter(None, held.values())) or "value") * is_value)
     return names

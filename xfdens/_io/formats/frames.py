@@ -9,11 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfdens._io.files import MAX_CELLS
+from xfdens._io.files import MAX_CELLS, require_size
 from xfdens._io.formats.sheets import Grid, Sheet
-from xfdens._io.packed import require_size
+from xfdens._io.refusals import Unusable
 from xfdens._io.words import plain
-from xfdens._panel.errors import missing_extra
 
 Sheets: TypeAlias = dict[str, list[Sheet]]
 
@@ -34,10 +33,8 @@ def readings(frame: pd.DataFrame) -> list[Sheet]:
 
 
 def parquet(data: bytes, origin: str) -> Sheets:
-    try:
-        from pyarrow.parquet import ParquetFile
-    except ImportError:
-        raise missing_extra("pyarrow", "data", "Reading Parquet") from None
+    from pyarrow.parquet import ParquetFile
+
     file = ParquetFile(io.BytesIO(data))
     cells = file.metadata.num_rows * file.metadata.num_columns
     require_size(origin, cells, MAX_CELLS, "million cells")
@@ -49,14 +46,16 @@ def stata(data: bytes, origin: str) -> Sheets:
 
 
 def r_data(data: bytes, origin: str) -> Sheets:
-    try:
-        import rdata
-    except ImportError:
-        raise missing_extra("rdata", "data", "Reading a file of R") from None
+    import rdata
+
     # It warns of each class that it does not know, such as a tibble, and gives the plain frame.
     with warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_data(data, extension=".rda" if data[:1] == b"R" else ".rds")
-        return _r_sheets(rdata.conversion.convert(parsed, default_encoding="utf-8"), "")
+        try:
+            return _r_sheets(rdata.conversion.convert(parsed, default_encoding="utf-8"), "")
+        except (AssertionError, NotImplementedError):
+            problem = "it holds what only R reads, such as a function. Save the table with saveRDS."
+            raise Unusable(f"{origin}: {problem}", "objects that only R reads") from None
 
 
 def _r_sheets(value: object, name: str) -> Sheets:

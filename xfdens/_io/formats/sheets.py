@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._io.detection import nested
-from xfdens._io.detection.clues import sex_in_title
+from xfdens._io.detection.clues import sex_in
 from xfdens._io.detection.header import Header, Row, find_header, no_header
 from xfdens._io.detection.headings import squashed
-from xfdens._io.detection.layout import Table, TableLayout, find_layout, sentence
-from xfdens._io.formats.text import Text
+from xfdens._io.detection.layout import Table, find_tables, sentence
+from xfdens._io.formats.text import SPACES, Text
 from xfdens._io.publishers import publisher_of
 from xfdens._io.publishers.habits import Page, Publisher
-from xfdens._io.request import Request, Unusable
+from xfdens._io.request import Request
 from xfdens._io.words import plain
 from xfdens._panel.errors import FdensError
 
@@ -35,8 +35,7 @@ class Grid(NamedTuple):
     def rows(self) -> Iterator[Row]:
         return chain([self.names] if self.names else [], zip(*self.columns, strict=True))
 
-    def table(self, header: Header, layout: TableLayout, origin: str) -> tuple[Table, list[str]]:
-        """The layout's columns, and the lines of notes under them."""
+    def filled(self, header: Header, tables: list[Table]) -> list[Table]:
         start, stop = header.rows_before_data - bool(self.names), self.columns[0].size
         notes = []
         for cells in zip(*(column[:start:-1] for column in self.columns), strict=True):
@@ -45,28 +44,27 @@ class Grid(NamedTuple):
                 break
             notes.append(sentence(row))
         stop -= len(notes)
-        used = layout.label_columns | layout.value_columns
-        columns = {i: self.columns[i][start:stop] for i in used}
-        lines = np.arange(start, stop) + (not self.names)
-        return Table(layout, columns, origin, self.unit, lines), notes[::-1]
+        columns = {i: self.columns[i][start:stop] for table in tables for i in table.used}
+        lines, footer = np.arange(start, stop) + (not self.names), list(filter(None, notes[::-1]))
+        return [table._replace(cells=columns, lines=lines, footer=footer) for table in tables]
 
 
 # Cells that are shown row by row down to the header, and fetched by columns under it.
 Sheet: TypeAlias = Grid | Text
 
 
-def table_of(readings: Iterable[Sheet], page: Page) -> Table:
-    """The table in the first of a sheet's readings, such as by each separator, that has one."""
+def tables_of(readings: Iterable[Sheet], page: Page) -> list[Table]:
+    """The tables in the first of a sheet's readings, such as by each separator, that has any."""
     refusals: list[FdensError] = []
     for sheet in readings:
         publisher = publisher_of(sheet.top, page.names)
         if publisher.refusal:
-            raise Unusable(f"{page.origin}: {publisher.refusal[0]}", publisher.refusal[1])
+            raise publisher.refusal(page.origin)
         header = _header(sheet, publisher, page.request)
-        if header and header.first_row is not None:
-            if isinstance(sheet, Text) and sheet.separator == " ":
+        if header and header.first_row:
+            if isinstance(sheet, Text) and sheet.separator == SPACES:
                 header = header._replace(above=[[" ".join(row)] for row in header.above])
-            return _table(sheet, header, publisher, page)
+            return _tables(sheet, header, publisher, page)
         is_bare = header and sheet.unit == "line" and not any(map(any, header.below))
         if header and is_bare and sum(h.role is not None for h in header.headings) > 1:
             where = f"{page.origin}, line {len(header.above) + 1}"
@@ -90,34 +88,32 @@ def _header(sheet: Sheet, publisher: Publisher, request: Request) -> Header | No
     return own or find_header(map(renamed, chain(top, rows)), request)
 
 
-def _table(sheet: Sheet, header: Header, publisher: Publisher, page: Page) -> Table:
-    layout = _layout(header, publisher, page, sheet.unit)
-    page.notes.publishers.add(publisher.name)
-    table, notes = sheet.table(header, layout, page.origin)
-    table = nested.unnested(table) if header.is_nested else table
+def _tables(sheet: Sheet, header: Header, publisher: Publisher, page: Page) -> list[Table]:
+    tables = sheet.filled(header, _layouts(header, publisher, page, sheet.unit))
+    page.request.notes.publishers.add(publisher.name)
+    tables = list(map(nested.unnested, tables)) if header.is_nested else tables
     if publisher.amend is None:
-        return table
-    title, footer = (list(filter(None, lines)) for lines in (map(_line, header.above), notes))
+        return tables
     printed = list(map(plain, next(islice(sheet.rows(), len(header.above), None))))
-    return publisher.amend(table, page._replace(title=title, header=printed, footer=footer))
+    page = page._replace(title=list(filter(None, map(_line, header.above))), header=printed)
+    return [publisher.amend(table, page) for table in tables]
 
 
-def _layout(header: Header, publisher: Publisher, page: Page, unit: str) -> TableLayout:
-    """The layout, with the state that the title names. The state's words are no other clue."""
+def _layouts(header: Header, publisher: Publisher, page: Page, unit: str) -> list[Table]:
+    """Empty tables, with the state that the title names. The state's words are no other clue."""
     state, above = None, list(header.above)
     for i, line in enumerate(map(_line, above[:40] if publisher.state_in_title else [])):
         match = re.search(publisher.state_in_title or "", line)
-        if match and not sex_in_title(match[1]):
+        if match and not sex_in(match[1]):
             state = state or match[1]
             above[i] = [line[: match.start(1)] + line[match.end(1) :]]
     names = list(map(publisher.plain_name, page.names))
-    layout = find_layout(header._replace(above=above), page.request, page.origin, names, unit)
+    tables = find_tables(header._replace(above=above), page.request, page.origin, names, unit)
     # "WY: Wyoming" goes by its code, as it does in a column.
-    clues = layout.clues._replace(state=state and re.sub(r"^([A-Z]{2}): .*", r"\1", state))
-    if publisher.state_in_name:
-        codes = filter(None, (re.search(publisher.state_in_name, name) for name in page.names))
-        clues = clues._replace(guessed_state=next((c[1] for c in codes), clues.guessed_state))
-    return layout._replace(clues=clues)
+    state = state and re.sub(r"^([A-Z]{2}): .*", r"\1", state)
+    codes = (re.search(publisher.state_in_name, n) for n in page.names if publisher.state_in_name)
+    guess = next((code[1] for code in codes if code), tables[0].clues.guessed_state)
+    return [table.with_clues(state=state, guessed_state=guess) for table in tables]
 
 
 def _line(cells: list[str]) -> str:

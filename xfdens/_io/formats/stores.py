@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from xarray.backends.locks import NETCDFC_LOCK
 from xarray.core import indexing
 
+from xfdens._io.files import refusing_damage
 from xfdens._io.formats.text import decoded
 from xfdens._panel.errors import FdensError, missing_extra
 
-_DAMAGE = (OSError, ValueError, KeyError, RuntimeError, IndexError, AttributeError)
 _HEADER_BLOCK = 16_384
 _SINCE = re.compile(r"(?i)\s*(?:common_)?(year|month)s? since (\d{1,4})(?:-(\d\d?))?")
 
@@ -27,13 +27,11 @@ def open_store(path: Path, encoding: str | None) -> xr.Dataset:
     if path.is_dir() and find_spec("zarr") is None:
         raise missing_extra("zarr", "cluster", "Reading a Zarr store")
     times: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-    try:
+    with refusing_damage(path):
         if path.is_dir():
             dataset = xr.open_dataset(path, engine="zarr", chunks=None, **times)
         else:
             dataset = xr.decode_cf(_raw_netcdf(path.absolute()), **times)
-    except _DAMAGE as error:
-        raise FdensError(f"it is damaged or cut off, and does not open ({error}).") from None
     return dataset.assign_coords(_text_labels(dataset, encoding))
 
 
@@ -77,11 +75,8 @@ class _OnDisk(xr.backends.BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        try:
-            with _mapped(self.path) as file:
-                return np.asarray(file[self.name][key], dtype=self.dtype)
-        except _DAMAGE as error:
-            raise FdensError(f"{self.path}: it is damaged or cut off ({error}).") from None
+        with refusing_damage(self.path), _mapped(self.path) as file:
+            return np.asarray(file[self.name][key], dtype=self.dtype)
 
 
 @contextmanager
@@ -142,12 +137,10 @@ def _raw_netcdf(path: Path) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs)
 
 
-def _text_labels(dataset: xr.Dataset, encoding: str | None) -> dict[str, Any]:
+def _text_labels(dataset: xr.Dataset, encoding: str | None) -> dict[Any, Any]:
     """Character arrays as text. A dim without labels takes them from its one variable of text."""
-    labels: dict[str, Any] = {}
-    texts = {
-        str(n): v for n, v in dataset.variables.items() if v.ndim < 2 and v.dtype.kind in "SOU"
-    }
+    labels: dict[Any, Any] = {}
+    texts = {n: v for n, v in dataset.variables.items() if v.ndim < 2 and v.dtype.kind in "SOU"}
     for name, variable in texts.items():
         cells = variable.to_numpy().ravel().tolist()
         if any(isinstance(cell, bytes) for cell in cells):
@@ -157,5 +150,5 @@ def _text_labels(dataset: xr.Dataset, encoding: str | None) -> dict[str, Any]:
         is_alone = [other.dims for other in texts.values()].count(variable.dims) == 1
         is_bare = variable.ndim and variable.dims[0] not in dataset.variables
         if is_bare and is_alone and len(set(cells)) == len(cells):
-            labels[str(variable.dims[0])] = variable.dims, np.array(cells)
+            labels[variable.dims[0]] = variable.dims, np.array(cells)
     return labels

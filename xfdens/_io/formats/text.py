@@ -1,29 +1,42 @@
-"""Sheets of text, separated by commas, semicolons, tabs, bars or spaces."""
+"""Sheets of text, separated by commas, semicolons, tabs, bars or spaces. pandas parses them."""
 
-import csv
+import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from xfdens._io.detection.header import Header
-from xfdens._io.detection.layout import Table, TableLayout
-from xfdens._io.formats import fields
-from xfdens._io.formats.fields import SPACES
-from xfdens._io.request import Unusable
+from xfdens._io.detection.layout import Table
+from xfdens._io.detection.numbers import is_number, shown_mark
+from xfdens._io.files import MAX_CELLS, require_size
+from xfdens._io.labels import Ints, Mask
+from xfdens._io.refusals import Unusable
 from xfdens._panel.errors import FdensError
 
+SPACES = " "
+_OddRows = tuple[dict[int, list[str]], int]
+
 # Given a free choice, the library takes a table with few letters for a rarer encoding.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
-_SAMPLE = 4096
-_SEARCHED_CHARACTERS = 2_000_000
+_USUAL = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_SAMPLE, _SAMPLED_BYTES, _SEARCHED_CHARACTERS = 4096, 20_000, 2_000_000
 _MOST_FOOTNOTES = 500
+# Under this, making categories of the labels costs more than it saves.
+_LARGE_BYTES = 2_000_000
+# Among cells that are on a line each: the end of a row, and a separator that is never found.
+_END, _NEVER = "\x1e", "\x1f"
 _WEB_PAGE = re.compile(r"(?i)<(?:!doctype html|html|head|body|form|script)\b")
+_SURE_DECIMAL_POINT = re.compile(rb"(?<!\d)0\.\d|\d\.(?:\d{1,2}|\d{4,})(?![\d.])")
+# Densities pass through unchanged, so they keep their last digit. From 3.1 pandas does so unasked.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 class Text(NamedTuple):
-    """Text as one separator divides it."""
+    """Text that ends in one line break, as one separator divides it."""
 
     text: str
     separator: str
@@ -34,25 +47,55 @@ class Text(NamedTuple):
         return self.text[:_SAMPLE]
 
     def rows(self) -> Iterator[list[str]]:
-        with suppress(csv.Error):
-            rows = (
-                row for row, _ in fields.split(self.text[:_SEARCHED_CHARACTERS], self.separator)
-            )
-            top = list(islice(rows, 4))
-            yield from [["", *top[0]], *top[1:]] if self._has_row_names(top) else top
-            yield from rows
+        # Most headers stand in the first few lines. The last of those may end inside a cell.
+        lines = self.text[:_SAMPLED_BYTES].split("\n", 6)[:6]
+        top = _rows("\n".join(lines), self.separator)[:-1]
+        yield from [["", *top[0]], *top[1:]] if self._has_row_names(top[:4]) else top
+        yield from _rows(self.text[:_SEARCHED_CHARACTERS], self.separator)[len(top) :]
 
-    def table(self, header: Header, layout: TableLayout, origin: str) -> tuple[Table, list[str]]:
-        text, separator = self.text, self.separator
-        *_, (_, start) = islice(fields.split(text, separator), header.rows_before_data)
-        end = self._end_of_table(start, header)
-        body, first_line = text[start:end].encode(), 1 + text.count("\n", 0, start)
-        lines = fields.checked_lines(body, separator, header, layout, first_line, origin)
-        cells = fields.columns(body, separator, layout, origin)
+    def filled(self, header: Header, tables: list[Table]) -> list[Table]:
+        origin = tables[0].origin
+        above = sum(map(_height, islice(self.rows(), header.rows_before_data)))
+        data = self.text.encode().split(b"\n", above)[-1]
+        starts, is_odd = _lines(data, self.separator, len(header.names))
+        require_size(origin, len(header.names) * is_odd.size, MAX_CELLS, "million cells")
+        rows, stop = self._odd_rows(data, starts, is_odd, header)
+        for line, row in rows.items():
+            if line < stop and len(row) != len(header.names):
+                where = f"{origin}, line {above + line + 1}"
+                _refuse_ragged(row, header, tables, where, is_last=line == stop - 1)
+        # What stays odd is a line that a quoted cell has run on to.
+        is_odd[list(rows)] = False
+        lines = above + 1 + np.flatnonzero(~is_odd[:stop])
+        cells = _columns(data[: starts[stop]], self.separator, tables)
         if any(len(column) != lines.size for column in cells.values()):
             raise FdensError(f"{origin}: the rows cannot be told apart. Is a quote left open?")
-        table = Table(layout, cells, origin, self.unit, lines, fields.decimal_mark(body, separator))
-        return table, [line.strip(f'{separator} "') for line in text[end:].split("\n")]
+        has_words = any(cells[i].dtype.kind == "O" for table in tables for i in table.values)
+        mark = _decimal_mark(data[: starts[stop]], self.separator) if has_words else ""
+        footer = data[starts[stop] :].decode().split("\n")
+        notes = [note for line in footer if (note := line.strip(f'{self.separator} "'))]
+        return [t._replace(cells=cells, lines=lines, footer=notes, decimal=mark) for t in tables]
+
+    def _odd_rows(self, data: bytes, starts: Ints, is_odd: Mask, header: Header) -> _OddRows:
+        """The rows on the odd lines and the last ones, and the line where the footnotes start."""
+        for count in (1, _MOST_FOOTNOTES):
+            is_odd[-count:] = True
+            odd = np.flatnonzero(is_odd)
+            picked = b"".join(data[starts[line] : starts[line + 1]] for line in odd)
+            rows = _rows(picked.decode()[:-1], self.separator)
+            if header.holds_data(rows[-1]):
+                break
+        firsts = odd[np.cumsum([0, *map(_height, rows[:-1])])]
+        by_line, stop = dict(zip(firsts.tolist(), rows, strict=True)), is_odd.size
+        # A quote that is left open must not turn the rest of the table into a footnote.
+        is_open = data.count(b'"', starts[firsts[-1]]) % 2
+        is_cut = is_open and len(rows[-1]) > 1 and b'"' in data[: starts[1]]
+        for line in firsts[firsts >= max(stop - _MOST_FOOTNOTES, 1)][::-1]:
+            inside = _rows("".join(by_line[line]).replace('"', ""), self.separator)[1:]
+            if is_cut or any(map(header.holds_data, [by_line[line], *inside])):
+                break
+            stop = line
+        return by_line, stop
 
     def _has_row_names(self, top: list[list[str]]) -> bool:
         """R's write.table starts each row with its name, and gives those names no heading."""
@@ -63,33 +106,13 @@ class Text(NamedTuple):
         are_counted = self.separator != "," and names in (["0", "1", "2"], ["1", "2", "3"])
         return len(set(names)) == len(names) and (are_quoted or are_counted)
 
-    def _end_of_table(self, start: int, header: Header) -> int:
-        """Where the footnotes and empty rows under the table begin."""
-        text, end = self.text, len(self.text.rstrip())
-        with suppress(csv.Error):
-            for _ in range(_MOST_FOOTNOTES):
-                begin = text.rfind("\n", start, end) + 1
-                # A quoted cell may have begun on an earlier line.
-                if begin and text.count('"', begin, end) % 2:
-                    opening = text.rfind('"', start, begin)
-                    begin = begin if opening < 0 else text.rfind("\n", start, opening) + 1
-                if not begin or end - begin > csv.field_size_limit():
-                    break
-                if header.holds_data(next(fields.split(text[begin:end], self.separator), [[]])[0]):
-                    break
-                end = begin - 1
-        newline = text.find("\n", end)
-        return len(text) if newline < 0 else newline
-
 
 def decoded(data: bytes, origin: str, encoding: str | None = None) -> str:
     from charset_normalizer import from_bytes
 
     remedy = "If it is text, give its encoding, as in encoding='shift_jis', or save it as UTF-8."
     try:
-        text = (
-            data.decode(encoding) if encoding else from_bytes(data, cp_isolation=_ENCODINGS).best()
-        )
+        text = data.decode(encoding) if encoding else from_bytes(data, cp_isolation=_USUAL).best()
     except UnicodeError as error:
         raise FdensError(f"{origin}: this is not {encoding} ({error}). {remedy}") from None
     if text is None:
@@ -99,7 +122,7 @@ def decoded(data: bytes, origin: str, encoding: str | None = None) -> str:
 
 def readings(text: str, origin: str) -> list[Text]:
     """By each separator, the likeliest first, without the quirks that would mislead the parser."""
-    for quirk, plain in {"\0": "", "\xa0": " ", "\u202f": " "}.items():
+    for quirk, plain in {"\0": "", "\xa0": " ", "\u202f": " ", _END: " ", _NEVER: " "}.items():
         # Looking is much quicker than replacing nothing.
         text = text.replace(quirk, plain) if quirk in text else text
     if not text or text.isspace():
@@ -112,8 +135,129 @@ def readings(text: str, origin: str) -> list[Text]:
     if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
         # A lone carriage return ends a line, unless it is inside a quoted label.
         text = re.sub(r'("[^"\n]*")|\r', lambda match: match[1] or "\n", text)
+    if text[-1] != "\n" or text[-2].isspace():
+        text = text[: f"{text}\n".index("\n", len(text.rstrip()))] + "\n"
     # Titles mislead, so the sample comes from the middle.
     middle = max(len(text) - _SAMPLE, 0) // 2
     sample = text[middle : middle + _SAMPLE]
     common = [mark for mark in "\t;|," if 2 * sample.count(mark) > sample.count("\n")]
     return [Text(text, mark) for mark in dict.fromkeys([*common, SPACES, *"\t;|,"])]
+
+
+def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> dict[int, Any]:
+    reader: Any = pd.read_csv(
+        io.BytesIO(data),
+        sep=r"\s+" if separator == SPACES else separator,
+        header=None,
+        names=range(1 + wanted[-1]),
+        usecols=wanted,
+        index_col=False,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        # Asking for this slows pandas by a quarter, even where there is no space.
+        skipinitialspace=b" " in data,
+        low_memory=False,
+        iterator=True,
+        **options,
+    )
+    # `reader.read()` would spend a fifth of a small file's time on a frame that we take apart.
+    with reader:
+        return dict(reader._engine.read()[2])
+
+
+def _rows(text: str, separator: str) -> list[list[str]]:
+    """Rows of any length. pandas pads a short row, so it is given each cell on a line."""
+    if separator == SPACES:
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    if '"' not in text:
+        # Without quotes there is nothing to parse, and a call of pandas costs a thousand rows.
+        return [[cell.lstrip(" ") for cell in line.split(separator)] for line in text.split("\n")]
+    line_break = f"{separator}{_END}{separator}"
+    flat = text.replace("\n", line_break).replace(separator, "\n")
+    # The quotes that are added close one that was left open, or else make a cell of their own.
+    data = f'{flat}\n"."'.encode()
+    *cells, last = _parsed(data, _NEVER, [0], dtype=object, lineterminator="\n")[0]
+    rows: list[list[str]] = [[]]
+    for cell in cells if last == "." else [*cells, last.removesuffix('\n."')]:
+        if cell == _END:
+            rows.append([])
+        else:
+            rows[-1].append(cell.replace("\n", separator).replace(line_break, "\n"))
+    return rows
+
+
+def _height(row: list[str]) -> int:
+    """A quoted cell may run over several lines."""
+    return 1 + "".join(row).count("\n")
+
+
+def _lines(data: bytes, separator: str, width: int) -> tuple[Ints, Mask]:
+    """Where each line starts, and which lines are not plainly one row of `width` fields."""
+    codes = np.frombuffer(data, dtype=np.uint8)
+    ends = np.flatnonzero(codes == ord("\n"))
+    starts = np.concatenate([[0], ends + 1])
+    ends_field = codes <= ord(" ") if separator == SPACES else codes == ord(separator)
+    ends_field[ends] = True
+    if separator == SPACES:
+        ends_field &= ~np.roll(ends_field, 1)
+    is_odd = np.zeros(ends.size, dtype=bool)
+    if b'"' in data:
+        is_quoted = np.logical_xor.accumulate(codes == ord('"'))
+        ends_field[is_quoted], is_odd = False, is_quoted[ends] | is_quoted[starts[:-1] - 1]
+    # Sums of bytes are much the quickest, although they wrap around.
+    counts = np.add.reduceat(ends_field.view(np.uint8), starts[:-1], dtype=np.uint8)
+    return starts, is_odd | (counts != width % 256)
+
+
+def _refuse_ragged(
+    row: list[str], header: Header, tables: list[Table], where: str, is_last: bool
+) -> None:
+    """A field too many, or too few to reach the last number or label, would shift the values."""
+    width, numeric = len(header.names), [i for i, c in enumerate(header.first_row) if is_number(c)]
+    needed = max(i for table in tables for i in (*table.labels.values(), *table.values, *numeric))
+    odd = [cell for cell in (row[width:] if len(row) > width else row) if cell.strip()]
+    # In a nested table, a label may have a short row to itself.
+    is_label = header.is_nested and len(odd) == 1 and len(row) < width and not is_last
+    if not odd or needed < len(row) <= width or is_label:
+        return
+    if len(row) > width:
+        remedy = "Quote the numbers and names that hold the separator, and keep one table a file."
+    elif is_last or "\n" in row[-1]:
+        remedy = "The file is cut off (truncated), or a quote is left open: download it again."
+    else:
+        remedy = "Complete the row or delete it. A file holds one table, under one header."
+    raise FdensError(
+        f"{where}: {len(row)} fields under a header of {width}, in {' '.join(row)[:60]!r}. {remedy}"
+    )
+
+
+def _decimal_mark(data: bytes, separator: str) -> str:
+    """The decimal mark that a file's numbers show, or else that its separator suggests."""
+    rows = _rows(data[:_SAMPLED_BYTES].rpartition(b"\n")[0].decode(), separator)
+    shown = shown_mark(cell for row in rows for cell in row)
+    return shown or {";": ",", ",": "."}.get(separator, "")
+
+
+def _columns(data: bytes, separator: str, tables: list[Table]) -> dict[int, Any]:
+    """The tables' columns: floats where they surely are, and text elsewhere."""
+    values = {i: heading for table in tables for i, heading in table.values.items()}
+    used = sorted({i for table in tables for i in table.used})
+    # pandas would take the 1.234 of a German spreadsheet for a little over one.
+    is_plain = b"." not in data or (
+        _SURE_DECIMAL_POINT.search(data[:_SAMPLED_BYTES])
+        and (b'"' if separator == "," else b",") not in data
+    )
+    # Years are usually whole numbers, which are quicker to parse and to group than text.
+    numeric = {*values, *(table.labels.get("year") for table in tables)} if is_plain else set()
+    types: dict[int, Any] = {i: np.dtype(object) for i in used if i not in numeric}
+    if len(data) > _LARGE_BYTES:
+        types |= {i: "category" for i in used if i not in values}
+    # The usual marks keep a column numeric. Any other is left to `to_numbers`.
+    missing = dict.fromkeys(values, ("", ".", "NA", "Not Applicable"))
+    exact = _EXACT_FLOATS if any(heading.measure == "dx" for heading in values.values()) else {}
+    try:
+        cells = _parsed(data, separator, used, dtype=types, na_values=missing, **exact)
+    except (ValueError, OverflowError) as error:
+        problem = f"{tables[0].origin}: {error}. Is the file cut off, or a quote left open?"
+        raise FdensError(problem) from None
+    return {i: c if types.get(i) == "category" else np.asarray(c) for i, c in cells.items()}

@@ -2,20 +2,22 @@
 
 import io
 import re
+import zipfile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xfdens._io import files, packed
+from xfdens._io import files
 from xfdens._io.formats import frames, text
 from xfdens._io.formats.sheets import Grid, Sheet
-from xfdens._io.request import LABELS, VALUE_ROLES, Unusable
-from xfdens._panel.errors import FdensError, missing_extra
+from xfdens._io.refusals import Unusable
+from xfdens._io.request import LABELS, VALUE_ROLES
 
 # Blank rows and cells cost no bytes in a workbook, so they need a limit of their own.
 _MOST_CELLS = 20_000_000
+_STRAY = "Empty cells count too: delete any stray cell far from the table, or save it as CSV."
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,7})"[^<>]*(?<!/)>')
 # The sheets that `to_excel` writes and that are worth reading back, and what they hold.
 _OWN_SHEETS = {name: name for name in (*VALUE_ROLES, "open_ex")} | {"forecast": "dx", "nLx": "Lx"}
@@ -23,12 +25,10 @@ _OWN_SHEETS = {name: name for name in (*VALUE_ROLES, "open_ex")} | {"forecast": 
 
 def sheets(data: bytes, origin: str) -> frames.Sheets:
     """A hidden sheet holds workings, and has no readings."""
-    if data.startswith(packed.ZIP):
+    import python_calamine as calamine
+
+    if data.startswith(files.ZIP):
         _check_zipped(data, origin)
-    try:
-        import python_calamine as calamine
-    except ImportError:
-        raise missing_extra("python-calamine", "data", "Reading a workbook") from None
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
     except calamine.PasswordError:
@@ -40,9 +40,11 @@ def sheets(data: bytes, origin: str) -> frames.Sheets:
         sheet = book.get_sheet_by_name(name)
         last_row, last_column = sheet.end or (0, 0)
         count += (last_row + 1) * (last_column + 1)
-        _require_few(count, f"{origin}, sheet {name!r}")
+        files.require_size(f"{origin}, sheet {name!r}", count, _MOST_CELLS, "million cells", _STRAY)
         rows = sheet.to_python(skip_empty_area=False) or [[""]]
-        found[name] = np.array(list(map(_shown, rows)), dtype=object)
+        # calamine makes a float of every number, and a spreadsheet shows no point in a whole one.
+        shown = [[int(c) if type(c) is float and c.is_integer() else c for c in r] for r in rows]
+        found[name] = np.array(shown, dtype=object)
     if "About" in found and str(found["About"][0, -1]).startswith("xfdens "):
         return _own(found, origin)
     return {s.name: _readings(found[s.name], origin) if s.name in found else [] for s in listed}
@@ -50,36 +52,19 @@ def sheets(data: bytes, origin: str) -> frames.Sheets:
 
 def _check_zipped(data: bytes, origin: str) -> None:
     """Refuse what would take calamine too much memory, before it takes it."""
-    archive = packed.open_zip(data, origin)
+    archive = zipfile.ZipFile(io.BytesIO(data))
     if not files.is_zipped_workbook(archive):
-        problem = (
-            f"{origin}: this is a zip archive, but no workbook. Unpack it and read the folder."
-        )
-        raise Unusable(problem, "another format")
+        raise Unusable(f"{origin}: this zip archive is no workbook. Unpack it.", "another format")
     size = sum(member.file_size for member in archive.infolist())
-    packed.require_size(origin, size, files.MAX_UNPACKED_BYTES, "MB unpacked")
+    files.require_size(origin, size, files.MAX_UNPACKED_BYTES, "MB unpacked")
     for member in archive.infolist():
         width = height = 0
-        for cell in _FILLED_CELL.finditer(packed.member_bytes(archive, member, origin)):
+        for cell in _FILLED_CELL.finditer(files.member_bytes(archive, member, origin)):
             # Base 36 keeps the order of a column's letters.
             width, height = max(width, int(cell[1], 36)), max(height, int(cell[2]))
         letters = np.base_repr(width, 36)[::-1] if width else ""
         columns = sum((ord(letter) - ord("@")) * 26**i for i, letter in enumerate(letters))
-        _require_few(columns * height, origin)
-
-
-def _require_few(cells: int, where: str) -> None:
-    if cells > _MOST_CELLS:
-        raise FdensError(
-            f"{where}: too large, at {cells // 10**6:,} million cells out to the farthest one; the "
-            f"size limit is {_MOST_CELLS // 10**6} million. Delete any stray cell far from the "
-            "table, or save the sheet as CSV."
-        )
-
-
-def _shown(cells: list[Any]) -> list[Any]:
-    """Cells as a spreadsheet shows them: calamine makes a float of every number."""
-    return [int(cell) if type(cell) is float and cell.is_integer() else cell for cell in cells]
+        files.require_size(origin, columns * height, _MOST_CELLS, "million cells", _STRAY)
 
 
 def _readings(cells: NDArray[Any], origin: str) -> list[Sheet]:

@@ -8,9 +8,7 @@ from itertools import islice
 from xfdens._io.publishers.habits import Publisher
 
 # Those with the surest signs come first.
-_FILES = (
-    "wonder eurostat un who usaleep destatis insee ine australia hfd hmd ons ssa nchs statcan pxweb"
-)
+_FILES = "wonder eurostat un who destatis insee ine australia hfd hmd ons ssa nchs statcan pxweb"
 PUBLISHERS = [
     value
     for name in _FILES.split()

@@ -5,17 +5,11 @@ import re
 from xfdens._io.detection.header import Header, find_header
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.nested import nested_header
-from xfdens._io.detection.rows import recoded
 from xfdens._io.publishers.habits import Page, Publisher
 from xfdens._io.request import Request
 
 _FLAT_VARIABLE = re.compile(r"(\d)_(?:variable_attribute|auspraegung)_label")
-_FLAT_NAMES = {
-    "time": "year",
-    "zeit": "year",
-    "value": "value",
-    "value_variable_label": "indicator",
-}
+_FLAT_NAMES = {"time": "year", "zeit": "year", "value": "value", "value_variable_label": "measure"}
 
 
 def _find_header(top: list[list[str]], request: Request) -> Header | None:
@@ -42,10 +36,9 @@ def _flat_names(names: list[str], first: list[str]) -> list[str]:
 
 def _amend(table: Table, page: Page) -> Table:
     """Among counts, a dash means none."""
-    if any(line.startswith(("Gestorbene", "Deaths")) for line in page.title):
-        for i in table.layout.value_columns:
-            table.cells[i] = recoded(table.cells[i], lambda cell: 0 if cell == "-" else cell)
-    return table
+    if not any(line.startswith(("Gestorbene", "Deaths")) for line in page.title):
+        return table
+    return table.recoded(table.values, lambda cell: 0 if cell == "-" else cell)
 
 
 PUBLISHER = Publisher(

@@ -7,9 +7,9 @@ from operator import itemgetter
 import numpy as np
 
 from xfdens._io.detection.layout import Table
-from xfdens._io.detection.rows import Labels, recoded
+from xfdens._io.labels import Labels
 from xfdens._io.publishers.habits import Page, Publisher
-from xfdens._io.request import Unusable
+from xfdens._io.refusals import AGE_REACHED, Unusable, unusable
 from xfdens._io.words import REST, plain
 
 # By the code of an indicator, or else of its dataset. The first that matches counts.
@@ -55,37 +55,28 @@ def _measure(*texts: object) -> str | None:
 
 def _unpacked(table: Table, page: Page) -> Table:
     """With a column for each label, and without the flags that follow the values."""
-    for i in table.layout.value_columns:
-        if table.cells[i].dtype.kind == "O":
-            table.cells[i] = recoded(
-                table.cells[i], lambda c: c.rstrip(_FLAGS) if type(c) is str else c
-            )
-    column = table.layout.blocks[0].labels["age"]
+    texts = [i for i in table.values if table.cells[i].dtype.kind == "O"]
+    table = table.recoded(texts, lambda cell: cell.rstrip(_FLAGS) if type(cell) is str else cell)
+    column = table.labels["age"]
     if len(names := page.header[column].partition("\\")[0].split(",")) == 1:
         return table
-    packed = Labels.of_cells(table.cells[column])
-    parts = packed.renamed((*plain(c).split(","), *[""] * len(names)) for c in packed.distinct)
+    parts = table.distinct(column).recoded(lambda c: (*plain(c).split(","), *[""] * len(names)))
     return table.with_labels({name: parts.each(itemgetter(i)) for i, name in enumerate(names)})
 
 
 def _amend(table: Table, page: Page) -> Table:
-    if "age" not in table.layout.blocks[0].labels:
+    if "age" not in table.labels:
         return table
     table = _unpacked(table, page)
-    layout = table.layout
-    table.cells.update({i: recoded(table.cells[i], _code) for i in layout.label_columns})
-    labels = {role: table.cells[i] for role, i in layout.blocks[0].labels.items()}
-    fallback = _measure(*page.names[:2], layout.clues.measure) or page.request.measure
+    table = table.recoded(table.label_columns, _code)
+    labels = {role: table.cells[i] for role, i in table.labels.items()}
+    fallback = _measure(*page.names[:2], table.clues.measure) or page.request.measure
     indicators = labels.get("indicator", np.full(table.lines.size, ""))
-    measures = recoded(indicators, lambda cell: _measure(cell) or fallback or "")
+    measures = Labels.of_cells(indicators).each(lambda cell: _measure(cell) or fallback or "")
     # A sum that a user added under the table has no labels.
     is_kept = (measures != "other") & ((labels["age"] != "") | (labels.get("sex", "") != ""))
     if "cohort" in measures:
-        raise Unusable(
-            f"{page.origin}: these deaths are by the age reached during the year, which is by year "
-            "of birth. Use those by age in completed years, demo_magec.",
-            "by the age reached in the year",
-        )
+        raise unusable(page.origin, AGE_REACHED, "demo_magec")
     if "" in measures[is_kept]:
         raise Unusable(
             f"{page.origin}: nothing says which of Eurostat's datasets this is. Keep its code, "
@@ -93,8 +84,8 @@ def _amend(table: Table, page: Page) -> Table:
             "no dataset code in the name",
         )
     table = table.with_labels({"indicator": measures}).of_rows(is_kept)
-    table = table.with_clues(is_projection="projection" in layout.names, day="january")
-    return table._replace(has_open_groups=True)
+    is_projection = "projection" in table.names
+    return table.with_clues(is_projection=is_projection, day="january", has_open_groups=True)
 
 
 PUBLISHER = Publisher(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from xfdens._io.detection.header import Header
 from xfdens._io.detection.layout import Table
+from xfdens._io.refusals import Unusable
 from xfdens._io.request import Request
-from xfdens._panel.notes import Notes
 
 
 class Page(NamedTuple):
@@ -16,14 +16,12 @@ class Page(NamedTuple):
     origin: str
     # The names of its sheet, file and folders, nearest first.
     names: Sequence[str]
-    notes: Notes
     request: Request
     # The names of all the sheets in its workbook.
     sheets: Sequence[str] = ()
-    # Once the table has been found: the lines above it, its printed names, and the lines below.
+    # Once the table has been found: the lines above it, and its printed names.
     title: Sequence[str] = ()
     header: Sequence[str] = ()
-    footer: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Publisher:
     """One publisher's habits, as steps that make its tables plain. They run in this order.
 
     The steps see cells, not bytes, so they hold for a file that was saved again in another
-    format. Any step may add a remark to `page.notes`, or raise `Unusable`.
+    format. Any step may add a remark to `page.request`, or raise `Unusable`.
     """
 
     # A pattern that only this publisher's files match. It is searched for in the page's names
@@ -39,8 +37,8 @@ class Publisher:
     sign: str
     # What the result's `source` calls the publisher.
     name: str = ""
-    # Why such a file cannot be read: for an error, and in a few words for a list of those left out.
-    refusal: tuple[str, str] | None = None
+    # Why such a file cannot be read, given its name.
+    refusal: Callable[[str], Unusable] | None = None
     # The name of a sheet, file or folder in plain words.
     plain_name: Callable[[str], str] = str
     # Finds a header among the first rows, where the usual search could not.
@@ -58,6 +56,4 @@ class Publisher:
 
 def only(names: Mapping[str, str], key: str) -> Callable[[list[str]], list[str]]:
     """A `plain_header` that keeps these columns, given in lower case, in the row that has `key`."""
-    return lambda row: (
-        [names.get(c.lower(), "") for c in row] if key in map(str.lower, row) else row
-    )
+    return lambda r: [names.get(c.lower(), "") for c in r] if key in map(str.lower, r) else r

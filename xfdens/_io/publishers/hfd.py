@@ -3,13 +3,14 @@
 import re
 
 from xfdens._io.publishers.habits import Publisher
+from xfdens._io.refusals import Unusable
 
 _FILE = r"^([A-Z_]*)(asfr|births|expos)RR"
 _WORDS = {"asfr": "asfr", "births": "births", "expos": "exposure"}
 
 OTHER_TABLES = Publisher(
     sign=r"(?i)\b(?:cumulative|conditional)\W.{0,30}fertility\W+rates|^[A-Z_]*(?:births|expos)RR\w",
-    refusal=("these are not birth rates by age alone. Use the file asfrRR.", "not asfrRR"),
+    refusal=lambda file: Unusable(f"{file}: these are not by age alone. Use asfrRR.", "not asfrRR"),
 )
 PUBLISHER = Publisher(
     name="the Human Fertility Database",

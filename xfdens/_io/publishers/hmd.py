@@ -3,6 +3,7 @@
 import re
 
 from xfdens._io.publishers.habits import Publisher
+from xfdens._io.refusals import Unusable
 
 _KINDS = r"life\W*tables?|death\W+rates|deaths|exposures?(?:\W+to\W+risk)?|population\W+size"
 _TABLE = rf"(?:{_KINDS})[^\w(]?\("
@@ -24,9 +25,9 @@ def _plain_name(name: str) -> str:
 
 INPUT_DATABASE = Publisher(
     sign=r"^InputDB$|^\W*PopName\W+Area\W.*\bRefCode\b",
-    refusal=(
-        "this is raw input to the Human Mortality Database, in Lexis triangles and uneven age "
-        "groups. Use the files in the country's STATS folder.",
+    refusal=lambda file: Unusable(
+        f"{file}: this is raw input to the Human Mortality Database, in Lexis triangles and uneven "
+        "age groups. Use the files in the country's STATS folder.",
         "raw input to the HMD",
     ),
 )

@@ -7,5 +7,5 @@ PUBLISHER = Publisher(
     sign=r"(?i)^(?=.*\bFunciones\b)(?=.*\bEdad\b)(?=.*\bPeriodo\b)",
     # The files do not say that rates and risks are per thousand. Each population has rows for all
     # the open groups, and leaves those that it lacks empty.
-    amend=lambda table, _: table.with_clues(per=1000)._replace(has_open_groups=True),
+    amend=lambda table, _: table.with_clues(per=1000, has_open_groups=True),
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from xfdens._io.detection.layout import Table
 from xfdens._io.publishers.habits import Page, Publisher
+from xfdens._io.refusals import AGE_REACHED, unusable
 from xfdens._io.words import parse_age, parse_period
 
 _COLUMNS = {r"\bQ\(x": "qx per 100,000", r"\bS\(x\)": "lx", r"\bE\(x\)": "ex"}
@@ -25,24 +26,19 @@ def _amend(table: Table, page: Page) -> Table:
     # A sheet is named after the last of its three years.
     if years := re.search(r"(?i)ann[ée]es? (\d{4}(?: ?[-à] ?\d{4})?)", " ".join(page.title)):
         table = table.with_clues(period=parse_period(years[1]))
-    if area := re.search(r"Champ ?: (France(?: métropolitaine)?)", " ".join(page.footer)):
+    if area := re.search(r"Champ ?: (France(?: métropolitaine)?)", " ".join(table.footer)):
         table = table.with_clues(state=area[1])
     sheets = [year.first for year in map(parse_period, page.sheets) if year]
-    labels = table.layout.blocks[0].labels
-    if sheets and min(sheets) <= _OLD_LAST_SHEET < max(sheets) and "age" in labels:
-        ages = map(parse_age, table.cells[labels["age"]])
+    if sheets and min(sheets) <= _OLD_LAST_SHEET < max(sheets) and "age" in table.labels:
+        ages = map(parse_age, table.cells[table.labels["age"]])
         table = table.of_rows(np.array([not age or age.start <= _OLD_LAST_AGE for age in ages]))
-        page.notes.remarks.append(f"Kept the ages that every sheet has, up to {_OLD_LAST_AGE}.")
+        page.request.remark(f"Kept the ages that every sheet has, up to {_OLD_LAST_AGE}.")
     return table
 
 
 BY_AGE_REACHED = Publisher(
     sign=r"(?i)[aâ]ge\W+atteint\W+(?:dans|au\W+cours)",
-    refusal=(
-        "this is by the age reached in the year (âge atteint), which is half a year off the exact "
-        "age. Use a table by exact age or completed years, such as INSEE's table 68.",
-        "by the age reached in the year",
-    ),
+    refusal=lambda file: unusable(file, AGE_REACHED, "INSEE's table 68"),
 )
 PUBLISHER = Publisher(
     name="INSEE, France",

@@ -5,9 +5,8 @@ import re
 from xfdens._io.detection.clues import day_of_count
 from xfdens._io.detection.layout import Table
 from xfdens._io.detection.nested import nested_header
-from xfdens._io.detection.rows import recoded
 from xfdens._io.publishers.habits import Page, Publisher
-from xfdens._io.request import Unusable
+from xfdens._io.refusals import AGE_REACHED, unusable
 from xfdens._io.words import plain
 
 _AGE = r"\b(?:age|ålder|alder|ikä)\b"
@@ -17,19 +16,15 @@ _BY_BIRTH_YEAR = r"(?i)\bage refers to[^.]{0,40}\bend of (?:the )?year|ålder[^.
 
 
 def _amend(table: Table, page: Page) -> Table:
-    clues, footer = table.layout.clues, " ".join(page.footer)
+    clues, footer = table.clues, " ".join(table.footer)
     if clues.measure == "deaths" and re.search(_BY_BIRTH_YEAR, footer):
-        raise Unusable(
-            f"{page.origin}: these deaths are by the age reached at the end of the year, which is "
-            "half a year off. Use the table by age at death.",
-            "by the age reached in the year",
-        )
+        raise unusable(page.origin, AGE_REACHED, "that by age at death")
     if said := re.search(_DAY, footer):
         table = table.with_clues(day=clues.day or day_of_count([f"Population {said[1]}"]))
-    if (column := table.layout.blocks[0].labels.get("state")) is None:
+    if (column := table.labels.get("state")) is None:
         return table
     # In CSV, an area's code and name share a cell.
-    areas = recoded(table.cells[column], lambda cell: _CODED.fullmatch(plain(cell)))
+    areas = table.distinct(column).each(lambda cell: _CODED.fullmatch(plain(cell)))
     if not areas.all():
         return table
     return table.with_labels({"code": [a[1] for a in areas], "state": [a[2] for a in areas]})

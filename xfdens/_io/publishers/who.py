@@ -10,5 +10,5 @@ PUBLISHER = Publisher(
     name="the World Health Organization",
     sign=r"\bFactValueNumeric\b|\b(?:n[MqdL]x|[lTe]x) - (?:age-sp|probab|number of|person|expect)",
     plain_header=only(_NAMES, "factvaluenumeric"),
-    amend=lambda table, _: table._replace(has_midpoints=True),
+    amend=lambda table, _: table.with_clues(has_midpoints=True),
 )

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from xfdens._io.detection.clues import Absent
 from xfdens._io.detection.headings import squashed
-from xfdens._io.detection.layout import Absent, Table
+from xfdens._io.detection.layout import Table
 from xfdens._io.detection.numbers import is_number
-from xfdens._io.detection.rows import Labels, Mask
+from xfdens._io.labels import Labels, Mask
 from xfdens._io.publishers.habits import Page, Publisher
-from xfdens._io.words import Age, parse_age, parse_period, plain, sex_of
+from xfdens._io.words import Age, code_of, parse_age, parse_period, plain, sex_of
 from xfdens._panel.counts import BELOW
 from xfdens._panel.errors import FdensError
 
@@ -68,36 +68,36 @@ def _plain_header(row: list[str]) -> list[str]:
 
 
 def _amend(table: Table, page: Page) -> Table:
-    layout, cells = table.layout, dict(table.cells)
-    block = layout.blocks[0]
-    counts = {heading.measure: i for i, heading in block.values.items()}
-    if len(layout.blocks) > 1 or not {"deaths", "exposure"} <= counts.keys():
+    cells = dict(table.cells)
+    counts = {heading.measure: i for i, heading in table.values.items()}
+    if "age" not in table.labels or not {"deaths", "exposure"} <= counts.keys():
         return table
-    labels = {i: Labels.of_cells(cells[i]) for i in layout.label_columns}
-    limits = _limits(page.footer)
-    if (column := block.labels.get("cause")) is not None:
+    labels = {i: Labels.of_cells(cells[i]) for i in table.label_columns}
+    limits = _limits(table.footer)
+    if (column := table.labels.get("cause")) is not None:
         _require_causes_once(labels[column], page)
         # Unless the query left causes out, a total over them alone is that of all deaths.
         total = "" if any(re.search(_PARTS["cause"], key) for key in limits) else "All"
         cells[column] = labels[column].each(lambda cause: plain(cause).lstrip("#") or total)
         labels[column] = Labels.of_cells(cells[column])
     is_kept = _is_data(table, labels, limits, page)
-    ages = labels[column := block.labels["age"]]
+    ages = labels[column := table.labels["age"]]
     # The code of the group under 1 is 1, beside that of 1-4.
     if list(map(parse_age, ages.distinct)).count(Age(1)) > 1:
-        ages = ages.renamed("<1" if _code(age) == "1" else age for age in ages.distinct)
+        ages = ages.recoded(lambda age: "<1" if code_of(age) == "1" else age)
         cells[column] = ages.each(lambda age: age)
-    if "code" in layout.names and (column := layout.names.index("code")) in labels:
+    if "code" in table.names and (column := table.names.index("code")) in labels:
         # A spreadsheet drops the zeros that a code starts with.
-        digits = 5 if "County" in layout.names else 2
-        cells[column] = labels[column].each(lambda code: _code(code).zfill(digits))
+        digits = 5 if "County" in table.names else 2
+        cells[column] = labels[column].each(lambda code: code_of(code).zfill(digits))
     is_old = is_kept & ages.where(lambda age: (parse_age(age) or Age(0)).start >= _OLDEST_COUNTED)
     lacks_old = not all(map(is_number, pd.unique(cells[counts["exposure"]][is_old])))
-    absent = _absent_rows(page.footer, set(map(_code, pd.unique(cells[counts["deaths"]][is_kept]))))
-    table = table._replace(cells=cells, absent=absent, ages=_groups(ages.distinct, lacks_old))
-    if "Notes" in layout.names and not page.footer:
-        page.notes.remarks.append(f"{table.origin} lacks WONDER's closing notes: is it cut off?")
-    return table.with_clues(**_clues(limits, page)).of_rows(is_kept)
+    deaths = set(map(code_of, pd.unique(cells[counts["deaths"]][is_kept])))
+    absent, groups = _absent_rows(table.footer, deaths), _groups(ages.distinct, lacks_old)
+    table = table.with_cells(cells).with_clues(absent=absent, ages=groups)
+    if "Notes" in table.names and not table.footer:
+        page.request.remark(f"{table.origin} lacks WONDER's closing notes: is it cut off?")
+    return table.with_clues(**_clues(table, limits, page)).of_rows(is_kept)
 
 
 def _require_causes_once(causes: Labels, page: Page) -> None:
@@ -107,10 +107,6 @@ def _require_causes_once(causes: Labels, page: Page) -> None:
             f"{page.origin}: a death may count under several of these causes. Group by the "
             "underlying cause (UCD), and keep the column of its names."
         )
-
-
-def _code(cell: object) -> str:
-    return plain(cell).removesuffix(".0")
 
 
 def _groups(labels: list[Any], lacks_old: bool) -> tuple[int, ...]:
@@ -127,23 +123,19 @@ def _groups(labels: list[Any], lacks_old: bool) -> tuple[int, ...]:
 
 def _limits(footer: Sequence[str]) -> dict[str, str]:
     """What the query was limited to, as in "States: Utah (49)". Older exports also list "All"."""
-    query = (
-        "\n".join(line.partition("\t")[0] for line in footer)
-        .partition("Query Parameters:")[2]
-        .partition("---")[0]
-    )
+    notes = "\n".join(line.partition("\t")[0] for line in footer)
+    query = notes.partition("Query Parameters:")[2].partition("---")[0]
     # A long line goes on in the next.
     parts = re.split(r"\n(?:Residence |Occurrence )?([\w/ &-]{3,60}): ?", query)
     pairs = zip(parts[1::2], map(plain, parts[2::2]), strict=True)
     return {key: value for key, value in pairs if not re.fullmatch(r"|All(?: [A-Z].*)?", value)}
 
 
-def _clues(limits: dict[str, str], page: Page) -> dict[str, Any]:
+def _clues(table: Table, limits: dict[str, str], page: Page) -> dict[str, Any]:
     """The labels that the query gives to rows that have none of their own."""
     place = re.sub(r" \(\d+\)", "", limits.get("States", ""))
-    if "Query Parameters:" in "".join(page.footer) and not re.search(
-        "Region|Division", " ".join(limits)
-    ):
+    is_regional = re.search("Region|Division", " ".join(limits))
+    if "Query Parameters:" in "".join(table.footer) and not is_regional:
         place = place or "United States"
     grouped = set(map(squashed, page.header))
     parts = {
@@ -161,38 +153,35 @@ def _clues(limits: dict[str, str], page: Page) -> dict[str, Any]:
     return {clue: value for clue, value in found.items() if value}
 
 
-def _in_whole_years(table: Table, limits: dict[str, str], page: Page) -> Mask:
+def _in_whole_years(table: Table, labels: dict[int, Labels], asked: str, page: Page) -> Mask:
     """A year's label may say that it is partial, or only the footer may."""
-    column, asked = table.layout.blocks[0].labels.get("year"), limits.get("Year/Month", "")
-    years = Labels.of_cells(
-        np.full(table.lines.size, asked) if column is None else table.cells[column]
-    )
-    text = "; ".join([*map(plain, years.distinct), " ".join(page.footer)])
+    column = table.labels.get("year")
+    years = Labels.of([asked] * table.lines.size) if column is None else labels[column]
+    text = "; ".join([*map(plain, years.distinct), " ".join(table.footer)])
     partial = set(re.findall(r"(?i)\b(20\d\d)[^\d;.]{0,30}\bpartial\b", text))
     partial |= set(re.findall(r"through Last (?:Week|Month).*?Query Date: \D+\d+, (\d{4})", text))
     partial |= {year for year, n in Counter(re.findall(_MONTH, asked)).items() if n < 12}
     is_partial = years.where(lambda label: any(year in plain(label) for year in partial))
     if is_partial.all():
-        page.notes.leave_out(page.names[0], "only a partial year")
+        page.request.notes.leave_out(page.names[0], "only a partial year")
     elif dropped := sorted({plain(label)[:4] for label in years.distinct} & partial):
-        page.notes.remarks.append(f"Left out {', '.join(dropped)}, which is only a partial year.")
+        page.request.remark(f"Left out {', '.join(dropped)}, which is only a partial year.")
     if early := sorted(set(re.findall(r"(\d{4}) \(provisional\)", text)) - partial):
-        page.notes.remarks.append(f"The deaths of {', '.join(early)} are provisional.")
+        page.request.remark(f"The deaths of {', '.join(early)} are provisional.")
     return ~is_partial
 
 
 def _is_data(table: Table, labels: dict[int, Labels], limits: dict[str, str], page: Page) -> Mask:
     """All rows but totals, partial years, and deaths whose age or group is not stated."""
-    layout, remarks = table.layout, page.notes.remarks
-    is_kept = _in_whole_years(table, limits, page)
+    is_kept = _in_whole_years(table, labels, limits.get("Year/Month", ""), page)
     for column, own in labels.items():
         # A total is known by the blank labels that it sums over.
-        is_filled, name = own.where(plain), layout.names[column]
+        is_filled, name = own.where(plain), table.names[column]
         is_kept &= is_filled | (name == "Notes" or is_filled.mean() < 0.2)
         is_unstated = own.where(lambda cell: plain(cell).lower() in _UNSTATED) & is_kept
         if name != "Cause" and is_unstated.any():
             is_kept &= ~is_unstated
-            remarks.append(f"Left out the deaths whose {name.lower()} is not stated.")
+            page.request.remark(f"Left out the deaths whose {name.lower()} is not stated.")
     return is_kept
 
 

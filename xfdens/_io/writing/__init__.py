@@ -45,10 +45,8 @@ def _to_zarr(dataset: xr.Dataset, path: Path) -> None:
     except ImportError:
         raise missing_extra("zarr", "cluster", "Writing Zarr") from None
     # Each variable is a folder, and on many disks Lx would be the same one as lx.
-    names = [
-        name for name in map(str, dataset) if name.startswith("Lx") and name.lower() in dataset
-    ]
-    dataset = dataset.rename({name: f"n{name}" for name in names})
+    names = (name for name in map(str, dataset) if name.startswith("Lx"))
+    dataset = dataset.rename({name: f"n{name}" for name in names if name.lower() in dataset})
     even = {dim: max(sizes) for dim, sizes in dataset.unify_chunks().chunksizes.items()}
     # Format 2 is the one that every Zarr reader opens, text labels included.
     (dataset.chunk(even) if even else dataset).to_zarr(path, zarr_format=2)

@@ -6,7 +6,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -101,12 +101,13 @@ def write_workbook(dataset: xr.Dataset, path: Path, checkpoint: Callable[[], Non
     arrays = dict(dataset.data_vars)
     if OPEN_EX in dataset.coords and "ex" not in arrays:
         arrays[OPEN_EX] = dataset[OPEN_EX]
-    sheets: dict[str, tuple[Iterable[list[Any]], int]] = {"About": (_about(dataset), 0)}
-    for name, array in arrays.items():
-        sheets[_sheet_name(str(name), sheets)] = _rows(array), len(_layout(array)[0])
+    sheets = [("About", _about(dataset), 0)]
+    sheets += [(str(name), _rows(array), len(_layout(array)[0])) for name, array in arrays.items()]
     book = Workbook(write_only=True)
-    for title, (rows, labels) in sheets.items():
-        sheet = book.create_sheet(title)
+    for name, rows, labels in sheets:
+        # openpyxl numbers a title that is taken.
+        title = re.sub(r"[][*?:/\\']", "_", re.sub("^Lx", "nLx", name))
+        sheet = book.create_sheet(title[: _LONGEST_NAME - 3])
         sheet.freeze_panes = f"{chr(ord('A') + min(labels, 25))}2" if labels else None
         sheet.column_dimensions["A"].width = 22
         try:
@@ -149,9 +150,7 @@ def _labels(array: xr.DataArray, dim: str) -> list[Any]:
 def _about(dataset: xr.Dataset) -> Iterator[list[Any]]:
     arrays = list(dataset.data_vars.values())
     yield ["version", f"xfdens {version('xfdens')}"]
-    credits = {
-        key: one.attrs[key] for one in (dataset, *arrays) for key in CREDITS if key in one.attrs
-    }
+    credits = {k: one.attrs[k] for one in (dataset, *arrays) for k in CREDITS if k in one.attrs}
     scalars = {name: c.to_numpy()[()] for name, c in dataset.coords.items() if not c.ndim}
     recipe = {key: value for one in arrays for key, value in recorded(one).recipe.fields.items()}
     for key, value in ({"source": "not recorded"} | credits | recipe | scalars).items():
@@ -161,10 +160,3 @@ def _about(dataset: xr.Dataset) -> Iterator[list[Any]]:
         yield ["across", across]
     for array in arrays:
         yield [str(array.name), str(array.attrs.get("long_name", ""))]
-
-
-def _sheet_name(name: str, taken: Iterable[str]) -> str:
-    title = re.sub(r"[][*?:/\\']", "_", re.sub("^Lx", "nLx", name))[: _LONGEST_NAME - 3]
-    used = {one.lower() for one in taken}
-    titles = itertools.chain([title], (f"{title} {number}" for number in itertools.count(2)))
-    return next(one for one in titles if one.lower() not in used)

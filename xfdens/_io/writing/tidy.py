@@ -4,7 +4,7 @@ import math
 import re
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 
 from xfdens._panel.record import roles_of
@@ -42,10 +42,6 @@ def _guarded(label: object) -> object:
 
 def _as_text(dataset: xr.Dataset) -> xr.Dataset:
     """Guard the labels that a spreadsheet would take for formulas."""
-    guarded = {}
-    for name, coordinate in dataset.coords.items():
-        if not pd.api.types.is_numeric_dtype(coordinate.dtype) and coordinate.dtype.kind != "M":
-            labels = coordinate.to_numpy().astype(object)
-            labels.flat = [_guarded(label) for label in labels.flat]
-            guarded[name] = (coordinate.dims, labels)
-    return dataset.assign_coords(guarded)
+    guard = np.frompyfunc(_guarded, 1, 1)
+    texts = {name: own for name, own in dataset.coords.items() if own.dtype.kind in "OUT"}
+    return dataset.assign_coords({n: (own.dims, guard(own.to_numpy())) for n, own in texts.items()})
