@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from made_up_files import assert_reads_as, counts, hmd, hmd_by_sex, long, save, save_workbook
 
-from xfdens import FdensError, FdensWarning, read
+from xfdens import FdensError, FdensWarning, read, read_counts
 from xfdens._io import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
@@ -181,3 +181,20 @@ def test_a_long_and_a_short_row_do_not_cancel(tmp_path):
     text = CSV.replace("female,8,0.", "female,8,0,", 1).replace("female,9,", "9,", 1)
     with pytest.raises(FdensError, match="line 10: 6 fields"):
         read(save(tmp_path, "a.csv", text))
+
+
+def test_footnotes_and_labels_may_run_over_several_lines(tmp_path):
+    text = CSV.replace("North", '"North,\n""old"" borders"') + '\n"Source:\nthe office", 5" disks\n'
+    path = save(tmp_path, "a.csv", text)
+    assert_reads_as(read(path), states=['North,\n"old" borders', "South"])
+    with pytest.raises(FdensError, match="line 18, column 'qx'"):
+        read(save(tmp_path, "a.csv", text.replace("female,8,0.", "female,8,x", 1)))
+
+
+@pytest.mark.parametrize("cut", [False, True])
+def test_a_quote_left_open_makes_no_footnote_of_the_rest(tmp_path, cut):
+    frame = counts().round().set_index("state").reset_index()
+    text = frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC if cut else csv.QUOTE_MINIMAL)
+    text = f'{text}"West","20' if cut else text.replace("\nSouth", '\n"South', 1)
+    with pytest.raises(FdensError, match="quote is left open"):
+        read_counts(save(tmp_path, "a.csv", text))

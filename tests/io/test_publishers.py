@@ -252,6 +252,21 @@ def test_un_bulk_files_without_their_projections(tmp_path, name, last):
     assert_reads_as(panel.drop_vars("code"), years=range(2021, last + 1))
 
 
+def test_un_projections_with_an_empty_row(tmp_path):
+    frame = long(years=[2024, 2025]).assign(LocID=1, Variant="Medium")
+    text = frame.to_csv(index=False, lineterminator="\n").replace("\n2025", "\n,,,,,,\n2025", 1)
+    with pytest.warns(FdensWarning, match="the publisher's projections"):
+        assert_reads_as(read(save(tmp_path, "WPP2024.csv", text)), years=[2024, 2025])
+
+
+def test_pxweb_names_a_stray_word_in_its_first_row(tmp_path):
+    rows = [list(row) for row in office.pxweb("Deaths", counts(), "deaths", "names")]
+    first = next(i for i, row in enumerate(rows) if "North" in row)
+    rows[first][-1] = "about 7"
+    with pytest.raises(FdensError, match=f"row {first + 1}, .*'about 7' is not a number"):
+        read_counts(save_workbook(tmp_path / "a.xlsx", {"Sheet1": rows}))
+
+
 def test_statistics_canada_long_csv(tmp_path):
     names = {"qx": "Death probability between age x and x+1 (qx)", "ex": "Life expectancy (ex)"}
     frame = long("qx", "ex").melt(["year", "state", "sex", "age"], var_name="Element")

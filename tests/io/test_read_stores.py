@@ -77,6 +77,8 @@ def test_missing_dims_are_added(tmp_path, panel):
     result = read(path, state="North", sex="female")
     assert result.dims == panel.dims
     assert (result.state.item(), result.sex.item()) == ("North", "female")
+    with pytest.raises(FdensError, match="no state 'North', 'South'"):
+        read(path, state=["North", "South"])
 
 
 def test_a_faulty_population_gets_through_unrepaired(tmp_path, panel):

@@ -62,7 +62,9 @@ def test_r_frames(tmp_path):
     frame = long().astype({"state": object, "sex": object, "year": "int32", "age": "int32"})
     rdata.write_rds(tmp_path / "a.rds", frame)
     rdata.write_rda(tmp_path / "b.rda", {"tables": frame, "note": "x"}, compression="bzip2")
+    rdata.write_rds(tmp_path / "c.rds", frame, file_format="ascii", compression=None)
     assert_reads_as(read(tmp_path / "a.rds"))
+    assert_reads_as(read(tmp_path / "c.rds"))
     assert_reads_as(read(tmp_path / "b.rda"))
 
 

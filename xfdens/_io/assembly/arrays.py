@@ -46,8 +46,8 @@ def chunked(data: Data, chunks: Any, names: Mapping[Any, str] = {}) -> Data:
     return cast(Data, result.assign_coords(labels))
 
 
-def counts_of(arrays: Arrays, request: Request, is_open: bool) -> xr.Dataset:
-    counts = xr.Dataset(_without_parts(arrays, request)).drop_encoding()
+def counts_of(arrays: Arrays, request: Request, is_open: bool, **credits: str) -> xr.Dataset:
+    counts = xr.Dataset(_without_parts(arrays, request), attrs=credits).drop_encoding()
     return checked_counts(marked_open(counts) if is_open else counts, may_be_empty=True)
 
 

@@ -28,6 +28,7 @@ from xfdens._panel.roles import RESERVED
 _FIELDS = {"state": "state", "sex": "sex", "year": "period", "age": "age"}
 _HIDDEN = re.compile(r"(?i)supp(?:ressed)?\.?|(?:<|(?P<equal><=|≤)) ?(?P<limit>[1-9]\d?)")
 _CODE = re.compile(r"iso3(?:code)?|geoid|(\w*?)(?:code|fips)")
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "x", "suppressed")
 _STEPS = {"month": "monthly", "quarter": "quarterly"}
 
 
@@ -116,7 +117,7 @@ def _numbers(table: Table, ages: Labels | None, request: Request) -> tuple[Float
 
     for i in texts:
         if measures[i] == "suppressed":
-            cells[i] = Labels.of_cells(cells[i]).where(_is_true).astype(np.float64)
+            cells[i] = Labels.of_cells(cells[i]).each(lambda c: plain(c).lower() in _TRUE, float)
     with suppress(FdensError):
         return numbers(), limits
     # Only now is it worth looking at each word.
@@ -137,10 +138,6 @@ def _limit(cell: object) -> int:
     if (hidden := _HIDDEN.fullmatch(plain(cell))) is None:
         return 0
     return int(hidden["limit"]) + bool(hidden["equal"]) if hidden["limit"] else BELOW
-
-
-def _is_true(cell: object) -> bool:
-    return plain(cell).lower() in ("true", "t", "yes", "y", "1", "1.0", "x", "suppressed")
 
 
 def _measures(

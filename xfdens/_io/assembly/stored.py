@@ -89,8 +89,7 @@ def _panel(dataset: xr.Dataset, request: Request, chunks: Any) -> Panel:
         return birth_rates(arrays)
     if is_counts:
         credits = {key: dataset.attrs[key] for key in CREDITS if key in dataset.attrs}
-        arrays = {role: own.assign_attrs(credits | own.attrs) for role, own in arrays.items()}
-        return counts_of(arrays, request, is_open).assign_attrs(credits)
+        return counts_of(arrays, request, is_open, **credits)
     array, is_outer = arrays[measure], request.join == "outer"
     tables = partial(life_tables, arrays, request, is_open)
     panel = tables(is_ours=ATTRIBUTE in array.attrs, is_strict=is_strict)

@@ -67,11 +67,11 @@ def to_numbers(
 
     # The code of an empty cell is -1, which picks the spare NaN at the end.
     numbers, per = np.full(len(distinct) + 1, np.nan), np.ones(len(distinct) + 1)
-    is_whole = np.zeros(numbers.size, dtype=bool)
+    wholes = np.zeros(numbers.size)
     marked: dict[int, str] = {}
     for index, cell in enumerate(distinct):
         if type(cell) is str and cell.isdecimal():
-            numbers[index], is_whole[index] = float(cell), True
+            numbers[index] = wholes[index] = float(cell)
         elif isinstance(cell, float | np.number) or (type(cell) is int and abs(cell) < 1e300):
             numbers[index] = cell
         elif (text := _bare(cell)) not in MISSING:
@@ -81,11 +81,16 @@ def to_numbers(
             if "." in text or "," in text:
                 marked[index] = match[1]
             else:
-                numbers[index], is_whole[index] = float(match[1]), True
+                numbers[index] = wholes[index] = float(match[1])
     grid = codes.reshape(cells.shape)
-    point = shown_mark(marked.values()) or _likely_mark(
-        marked, np.where(is_whole, numbers, 0), grid, usual_mark, refusal
-    )
+    point = shown_mark(marked.values()) or _likely_mark(marked, wholes, grid, usual_mark)
+    if point is None:
+        index, text = next(pair for pair in marked.items() if _EITHER.fullmatch(pair[1]))
+        raise refusal(
+            index,
+            f"could have a decimal {'point' if '.' in text else 'comma'} or a thousands separator. "
+            "Save it without thousands separators, and with another number of decimals than three.",
+        )
     for index, text in marked.items():
         if not _WITH_DECIMAL[point].fullmatch(text):
             raise refusal(index, f"is not a number in a table whose decimal mark is {point!r}.")
@@ -98,18 +103,12 @@ def _bare(cell: object) -> str:
     return _ORNAMENT.sub("", plain(cell))
 
 
-def _likely_mark(
-    marked: dict[int, str],
-    wholes: Floats,
-    codes: NDArray[Any],
-    usual_mark: str,
-    refusal: Callable[[int, str], FdensError],
-) -> str:
-    """The decimal mark where every mark has three digits after it."""
+def _likely_mark(marked: dict[int, str], wholes: Floats, codes: Any, usual_mark: str) -> str | None:
+    """The decimal mark where every mark has three digits after it, if anything shows it."""
     either = {index: text[-4] for index, text in marked.items() if _EITHER.fullmatch(text)}
     if not either:
         return "."
-    first, mark = next(iter(either.items()))
+    mark = next(iter(either.values()))
     # What the columns with such numbers hold besides. Decimals would be on all of them.
     beside = wholes[codes[:, np.isin(codes, list(either)).any(axis=0)]]
     if len(set(either.values())) == 1:
@@ -119,8 +118,4 @@ def _likely_mark(
             return usual_mark or ("," if wholes.any() else ".")
         if beside.max() < 1000 and len(either) >= _FEWEST_GROUPED:
             return _OTHER_MARK[mark]
-    raise refusal(
-        first,
-        f"could have a decimal {'point' if mark == '.' else 'comma'} or a thousands separator. "
-        "Save it without thousands separators, and with another number of decimals than three.",
-    )
+    return None

@@ -36,8 +36,7 @@ def row_labels(table: Table, request: Request) -> tuple[Table, dict[str, Labels]
     cells = {role: table.distinct(i) for role, i in table.labels.items()}
     parsed = {role: _parsed(role, labels, request) for role, labels in cells.items()}
     if any(None in labels.distinct for labels in parsed.values()):
-        is_void = np.ones(table.lines.size, dtype=bool)
-        is_void = ~cells["age"].where(plain) if "age" in cells else is_void
+        is_void = ~cells["age"].where(plain) if "age" in cells else np.ones(table.lines.size, bool)
         is_void[is_void] = _has_no_values(table, np.flatnonzero(is_void))
         if "age" in cells:
             cells["age"] = _with_skipped_ages(cells["age"], is_void)
@@ -125,18 +124,14 @@ def _with_skipped_ages(cells: Labels, is_void: Mask) -> Labels:
     starts = cells.each(lambda cell: getattr(words.parse_age(cell), "start", np.nan), float)
     is_blank = ~cells.where(plain) & ~is_void
     rows = 1 + np.flatnonzero(is_blank[1:-1] & (starts[2:] - starts[:-2] == 2))
-    if not rows.size:
-        return cells
     ages = cells.each(lambda cell: cell)
     ages[rows] = [f"{start + 1:.0f}" for start in starts[rows - 1]]
-    return Labels.of(ages)
+    return Labels.of(ages) if rows.size else cells
 
 
 def _has_no_values(table: Table, rows: Ints) -> Mask:
-    is_empty = np.ones(rows.size, dtype=bool)
-    for column in table.values if rows.size else ():
-        is_empty &= ~Labels.of_cells(table.cells[column][rows]).where(plain)
-    return is_empty
+    cells = (Labels.of_cells(table.cells[column][rows]) for column in table.values)
+    return np.asarray(~np.any([labels.where(plain) for labels in cells], axis=0))
 
 
 def _is_no_data(table: Table, cells: dict[str, Labels], rows: Ints) -> Mask:

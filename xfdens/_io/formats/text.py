@@ -82,14 +82,15 @@ class Text(NamedTuple):
             is_odd[-count:] = True
             odd = np.flatnonzero(is_odd)
             picked = b"".join(data[starts[line] : starts[line + 1]] for line in odd)
-            rows = _rows(picked.decode()[:-1], self.separator)
+            *rows, rest = _rows(picked.decode(), self.separator)
+            # Nothing follows the last line break, unless that is inside a quote.
+            rows += [rest] if rest != [""] else []
             if header.holds_data(rows[-1]):
                 break
         firsts = odd[np.cumsum([0, *map(_height, rows[:-1])])]
         by_line, stop = dict(zip(firsts.tolist(), rows, strict=True)), is_odd.size
         # A quote that is left open must not turn the rest of the table into a footnote.
-        is_open = data.count(b'"', starts[firsts[-1]]) % 2
-        is_cut = is_open and len(rows[-1]) > 1 and b'"' in data[: starts[1]]
+        is_cut = len(rest) > 1
         for line in firsts[firsts >= max(stop - _MOST_FOOTNOTES, 1)][::-1]:
             inside = _rows("".join(by_line[line]).replace('"', ""), self.separator)[1:]
             if is_cut or any(map(header.holds_data, [by_line[line], *inside])):
