@@ -118,15 +118,15 @@ def _numbers(table: Table, ages: Labels | None, request: Request) -> tuple[Float
     for i in texts:
         if measures[i] == "suppressed":
             cells[i] = Labels.of_cells(cells[i]).each(lambda c: plain(c).lower() in _TRUE, float)
-    with suppress(FdensError):
-        return numbers(), limits
-    # Only now is it worth looking at each word.
-    for i in texts:
-        if measures[i] in (*COUNTS, None):
+        elif measures[i] in (*COUNTS, None):
             limits[:, i] = Labels.of_cells(cells[i]).each(_limit, np.int64)
             cells[i] = np.where(limits[:, i] > 0, "", cells[i])
-        elif ages and measures[i] not in (*best_measures(measures, request), "suppressed"):
-            # A helper counts at the open age alone.
+    with suppress(FdensError):
+        return numbers(), limits
+    best = (*best_measures(measures, request), *COUNTS, "suppressed", None)
+    for i in texts:
+        if ages and measures[i] not in best:
+            # A helper counts at the open age alone, so a word elsewhere in it does no harm.
             starts = ages.each(lambda age: age.start, np.int64)
             is_last = (starts == starts.max()) | ages.where(lambda age: age.is_open)
             is_last &= matters(np.unique(starts)) | (starts < EXTRAPOLATED_FROM)
@@ -135,7 +135,7 @@ def _numbers(table: Table, ages: Labels | None, request: Request) -> tuple[Float
 
 
 def _limit(cell: object) -> int:
-    if (hidden := _HIDDEN.fullmatch(plain(cell))) is None:
+    if not isinstance(cell, str) or not (hidden := _HIDDEN.fullmatch(" ".join(cell.split()))):
         return 0
     return int(hidden["limit"]) + bool(hidden["equal"]) if hidden["limit"] else BELOW
 

@@ -18,7 +18,7 @@ from xfdens._panel.errors import FdensError
 
 _DAYS = (OPENING, CLOSING)
 _FUTURE = ("a forecast", "a projection")
-_Test = Callable[[Curves], Mask | bool]
+_Test = Callable[[Curves], Mask | np.bool_ | bool]
 
 
 def choose(found: list[Curves], request: Request, named: set[str]) -> list[Curves]:
@@ -39,7 +39,7 @@ def choose(found: list[Curves], request: Request, named: set[str]) -> list[Curve
     kept = _usable(merged(kept), request, sieve)
     if not request.sexes:
         kept = sieve.unless_alone(kept, lambda c: c.labels["sex"] == "total", reason="both sexes")
-    kept = sieve.unless_alone(kept, lambda c: c.is_abridged, True, "abridged twin")
+    kept = sieve.unless_alone(kept, lambda c: np.ptp(c.ages) >= c.ages.size, True, "abridged twin")
     if not kept:
         others = f" Left out: {request.notes.omissions()}." if request.notes.left_out else ""
         raise FdensError(f"{sieve.refusals[0]}{others}")

@@ -99,10 +99,6 @@ class Curves:
     def files(self) -> set[str]:
         return {source.file for source in set(self.sources.tolist())} | self.partners
 
-    @property
-    def is_abridged(self) -> bool:
-        return bool(self.ages[-1] - self.ages[0] >= self.ages.size)
-
     def population(self, curve: Any = 0) -> str:
         return " ".join(filter(None, (own[curve] for own in self.labels.values()))) or "the table"
 

@@ -67,12 +67,12 @@ class Text(NamedTuple):
         # What stays odd is a line that a quoted cell has run on to.
         is_odd[list(rows)] = False
         lines = above + 1 + np.flatnonzero(~is_odd[:stop])
-        cells = _columns(data[: starts[stop]], self.separator, tables)
+        data, footer = data[: starts[stop]], data[starts[stop] :].decode().split("\n")
+        cells = _columns(data, self.separator, tables)
         if any(len(column) != lines.size for column in cells.values()):
             raise FdensError(f"{origin}: the rows cannot be told apart. Is a quote left open?")
         has_words = any(cells[i].dtype.kind == "O" for table in tables for i in table.values)
-        mark = _decimal_mark(data[: starts[stop]], self.separator) if has_words else ""
-        footer = data[starts[stop] :].decode().split("\n")
+        mark = _decimal_mark(data, self.separator) if has_words else ""
         notes = [note for line in footer if (note := line.strip(f'{self.separator} "'))]
         return [t._replace(cells=cells, lines=lines, footer=notes, decimal=mark) for t in tables]
 
@@ -197,16 +197,22 @@ def _lines(data: bytes, separator: str, width: int) -> tuple[Ints, Mask]:
     codes = np.frombuffer(data, dtype=np.uint8)
     ends = np.flatnonzero(codes == ord("\n"))
     starts = np.concatenate([[0], ends + 1])
+    if b'"' in data and separator != SPACES:
+        # Following the quotes is slow, so all that cannot matter to the count is deleted first.
+        others = bytes(range(256)).translate(None, f'"\n{separator}'.encode())
+        codes = np.frombuffer(data.translate(None, others), dtype=np.uint8)
+        ends = np.flatnonzero(codes == ord("\n"))
     ends_field = codes <= ord(" ") if separator == SPACES else codes == ord(separator)
     ends_field[ends] = True
     if separator == SPACES:
         ends_field &= ~np.roll(ends_field, 1)
     is_odd = np.zeros(ends.size, dtype=bool)
     if b'"' in data:
-        is_quoted = np.logical_xor.accumulate(codes == ord('"'))
-        ends_field[is_quoted], is_odd = False, is_quoted[ends] | is_quoted[starts[:-1] - 1]
+        is_quoted = np.bitwise_xor.accumulate((codes == ord('"')).view(np.uint8)).view(bool)
+        ends_field &= ~is_quoted
+        is_odd = is_quoted[ends] | np.roll(is_quoted[ends], 1)
     # Sums of bytes are much the quickest, although they wrap around.
-    counts = np.add.reduceat(ends_field.view(np.uint8), starts[:-1], dtype=np.uint8)
+    counts = np.add.reduceat(ends_field.view(np.uint8), np.append(0, ends[:-1] + 1), dtype=np.uint8)
     return starts, is_odd | (counts != width % 256)
 
 

@@ -95,8 +95,9 @@ def _amend(table: Table, page: Page) -> Table:
     deaths = set(map(code_of, pd.unique(cells[counts["deaths"]][is_kept])))
     absent, groups = _absent_rows(table.footer, deaths), _groups(ages.distinct, lacks_old)
     table = table.with_cells(cells).with_clues(absent=absent, ages=groups)
-    if "Notes" in table.names and not table.footer:
-        page.request.remark(f"{table.origin} lacks WONDER's closing notes: is it cut off?")
+    if not table.footer and any(name.endswith(("Notes", " Code")) for name in page.header):
+        lost = "which tell of partial years and of limits to a cause or a race"
+        page.request.remark(f"{table.origin} lacks WONDER's closing notes, {lost}: is it cut off?")
     return table.with_clues(**_clues(table, limits, page)).of_rows(is_kept)
 
 

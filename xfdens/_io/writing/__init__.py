@@ -1,5 +1,6 @@
 """Write results whole or not at all, as NetCDF, Zarr, tidy CSV or a workbook."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 import xarray as xr
@@ -40,10 +41,8 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _to_zarr(dataset: xr.Dataset, path: Path) -> None:
-    try:
-        import zarr  # noqa: F401
-    except ImportError:
-        raise missing_extra("zarr", "cluster", "Writing Zarr") from None
+    if find_spec("zarr") is None:
+        raise missing_extra("zarr", "cluster", "Writing Zarr")
     # Each variable is a folder, and on many disks Lx would be the same one as lx.
     names = (name for name in map(str, dataset) if name.startswith("Lx"))
     dataset = dataset.rename({name: f"n{name}" for name in names if name.lower() in dataset})
