@@ -134,3 +134,11 @@ def test_an_export_of_some_causes_needs_one_of_all(tmp_path):
         read_counts(path)
     wonder(tmp_path, None, None, file="b.txt")
     assert_split(read_counts(tmp_path), {"Neoplasms": 5, "other": 15})
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_infinite_count_among_causes_is_refused(tmp_path):
+    frame = pd.concat([WHOLE.assign(cause=cause) for cause in PARTS], ignore_index=True)
+    frame.loc[8, "deaths"] = np.inf
+    with pytest.raises(FdensError, match="infinite"):
+        read(save(tmp_path, "a.csv", frame))

@@ -151,7 +151,8 @@ def completed(
 
 def _refuse_unnamed_total(values: Floats, total: Floats) -> None:
     """A cause that is half of all deaths everywhere, while the others vary, is their total."""
-    if (has_deaths := total > 0).sum() < _ENOUGH_CELLS:
+    # An infinite count is refused later, by its place.
+    if (has_deaths := total > 0).sum() < _ENOUGH_CELLS or np.isinf(values).any():
         return
     cells = values.swapaxes(-1, -2)
     largest = cells[np.unravel_index(np.where(has_deaths, total, 0).argmax(), total.shape)].argmax()
