@@ -90,5 +90,4 @@ def test_counts_are_ranked_as_their_draws_of_that_year_are(counts, year):
     holed = counts.drop_sel(year=2019)
     table = holed.fdens.ranking(year=year)
     expected = holed.fdens.smooth(draws=1000).fdens.ranking(holed.exposure, year=year)
-    for column in ("value", "lower", "upper", "gap"):
-        np.testing.assert_allclose(table[column], expected[column].loc[table.index], atol=0.1)
+    pd.testing.assert_frame_equal(table, expected)

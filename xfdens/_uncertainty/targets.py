@@ -62,7 +62,9 @@ def _from_counts(
         rows = xr.Variable((WINDOW, TARGET), within + np.array([[one.start] for one in slices]))
         inputs.append((_taken(array, time, rows), (TARGET, age)))
     ages = windows.template[age].to_numpy().astype(np.float64)
-    curves, size = apply_many(counts.targets, inputs, [(TARGET, age), [age]], ages=ages)
+    curves, size = apply_many(
+        counts.targets, inputs, [(TARGET, age), [age]], batched=True, ages=ages
+    )
     # The seed is fixed, since these only measure a spread.
     plausible = windows.smoother(places).draws(_PLAUSIBLE_TABLES, 0, last=1)
     plausible = without_open_ex(plausible).drop_vars([time, "draw"])

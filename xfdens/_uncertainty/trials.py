@@ -53,7 +53,11 @@ class Trials:
         own, knots = self._own_errors(), self.knots
         by_lead = [[LEAD], [LEAD, KNOT], [LEAD]]
         inputs = [own.rows, own.untold, own.weights]
-        sizes = zip(apply_many(basis.sizes, inputs, by_lead, knots=knots), by_lead, strict=True)
+        sizes = zip(
+            apply_many(basis.sizes, inputs, by_lead, batched=True, knots=knots),
+            by_lead,
+            strict=True,
+        )
         areas = self.roles.areas(self.training.template)
         # In double precision, so that the order of the areas does not show.
         sums: list[Input] = [
@@ -88,7 +92,9 @@ class Trials:
         # Smoothed targets show neither the doubt about the level nor the noise.
         (plausible, size), by_draw = self.targets.from_counts, own.level[1]
         support = self.knots.support
-        level = apply(counts.level_errors, [(plausible, by_draw)], by_draw, support=support)
+        level = apply(
+            counts.level_errors, [(plausible, by_draw)], by_draw, batched=True, support=support
+        )
         white = (size / 4, [age])
         return own._replace(level=(level, by_draw), death_size=(size, [age]), white=white)
 

@@ -1,9 +1,12 @@
-"""Exponentials and logarithms in plain arithmetic. The C library takes one number at a time.
+"""Exponentials, logarithms and random bits in plain arithmetic, for compiled loops.
 
 The exponentials take `Lanes`, or plain numbers in a loop that LLVM can widen.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from xfdens._panel.kernels.lanes import (
     Lanes,
@@ -54,13 +57,23 @@ def log(x: Lanes) -> Lanes:
     return if_less(0.0, x, if_equal(x, math.inf, math.nan, result), math.nan)
 
 
+@inlined
+def random_bits(counter: Any) -> Any:
+    """64 bits for an unsigned counter, by SplitMix64 (Steele and others)."""
+    bits = counter * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
 @vectorised
 def _split(x: float) -> tuple[float, float]:
     """A power of two and a small growth, for which `exp(x) = power * (1 + growth)`."""
     x = clipped(x, -_LARGEST, _LARGEST)
     rounded = x * (1 / _LOG_2) + _ROUNDER
     whole = rounded - _ROUNDER
-    left, growth = x - whole * _LEADING - whole * _REST, 0.0
-    for term in _TERMS:
-        growth = growth * left + term
-    return power_of_two(rounded), growth * left
+    left, odd, even = x - whole * _LEADING - whole * _REST, 0.0, 0.0
+    # Two sums, so that neither waits long for its last term.
+    for term in range(0, len(_TERMS), 2):
+        even, odd = even * (left * left) + _TERMS[term], odd * (left * left) + _TERMS[term + 1]
+    return power_of_two(rounded), (even * left + odd) * left

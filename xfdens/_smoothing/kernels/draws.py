@@ -5,10 +5,10 @@ Errors are (draw, row, ..., year, cell). A row's numbers depend on the seed, its
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.compiling import as_rows
@@ -16,38 +16,34 @@ from xfdens._panel.kernels.compiling import as_rows
 from . import gaps, kalman, loops, pool
 from .age_priors import Cells
 
+Keys = NDArray[np.uint64]
+
 # Real gaps also drift steadily, which adds up beyond the data. With this share of a move's variance
 # for that, intervals cover 95% five years on, in simulated panels of the US, Japan and 8 countries.
 _STEADY = 0.3
 # Errors are handed on in pieces of about so many cells, which stay in the cache.
 _CELLS_AT_ONCE = 200_000
-# Each use of a key has its own stream.
-_WALK, _SCATTER, _LINE, LEVELS = range(4)
+# Each use of a seed has its own keys.
+AREAS, LEVELS, _LINE, _LAYERS = range(4)
 
 
-class Normals:
-    """Normal numbers of one shape for each key, in the draws from `first` on."""
+def normals(keys: Keys, draws: range, rows: int, size: int) -> Floats:
+    """Normal numbers (draw, key, row, place)."""
+    numbers = np.empty((len(draws), keys.size, rows, size))
+    loops.run("errors.normals", keys, draws.start, _quantiles(), numbers)
+    return numbers
 
-    def __init__(self, keys: Iterable[Sequence[int]], shape: Sequence[int], first: int) -> None:
-        self._shape, self._size = tuple(shape), math.prod(shape)
-        self._words = -(-self._size // 4)
-        self._streams = [np.random.PCG64(key).advance(first * self._words) for key in keys]
 
-    def picks(self, draws: int) -> NDArray[np.uint16]:
-        """By (draw, key, place). Sixteen bits pick a quantile, at a quarter of a sample's cost."""
-        words = np.stack([one.random_raw((draws, self._words)) for one in self._streams], axis=1)
-        return words.astype("<u8", copy=False).view("<u2")
-
-    def next(self, draws: int) -> Floats:
-        """By (draw, key, ...)."""
-        picks = self.picks(draws)[..., : self._size]
-        return _quantiles().take(picks).reshape(*picks.shape[:2], *self._shape)
+def keyed(seed: int, use: int, rows: ArrayLike = (0,)) -> Keys:
+    """A key for each of these rows, under this seed and for this use."""
+    salt = np.random.SeedSequence([seed, use]).generate_state(1, np.uint64)
+    return np.asarray(rows, np.uint64) ^ salt
 
 
 class LayerErrors:
     """The errors of one layer, with a key for each of its rows."""
 
-    def __init__(self, layer: gaps.Layer, cells: Cells, keys: Sequence[Sequence[int]]) -> None:
+    def __init__(self, layer: gaps.Layer, cells: Cells, keys: Keys) -> None:
         _, gap, spread, _, information = layer
         unused = kalman.MOST_PATTERNS - len(cells.patterns)
         self._patterns, self._keys = np.pad(cells.patterns, [(0, unused), (0, 0)]), keys
@@ -67,19 +63,19 @@ class LayerErrors:
         `inherited` are the baseline's errors in all years. The walks' prior means are `misled` by
         so much: (row, ..., draw, pattern).
         """
-        years, keys = slice(-centre.shape[-2], None), len(self._keys)
-        missed = self._missed(inherited, draws, misled, centre.shape[-2])
-        common = as_rows(inherited[..., years, :].reshape(len(draws), -1))
-        by_cell = self._kept[..., years, :], self._scatter[..., years, :], centre
-        given = [as_rows(each.reshape(keys, -1)) for each in by_cell]
-        own = self._normals(_SCATTER, centre.shape[1:], draws)
+        (*_, last, cells), keys = centre.shape, self._keys
+        missed, spare = self._missed(inherited, draws, misled, last), np.empty(cells)
+        common = as_rows(inherited[..., -last:, :].reshape(len(draws), -1, cells), 2)
+        by_cell = self._kept[..., -last:, :], self._scatter[..., -last:, :], centre
+        given = [as_rows(each.reshape(keys.size, -1, cells), 2) for each in by_cell]
         step = _CELLS_AT_ONCE // centre.size + 1
         for first in range(0, len(draws), step):
-            count = len(some := missed[first : first + step])
-            errors = (as_rows(some) @ self._patterns).reshape(count, keys, -1)
-            picks = own.picks(count)
-            loops.run("curves.add_errors", errors, common[first:], *given, picks, _quantiles())
-            yield errors.reshape(count, *centre.shape)
+            errors = as_rows(missed[first : first + step]) @ self._patterns
+            source = keys, draws[first], _quantiles(), last, common[first:]
+            loops.run(
+                "errors.add_errors", *source, *given, spare, errors.reshape(-1, *given[0].shape)
+            )
+            yield errors.reshape(-1, *centre.shape)
 
     def whole(self, inherited: Floats, draws: range) -> Floats:
         return np.concatenate(list(self.pieces(inherited, draws, np.zeros_like(self._kept))))
@@ -87,8 +83,9 @@ class LayerErrors:
     def _missed(self, inherited: Floats, draws: range, misled: Floats | None, last: int) -> Floats:
         """The error (draw, walk, year, pattern) of smoothing a made-up walk."""
         (*leading, steps, _), size = self._kept.shape, len(self._walks.variances[0])
-        normals = self._normals(_WALK, (*leading[1:], 3 * steps + 1, size), draws)
-        normal = normals.next(len(draws)).reshape(len(draws), -1, 3 * steps + 1, size)
+        # The scatter has the keys themselves.
+        normal = normals(~self._keys, draws, math.prod(leading[1:]), (3 * steps + 1) * size)
+        normal = normal.reshape(len(draws), -1, 3 * steps + 1, size)
         pulls = np.empty((*leading, steps, len(draws), kalman.MOST_PATTERNS))
         shared = np.moveaxis(inherited, 0, -2)[0]
         for weights, own in zip(self._weights, pulls, strict=True):
@@ -97,9 +94,6 @@ class LayerErrors:
         means[..., :size] = 0 if misled is None else misled
         given = as_rows(pulls, 3), as_rows(means, 2), self._drifted[..., 0]
         return kalman.missed(self._walks, self._noise, normal, *given, last)
-
-    def _normals(self, use: int, shape: Sequence[int], draws: range) -> Normals:
-        return Normals([(*key, use) for key in self._keys], shape, draws.start)
 
 
 class PoolErrors:
@@ -117,15 +111,15 @@ class PoolErrors:
         slope = np.linalg.inv(pool.slope_precision(information, self._years, cells))
         self._slope, self._seed = np.linalg.cholesky(slope).T @ cells.patterns, seed
         self._layers = [
-            LayerErrors(layer, cells, [(seed, depth, row) for row in range(len(layer.log_rates))])
+            LayerErrors(layer, cells, keyed(seed, _LAYERS + depth, range(len(layer.log_rates))))
             for depth, layer in enumerate(layers)
         ]
 
     def whole(self, draws: range) -> Floats:
         """By (draw, group, year, cell)."""
         cells = len(self._middle)
-        normals = Normals([(self._seed, _LINE)], [1, cells + len(self._slope)], draws.start)
-        middle, slope = np.split(normals.next(len(draws)), [cells], axis=-1)
+        normal = normals(keyed(self._seed, _LINE), draws, 1, cells + len(self._slope))
+        middle, slope = np.split(normal, [cells], axis=-1)
         errors = middle @ self._middle + self._years * (slope @ self._slope)
         whole, *groups = self._layers
         errors += whole.whole(np.zeros_like(errors), draws)
@@ -135,10 +129,10 @@ class PoolErrors:
 
 
 @functools.cache
-def _quantiles() -> Floats:
+def _quantiles() -> NDArray[np.float32]:
     from scipy.special import ndtri
 
-    return np.asarray(ndtri((np.arange(2**16) + 0.5) / 2**16))
+    return np.asarray(ndtri((np.arange(2**16) + 0.5) / 2**16), np.float32)
 
 
 def _years_beyond(information: Floats) -> Floats:

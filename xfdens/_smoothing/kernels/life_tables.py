@@ -15,7 +15,7 @@ from xfdens._panel.kernels.compiling import as_rows
 
 from . import gaps, loops, outliers
 from .age_priors import Cells
-from .draws import LayerErrors, PoolErrors
+from .draws import AREAS, LayerErrors, PoolErrors, keyed
 from .outliers import MOST_DEATHS, Calendar
 from .passing import passing
 from .rounds import Block, Fit, Shared, known, last_gap, trusted
@@ -99,7 +99,7 @@ def drawn(
     """Plausible tables of the `last` years, or of all: a set for each draw, along a first axis."""
     layer = _fitted(block, fit, shared, cells, form)
     pooled = PoolErrors(shared.pool, shared.information, cells, seed)
-    own = LayerErrors(layer, cells, [(seed, key) for key in keys.tolist()])
+    own = LayerErrors(layer, cells, keyed(seed, AREAS, keys))
     fitted, done = layer.log_rates[..., -(last or 0) :, :], 0
     tabulator = Tabulator(block, shared, form, fitted.shape[-2])
     tables = np.empty((len(draws), *fitted.shape[:-1], form.male.size, form.ages.size + 1))

@@ -27,7 +27,7 @@ SINGLE: Any = np.float32
 # No count lies between zero and one death, so fewer deaths than this are as good as none.
 NEXT_TO_NONE = 0.25
 # The trials of more populations would leave the cache, and with fewer threads queue for the GIL.
-_BATCH = 32
+_BATCH = 64
 
 
 class Schedule(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.elementary import random_bits
 from xfdens._panel.kernels.lanes import compiled, entry
 
 from .chance import DROPPED_BITS, FIRST_ROW, QUANTILE_BITS
@@ -112,7 +113,7 @@ def _age(
 
 @compiled
 def _draw_luck(means: Floats, table: Floats, stream: Any, part: int, age: int) -> None:
-    """Replace each mean by a Poisson count over it, with bits from SplitMix64 (Steele and others).
+    """Replace each mean by a Poisson count over it.
 
     Each part and age has a stretch of the stream, with room for all its draws.
     """
@@ -121,9 +122,7 @@ def _draw_luck(means: Floats, table: Floats, stream: Any, part: int, age: int) -
         return
     first = stream + np.uint64((part << 48) + (age << 32))
     for draw in range(len(means)):
-        bits = (first + np.uint64(draw)) * np.uint64(0x9E3779B97F4A7C15)
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        bits = random_bits(first + np.uint64(draw))
         row = (np.float64(means[draw]).view(np.int64) >> DROPPED_BITS) - FIRST_ROW
         row = np.uint64(min(max(row, 0), len(table) - 1))
         means[draw] = table[row, bits >> np.uint64(64 - QUANTILE_BITS)]

@@ -1,6 +1,4 @@
-"""From log rates to life-table deaths, and the errors that draws add on the way."""
-
-from typing import Any
+"""From log rates to life-table deaths."""
 
 from xfdens._panel.kernels import RADIX, Floats
 from xfdens._panel.kernels.elementary import exp, expm1
@@ -8,26 +6,6 @@ from xfdens._panel.kernels.lanes import entry, inlined
 
 # Survivors can underflow where a table ends in many empty ages. Single precision holds this.
 _FEWEST_DEATHS = RADIX * 2.0**-126
-
-
-@entry(3, 2, 2, 2, 2, "u2[:, :, ::1]", 1)
-def add_errors(
-    errors: Floats,
-    inherited: Floats,
-    kept: Floats,
-    scatter: Floats,
-    centre: Floats,
-    picks: Any,
-    quantiles: Floats,
-) -> None:
-    """Turn the patterns' `errors` (draw, key, cell) into all of them, about the `centre`."""
-    for draw in range(len(errors)):
-        for key in range(len(kept)):
-            own, common, picked = errors[draw, key], inherited[draw], picks[draw, key]
-            share, size, middle = kept[key], scatter[key], centre[key]
-            for cell in range(len(own)):
-                noise = size[cell] * quantiles[picked[cell]]
-                own[cell] = middle[cell] + share[cell] * (own[cell] + common[cell]) + noise
 
 
 @entry(2, 2, 2)

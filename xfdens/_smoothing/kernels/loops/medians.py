@@ -12,11 +12,12 @@ def sort(values: Floats, spare: Floats) -> int:
     count = 0
     for value in values:
         if not math.isnan(value):
-            place, count = count, count + 1
-            while place and spare[place - 1] > value:
-                spare[place] = spare[place - 1]
-                place -= 1
-            spare[place] = value
+            # Every place is visited, since a branch that the data decide would cost more.
+            for place in range(count):
+                other = spare[place]
+                spare[place] = other if other < value else value
+                value = value if other < value else other
+            spare[count], count = value, count + 1
     return count
 
 
