@@ -10,6 +10,7 @@ from xfdens import FdensError, FdensWarning, from_counts, from_frame, read, read
 from xfdens._io.reader import load
 from xfdens._io.request import Request
 from xfdens._panel.record import recorded
+from xfdens.datasets import simulated_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
 
@@ -253,3 +254,16 @@ def test_a_year_that_will_be_excluded_may_be_blank(tmp_path, blank, suffix):
     panel = load(tmp_path / f"a.{suffix}", Request.checked(blank_years=[2002, 1990])).data
     assert panel.year.values.tolist() == [2001, 2002, 2003]
     assert panel.sel(year=2002, state="North").isnull().all()
+
+
+@pytest.mark.filterwarnings("ignore:Closed the table")
+@pytest.mark.parametrize("reader", [read, read_counts])
+def test_a_last_label_that_is_closed_tells_of_a_cut(tmp_path, reader):
+    whole = simulated_counts(2, years=3, people=5e6).fdens.regroup(groups=range(0, 100, 5))
+    cut = whole.isel(age=slice(-1)).assign_coords(age=[f"{a}-{a + 4}" for a in range(0, 95, 5)])
+    cut.to_dataframe().to_csv(path := tmp_path / "counts.csv")
+    found = reader(path)
+    if reader is read_counts:
+        assert found.age.open_age == 95
+    lives = found.fdens.life_expectancy()
+    assert abs(lives - whole.fdens.life_expectancy()).max() < 0.1

@@ -99,6 +99,9 @@ def _arrays(lineup: Lineup, parts: list[Curves], request: Request) -> Arrays:
     if any(curves.measure != measure for curves in parts):
         raise FdensError(f"{parts[0].where()}: the causes mix measures. Pick one with measure=.")
     arrays = {measure: lineup.array(parts, "values")}
+    open_age = min(source.clues.open_age or 0 for source in lineup.sources)
+    if open_age > parts[0].ages[-1] and not any(curves.is_open.any() for curves in parts):
+        arrays[measure]["age"].attrs["open_age"] = open_age
     if not all(np.isnan(curves.open_ex).all() for curves in parts):
         arrays[OPEN_EX] = lineup.array(parts, OPEN_EX)
     if measure != "deaths":

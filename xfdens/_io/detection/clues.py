@@ -78,6 +78,8 @@ class Clues(NamedTuple):
     has_open_groups: bool = False
     # Whether its ex supposes that deaths fall in the very middle of each wide age group.
     has_midpoints: bool = False
+    # Where an open group would start, going by the last label: at 95 after "90-94".
+    open_age: int | None = None
 
 
 def gather(title: Sequence[str], names: Sequence[str], origin: str, title_at: str) -> Clues:

@@ -15,7 +15,7 @@ from xfdens._io.labels import Ints, Labels, Mask
 from xfdens._io.refusals import unusable
 from xfdens._io.request import Request
 from xfdens._io.words import plain
-from xfdens._panel.age_labels import refuse_lost_groups
+from xfdens._panel.age_labels import labelled_open_age, refuse_lost_groups
 from xfdens._panel.errors import FdensError
 
 # A total differs from the sum of rounded values by about this share.
@@ -57,6 +57,8 @@ def row_labels(table: Table, request: Request) -> tuple[Table, dict[str, Labels]
     starts = {age.start for age in parsed["age"].distinct} if "age" in parsed else {0}
     if max(starts) - min(starts) >= len(starts) and not table.clues.absent:
         refuse_lost_groups(cells["age"].distinct, f"{table.origin}: ")
+        open_age = labelled_open_age(cells["age"].distinct)
+        table = table._replace(clues=table.clues._replace(open_age=open_age))
     if (
         "state" in parsed
         and "age" in parsed

@@ -146,7 +146,7 @@ def readings(text: str, origin: str) -> list[Text]:
 
 
 def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> dict[int, Any]:
-    reader: Any = pd.read_csv(
+    frame = pd.read_csv(
         io.BytesIO(data),
         sep=r"\s+" if separator == SPACES else separator,
         header=None,
@@ -158,12 +158,9 @@ def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> d
         # Asking for this slows pandas by a quarter, even where there is no space.
         skipinitialspace=b" " in data,
         low_memory=False,
-        iterator=True,
         **options,
     )
-    # `reader.read()` would spend a fifth of a small file's time on a frame that we take apart.
-    with reader:
-        return dict(reader._engine.read()[2])
+    return {position: frame[position].values for position in wanted}
 
 
 def _rows(text: str, separator: str) -> list[list[str]]:
