@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xfdens._panel.kernels import WIDTH, Floats
-from xfdens._panel.kernels.compiling import loaded
+
+from . import loops
 
 # The compiled recursions hold a row in one set of lanes.
 MOST_PATTERNS = WIDTH
@@ -57,8 +58,7 @@ def path(walks: Walks, pull: Floats, *, learning: bool = False) -> Path:
     parts = _aligned(3, len(given[0]), steps, 1, MOST_PATTERNS)
     parts[0, ..., 0, :size] = pull.reshape(-1, steps, size)
     expected = _aligned(len(given[0]) * learning, 3, *_SQUARE)
-    kernel = loaded(f"{__name__}.recursions", "smooth_walks", "the smoother")
-    kernel(*given, *parts, expected, _aligned(steps + 1, 4, *_SQUARE))
+    loops.run("recursions.smooth_walks", *given, *parts, expected, _aligned(steps + 1, 4, *_SQUARE))
     expected = expected[..., :size, :size].reshape(*(leading if learning else [0]), 3, size, size)
     shock, move, level = np.ascontiguousarray(parts[..., :size]).reshape(3, *pull.shape)
     return Path(level, level + walks.scales * shock @ walks.variances[2], move, shock, expected)
@@ -92,8 +92,8 @@ def missed(
     count, steps, draws, _ = pulls.shape
     errors, given = np.empty((draws, count, last, MOST_PATTERNS)), _arguments(walks)
     scratch = _aligned(steps + 1, 4, *_SQUARE), _aligned(4, *pulls.shape[1:])
-    kernel = loaded(f"{__name__}.made_up", "miss_walks", "the smoother")
-    kernel(*given, normal, _roots(walks.variances), noise, pulls, misled, drifted, *scratch, errors)
+    made_up = normal, _roots(walks.variances), noise, pulls, misled, drifted
+    loops.run("made_up.miss_walks", *given, *made_up, *scratch, errors)
     return errors
 
 
