@@ -156,7 +156,7 @@ def _observations(training: Training, spans: list[Span], h: int) -> xr.Dataset:
         )
     times = [roles.after(origin, horizons) for origin in training.times[origins]]
     targets = xr.DataArray(times, {"origin": training.times[origins], "horizon": horizons})
-    tables = heights(training.at(training.tables, scored), roles)
+    tables = heights(training.tables_at(scored), roles)
     counts = {} if training.counts is None else training.at(training.counts, scored).data_vars
     arrays = {name: counts[name] for name in ("deaths", "exposure") if name in counts}
     if training.causes:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,6 @@ from xfdens._forecasting.fading import with_fading_shock
 from xfdens._forecasting.open_group import with_open_group
 from xfdens._forecasting.training import Span, Training
 from xfdens._lifetable.open_ex import with_open_ex
-from xfdens._panel.batches import in_batches
 from xfdens._panel.blocks import CHUNK_BYTES, Input, apply, is_lazy, label_inputs, rechunk
 from xfdens._panel.errors import FdensError
 from xfdens._panel.kernels import Floats, close
@@ -24,9 +24,6 @@ from xfdens._panel.runner import tracked
 from xfdens.models._lookup import model_name
 from xfdens.models._skeleton import Forecaster, taken_by
 from xfdens.models._windows import Windows
-
-# So many curves stay in the cache between the two passes of their check.
-_CHECKED_AT_ONCE = 4000
 
 
 def run(
@@ -137,9 +134,8 @@ def _closed(
     inputs: list[Input] = [(xr.DataArray(curves.variable), history), (has_data, ())]
     inputs += label_inputs(training.template, history)
     may_decline = bool(training.counts) and model._needs().may_decline
-    closed = apply(
-        _close_forecast, inputs, history, model=model_name(model), may_decline=may_decline
-    )
+    options: dict[str, Any] = {"model": model_name(model), "may_decline": may_decline}
+    closed = apply(_close_forecast, inputs, history, batched=True, **options)
     if OPEN_EX in curves.coords:
         closed = closed.assign_coords(
             {OPEN_EX: curves.coords.variables[OPEN_EX] * has_data.variable}
@@ -158,7 +154,7 @@ def _close_forecast(
     """`marker` is NaN for a population with no data, whatever the model says of it."""
     curves = np.ascontiguousarray(curves, dtype=np.float64)
     skipped = np.broadcast_to(np.isnan(marker), curves.shape[:-2])
-    totals, least = in_batches(_totals_and_least, [1], _CHECKED_AT_ONCE, curves)
+    totals, least = curves.sum(axis=-1), curves.min(axis=-1)
     skipped = skipped | (may_decline & np.isnan(totals).all(axis=-1))
     sound = np.isfinite(totals) & (totals > 0) & (least >= 0)
     if (faulty := ~sound.all(axis=-1) & ~skipped).any():
@@ -168,7 +164,3 @@ def _close_forecast(
         )
     curves = np.where(skipped[..., None, None], np.nan, curves) if skipped.any() else curves
     return close(curves, totals=np.where(skipped[..., None], np.nan, totals))
-
-
-def _totals_and_least(curves: Floats) -> tuple[Floats, Floats]:
-    return curves.sum(axis=-1), curves.min(axis=-1)

@@ -13,6 +13,7 @@ from xfdens._causes.shares import Causes
 from xfdens._forecasting.kernels.interpolation import interpolate
 from xfdens._forecasting.request import FitErrors, Request
 from xfdens._lifetable.convert import raw_tables
+from xfdens._lifetable.kernels import open_group
 from xfdens._lifetable.kernels.usual import PANDEMIC
 from xfdens._lifetable.open_ex import open_ex_of, with_open_ex
 from xfdens._panel.blocks import apply
@@ -138,6 +139,12 @@ class Training:
     def tables(self) -> xr.DataArray:
         """The observed densities at the present steps. From counts, a table with a hole is NaN."""
         return self.data if isinstance(self.data, xr.DataArray) else raw_tables(self.data)
+
+    def tables_at(self, steps: Steps) -> xr.DataArray:
+        """The `tables` at some steps. Those from counts rest on others only by their `open_ex`."""
+        if self.counts is None or open_group.matters(self.counts["age"].to_numpy()):
+            return self.at(self.tables, steps)
+        return raw_tables(self.at(self.counts, steps))
 
     @cached_property
     def kept(self) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """The curves that score a window's trial forecasts: those observed, or those behind its counts."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from xfdens._lifetable.open_ex import without_open_ex
 from xfdens._panel.blocks import apply, apply_many, is_lazy, rechunk
 from xfdens._panel.kernels import end_to_end
 from xfdens._panel.relabel import retimed
-from xfdens._panel.roles import WINDOW
+from xfdens._panel.roles import WINDOW, Roles
 from xfdens._smoothing.places import Places
 from xfdens._uncertainty.kernels import counts
 
@@ -39,15 +39,16 @@ def targets_of(
     padded = np.array([np.pad(own, (0, longest - own.size), "edge") for own in steps.values()])
     if not training.counts:
         rows = xr.Variable((WINDOW, TARGET), np.searchsorted(training.present, padded))
-        return Targets(_taken(training.tables, training.roles.time, rows))
+        return Targets(_taken(training.tables, training.roles, rows))
     return _from_counts(training, list(steps), padded, places)
 
 
-def _taken(curves: xr.DataArray, time: str, rows: xr.Variable) -> xr.DataArray:
+def _taken(curves: xr.DataArray, roles: Roles, rows: xr.Variable) -> xr.DataArray:
     """The curves at these positions in time, in one task for each chunk."""
     sizes = {str(dim): size for dim, size in rows.sizes.items()}
-    untimed = retimed(curves.variable, curves, time)
-    return apply(np.take, [(untimed, [time])], list(sizes), sizes=sizes, indices=rows.data, axis=-1)
+    inputs = [(retimed(curves.variable, curves, roles.time), roles.history)]
+    options: dict[str, Any] = {"sizes": sizes, "batched": True, "indices": rows.data, "axis": -2}
+    return apply(np.take, inputs, [*sizes, roles.support], **options)
 
 
 def _from_counts(
@@ -60,7 +61,7 @@ def _from_counts(
     inputs = []
     for array, slices in sources:
         rows = xr.Variable((WINDOW, TARGET), within + np.array([[one.start] for one in slices]))
-        inputs.append((_taken(array, time, rows), (TARGET, age)))
+        inputs.append((_taken(array, training.roles, rows), (TARGET, age)))
     ages = windows.template[age].to_numpy().astype(np.float64)
     curves, size = apply_many(
         counts.targets, inputs, [(TARGET, age), [age]], batched=True, ages=ages

@@ -63,7 +63,8 @@ def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
         np.stack([np.kron(between, each) for each in (broad, fine, np.eye(len(ages)))]),
         patterns,
         (patterns[:, None] * patterns)[np.triu_indices(len(patterns))],
-        np.asarray(np.kron(np.eye(sexes), near), np.float64),
+        # Arithmetic on numbers that have nearly underflowed is many times slower.
+        np.asarray(np.kron(np.eye(sexes), near * (near > 1e-100)), np.float64),
     )
 
 

@@ -86,13 +86,15 @@ class LayerErrors:
         # The scatter has the keys themselves.
         normal = normals(~self._keys, draws, math.prod(leading[1:]), (3 * steps + 1) * size)
         normal = normal.reshape(len(draws), -1, 3 * steps + 1, size)
-        pulls = np.empty((*leading, steps, len(draws), kalman.MOST_PATTERNS))
-        shared = np.moveaxis(inherited, 0, -2)[0]
-        for weights, own in zip(self._weights, pulls, strict=True):
-            np.matmul(shared, (weights[..., None, :] * self._patterns).swapaxes(-1, -2), out=own)
-        means = np.zeros_like(pulls[..., :1, :, :])
+        pulls = np.empty((steps, *leading[1:], len(draws), leading[0] * kalman.MOST_PATTERNS))
+        for step, own in enumerate(pulls):
+            weights = np.moveaxis(self._weights[..., step, None, :], 0, -3) * self._patterns
+            weights = weights.reshape(*leading[1:], -1, weights.shape[-1]).swapaxes(-1, -2)
+            np.matmul(np.moveaxis(inherited[:, 0, ..., step, :], 0, -2), weights, out=own)
+        means = np.zeros((*leading, 1, len(draws), kalman.MOST_PATTERNS))
         means[..., :size] = 0 if misled is None else misled
-        given = as_rows(pulls, 3), as_rows(means, 2), self._drifted[..., 0]
+        pulls = pulls.reshape(steps, -1, len(draws), leading[0], kalman.MOST_PATTERNS)
+        given = pulls, as_rows(means, 2), self._drifted[..., 0]
         return kalman.missed(self._walks, self._noise, normal, *given, last)
 
 

@@ -86,12 +86,12 @@ def missed(
 
     Each walk's `normal` numbers (draw, walk, ..., pattern) are those of its moves, of its shocks,
     of its `noise`, and of a steady drift that has had the years `drifted` (walk, step). Its data
-    have these `pulls` (walk, step, draw, pattern) too, and its prior mean is `misled` by
+    have these `pulls` (step, group, draw, area, pattern) too, and its prior mean is `misled` by
     (walk, draw, pattern). All but the normal numbers have room for `MOST_PATTERNS`.
     """
-    count, steps, draws, _ = pulls.shape
+    (count, steps), draws = drifted.shape, len(normal)
     errors, given = np.empty((draws, count, last, MOST_PATTERNS)), _arguments(walks)
-    scratch = _aligned(steps + 1, 4, *_SQUARE), _aligned(4, *pulls.shape[1:])
+    scratch = _aligned(steps + 1, 4, *_SQUARE), _aligned(4, steps, draws, MOST_PATTERNS)
     made_up = normal, _roots(walks.variances), noise, pulls, misled, drifted
     loops.run("made_up.miss_walks", *given, *made_up, *scratch, errors)
     return errors

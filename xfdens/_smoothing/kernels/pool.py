@@ -6,7 +6,7 @@ import numpy as np
 
 from xfdens._panel.kernels import Floats
 
-from . import gaps, kalman
+from . import gaps, kalman, loops
 from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
@@ -107,18 +107,12 @@ def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
     covariance = np.tensordot(line.sizes, cells.departures, axes=1)
     roots = np.sqrt(np.maximum(weights, 1e-12))
     outer = np.outer(roots, roots)
-    inverse = _inverse(outer * covariance + np.eye(weights.size))
+    inverse = outer * covariance
+    inverse.flat[:: weights.size + 1] += 1
+    loops.run("recursions.invert_positive", inverse, np.empty(weights.size))
     asked = roots * (inverse @ ((score + weights * (line.middle - cells.typical)) / roots))
     found = line.sizes * (cells.departures @ asked @ asked)
     expected = line.sizes * np.tensordot(cells.departures, outer * inverse)
     step = cells.typical + covariance @ asked - line.middle
     sizes = line.sizes * (found + 1) / (expected + 1)
     return Line(line.middle + share_taken(step) * step, line.slope, sizes)
-
-
-def _inverse(positive: Floats) -> Floats:
-    """In a third of the time that a general matrix takes."""
-    from scipy.linalg import lapack
-
-    half = lapack.dpotri(lapack.dpotrf(positive.T)[0], overwrite_c=True)[0]
-    return np.asarray(half + half.T - np.diag(half.diagonal()))

@@ -98,15 +98,15 @@ class Shared(NamedTuple):
 
 def known(block: Block, shows_zeros: bool) -> Counts:
     """The block as the likelihood takes it. If no zero is shown, a hidden count may be one."""
-    exposure = _exposure(block)
-    exposed, given = exposure > 0, np.isfinite(block.deaths)
-    if exposed.all() and given.all():
-        return Counts(block.deaths, exposure)
+    deaths, exposure = np.ascontiguousarray(block.deaths), np.ascontiguousarray(_exposure(block))
+    if exposure.min() > 0 and np.isfinite(deaths.max()):
+        return Counts(deaths, exposure)
+    exposed, given = exposure > 0, np.isfinite(deaths)
     hidden = None if block.suppressed is None else block.suppressed & exposed & ~given
     given &= exposed
     exposure = np.where(given if hidden is None else given | hidden, exposure, 0.0)
     bounds = (min(int(shows_zeros), block.below - 1), block.below - 1)
-    return Counts(np.where(given, block.deaths, 0.0), exposure, hidden, bounds)
+    return Counts(np.where(given, deaths, 0.0), exposure, hidden, bounds)
 
 
 def trusted(block: Block, screen: Screen, shared: Shared | None) -> Counts:

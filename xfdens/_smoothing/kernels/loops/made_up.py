@@ -8,7 +8,7 @@ from xfdens._panel.kernels.lanes import entry, row, set_row
 from .recursions import backward, forward, run_filter, times, unpack
 
 
-@entry(3, 3, 1, int, 4, 3, 4, 4, 3, 2, 4, 4, 4)
+@entry(3, 3, 1, int, 4, 3, 4, 5, 3, 2, 4, 4, 4)
 def miss_walks(
     information: Floats,
     variances: Floats,
@@ -34,6 +34,7 @@ def miss_walks(
     seen = scratch[steps, 1]
     for walk in range(len(information)):
         scale, root, first = scales[walk], math.sqrt(scales[walk]), steps - missed.shape[2]
+        area, group = divmod(walk, pulls.shape[1])
         for draw in range(len(normal)):
             own, walked = normal[draw, walk], row(misled[walk], draw)
             for step in range(steps):
@@ -42,7 +43,7 @@ def miss_walks(
         for step in range(steps):
             unpack(information[walk, step], seen, size)
             for draw in range(len(normal)):
-                pull = row(pulls[walk, step], draw) + times(truth[step], draw, seen, size)
+                pull = row(pulls[step, group, draw], area) + times(truth[step], draw, seen, size)
                 pull += times(normal[draw, walk], 2 * steps + step, noise[walk, step], size)
                 set_row(shock[step], draw, pull)
         level[0], move[steps - 1] = 0, 0

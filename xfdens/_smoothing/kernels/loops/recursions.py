@@ -4,8 +4,14 @@ Matrices and sets of vectors have `WIDTH` columns, so that a row is one value of
 first `size` rows and columns of a matrix are not zero.
 """
 
-from xfdens._panel.kernels import Floats
-from xfdens._panel.kernels.lanes import Lanes, compiled, entry, inlined, row, set_row
+from numba import types
+
+from xfdens._panel.kernels import WIDTH, Floats
+from xfdens._panel.kernels.lanes import Lanes, allocator, compiled, entry, inlined, row, set_row
+
+# Rounding errors can double at every step, so symmetry is restored this often.
+_DRIFT_STEPS = 4
+_places = allocator(types.intp, WIDTH)
 
 
 @entry(3, 3, 1, int, 4, 4, 4, 4, 4)
@@ -40,25 +46,28 @@ def run_filter(
 ) -> None:
     """Keep each step's variance before its data, its discount, its precision and its gain."""
     steps = len(information)
-    seen, spread, system = kept[steps, 1], kept[steps, 2], kept[steps, 3]
+    seen, spread, unit = kept[steps, 1], kept[steps, 2], kept[steps, 3]
     for i in range(size):
         set_row(kept[0, 0], i, scale * row(variances[0], i))
+        set_row(unit, i, 0.0)
+        unit[i, i] = 1
     for step in range(steps):
         before, after = kept[step, 0], kept[step + 1, 0]
         discount, precision, gain = kept[step, 1], kept[step, 2], kept[step, 3]
         unpack(information[step], seen, size)
         for i in range(size):
             set_row(spread, i, row(before, i) + scale * row(variances[2], i))
-        _multiply(spread, seen, size, system)
+        _multiply(spread, seen, size, discount)
         for i in range(size):
-            system[i, i] += 1
-        _invert(system, discount, size)
+            set_row(discount, i, row(discount, i) + row(unit, i))
+        _invert(discount, size, unit)
         _multiply(seen, discount, size, precision)
         _multiply(before, precision, size, gain)
         _multiply(gain, before, size, after)
         for i in range(size):
             set_row(after, i, row(before, i) - row(after, i) + scale * row(variances[1], i))
-        _symmetrise(after, size)
+        if step % _DRIFT_STEPS == 0:
+            _symmetrise(after, size)
 
 
 @compiled
@@ -100,6 +109,7 @@ def _expect(kept: Floats, steps: int, size: int, expected: Floats) -> None:
             set_row(expected[1], i, row(expected[1], i) + row(later, i))
             set_row(expected[2], i, row(expected[2], i) + of_shock)
             set_row(later, i, row(later, i) + of_shock - 2 * row(crossed, i))
+        # This also turns one of the two `crossed` over.
         _symmetrise(later, size)
 
 
@@ -133,31 +143,52 @@ def unpack(triangle: Floats, matrix: Floats, size: int) -> None:
 
 
 @inlined
-def _invert(system: Floats, inverse: Floats, size: int) -> None:
-    """By Gauss and Jordan's elimination with pivots, which uses up the `system`."""
-    for i in range(size):
-        set_row(inverse, i, 0.0)
-        inverse[i, i] = 1
+def _invert(matrix: Floats, size: int, unit: Floats) -> None:
+    """By Gauss and Jordan's elimination with pivots, in place."""
+    swaps = _places()
     for column in range(size):
-        best = column
-        for i in range(column + 1, size):
-            if abs(system[i, column]) > abs(system[best, column]):
-                best = i
-        factor = 1 / system[best, column]
-        pivot, beside = factor * row(system, best), factor * row(inverse, best)
-        set_row(system, best, row(system, column))
-        set_row(inverse, best, row(inverse, column))
+        best, largest = column, 0.0
+        for i in range(column, size):
+            is_larger = abs(matrix[i, column]) > largest
+            best, largest = (i, abs(matrix[i, column])) if is_larger else (best, largest)
+        # The column that is cleared makes room for one of the inverse.
+        others = 1 - row(unit, column)
+        pivot = (others * row(matrix, best) + row(unit, column)) * (1 / matrix[best, column])
+        set_row(matrix, best, row(matrix, column))
         for i in range(size):
-            factor = system[i, column]
-            set_row(system, i, row(system, i) - factor * pivot)
-            set_row(inverse, i, row(inverse, i) - factor * beside)
-        set_row(system, column, pivot)
-        set_row(inverse, column, beside)
+            set_row(matrix, i, others * row(matrix, i) - matrix[i, column] * pivot)
+        set_row(matrix, column, pivot)
+        swaps[column] = best
+    for column in range(size - 1, -1, -1):
+        other = swaps[column]
+        for i in range(size * (other != column)):
+            matrix[i, column], matrix[i, other] = matrix[i, other], matrix[i, column]
 
 
 @inlined
 def _symmetrise(matrix: Floats, size: int) -> None:
-    """Without this, rounding errors can double at every step."""
     for i in range(size):
         for j in range(i):
             matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) / 2
+
+
+@entry(2, 1)
+def invert_positive(matrix: Floats, column: Floats) -> None:
+    """Invert a positive definite matrix of any size in place, by sweeps of its lower half.
+
+    SciPy's routine is no faster, and holds the GIL.
+    """
+    size = len(matrix)
+    for k in range(size):
+        for i in range(size):
+            column[i] = matrix[max(i, k), min(i, k)]
+        pivot, column[k] = 1 / column[k], 0
+        for i in range(size):
+            own, factor = matrix[i, : i + 1], column[i] * pivot
+            for j in range(len(own)):
+                own[j] -= factor * column[j]
+            matrix[max(i, k), min(i, k)] = factor
+        matrix[k, k] = -pivot
+    for i in range(size):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = -matrix[i, j]
