@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from xfdens._smoothing.kernels import kalman, poisson
+from xfdens._smoothing.kernels import age_priors, gaps, poisson
 
-STEPS, SIZE, SCALE = 5, 3, 1.7
+STEPS, SCALE, SCATTER = 7, 1.7, 0.002
 
 
-def positive(rng, *shape):
-    roots = rng.normal(size=(*shape, SIZE, SIZE))
-    return roots @ roots.swapaxes(-1, -2)
+def positive(rng, size, *shape):
+    roots = rng.normal(size=(*shape, size, size))
+    return 1e-3 * roots @ roots.swapaxes(-1, -2)
 
 
 def prior(variances):
@@ -20,37 +20,42 @@ def prior(variances):
     return SCALE * sum(map(np.kron, over_time, variances))
 
 
-@pytest.fixture
-def problem():
-    rng = np.random.default_rng(0)
-    information, pull = positive(rng, STEPS), rng.normal(size=(STEPS, SIZE))
-    information[2], pull[2] = 0, 0
-    dense = np.einsum("st,tij->sitj", np.eye(STEPS), information).reshape(STEPS * SIZE, -1)
-    walks = kalman.Walks(
-        information[:, *np.triu_indices(SIZE)], positive(rng, 3), np.full((1, 1), SCALE)
-    )
-    return walks, pull, dense
+@pytest.fixture(params=[(3, (0.5,)), (19, (0.0, 1.0)), (12, (0.0, 1.0, 0.5))], ids=str)
+def problem(request):
+    """A step from no gap, with the variances, the pull and the information that it had."""
+    (ages, male), rng = request.param, np.random.default_rng(0)
+    cells = age_priors.cells(tuple(np.linspace(0, 90, ages)), male)
+    expected = rng.uniform(100, 2000, (STEPS, cells.typical.size))
+    expected[2] = 0
+    counts = poisson.Counts(1.0 * rng.poisson(expected), expected * np.exp(-cells.typical))
+    variances, scatter = positive(rng, len(cells.patterns), 3), np.full(cells.typical.size, SCATTER)
+    gap = gaps.no_gap(counts, cells)._replace(scale=np.full((1, 1), SCALE))
+    spread = gaps.Spread(variances, scatter, 0 * scatter)
+    step = gaps.refit(counts, cells.typical, gap, spread, cells, learning=True)
+    design, kept = np.kron(np.eye(STEPS), cells.patterns), 1 / (1 + SCATTER * expected)
+    pull = design @ (kept * (counts.deaths - expected)).ravel()
+    return step, variances, pull, design * (kept * expected).ravel() @ design.T
 
 
 def test_the_path_is_the_posterior_mean(problem):
-    walks, pull, dense = problem
-    mean = np.linalg.solve(np.linalg.inv(prior(walks.variances)) + dense, pull.ravel())
-    np.testing.assert_allclose(kalman.path(walks, pull).signal.ravel(), mean)
+    step, variances, pull, dense = problem
+    mean = np.linalg.solve(np.linalg.inv(prior(variances)) + dense, pull)
+    np.testing.assert_allclose(step.gap.signal.ravel(), mean)
 
 
 @pytest.mark.parametrize("part", range(3))
 def test_the_evidence_is_the_slope_of_the_marginal_likelihood(problem, part):
-    walks, pull, dense = problem
+    step, variances, pull, dense = problem
 
     def log_likelihood(variances):
         spread = np.eye(len(dense)) + dense @ prior(variances)
-        fit = pull.ravel() @ prior(variances) @ np.linalg.solve(spread, pull.ravel())
+        fit = pull @ prior(variances) @ np.linalg.solve(spread, pull)
         return (fit - np.linalg.slogdet(spread)[1]) / 2
 
-    change = np.zeros_like(walks.variances)
-    change[part] = 1e-6 * positive(np.random.default_rng(1))
-    rise = log_likelihood(walks.variances + change) - log_likelihood(walks.variances - change)
-    squares, expected = kalman.evidence(walks, kalman.path(walks, pull, learning=True))[0]
+    change = np.zeros_like(variances)
+    change[part] = 1e-6 * positive(np.random.default_rng(1), variances.shape[-1])
+    rise = log_likelihood(variances + change) - log_likelihood(variances - change)
+    squares, expected = step.evidence
     assert ((squares - expected) * change).sum() == pytest.approx(rise, rel=1e-5)
 
 

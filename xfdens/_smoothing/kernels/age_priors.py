@@ -1,15 +1,15 @@
 """What is assumed about age before any data are seen. A cell is one sex at one age."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import nearness
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import WIDTH, Floats
 from xfdens._panel.kernels.smoothing import neighbours
-
-from .kalman import MOST_PATTERNS
 
 _BETWEEN_SEXES = 0.8
 # Men die at about 1.6 times the rate of women, until that gap fades like any other.
@@ -22,18 +22,33 @@ _SHARED_PATTERNS, _CONTRAST_PATTERNS = 10, 5
 _SCATTER_YEARS = 8.0
 
 
+class Layout(NamedTuple):
+    """The patterns as compiled code takes them, with `WIDTH` columns.
+
+    `blocks` (block, pattern, cell) and `by_cell` (cell, pattern) are the patterns themselves. Each
+    is a pattern over age times a factor for each sex. `products` (block, age, pair) are those over
+    age in pairs. For two patterns, `pairs` give the block and the place, and `shares` the factors.
+    """
+
+    blocks: Floats
+    by_cell: Floats
+    products: Floats
+    pairs: NDArray[np.uint64]
+    shares: Floats
+
+
 class Cells(NamedTuple):
     """The priors for one set of ages and sexes. Each array ends in the cells, sex by sex.
 
     `typical` are log death rates, and `departures` the covariances of a pool's broad, fine and
-    single-age departures from them. Gaps and changes are sums of `patterns`, whose `products` in
-    pairs are kept for speed. `near` weighs each cell's neighbours.
+    single-age departures from them. Gaps and changes are sums of `patterns`, and `near`
+    weighs each cell's neighbours.
     """
 
     typical: Floats
     departures: Floats
     patterns: Floats
-    products: Floats
+    layout: Layout
     near: Floats
 
 
@@ -50,11 +65,12 @@ def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
     between = _BETWEEN_SEXES + (1 - _BETWEEN_SEXES) * np.eye(sexes)
 
     by_age, by_sex = _leading(gaps), _leading(between)
-    shared = np.kron(by_sex[:1], by_age[:_SHARED_PATTERNS])
-    contrasts = np.kron(by_sex[1:], by_age[:_CONTRAST_PATTERNS])
+    shared = [(0, age) for age in range(len(ages))[:_SHARED_PATTERNS]]
+    contrasts = list(itertools.product(range(1, sexes), range(len(ages))[:_CONTRAST_PATTERNS]))
     # With more than two sexes, the finest contrasts have no room.
-    largest = np.sort(np.argsort(-np.linalg.norm(contrasts, axis=1))[: MOST_PATTERNS - len(shared)])
-    patterns = np.concatenate([shared, contrasts[largest]], dtype=np.float64)
+    contrasts.sort(key=lambda pair: -np.linalg.norm(np.kron(by_sex[pair[0]], by_age[pair[1]])))
+    of_sex, of_age = np.transpose(shared + sorted(contrasts[: WIDTH - len(shared)]))
+    patterns = (by_sex[of_sex, :, None] * by_age[of_age, None]).reshape(of_sex.size, -1)
     broad = fading * (1 + np.exp(-0.5 * (apart / nearness.CORRELATION_YEARS) ** 2))
     fine = fading * (1 + apart / nearness.STRETCH) * np.exp(-apart / nearness.STRETCH)
     near = neighbours(places, _SCATTER_YEARS, np.ones(len(ages)))
@@ -62,9 +78,26 @@ def cells(ages: tuple[float, ...], male: tuple[float, ...]) -> Cells:
         (np.log(rates) + _MALE_EXCESS * np.outer(np.subtract(male, 0.5), kept)).ravel(),
         np.stack([np.kron(between, each) for each in (broad, fine, np.eye(len(ages)))]),
         patterns,
-        (patterns[:, None] * patterns)[np.triu_indices(len(patterns))],
+        _layout(patterns, by_sex[of_sex], by_age[:_SHARED_PATTERNS], of_age),
         # Arithmetic on numbers that have nearly underflowed is many times slower.
         np.asarray(np.kron(np.eye(sexes), near * (near > 1e-100)), np.float64),
+    )
+
+
+def _layout(patterns: Floats, factors: Floats, by_age: Floats, of_age: NDArray[np.intp]) -> Layout:
+    def in_blocks(rows: Floats) -> Floats:
+        padded = np.pad(rows, [(0, 0), (0, -rows.shape[1] % WIDTH)])
+        return padded.reshape(len(rows), -1, WIDTH).swapaxes(0, 1).copy()
+
+    lower, upper = np.triu_indices(len(by_age))
+    pairs = np.zeros((len(by_age), len(by_age)), dtype=np.intp)
+    pairs[lower, upper] = pairs[upper, lower] = np.arange(lower.size)
+    return Layout(
+        in_blocks(patterns),
+        in_blocks(patterns.T)[0],
+        in_blocks((by_age[lower] * by_age[upper]).T),
+        np.array(np.divmod(pairs[np.ix_(of_age, of_age)], WIDTH), np.uint64),
+        np.einsum("is,js->sij", factors, factors).copy(),
     )
 
 

@@ -4,13 +4,12 @@ Errors are (draw, row, ..., year, cell). A row's numbers depend on the seed, its
 """
 
 import functools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import WIDTH, Floats
 from xfdens._panel.kernels.compiling import as_rows
 
 from . import gaps, kalman, loops, pool
@@ -45,14 +44,12 @@ class LayerErrors:
 
     def __init__(self, layer: gaps.Layer, cells: Cells, keys: Keys) -> None:
         _, gap, spread, _, information = layer
-        unused = kalman.MOST_PATTERNS - len(cells.patterns)
-        self._patterns, self._keys = np.pad(cells.patterns, [(0, unused), (0, 0)]), keys
+        self._patterns, self._keys = cells.layout.by_cell.T.copy(), keys
         # The share of a cell's information that its scatter leaves for the patterns.
         self._kept = 1 / (1 + spread.scatter * information)
         self._weights = information * self._kept
         self._scatter = np.sqrt(spread.scatter * self._kept)
-        self._walks = gaps.walks_of(self._weights, gap, spread, cells)
-        self._noise = kalman.noise_roots(self._walks)
+        self._walks = kalman.Walks.of(self._weights, spread.walk, gap.scale, cells.layout)
         self._drifted = as_rows(_years_beyond(information) * np.sqrt(_STEADY * gap.scale), 2)
 
     def pieces(
@@ -83,19 +80,17 @@ class LayerErrors:
     def _missed(self, inherited: Floats, draws: range, misled: Floats | None, last: int) -> Floats:
         """The error (draw, walk, year, pattern) of smoothing a made-up walk."""
         (*leading, steps, _), size = self._kept.shape, len(self._walks.variances[0])
-        # The scatter has the keys themselves.
-        normal = normals(~self._keys, draws, math.prod(leading[1:]), (3 * steps + 1) * size)
-        normal = normal.reshape(len(draws), -1, 3 * steps + 1, size)
-        pulls = np.empty((steps, *leading[1:], len(draws), leading[0] * kalman.MOST_PATTERNS))
+        pulls = np.empty((steps, *leading[1:], len(draws), leading[0] * WIDTH))
         for step, own in enumerate(pulls):
             weights = np.moveaxis(self._weights[..., step, None, :], 0, -3) * self._patterns
             weights = weights.reshape(*leading[1:], -1, weights.shape[-1]).swapaxes(-1, -2)
             np.matmul(np.moveaxis(inherited[:, 0, ..., step, :], 0, -2), weights, out=own)
-        means = np.zeros((*leading, 1, len(draws), kalman.MOST_PATTERNS))
+        means = np.zeros((*leading, 1, len(draws), WIDTH))
         means[..., :size] = 0 if misled is None else misled
-        pulls = pulls.reshape(steps, -1, len(draws), leading[0], kalman.MOST_PATTERNS)
+        pulls = pulls.reshape(steps, -1, len(draws), leading[0], WIDTH)
         given = pulls, as_rows(means, 2), self._drifted[..., 0]
-        return kalman.missed(self._walks, self._noise, normal, *given, last)
+        # The scatter has the keys themselves.
+        return kalman.missed(self._walks, (~self._keys, draws.start, _quantiles()), *given, last)
 
 
 class PoolErrors:

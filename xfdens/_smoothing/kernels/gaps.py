@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import WIDTH, Floats
 from xfdens._panel.kernels.compiling import as_rows
 
 from . import kalman, loops
 from .age_priors import Cells
-from .poisson import Counts, share_taken, slopes
+from .poisson import SAFE_RISE, Counts, for_loops, share_taken, slopes
 
 # Scatter is drawn toward zero as if its variance were known to be under about this.
 _USUAL_SCATTER = 0.01
@@ -25,7 +25,7 @@ _SMALLEST_VARIANCE = 1e-10
 
 
 class Spread(NamedTuple):
-    """The variances of the `walk`, as `kalman.Walks` holds them, and of each cell's `scatter`.
+    """The variances of the `walk`, as `kalman` stacks them, and of each cell's `scatter`.
 
     `lasting` is the part of the scatter's variance that one year shares with the next.
     """
@@ -56,6 +56,33 @@ class Evidence(NamedTuple):
     scatter: Floats
 
 
+class Step(NamedTuple):
+    """A `gap` after a step, and what its walks tell of their variances.
+
+    The `evidence` is that of `kalman.learnt`, and the `scales` have moved toward their best.
+    For each walk, `starts` holds the information about its first level, and then its score.
+    """
+
+    gap: Gap
+    evidence: Floats
+    scales: Floats
+    starts: Floats
+
+
+class Tally(NamedTuple):
+    """Sums over areas of the `score`, the `information` and what is `lent` to hidden counts.
+
+    Then each walk's information `by_year`. The evidence of the `scatter` is each cell's squares
+    beyond Poisson's and its products of two years, and then their weights.
+    """
+
+    score: Floats
+    information: Floats
+    lent: Floats
+    by_year: Floats
+    scatter: Floats
+
+
 class Layer(NamedTuple):
     """A gap that was fitted to `counts`, the log rates with its scatter, and their information."""
 
@@ -79,22 +106,42 @@ def no_gap(counts: Counts, cells: Cells) -> Gap:
 
 def refit(
     counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells, learning: bool = False
-) -> tuple[Gap, kalman.Walks, kalman.Path]:
-    """One Newton step toward the most likely gap. If `learning`, the path holds evidence too."""
-    score, weights = slopes(counts, baseline, by_cell(gap.signal, cells), spread.scatter)
-    walks = walks_of(weights, gap, spread, cells)
-    path = kalman.path(walks, _product(score, cells.patterns.T), learning=learning)
-    taken = share_taken(by_cell(path.signal - gap.signal, cells).max(axis=-1, keepdims=True))
-    signal = gap.signal + taken * (path.signal - gap.signal)
-    return Gap(gap.level + taken * (path.level - gap.level), signal, gap.scale), walks, path
+) -> Step:
+    """One Newton step toward the most likely gap. Only if `learning` is more than that found."""
+    (count, steps, size), layout = (signal := as_rows(gap.signal, 2)).shape, cells.layout
+    scales, starts = gap.scale.flatten(), np.empty((count * learning, size + 1, WIDTH))
+    path, rise = np.empty((2, *signal.shape)), np.empty((count, steps))
+    evidence = np.zeros((2, 3, size, size))
+    given = for_loops(counts, baseline, layout.blocks), layout[1:], kalman.padded(spread.walk)
+    scratch = kalman.aligned(
+        (3, steps, len(layout.blocks) * WIDTH),
+        (len(layout.shares), len(layout.products), steps, WIDTH),
+        (steps, WIDTH, WIDTH),
+        (steps + 3, 4, WIDTH, WIDTH),
+        (3, steps, 1, WIDTH),
+    )
+    found = path, rise, evidence, starts
+    loops.run("newton.step", *given, spread.scatter.copy(), scales, signal, *scratch, *found)
+    both = path.reshape(2, *gap.signal.shape)
+    if rise.max() > SAFE_RISE:
+        taken = share_taken(rise).reshape(*gap.signal.shape[:-1], 1)
+        both = taken * both + (1 - taken) * np.stack(gap[:2])
+    return Step(
+        Gap(both[0], both[1], gap.scale),
+        evidence,
+        scales.reshape(gap.scale.shape),
+        starts[..., :size],
+    )
 
 
-def scatter_evidence(score: Floats, information: Floats, spread: Spread) -> Floats:
-    """Each cell's squares beyond Poisson's and its products of two years, then their weights."""
-    last, sums = np.empty((2, score.shape[-1])), np.zeros((2, 2, score.shape[-1]))
-    both = as_rows(score, 2), as_rows(information, 2)
-    loops.run("likelihood.scatter_evidence", *both, spread.scatter.copy(), last, sums)
-    return sums
+def tally(counts: Counts, baseline: Floats, gap: Gap, scatter: Floats, cells: Cells) -> Tally:
+    """The sums of what the counts say at this gap, whose `scatter` has these variances."""
+    given, signal = for_loops(counts, baseline, cells.layout.blocks), as_rows(gap.signal, 2)
+    totals, by_year = np.zeros((3, *counts.deaths.shape[-3:])), np.empty(signal.shape[:2])
+    evidence, work = np.zeros((2, 2, scatter.size)), _work(cells)
+    loops.run("likelihood.tally", given, signal, scatter.copy(), work, totals, by_year, evidence)
+    score, information, lent = totals
+    return Tally(score, information, lent, by_year.reshape(*gap.signal.shape[:-1], 1), evidence)
 
 
 def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
@@ -108,7 +155,7 @@ def learnt(spread: Spread, evidence: Evidence, cells: Cells) -> Spread:
 
 def fitted(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Layer:
     """The layer of a finished gap."""
-    log_rates = by_cell(gap.signal, cells)
+    log_rates = gap.signal @ cells.patterns
     score, information = slopes(counts, baseline, log_rates)
     log_rates += baseline
     log_rates += _scatter(score, information, spread.scatter)
@@ -117,16 +164,11 @@ def fitted(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Ce
 
 def lasting(counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells) -> Floats:
     """The last year's gap without its shock, and with the scatter that recent years shared."""
-    both = [as_rows(each, 2) for each in slopes(counts, baseline, by_cell(gap.signal, cells))]
-    sums = np.zeros((len(both[0]), 2, spread.scatter.size))
-    loops.run("likelihood.remembered", *both, spread.scatter - spread.lasting, _MEMORY, sums)
-    today = by_cell(gap.level[..., -1:, :], cells)
+    given, signal = for_loops(counts, baseline, cells.layout.blocks), as_rows(gap.signal, 2)
+    sums, passing = np.zeros((len(signal), 2, spread.scatter.size)), spread.scatter - spread.lasting
+    loops.run("likelihood.remembered", given, signal, passing, _MEMORY, _work(cells), sums)
+    today = gap.level[..., -1:, :] @ cells.patterns
     return today + _scatter(sums[:, 0], sums[:, 1], spread.lasting).reshape(today.shape)
-
-
-def by_cell(amounts: Floats, cells: Cells) -> Floats:
-    """The sum of so much of each pattern."""
-    return _product(amounts, cells.patterns)
 
 
 def _scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
@@ -139,10 +181,5 @@ def _scatter(score: Floats, information: Floats, variance: Floats) -> Floats:
     return np.log(score, out=score)
 
 
-def walks_of(weights: Floats, gap: Gap, spread: Spread, cells: Cells) -> kalman.Walks:
-    return kalman.Walks(_product(weights, cells.products.T), spread.walk, gap.scale)
-
-
-def _product(rows: Floats, matrix: Floats) -> Floats:
-    """`rows @ matrix` in one call of BLAS."""
-    return np.asarray(as_rows(rows) @ matrix).reshape(*rows.shape[:-1], -1)
+def _work(cells: Cells) -> Floats:
+    return np.zeros((5, len(cells.layout.blocks) * WIDTH))

@@ -26,9 +26,9 @@ class Leaning(NamedTuple):
 def told(block: Block, fit: Fit, shared: Shared, cells: Cells) -> Floats:
     """What a block's counts say of the prior levels: the parts of `levels.Told`, stacked."""
     profile, _ = _profile(shared, cells)
-    gap, _, path = next_gap(trusted(block, fit.screen, shared), fit.gap, shared, cells, True)
-    information = path.expected[..., 0, :, :] @ profile @ profile
-    return np.stack([path.move[..., 0, :] @ profile, information, gap.scale[..., 0, 0]])
+    step = next_gap(trusted(block, fit.screen, shared), fit.gap, shared, cells, learning=True)
+    along, scale = step.starts @ profile, step.gap.scale[..., 0, 0]
+    return np.reshape([along[:, -1], along[:, :-1] @ profile, scale.ravel()], (3, *scale.shape))
 
 
 def fit_leaning(

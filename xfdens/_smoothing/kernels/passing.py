@@ -45,7 +45,7 @@ def passing(
     gap = gaps.no_gap(counts, cells)._replace(scale=scale)
     spread = gaps.first_spread((1, 0, 0), cells)._replace(scatter=shared.spread.scatter + _SHARED)
     for _ in range(_STEPS):
-        gap = gaps.refit(counts, baseline + common, gap, spread, cells)[0]
+        gap = gaps.refit(counts, baseline + common, gap, spread, cells).gap
     found = gaps.fitted(counts, baseline + common, gap, spread, cells).log_rates
     result = log_rates.copy()
     # A year that kept part of its weight is partly fitted already, and this fits what is left.

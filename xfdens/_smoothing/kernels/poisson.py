@@ -1,6 +1,6 @@
 """What counts say about log death rates: the Poisson likelihood, with hidden counts censored."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,8 @@ from xfdens._panel.kernels.compiling import as_rows
 from . import loops
 
 # A Newton step up to this size overshoots by under a sixth, and is taken whole.
-_SAFE_RISE = 0.3
+SAFE_RISE = 0.3
+_NO_BLOCKS = np.zeros((0, 0, 0))
 
 
 class Counts(NamedTuple):
@@ -23,22 +24,24 @@ class Counts(NamedTuple):
     bounds: tuple[int, int] = (0, 0)
 
 
-def slopes(
-    counts: Counts, baseline: Floats, gap: Floats | None = None, scatter: Floats | None = None
-) -> tuple[Floats, Floats]:
+def slopes(counts: Counts, baseline: Floats, gap: Floats | None = None) -> tuple[Floats, Floats]:
     """Each cell's score and information: the log likelihood's slope, and minus its curvature.
 
-    The log rates are the `baseline` and any `gap`, and may repeat along the first axes. Given
-    the variances of a `scatter`, both are of the gap alone, and the slope is taken at no gap.
+    The log rates are the `baseline` and any `gap`, and may repeat along the first axes.
     """
-    deaths, exposure = as_rows(counts.deaths), as_rows(counts.exposure)
-    hidden = as_rows(np.zeros((0, 0)) if counts.hidden is None else counts.hidden, dtype=bool)
-    logs = as_rows(baseline), as_rows(np.zeros(deaths.shape[1]) if gap is None else gap)
-    score, information = np.empty_like(deaths), np.empty_like(deaths)
-    given = deaths, exposure, hidden, counts.bounds, *logs
-    variances = np.zeros(0) if scatter is None else scatter.copy()
-    loops.run("likelihood.slopes", *given, variances, score, information)
+    given = for_loops(counts, baseline)
+    score, information = np.empty_like(given[0]), np.empty_like(given[0])
+    gap = np.zeros((1, *score.shape[1:])) if gap is None else as_rows(gap, 2)
+    loops.run("likelihood.slopes", given, gap, score, information)
     return score.reshape(counts.deaths.shape), information.reshape(counts.deaths.shape)
+
+
+def for_loops(counts: Counts, baseline: Floats, blocks: Floats = _NO_BLOCKS) -> tuple[Any, ...]:
+    """What the compiled loops are `given`."""
+    deaths, exposure = (as_rows(np.atleast_2d(each), 2) for each in counts[:2])
+    hidden = np.zeros((0, 0, 0), bool) if counts.hidden is None else np.atleast_2d(counts.hidden)
+    baseline = baseline if baseline.ndim > 1 else np.tile(baseline, (deaths.shape[1], 1))
+    return deaths, exposure, as_rows(hidden, 2, bool), counts.bounds, as_rows(baseline, 2), blocks
 
 
 def weighted(counts: Counts, weight: Floats) -> Counts:
@@ -54,5 +57,5 @@ def share_taken(rise: Floats) -> Floats:
 
     A rise of x in the linearised rate is one of log(1 + x) in the true rate.
     """
-    excess = np.maximum(rise - _SAFE_RISE, 0)
-    return np.asarray((_SAFE_RISE + np.log1p(excess)) / (_SAFE_RISE + excess))
+    excess = np.maximum(rise - SAFE_RISE, 0)
+    return np.asarray((SAFE_RISE + np.log1p(excess)) / (SAFE_RISE + excess))

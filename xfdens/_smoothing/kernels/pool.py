@@ -6,7 +6,7 @@ import numpy as np
 
 from xfdens._panel.kernels import Floats
 
-from . import gaps, kalman, loops
+from . import gaps, loops
 from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
@@ -57,11 +57,9 @@ def fit_pool(totals: Counts, last: Pool | None, cells: Cells) -> Pool:
         else:
             gap, spread = last.layers[depth].gap, last.layers[depth].spread
         for _ in range(steps):
-            gap, walks, path = gaps.refit(counts, baseline, gap, spread, cells, learning=True)
-            left = slopes(counts, baseline, gaps.by_cell(gap.signal, cells))
-            found = gaps.Evidence(
-                kalman.evidence(walks, path)[0], gaps.scatter_evidence(*left, spread)
-            )
+            gap, of_walk, *_ = gaps.refit(counts, baseline, gap, spread, cells, learning=True)
+            of_scatter = gaps.tally(counts, baseline, gap, spread.scatter, cells).scatter
+            found = gaps.Evidence(of_walk, of_scatter)
             start, spread = spread.walk[0], gaps.learnt(spread, found, cells)
             # One start says too little of its own variance.
             spread.walk[0] = start
@@ -82,7 +80,7 @@ def centred_years(whole: Counts) -> Floats:
     """The years as a column, counted from the middle one by deaths."""
     deaths = whole.deaths[0].sum(axis=1) + 1e-9
     years = np.arange(deaths.size, dtype=np.float64)
-    return np.asarray(years - np.average(years, weights=deaths))[:, None]
+    return np.asarray(years - years @ deaths / deaths.sum())[:, None]
 
 
 def _on_line(line: Line, whole: Counts, cells: Cells) -> Floats:

@@ -10,18 +10,15 @@ from numpy.typing import NDArray
 
 from xfdens._panel.kernels import Floats
 
-from . import gaps, kalman, outliers
+from . import gaps, outliers
 from .age_priors import Cells
 from .outliers import Calendar, Screen
-from .poisson import Counts, slopes, weighted
+from .poisson import Counts, weighted
 from .pool import Pool, fit_pool
 from .wild_years import Verdict
 
 # Where learning starts: areas differ by about 10%, and drift by about 1% a year.
 _AREA_WALK = (1e-2, 1e-4, 5e-5)
-# A hidden count that may be zero has a flat likelihood until it meets the limit, so one shown count
-# could throw the pool far up. It keeps this share of a plain count's weight; 0.01 to 0.2 do alike.
-_HIDDEN_WEIGHT = 0.05
 _NOTHING = np.zeros(())
 
 
@@ -128,7 +125,8 @@ def sum_block(block: Block, last: Fit | None, shared: Shared | None, cells: Cell
     screen = _screened(block) if last is None else last.screen
     counts = trusted(block, screen, shared)
     baseline = cells.typical if shared is None else shared.pool.log_rates
-    totals = _totals(counts, baseline, *slopes(counts, baseline))
+    none = gaps.no_gap(counts, cells), np.zeros(cells.typical.size)
+    totals = _totals(gaps.tally(counts, baseline, *none, cells), baseline)
     areas = counts.exposure.any(axis=(2, 3)).sum(axis=0)
     zeros = int(np.count_nonzero((block.deaths == 0) & (counts.exposure > 0)))
     return Fit(None, Sums(*totals, areas, zeros, screen.pairs.sum(axis=0)), screen)
@@ -137,24 +135,23 @@ def sum_block(block: Block, last: Fit | None, shared: Shared | None, cells: Cell
 def fit_block(block: Block, last: Fit, shared: Shared, cells: Cells) -> Fit:
     """The areas' gaps after one more step, and their sums."""
     counts, baseline = trusted(block, last.screen, shared), shared.pool.log_rates
-    gap, walks, path = next_gap(counts, last.gap, shared, cells, learning=True)
-    score, information = slopes(counts, baseline, gaps.by_cell(gap.signal, cells))
-    walk, scale = kalman.evidence(walks, path)
+    gap, walk, scale, _ = next_gap(counts, last.gap, shared, cells, learning=True)
+    tally = gaps.tally(counts, baseline, gap, shared.spread.scatter, cells)
     sums = Sums(
-        *_totals(counts, baseline, score, information),
+        *_totals(tally, baseline),
         last.sums.areas,
         last.sums.zeros,
         last.sums.pairs,
-        *_moves(gap.level, information.sum(axis=-1, keepdims=True)),
+        *_moves(gap.level, tally.by_year),
         walk,
-        gaps.scatter_evidence(score, information, shared.spread),
+        tally.scatter,
     )
     return Fit(gap._replace(scale=scale), sums, last.screen)
 
 
 def next_gap(
     counts: Counts, gap: gaps.Gap | None, shared: Shared, cells: Cells, learning: bool = False
-) -> tuple[gaps.Gap, kalman.Walks, kalman.Path]:
+) -> gaps.Step:
     """One step from the last round's gaps, against this round's pool."""
     centred = (gap or gaps.no_gap(counts, cells)).moved(-shared.shift)
     return gaps.refit(counts, shared.pool.log_rates, centred, shared.spread, cells, learning)
@@ -163,11 +160,11 @@ def next_gap(
 def last_gap(counts: Counts, fit: Fit, shared: Shared, cells: Cells) -> gaps.Gap:
     """The gaps of a finished fit, which the last step draws toward their prior."""
     if not fit.prior.ndim:
-        return next_gap(counts, fit.gap, shared, cells)[0]
+        return next_gap(counts, fit.gap, shared, cells).gap
     assert fit.gap is not None
     start, baseline = fit.gap.moved(-shared.shift - fit.prior), fit.prior @ cells.patterns
     baseline = baseline + shared.pool.log_rates
-    return gaps.refit(counts, baseline, start, shared.spread, cells)[0].moved(fit.prior)
+    return gaps.refit(counts, baseline, start, shared.spread, cells).gap.moved(fit.prior)
 
 
 def added(*sums: Sums) -> Sums:
@@ -220,18 +217,13 @@ def _exposure(block: Block) -> Floats:
     return np.where(lacking, nearest, exposure)
 
 
-def _totals(
-    counts: Counts, baseline: Floats, score: Floats, information: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _totals(tally: gaps.Tally, baseline: Floats) -> tuple[Floats, Floats, Floats]:
     """All areas' deaths, their exposures scaled by their gaps to the baseline, and information.
 
     A hidden count enters as the plain count that has the same score and information.
     """
-    expected = told = information.sum(axis=0)
-    if counts.hidden is not None:
-        least = _HIDDEN_WEIGHT * counts.hidden * counts.exposure * np.exp(baseline)
-        expected = np.maximum(information, least).sum(axis=0)
-    return np.maximum(expected + score.sum(axis=0), 0), expected * np.exp(-baseline), told
+    expected = tally.information + tally.lent
+    return np.maximum(expected + tally.score, 0), expected * np.exp(-baseline), tally.information
 
 
 def _moves(level: Floats, deaths: Floats) -> tuple[Floats, Floats]:

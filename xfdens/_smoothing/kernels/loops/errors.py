@@ -11,19 +11,19 @@ from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.elementary import random_bits
 from xfdens._panel.kernels.lanes import entry, inlined
 
-_SOURCE = "u8[::1]", int, "f4[::1]"
+SOURCE = "u8[::1]", int, "f4[::1]"
 
 
-@entry(*_SOURCE, 4)
+@entry(*SOURCE, 4)
 def normals(keys: Any, first: int, quantiles: Any, numbers: Floats) -> None:
     """Fill in the `numbers` (draw, key, row, place) of the draws from the `first` on."""
     for draw in range(len(numbers)):
         for key in range(len(keys)):
             for row in range(numbers.shape[2]):
-                _fill(keys[key], first + draw, row, quantiles, numbers[draw, key, row])
+                fill(keys[key], first + draw, row, quantiles, numbers[draw, key, row])
 
 
-@entry(*_SOURCE, int, 3, 3, 3, 3, 1, 4)
+@entry(*SOURCE, int, 3, 3, 3, 3, 1, 4)
 def add_errors(
     keys: Any,
     first: int,
@@ -44,7 +44,7 @@ def add_errors(
         for key in range(len(keys)):
             for row in range(errors.shape[2]):
                 number = (row // years << 32) + years - row % years
-                _fill(keys[key], first + draw, number, quantiles, normal)
+                fill(keys[key], first + draw, number, quantiles, normal)
                 own, common = errors[draw, key, row], inherited[draw, row]
                 share, size, middle = kept[key, row], scatter[key, row], centre[key, row]
                 for cell in range(len(own)):
@@ -53,7 +53,7 @@ def add_errors(
 
 
 @inlined
-def _fill(key: Any, draw: int, row: int, quantiles: Any, numbers: Floats) -> None:
+def fill(key: Any, draw: int, row: int, quantiles: Any, numbers: Floats) -> None:
     """Sixteen bits pick one of the `quantiles`, at a tenth of a true sample's cost."""
     stream = random_bits(random_bits(random_bits(key) + np.uint64(draw)) + np.uint64(row))
     whole = len(numbers) // 4

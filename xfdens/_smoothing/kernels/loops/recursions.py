@@ -1,4 +1,4 @@
-"""The filter and the smoother of one walk after another, as compiled code.
+"""The filter and the smoother of one walk. Pulls and paths are (step, pull, pattern).
 
 Matrices and sets of vectors have `WIDTH` columns, so that a row is one value of `Lanes`. Only the
 first `size` rows and columns of a matrix are not zero.
@@ -7,46 +7,32 @@ first `size` rows and columns of a matrix are not zero.
 from numba import types
 
 from xfdens._panel.kernels import WIDTH, Floats
-from xfdens._panel.kernels.lanes import Lanes, allocator, compiled, entry, inlined, row, set_row
+from xfdens._panel.kernels.lanes import (
+    Lanes,
+    allocator,
+    compiled,
+    entry,
+    every,
+    inlined,
+    row,
+    set_row,
+)
 
 # Rounding errors can double at every step, so symmetry is restored this often.
 _DRIFT_STEPS = 4
 _places = allocator(types.intp, WIDTH)
 
 
-@entry(3, 3, 1, int, 4, 4, 4, 4, 4)
-def smooth_walks(
-    information: Floats,
-    variances: Floats,
-    scales: Floats,
-    size: int,
-    shock: Floats,
-    move: Floats,
-    level: Floats,
-    expected: Floats,
-    scratch: Floats,
-) -> None:
-    """Turn the pulls in `shock` (walk, step, pull, pattern) into the three parts of their paths.
-
-    `move` and `level` start as zeros. So does `expected` (walk, variance, row, column), which is
-    filled in unless it is empty. `scratch` has four matrices for each step, and for one more.
-    """
-    steps = information.shape[1]
-    for walk in range(len(information)):
-        run_filter(information[walk], variances, scales[walk], size, scratch)
-        forward(scratch, size, shock[walk], level[walk])
-        backward(scratch, size, shock[walk], level[walk], move[walk])
-        if len(expected):
-            _expect(scratch, steps, size, expected[walk])
-
-
 @compiled
 def run_filter(
     information: Floats, variances: Floats, scale: float, size: int, kept: Floats
 ) -> None:
-    """Keep each step's variance before its data, its discount, its precision and its gain."""
+    """Keep each step's variance before its data, its discount, its precision and its gain.
+
+    `kept` has four matrices for each step, and for one more.
+    """
     steps = len(information)
-    seen, spread, unit = kept[steps, 1], kept[steps, 2], kept[steps, 3]
+    spread, unit = kept[steps, 2], kept[steps, 3]
     for i in range(size):
         set_row(kept[0, 0], i, scale * row(variances[0], i))
         set_row(unit, i, 0.0)
@@ -54,16 +40,16 @@ def run_filter(
     for step in range(steps):
         before, after = kept[step, 0], kept[step + 1, 0]
         discount, precision, gain = kept[step, 1], kept[step, 2], kept[step, 3]
-        unpack(information[step], seen, size)
+        seen = information[step]
         for i in range(size):
             set_row(spread, i, row(before, i) + scale * row(variances[2], i))
-        _multiply(spread, seen, size, discount)
+        multiply(spread, seen, size, size, discount)
         for i in range(size):
             set_row(discount, i, row(discount, i) + row(unit, i))
         _invert(discount, size, unit)
-        _multiply(seen, discount, size, precision)
-        _multiply(before, precision, size, gain)
-        _multiply(gain, before, size, after)
+        multiply(seen, discount, size, size, precision)
+        multiply(before, precision, size, size, gain)
+        multiply(gain, before, size, size, after)
         for i in range(size):
             set_row(after, i, row(before, i) - row(after, i) + scale * row(variances[1], i))
         if step % _DRIFT_STEPS == 0:
@@ -97,13 +83,13 @@ def backward(kept: Floats, size: int, shock: Floats, level: Floats, move: Floats
 
 
 @compiled
-def _expect(kept: Floats, steps: int, size: int, expected: Floats) -> None:
+def expect(kept: Floats, steps: int, size: int, expected: Floats) -> None:
     """The squares that the start, the moves and the shocks would have by chance."""
     later, crossed, passed = expected[0], kept[steps, 2], kept[steps, 3]
     for step in range(steps - 1, -1, -1):
         precision, gain = kept[step, 2], kept[step, 3]
-        _multiply(later, gain, size, crossed)
-        _multiply(gain.T, crossed, size, passed)
+        multiply(later, gain, size, size, crossed)
+        multiply(gain.T, crossed, size, size, passed)
         for i in range(size):
             of_shock = row(precision, i) + row(passed, i)
             set_row(expected[1], i, row(expected[1], i) + row(later, i))
@@ -123,23 +109,15 @@ def times(vectors: Floats, index: int, matrix: Floats, size: int) -> Lanes:
 
 
 @compiled
-def _multiply(left: Floats, right: Floats, size: int, product: Floats) -> None:
+def multiply(left: Floats, right: Floats, rows: int, inner: int, product: Floats) -> None:
     """Two rows at a time, since one would leave the processor waiting for its sums."""
-    for i in range(0, size, 2):
-        one, other = left[i, 0] * row(right, 0), left[i + 1, 0] * row(right, 0)
-        for j in range(1, size):
-            one, other = one + left[i, j] * row(right, j), other + left[i + 1, j] * row(right, j)
-        set_row(product, i, one)
-        set_row(product, i + 1, other)
-
-
-@compiled
-def unpack(triangle: Floats, matrix: Floats, size: int) -> None:
-    place = 0
-    for i in range(size):
-        for j in range(i, size):
-            matrix[i, j] = matrix[j, i] = triangle[place]
-            place += 1
+    for first in range(0, rows, 2):
+        second = min(first + 1, rows - 1)
+        upper, lower, one, other = left[first], left[second], every(0), every(0)
+        for j in range(inner):
+            one, other = one + upper[j] * row(right, j), other + lower[j] * row(right, j)
+        set_row(product, first, one)
+        set_row(product, second, other)
 
 
 @inlined
