@@ -100,4 +100,4 @@ def aligned(*shapes: tuple[int, ...]) -> list[Floats]:
 
 
 def _roots(squares: Floats) -> Floats:
-    return padded(np.linalg.cholesky(squares).swapaxes(-1, -2))
+    return padded(np.asarray(np.linalg.cholesky(squares), np.float64).swapaxes(-1, -2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from xfdens._panel.kernels import Floats
 
-from . import gaps, loops
+from . import gaps
 from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
@@ -105,9 +105,7 @@ def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
     covariance = np.tensordot(line.sizes, cells.departures, axes=1)
     roots = np.sqrt(np.maximum(weights, 1e-12))
     outer = np.outer(roots, roots)
-    inverse = outer * covariance
-    inverse.flat[:: weights.size + 1] += 1
-    loops.run("recursions.invert_positive", inverse, np.empty(weights.size))
+    inverse = np.linalg.inv(outer * covariance + np.eye(weights.size))
     asked = roots * (inverse @ ((score + weights * (line.middle - cells.typical)) / roots))
     found = line.sizes * (cells.departures @ asked @ asked)
     expected = line.sizes * np.tensordot(cells.departures, outer * inverse)

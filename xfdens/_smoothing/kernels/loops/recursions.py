@@ -11,7 +11,6 @@ from xfdens._panel.kernels.lanes import (
     Lanes,
     allocator,
     compiled,
-    entry,
     every,
     inlined,
     row,
@@ -148,25 +147,3 @@ def _symmetrise(matrix: Floats, size: int) -> None:
     for i in range(size):
         for j in range(i):
             matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) / 2
-
-
-@entry(2, 1)
-def invert_positive(matrix: Floats, column: Floats) -> None:
-    """Invert a positive definite matrix of any size in place, by sweeps of its lower half.
-
-    SciPy's routine is no faster, and holds the GIL.
-    """
-    size = len(matrix)
-    for k in range(size):
-        for i in range(size):
-            column[i] = matrix[max(i, k), min(i, k)]
-        pivot, column[k] = 1 / column[k], 0
-        for i in range(size):
-            own, factor = matrix[i, : i + 1], column[i] * pivot
-            for j in range(len(own)):
-                own[j] -= factor * column[j]
-            matrix[max(i, k), min(i, k)] = factor
-        matrix[k, k] = -pivot
-    for i in range(size):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = -matrix[i, j]
