@@ -4,7 +4,6 @@ python -m benchmarks.released [--against COMMIT] [results] [timings] [tasks]
 """
 
 import argparse
-import functools
 import os
 import pickle
 import subprocess
@@ -67,17 +66,14 @@ def results() -> dict[str, np.ndarray]:
 def timings() -> dict[str, float]:
     us, six = real_panel("us_states"), FunctionalAnova(components=6)
     small, areas = town(5000), xfdens.datasets.simulated_counts(3143, years=22, people=20_000)
-    on_counts: dict[str, tuple[xr.Dataset, Callable[[xr.Dataset], object]]] = {
-        "Pooled backtest with intervals on counts": (
-            small,
-            lambda counts: counts.fdens.backtest(models="pooled", level=(80, 95)),
+    hidden = grouped_and_suppressed(small)
+    on_counts: dict[str, Callable[[], object]] = {
+        "Pooled backtest with intervals on counts": lambda: small.fdens.backtest(
+            models="pooled", level=(80, 95)
         ),
-        "200 draws to life expectancy": (small, draws_to_life_expectancy),
-        "The same from grouped and suppressed counts": (
-            grouped_and_suppressed(small),
-            draws_to_life_expectancy,
-        ),
-        "Smoothing 3,143 areas": (areas, lambda counts: counts.fdens.smooth()),
+        "200 draws to life expectancy": lambda: draws_to_life_expectancy(small),
+        "The same from grouped and suppressed counts": lambda: draws_to_life_expectancy(hidden),
+        "Smoothing 3,143 areas": areas.fdens.smooth,
     }
     on_tables: dict[str, Callable[[], object]] = {
         "Pooled forecast": lambda: us.fdens.forecast(model="pooled"),
@@ -90,12 +86,9 @@ def timings() -> dict[str, float]:
         ),
         "Reading the state files": lambda: xfdens.read(shared() / "life_tables" / SOURCES[0]),
     }
-    # The first run warms up, and the shortest counts. A long job warms up on two areas.
+    # The first run warms up, and the shortest counts.
     found = {name: seconds(job, 4) for name, job in on_tables.items()}
-    for name, (panel, job) in on_counts.items():
-        job(panel.isel(state=[0, 1], year=slice(-22, None)))
-        found[name] = seconds(functools.partial(job, panel), 1)
-    return found
+    return found | {name: seconds(job, 2) for name, job in on_counts.items()}
 
 
 def draws_to_life_expectancy(counts: xr.Dataset) -> xr.DataArray:

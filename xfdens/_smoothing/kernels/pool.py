@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels import WIDTH, Floats
 
-from . import gaps
+from . import gaps, kalman, loops
 from .age_priors import Cells
 from .poisson import Counts, share_taken, slopes
 
@@ -105,10 +105,19 @@ def _refit_line(whole: Counts, line: Line, cells: Cells) -> Line:
     covariance = np.tensordot(line.sizes, cells.departures, axes=1)
     roots = np.sqrt(np.maximum(weights, 1e-12))
     outer = np.outer(roots, roots)
-    inverse = np.linalg.inv(outer * covariance + np.eye(weights.size))
+    inverse = _inverse(outer * covariance + np.eye(weights.size))
     asked = roots * (inverse @ ((score + weights * (line.middle - cells.typical)) / roots))
     found = line.sizes * (cells.departures @ asked @ asked)
     expected = line.sizes * np.tensordot(cells.departures, outer * inverse)
     step = cells.typical + covariance @ asked - line.middle
     sizes = line.sizes * (found + 1) / (expected + 1)
     return Line(line.middle + share_taken(step) * step, line.slope, sizes)
+
+
+def _inverse(positive: Floats) -> Floats:
+    """NumPy's takes nearly twice as long, and SciPy's holds the GIL."""
+    size = len(positive)
+    (blocks,) = kalman.aligned((-(-size // WIDTH), size, WIDTH))
+    loops.run("recursions.invert_lower", np.linalg.cholesky(positive), blocks)
+    half = blocks.swapaxes(0, 1).reshape(size, -1)[:, :size]
+    return np.asarray(half.T @ half)

@@ -95,7 +95,7 @@ class Shared(NamedTuple):
 
 def known(block: Block, shows_zeros: bool) -> Counts:
     """The block as the likelihood takes it. If no zero is shown, a hidden count may be one."""
-    deaths, exposure = np.ascontiguousarray(block.deaths), np.ascontiguousarray(_exposure(block))
+    deaths, exposure = block.deaths, _exposure(block)
     if exposure.min() > 0 and np.isfinite(deaths.max()):
         return Counts(deaths, exposure)
     exposed, given = exposure > 0, np.isfinite(deaths)
@@ -112,7 +112,9 @@ def trusted(block: Block, screen: Screen, shared: Shared | None) -> Counts:
     weight = screen.verdict.weight
     weight = weight if shared is None else np.minimum(weight, shared.verdict.weight)
     if screen.cells is None and weight.min() == 1:
-        return counts
+        # The loops take whole arrays, and a window is a slice of its panel's.
+        deaths, exposure = map(np.ascontiguousarray, counts[:2])
+        return counts._replace(deaths=deaths, exposure=exposure)
     return weighted(counts, block.by_cell(weight[..., None] * possible(screen)))
 
 

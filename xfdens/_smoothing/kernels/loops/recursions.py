@@ -11,6 +11,7 @@ from xfdens._panel.kernels.lanes import (
     Lanes,
     allocator,
     compiled,
+    entry,
     every,
     inlined,
     row,
@@ -147,3 +148,18 @@ def _symmetrise(matrix: Floats, size: int) -> None:
     for i in range(size):
         for j in range(i):
             matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) / 2
+
+
+@entry(2, 3)
+def invert_lower(lower: Floats, inverse: Floats) -> None:
+    """Fill in the `inverse` (block, row, column) of a triangle of any size. It starts as zeros."""
+    for block in range(len(inverse)):
+        first = block * WIDTH
+        own = inverse[block, first:]
+        for i in range(len(own)):
+            if i < WIDTH:
+                own[i, i] = 1
+            entries, left = lower[first + i, first:], row(own, i)
+            for j in range(i):
+                left -= entries[j] * row(own, j)
+            set_row(own, i, left / entries[i])
