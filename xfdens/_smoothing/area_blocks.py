@@ -1,7 +1,7 @@
 """A panel as blocks of areas, and the way back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,17 +47,24 @@ class AreaBlocks:
         # How many blocks there are, and how many cells the largest has.
         self.count, self.largest = len(self._sizes), max(self._sizes) * template.size // areas
 
-    def blocks(self, array: xr.Variable) -> list[Any]:
-        """The blocks of an array with the template's dims. Its `age` may be of any length."""
-        array = array.isel(self.order).transpose(*self._dims)
-        if self.run.is_lazy:
-            whole: dict[str, Any] = dict.fromkeys(self._dims, -1)
-            chunks = array.chunk(whole | dict.fromkeys(self._places, self._sizes)).data
-            parts = self.run.chunks(chunks)
-        else:
-            parts = self.split(array.to_numpy())
-        shape = (-1, self._groups, array.sizes["year"], self.sexes, array.sizes["age"])
-        return self.run.each(reshaped, [(part, shape) for part in parts])
+    def blocks(
+        self, make: Callable[..., Any], arrays: Sequence[xr.Variable | None], *options: Any
+    ) -> list[Any]:
+        """For each block, what is made of these arrays, whose `age` may be of any length."""
+        columns, forms = [], []
+        for array in (None if one is None else one.isel(self.order) for one in arrays):
+            columns.append([None] * self.count if array is None else self._parts(array))
+            forms.append(None if array is None else array.get_axis_num(self._dims))
+        shape = (-1, self._groups, self.template.sizes["year"], self.sexes)
+        rows = [(make, list(row), forms, shape, *options) for row in zip(*columns, strict=True)]
+        return self.run.each(_of_parts, rows)
+
+    def _parts(self, array: xr.Variable) -> list[Any]:
+        if not self.run.is_lazy:
+            axis = array.get_axis_num(self._places[0]) if self._places else 0
+            return np.split(array.to_numpy(), self._edges[1:-1], axis)
+        whole: dict[str, Any] = dict.fromkeys(self._dims, -1)
+        return self.run.chunks(array.chunk(whole | dict.fromkeys(self._places, self._sizes)).data)
 
     def keys(self) -> list[NDArray[np.uint64]]:
         """For each block, a number that stands for each area's label."""
@@ -81,3 +88,13 @@ class AreaBlocks:
         values = (run or self.run).joined(parts, shapes, axis=len(leading))
         tables = xr.Variable((*leading, *self._dims), values)
         return tables.isel({dim: np.argsort(order) for dim, order in self.order.items()})
+
+
+def _of_parts(
+    make: Callable[..., Any], parts: list[Any], axes: list[Any], shape: Sequence[int], *options: Any
+) -> Any:
+    arranged = [
+        None if part is None else reshaped(part.transpose(own), (*shape, part.shape[own[-1]]))
+        for part, own in zip(parts, axes, strict=True)
+    ]
+    return make(*arranged, *options)

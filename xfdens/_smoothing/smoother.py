@@ -84,12 +84,14 @@ class Smoother:
             below = BELOW if flags is None else flags.attrs.get("below", BELOW)
             self._first_pools = 1 if flags is None else _POOLS_IF_HIDDEN
             counts = (data.variables["deaths"], data.variables["exposure"], flags)
-            self.blocks = self._blocks(life_tables.from_counts, counts, below, ages)
+            self.blocks = areas.blocks(life_tables.from_counts, counts, below, ages, self._when)
         else:
             open_ex = open_ex_of(data)
             self._has_open_ex &= open_ex is not None
             last = None if open_ex is None else open_ex.variable.set_dims({**data.sizes, "age": 1})
-            self.blocks = self._blocks(life_tables.from_tables, (data.variable, last), ages)
+            self.blocks = areas.blocks(
+                life_tables.from_tables, (data.variable, last), ages, self._when
+            )
 
     def by_group(self, step: Callable[[Group], Result], *, roughly: bool = False) -> list[Result]:
         """`step` of each group of fitted windows. In memory the cores share them, one by one."""
@@ -100,20 +102,21 @@ class Smoother:
             self._groups[roughly] = spread(lambda own: self._fit(own, roughly), each)
         return spread(step, self._groups[roughly])
 
-    def each(self, kernel: Callable[..., Any], group: Group, *options: Any) -> list[Any]:
+    def each(
+        self, kernel: Callable[..., Any], group: Group, *options: Any, loop: Any = None
+    ) -> list[Any]:
         """For each block, `kernel(block, fit, shared, cells, *options)` of each window."""
         rows = [
             (kernel, block, group.spans, fit, group.shared, self.cells, *options)
             for block, fit in zip(self.blocks, group.fits, strict=True)
         ]
-        return self.areas.run.each(_each_window, rows)
+        return self.areas.run.each(loop or _each_window, rows)
 
     def tables(self) -> xr.DataArray:
         """The most likely densities."""
 
         def of_group(group: Group) -> xr.Variable:
-            parts = self.each(life_tables.smoothed, group, self.form)
-            parts = [self.areas.run.one(_along_years, part) for part in parts]
+            parts = self.each(life_tables.smoothed, group, self.form, loop=_along_years)
             return self.areas.joined(parts, {}, self._years(group.positions).size)
 
         return self.labelled(_joined(self.by_group(of_group), "year"), year=self._years())
@@ -133,7 +136,7 @@ class Smoother:
             given = [group.shared, self.cells, group.leanings, *self.blocks, *group.fits]
             shared, priors, leanings, *own = map(run.stored, given)
             blocks, fits, keys = own[: areas.count], own[areas.count :], areas.keys()
-            count = self._years(group.positions, last).size
+            common, count = (shared, priors, self.form), self._years(group.positions, last).size
             size = 8 * areas.largest * count / areas.template.sizes["year"]
             step, pieces = max(int(CHUNK_BYTES / size), 1), []
             for first in range(0, draws, step):
@@ -141,10 +144,10 @@ class Smoother:
                 if leaned := self._last_round:
                     fits = leaned.with_errors(run, own[areas.count :], leanings, seed, some)
                 rows = [
-                    (block, group.spans, fit, shared, priors, self.form, key, seed, some, last)
+                    (life_tables.drawn, block, group.spans, fit, *common, key, seed, some, last)
                     for block, fit, key in zip(blocks, fits, keys, strict=True)
                 ]
-                parts = run.each(_drawn, rows)
+                parts = run.each(_along_years, rows)
                 pieces.append(areas.joined(parts, {"draw": len(some)}, count, run))
             return _joined(pieces, "draw")
 
@@ -174,15 +177,6 @@ class Smoother:
         is_told = self._has_open_ex and (is_lazy(open_ex) or bool(open_ex.notnull().any()))
         return with_open_ex(result, open_ex if is_told else None)
 
-    def _blocks(
-        self, convert: Callable[..., rounds.Block], arrays: Sequence[xr.Variable | None], *last: Any
-    ) -> list[Any]:
-        areas = self.areas
-        columns = [[None] * areas.count if a is None else areas.blocks(a) for a in arrays]
-        return areas.run.each(
-            convert, [(*row, *last, self._when) for row in zip(*columns, strict=True)]
-        )
-
     def _fit(self, positions: slice, roughly: bool) -> Group:
         areas, steps = self.areas, _ROUGH_ROUNDS if roughly else _ROUNDS
         spans = [(window.start, window.stop) for window in self.windows[positions]]
@@ -209,12 +203,10 @@ def _joined(parts: Sequence[xr.Variable], dim: str) -> xr.Variable:
     return xr.Variable.concat(parts, dim) if parts[1:] else parts[0]
 
 
-def _along_years(windows: Sequence[Floats]) -> Floats:
-    return np.concatenate(windows, axis=-3) if windows[1:] else windows[0]
-
-
-def _drawn(*arguments: Any) -> Floats:
-    return _along_years(_each_window(life_tables.drawn, *arguments))
+def _along_years(*arguments: Any) -> Floats:
+    """The tables that `_each_window` gives, end to end."""
+    windows = _each_window(*arguments)
+    return np.asarray(np.concatenate(windows, axis=-3) if windows[1:] else windows[0])
 
 
 def _each_window(

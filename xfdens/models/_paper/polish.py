@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +28,9 @@ def median_polish(
     levelled, every = _with_a_factor(curves, orders)
     weights = polish.depth_weights(widths, curves.shape[0])
     if isinstance(curves, np.ndarray):
-        residual, effects, converged = _polished(Steps(False), levelled, every, weights, max_sweeps)
+        (residual,), effects, converged = _polished(
+            Steps(False), levelled, every, weights, max_sweeps
+        )
     else:
         residual, effects, converged = _polished_by_age(levelled, every, weights, max_sweeps)
     return residual if orders else residual[:, 0], _terms(effects, orders), converged
@@ -89,14 +92,14 @@ def _sweep(
 
 def _polished(
     run: Steps, curves: Any, orders: Sequence[Positions], weights: Floats, max_sweeps: int
-) -> tuple[Any, Any, Any]:
-    """The residuals, the effects and whether they converged. Each chunk is a slab of ages."""
+) -> tuple[list[Any], Any, Any]:
+    """Each chunk's residuals, the effects and whether they converged. A chunk is a slab of ages."""
     ages = curves.chunks[0] if run.is_lazy else curves.shape[:1]
     by_slab = np.split(weights, np.cumsum(ages)[:-1])
     slabs, steps, converged = _sweep(run, run.chunks(curves), by_slab, orders, max_sweeps)
     effects = run.one(polish.effects, steps, list(orders), weights)
     return (
-        run.joined(slabs, [(size, *curves.shape[1:]) for size in ages]),
+        slabs,
         run.joined([effects], [(1 + sum(map(len, orders)), sum(ages))]),
         run.joined([converged], [()], dtype=bool),
     )
@@ -107,10 +110,33 @@ def _polished_by_age(
 ) -> tuple[Any, Any, Any]:
     ages, rest = curves.shape[0], curves.ndim - 1
     count = 1 if curves.npartitions == 1 else max(_SLABS, math.ceil(curves.nbytes / CHUNK_BYTES))
-    grouped = _grouped(curves)
-    by_age = _rechunk(_rechunk(curves, grouped), (math.ceil(ages / count), *[-1] * rest))
-    residual, effects, converged = _polished(Steps(True), by_age, orders, weights, max_sweeps)
-    return _rechunk(_rechunk(residual, grouped), curves.chunks), effects, converged
+    by_age = _rechunk(_rechunk(curves, _grouped(curves)), (math.ceil(ages / count), *[-1] * rest))
+    slabs, effects, converged = _polished(Steps(True), by_age, orders, weights, max_sweeps)
+    return _rechunk(_with_all_ages(slabs, curves), curves.chunks), effects, converged
+
+
+def _with_all_ages(slabs: list[Any], like: Any) -> Any:
+    """The slabs as one array, in twice as many chunks along its longest other axis.
+
+    Each is cut up in one task. dask's own way back would hold it until its last piece is copied.
+    """
+    run, axis = Steps(True), 1 + int(np.argmax(like.shape[1:]))
+    size, chunk = like.shape[axis], like.chunks[axis][0]
+    step = math.ceil(size / len(slabs) / 2)
+    firsts = range(0, size, step - step % chunk if step > chunk else step)
+    cuts = [run.one(_cut, slab, firsts[1:], axis) for slab in slabs]
+    parts = [
+        run.one(np.concatenate, [run.one(operator.getitem, cut, piece) for cut in cuts])
+        for piece in range(len(firsts))
+    ]
+    sizes = np.diff([*firsts, size]).tolist()
+    return run.joined(
+        parts, [(*like.shape[:axis], n, *like.shape[axis + 1 :]) for n in sizes], axis
+    )
+
+
+def _cut(slab: Floats, edges: range, axis: int) -> tuple[Floats, ...]:
+    return tuple(piece.copy() for piece in np.split(slab, edges, axis))
 
 
 def _grouped(curves: Any) -> tuple[Any, ...]:
