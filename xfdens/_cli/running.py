@@ -56,7 +56,7 @@ def keeping_freed_memory() -> Any:
     import dask
 
     settings = "distributed.nanny.pre-spawn-environ"
-    keep = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**22}
+    keep = {"MALLOC_TRIM_THRESHOLD_": 2**26, "MALLOC_MMAP_THRESHOLD_": 2**22}
     return dask.config.set({settings: dask.config.get(settings) | keep})
 
 

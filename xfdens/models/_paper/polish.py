@@ -29,7 +29,7 @@ def median_polish(
     weights = polish.depth_weights(widths, curves.shape[0])
     if isinstance(curves, np.ndarray):
         (residual,), effects, converged = _polished(
-            Steps(False), levelled, every, weights, max_sweeps
+            Steps(False), [levelled], range(1), every, weights, max_sweeps
         )
     else:
         residual, effects, converged = _polished_by_age(levelled, every, weights, max_sweeps)
@@ -91,16 +91,19 @@ def _sweep(
 
 
 def _polished(
-    run: Steps, curves: Any, orders: Sequence[Positions], weights: Floats, max_sweeps: int
+    run: Steps,
+    slabs: list[Any],
+    ages: range,
+    orders: Sequence[Positions],
+    weights: Floats,
+    max_sweeps: int,
 ) -> tuple[list[Any], Any, Any]:
-    """Each chunk's residuals, the effects and whether they converged. A chunk is a slab of ages."""
-    ages = curves.chunks[0] if run.is_lazy else curves.shape[:1]
-    by_slab = np.split(weights, np.cumsum(ages)[:-1])
-    slabs, steps, converged = _sweep(run, run.chunks(curves), by_slab, orders, max_sweeps)
+    """The residuals of slabs that start at these ages, the effects, and whether they converged."""
+    slabs, steps, converged = _sweep(run, slabs, np.split(weights, ages[1:]), orders, max_sweeps)
     effects = run.one(polish.effects, steps, list(orders), weights)
     return (
         slabs,
-        run.joined([effects], [(1 + sum(map(len, orders)), sum(ages))]),
+        run.joined([effects], [(1 + sum(map(len, orders)), weights.size)]),
         run.joined([converged], [()], dtype=bool),
     )
 
@@ -108,44 +111,36 @@ def _polished(
 def _polished_by_age(
     curves: Any, orders: Sequence[Positions], weights: Floats, max_sweeps: int
 ) -> tuple[Any, Any, Any]:
-    ages, rest = curves.shape[0], curves.ndim - 1
+    """From groups along the longest other axis to slabs of ages, and back."""
     count = 1 if curves.npartitions == 1 else max(_SLABS, math.ceil(curves.nbytes / CHUNK_BYTES))
-    by_age = _rechunk(_rechunk(curves, _grouped(curves)), (math.ceil(ages / count), *[-1] * rest))
-    slabs, effects, converged = _polished(Steps(True), by_age, orders, weights, max_sweeps)
-    return _rechunk(_with_all_ages(slabs, curves), curves.chunks), effects, converged
+    run, axis = Steps(True), 1 + int(np.argmax(curves.shape[1:]))
+    size, chunk = curves.shape[axis], curves.chunks[axis][0]
+    step = math.ceil(size / count)
+    step -= step % chunk * (step > chunk)
+    ages = range(0, curves.shape[0], math.ceil(curves.shape[0] / count))
+    grouped = _rechunk(curves, dict.fromkeys(range(curves.ndim), -1) | {axis: step})
+    slabs = _recut(run.chunks(grouped), axis, ages, 0)
+    slabs, effects, converged = _polished(run, slabs, ages, orders, weights, max_sweeps)
+    shapes = [(*curves.shape[:axis], n, *curves.shape[axis + 1 :]) for n in grouped.chunks[axis]]
+    residual = run.joined(_recut(slabs, 0, range(0, size, step), axis), shapes, axis)
+    return _rechunk(residual, curves.chunks), effects, converged
 
 
-def _with_all_ages(slabs: list[Any], like: Any) -> Any:
-    """The slabs as one array, in twice as many chunks along its longest other axis.
+def _recut(parts: list[Any], along: int, firsts: range, axis: int) -> list[Any]:
+    """Parts that lie `along` one axis, as parts that start at these places along another.
 
-    Each is cut up in one task. dask's own way back would hold it until its last piece is copied.
+    Each is cut up in one task. dask's own way would hold it until its last piece is copied.
     """
-    run, axis = Steps(True), 1 + int(np.argmax(like.shape[1:]))
-    size, chunk = like.shape[axis], like.chunks[axis][0]
-    step = math.ceil(size / len(slabs) / 2)
-    firsts = range(0, size, step - step % chunk if step > chunk else step)
-    cuts = [run.one(_cut, slab, firsts[1:], axis) for slab in slabs]
-    parts = [
-        run.one(np.concatenate, [run.one(operator.getitem, cut, piece) for cut in cuts])
+    one = Steps(True).one
+    cuts = [one(_cut, part, firsts[1:], axis) for part in parts]
+    return [
+        one(np.concatenate, [one(operator.getitem, cut, piece) for cut in cuts], along)
         for piece in range(len(firsts))
     ]
-    sizes = np.diff([*firsts, size]).tolist()
-    return run.joined(
-        parts, [(*like.shape[:axis], n, *like.shape[axis + 1 :]) for n in sizes], axis
-    )
 
 
-def _cut(slab: Floats, edges: range, axis: int) -> tuple[Floats, ...]:
-    return tuple(piece.copy() for piece in np.split(slab, edges, axis))
-
-
-def _grouped(curves: Any) -> tuple[Any, ...]:
-    """Chunks joined in small groups, since each is split into a piece for every slab."""
-    axis = int(np.argmax(curves.numblocks))
-    sizes, limit = curves.chunks[axis], min(CHUNK_BYTES / 2, curves.nbytes / _SLABS)
-    step = max(int(limit * curves.npartitions / curves.nbytes), 1)
-    joined = tuple(sum(sizes[first : first + step]) for first in range(0, len(sizes), step))
-    return *curves.chunks[:axis], joined, *curves.chunks[axis + 1 :]
+def _cut(part: Floats, edges: range, axis: int) -> tuple[Floats, ...]:
+    return tuple(piece.copy() for piece in np.split(part, edges, axis))
 
 
 def _rechunk(array: Any, chunks: Any) -> Any:
