@@ -19,7 +19,7 @@ from xfdens._panel.sexes import male_share
 from xfdens._panel.values import stamp_densities
 
 from .area_blocks import AreaBlocks
-from .kernels import leaning, life_tables, rounds
+from .kernels import leaning, life_tables, rounds, tabulator
 from .kernels.age_priors import Cells, cells
 from .kernels.outliers import Calendar
 from .places import NO_PLACES, LastRound, Places
@@ -73,7 +73,7 @@ class Smoother:
         ages = template["age"].to_numpy().astype(np.float64)
         male = male_share(template).variable.isel(areas.order, missing_dims="ignore").to_numpy()
         is_counts, is_open = isinstance(data, xr.Dataset), is_marked_open(data)
-        self.form = life_tables.Form(
+        self.form = tabulator.Form(
             ages, np.resize(male, areas.sexes), is_counts, as_it_was, is_open, is_marked_cut(data)
         )
         self._when = Calendar.of(template["year"].to_numpy())

@@ -107,7 +107,7 @@ def no_gap(counts: Counts, cells: Cells) -> Gap:
 def refit(
     counts: Counts, baseline: Floats, gap: Gap, spread: Spread, cells: Cells, learning: bool = False
 ) -> Step:
-    """One Newton step toward the most likely gap. Only if `learning` is more than that found."""
+    """One Newton step toward the most likely gap. The rest of a `Step` needs `learning`."""
     (count, steps, size), layout = (signal := as_rows(gap.signal, 2)).shape, cells.layout
     scales, starts = gap.scale.flatten(), np.empty((count * learning, size + 1, WIDTH))
     path, rise = np.empty((2, *signal.shape)), np.empty((count, steps))

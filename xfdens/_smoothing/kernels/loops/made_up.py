@@ -59,8 +59,7 @@ def miss_walks(
         for draw in range(len(normal)):
             drift = times(normal[draw], 3 * steps, roots[1], size)
             for step in range(first, steps):
-                found = row(level[step], draw) + scale * times(
-                    shock[step], draw, variances[2], size
-                )
+                passing = scale * times(shock[step], draw, variances[2], size)
+                found = row(level[step], draw) + passing
                 error = row(truth[step], draw) - found + drifted[walk, step] * drift
                 set_row(missed[draw, walk], step - first, error)

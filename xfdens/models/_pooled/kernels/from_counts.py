@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from xfdens._lifetable.kernels import open_group
 from xfdens._panel.kernels import Floats
-from xfdens._smoothing.kernels import gaps, life_tables, rounds
+from xfdens._smoothing.kernels import gaps, rounds, tabulator
 from xfdens._smoothing.kernels.age_priors import Cells
 
 from .along_age import rising_in_old_age
@@ -31,7 +31,7 @@ class Outlook(NamedTuple):
 
 
 def forecast_pool(
-    shared: rounds.Shared, long_term: LongTerm | None, cells: Cells, form: life_tables.Form, h: int
+    shared: rounds.Shared, long_term: LongTerm | None, cells: Cells, form: tabulator.Form, h: int
 ) -> Outlook:
     """The outlook from one window's pool."""
     pool, carried = shared.pool, carried_drift(h, long_term)[:, None]
@@ -48,7 +48,7 @@ def forecast_pool(
 
 
 def forecast_block(
-    block: rounds.Block, fit: rounds.Fit, outlook: Outlook, cells: Cells, form: life_tables.Form
+    block: rounds.Block, fit: rounds.Fit, outlook: Outlook, cells: Cells, form: tabulator.Form
 ) -> Floats:
     """The future tables of a block's areas."""
     shared, ages = outlook.shared, form.ages
@@ -60,7 +60,7 @@ def forecast_block(
     logs = np.concatenate([today, future], axis=-2)
     closed = logs.reshape(*logs.shape[:-1], -1, ages.size)[..., :-1]
     rising_in_old_age(closed, ages)
-    result = life_tables.Tabulator(block, shared, form, 1).tables(logs)
+    result = tabulator.Tabulator(block, shared, form, 1).tables(logs)
     if open_group.matters(ages):
         moved = np.exp(closed) * np.diff(ages)
         result[..., -1] = open_group.shifted(result[:, :, :1, :, -1], moved[:, :, :1], moved, ages)
@@ -68,14 +68,14 @@ def forecast_block(
 
 
 def chosen_trend(
-    shared: rounds.Shared, form: life_tables.Form, long_term: LongTerm | None
+    shared: rounds.Shared, form: tabulator.Form, long_term: LongTerm | None
 ) -> tuple[Floats, ...]:
     """The `described` trend of one window's pool."""
     return described(*_trend(shared.pool.layers[0], form, 1, long_term), form.ages)
 
 
 def _trend(
-    whole: gaps.Layer, form: life_tables.Form, h: int, long_term: LongTerm | None
+    whole: gaps.Layer, form: tabulator.Form, h: int, long_term: LongTerm | None
 ) -> tuple[NDArray[np.bool_], Trend | None]:
     """Which sexes have any data, and their trend."""
     present = np.asarray(_by_sex(whole.counts.exposure, form).any(axis=(1, 2)))
@@ -85,13 +85,13 @@ def _trend(
     return present, fit_trend(*_history(whole, present, form), form.ages, h, long_term, is_known)
 
 
-def _by_sex(values: Floats, form: life_tables.Form) -> Floats:
+def _by_sex(values: Floats, form: tabulator.Form) -> Floats:
     """The pool's values (1, year, cell) as (sex, year, closed age)."""
     return values.reshape(-1, form.male.size, form.ages.size)[..., :-1].swapaxes(0, 1)
 
 
 def _history(
-    whole: gaps.Layer, present: NDArray[np.bool_], form: life_tables.Form
+    whole: gaps.Layer, present: NDArray[np.bool_], form: tabulator.Form
 ) -> tuple[Floats, Floats, Floats]:
     """The log rates, shares of deaths and noise from which `fit_trend` learns.
 
