@@ -26,14 +26,14 @@ _CELLS_AT_ONCE = 200_000
 AREAS, LEVELS, _LINE, _LAYERS = range(4)
 
 
-def normals(keys: Keys, draws: range, rows: int, size: int) -> Floats:
-    """Normal numbers (draw, key, row, place)."""
-    numbers = np.empty((len(draws), keys.size, rows, size))
-    loops.run("errors.normals", keys, draws.start, _quantiles(), numbers)
+def normals(seed: int, use: int, draws: range, size: int) -> Floats:
+    """So many normal numbers for each draw, which all areas share."""
+    numbers = np.empty((len(draws), size))
+    loops.run("errors.normals", keyed(seed, use, [0]), draws.start, _quantiles(), numbers)
     return numbers
 
 
-def keyed(seed: int, use: int, rows: ArrayLike = (0,)) -> Keys:
+def keyed(seed: int, use: int, rows: ArrayLike) -> Keys:
     """A key for each of these rows, under this seed and for this use."""
     salt = np.random.SeedSequence([seed, use]).generate_state(1, np.uint64)
     return np.asarray(rows, np.uint64) ^ salt
@@ -115,8 +115,8 @@ class PoolErrors:
     def whole(self, draws: range) -> Floats:
         """By (draw, group, year, cell)."""
         cells = len(self._middle)
-        normal = normals(keyed(self._seed, _LINE), draws, 1, cells + len(self._slope))
-        middle, slope = np.split(normal, [cells], axis=-1)
+        normal = normals(self._seed, _LINE, draws, cells + len(self._slope))
+        middle, slope = np.split(normal[:, None, None], [cells], axis=-1)
         errors = middle @ self._middle + self._years * (slope @ self._slope)
         whole, *groups = self._layers
         errors += whole.whole(np.zeros_like(errors), draws)

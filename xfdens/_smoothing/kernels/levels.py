@@ -12,7 +12,7 @@ import numpy as np
 
 from xfdens._panel.kernels import Floats, Positions
 
-from .draws import LEVELS, keyed, normals
+from .draws import LEVELS, normals
 
 # The shares of the variance that neighbours may have in common, and that covariates may explain.
 # The data weigh them. Half of the prior weight is on none, so that a useless input costs little.
@@ -115,7 +115,7 @@ def fit_levels(told: Told, variance: float, covariates: Floats, field: Any) -> L
 
 def prior_errors(levels: Levels, seed: int, draws: range) -> Floats:
     """Joint draws (area, draw) of how far the priors may be off. Their mean is the pool's error."""
-    noise = normals(keyed(seed, LEVELS), draws, 1, levels.root.shape[0])[:, 0, 0]
+    noise = normals(seed, LEVELS, draws, levels.root.shape[0])
     errors = levels.design @ _factored(levels.root).solve(levels.root.T @ noise.T)
     return np.asarray(errors - errors.mean(axis=0))
 

@@ -14,13 +14,11 @@ from xfdens._panel.kernels.lanes import entry, inlined
 SOURCE = "u8[::1]", int, "f4[::1]"
 
 
-@entry(*SOURCE, 4)
+@entry(*SOURCE, 2)
 def normals(keys: Any, first: int, quantiles: Any, numbers: Floats) -> None:
-    """Fill in the `numbers` (draw, key, row, place) of the draws from the `first` on."""
+    """Fill in one key's `numbers` (draw, place) of the draws from the `first` on."""
     for draw in range(len(numbers)):
-        for key in range(len(keys)):
-            for row in range(numbers.shape[2]):
-                fill(keys[key], first + draw, row, quantiles, numbers[draw, key, row])
+        fill(keys[0], first + draw, 0, quantiles, numbers[draw])
 
 
 @entry(*SOURCE, int, 3, 3, 3, 3, 1, 4)
