@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from xfdens._panel import blocks
+from xfdens._panel import batches
 from xfdens._panel.blocks import apply, apply_many
 from xfdens._panel.runner import in_threads, run_kernel
 
@@ -69,7 +69,7 @@ def test_blas_gets_its_threads_back_from_the_last_kernel_and_after_an_error(two_
 
 @pytest.mark.parametrize("cells", [1, 9, 30, 100, 10_000])
 def test_batches_give_what_one_call_gives(monkeypatch, cells):
-    monkeypatch.setattr(blocks, "BATCH_CELLS", cells)
+    monkeypatch.setattr(batches, "BATCH_CELLS", cells)
     rng, sizes = np.random.default_rng(0), []
     curves = xr.DataArray(rng.random((5, 4, 3, 2)), dims=["year", "age", "state", "sex"])
     by_state = xr.DataArray(rng.random(3), dims="state")

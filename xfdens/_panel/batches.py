@@ -14,6 +14,11 @@ from xfdens._panel.runner import in_threads
 BATCH_CELLS = 200_000
 
 
+def batch_size(*shapes: Sequence[int]) -> int:
+    """How many places a batch has, if each place holds arrays of these shapes."""
+    return max(BATCH_CELLS // max(1, *map(math.prod, shapes)), 1)
+
+
 def in_batches(
     kernel: Callable[..., Any], core_ndims: Sequence[int], most: int, *arrays: NDArray[Any]
 ) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xfdens._panel.batches import BATCH_CELLS, in_batches
+from xfdens._panel.batches import batch_size, in_batches
 from xfdens._panel.errors import shown
 from xfdens._panel.roles import OPEN_EX
 from xfdens._panel.runner import block_by_block, run_kernel
@@ -56,8 +56,7 @@ def apply_many(
     run: Callable[..., Any] = functools.partial(kernel, **options)
     if batched:
         own = [[a.sizes[dim] for dim in dims] for a, dims in inputs if a.ndim > len(dims)]
-        most = max(BATCH_CELLS // max(1, *map(math.prod, own + shapes)), 1)
-        run = functools.partial(in_batches, run, core_ndims, most)
+        run = functools.partial(in_batches, run, core_ndims, batch_size(*own, *shapes))
     if any(map(is_lazy, arrays)):
         arrays = [_merged(array, dims) for array, dims in inputs]
         bare = [(array.variable, dims) for array, (_, dims) in zip(arrays, inputs, strict=True)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xfdens._panel.batches import BATCH_CELLS, in_batches
+from xfdens._panel.batches import batch_size, in_batches
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.faults import Fault, Rules, described, refusal, where
 
@@ -65,7 +65,7 @@ def _faulty(deaths: Floats, exposure: Floats, hidden: Mask, rules: Rules) -> Mas
         found = [cells.any(axis=(-2, -1)) for cells, _ in _checks(died, lived, flags, rules)]
         return np.asarray(np.logical_or.reduce(found))
 
-    most = max(BATCH_CELLS // max(deaths.shape[-2] * deaths.shape[-1], 1), 1)
+    most = batch_size(deaths.shape[-2:])
     return np.asarray(in_batches(of_batch, [2] * 3, most, deaths, exposure, hidden))
 
 

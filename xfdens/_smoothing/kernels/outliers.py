@@ -1,7 +1,6 @@
 """Screen counts or life tables (..., year, age) for wild years, each population on its own."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from xfdens._lifetable.kernels.hazards import survivors, to_deaths, to_hazards
 from xfdens._lifetable.kernels.usual import PANDEMIC, usual_pace
-from xfdens._panel.batches import BATCH_CELLS, in_batches
+from xfdens._panel.batches import batch_size, in_batches
 from xfdens._panel.kernels import RADIX, Floats, close, dot
 from xfdens._panel.kernels.compiling import as_rows
 
@@ -73,10 +72,8 @@ def impossible(deaths: Floats, exposure: Floats, ages: Floats) -> tuple[Mask, Fl
     deaths, exposure = (
         np.array(each, np.float64, order="C") for each in np.broadcast_arrays(deaths, exposure)
     )
-    cells, counts = (
-        np.empty(deaths.shape, dtype=bool),
-        (as_rows(deaths, 2), as_rows(exposure, 2)),
-    )
+    cells = np.empty(deaths.shape, dtype=bool)
+    counts = as_rows(deaths, 2), as_rows(exposure, 2)
     loops.run("wild_cells.mark", *counts, typical_rates(ages), np.empty(4), as_rows(cells, 2, bool))
     return cells, deaths, exposure
 
@@ -88,7 +85,7 @@ class Tables:
     """
 
     def __init__(self, tables: Floats, ages: Floats, when: Calendar) -> None:
-        self._when, most = when, max(BATCH_CELLS // max(math.prod(tables.shape[-2:]), 1), 1)
+        self._when, most = when, batch_size(tables.shape[-2:])
         of_batch = functools.partial(_of_tables, ages=ages)
         self._summaries, self._jags, self._ages = in_batches(of_batch, [2], most, tables)
 
