@@ -8,15 +8,12 @@ from numpy.typing import NDArray
 from xfdens._causes.kernels.shares import carried
 from xfdens._panel.kernels import Floats
 from xfdens._panel.kernels.smoothing import normalised
+from xfdens._panel.kernels.tails import DEGREES_OF_FREEDOM, NEXT_TO_NONE
 
 # The errors are those of forecasts of this many last years.
 MOST_ERRORS = 15
 # A larger change of a log share is a cause that appeared or ended, which tells no more than this.
 _LARGEST_ERROR = 1.0
-# A few overlapping errors say little of their own size. As for all deaths, they take Student's t.
-_DEGREES_OF_FREEDOM = 4
-# As for all deaths, a lower bound under this many deaths is none.
-_NEXT_TO_NONE = 0.25
 # Streams of random numbers, apart from those behind all deaths.
 _MIX, _LEVEL, _NOISE, _SIZES = 71, 72, 73, 74
 # No odds move by more than this, in logs, which keeps them finite.
@@ -87,8 +84,8 @@ def drawn(
     """
     draws, places = curves.shape[-2], np.argsort(order)
     mix = np.random.default_rng([seed, _MIX]).standard_normal((draws, past.shape[-3]))
-    precision = np.random.default_rng([seed, _SIZES]).chisquare(_DEGREES_OF_FREEDOM, (draws, 1))
-    mix *= np.sqrt(_DEGREES_OF_FREEDOM / precision)
+    precision = np.random.default_rng([seed, _SIZES]).chisquare(DEGREES_OF_FREEDOM, (draws, 1))
+    mix *= np.sqrt(DEGREES_OF_FREEDOM / precision)
 
     def split(
         curve: Floats, share: Floats, unsure: Floats, rows: Floats, deaths: Floats, *label: int
@@ -127,7 +124,7 @@ def bounds(
     from scipy.special import ndtri, stdtrit
 
     chances = 0.5 + levels[:, None, None] / 200
-    t, z = stdtrit(_DEGREES_OF_FREEDOM, chances), ndtri(chances)
+    t, z = stdtrit(DEGREES_OF_FREEDOM, chances), ndtri(chances)
     shares, variance, doubt = (array[..., None, :, :] for array in (shares, variance, doubt))
     centre, size = centre[..., None, None, :], size[..., None, None, :]
     lower, upper = lower[..., None, :], upper[..., None, :]
@@ -145,5 +142,5 @@ def bounds(
         return np.asarray(np.sqrt(whole + own * (moved - 1) ** 2 + noise))
 
     least = np.maximum(np.sqrt(own) - distance(lower, 1 / odds), 0) ** 2
-    least[least <= _NEXT_TO_NONE * one_death] = 0
+    least[least <= NEXT_TO_NONE * one_death] = 0
     return np.minimum(least, own), np.clip((np.sqrt(own) + distance(upper, odds)) ** 2, own, upper)

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfdens._panel.kernels import RADIX, Floats
+from xfdens._panel.kernels.tails import NEXT_TO_NONE
 
 from . import usual
 from .knots import Knots
-from .schedule import NEXT_TO_NONE, SINGLE, at_leads, require_errors
+from .schedule import SINGLE, at_leads, require_errors
 from .weights import added_variance, t_quantiles
 
 # Errors below this are rounding.

@@ -11,6 +11,7 @@ import numpy as np
 
 from xfdens._lifetable.kernels.usual import usual_pace
 from xfdens._panel.kernels import Floats, dot
+from xfdens._panel.kernels.tails import NEXT_TO_NONE
 from xfdens._smoothing.kernels import outliers
 
 from . import usual
@@ -18,7 +19,6 @@ from .knots import Knots
 from .schedule import (
     GROWTH,
     LEADS,
-    NEXT_TO_NONE,
     ROWS,
     Schedule,
     death_size,

@@ -24,8 +24,6 @@ LEADS, ORIGINS = 10, 20
 ROWS = ORIGINS + 1
 # Errors are found in double precision. Single is enough to keep them, and twice as fast.
 SINGLE: Any = np.float32
-# No count lies between zero and one death, so fewer deaths than this are as good as none.
-NEXT_TO_NONE = 0.25
 # The trials of more populations would leave the cache, and with fewer threads queue for the GIL.
 _BATCH = 64
 

@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 
 from xfdens._panel.batches import in_batches
 from xfdens._panel.kernels import Floats
+from xfdens._panel.kernels.tails import DEGREES_OF_FREEDOM
 
 from .knots import Knots
 from .schedule import GROWTH, LEADS, ROWS, ratio
 
 BLOCK = 500
-# Twenty years of overlapping errors say little about their own size, so weights are Student's t.
-# `t_quantiles` depends on this number.
-_DEGREES_OF_FREEDOM = 4
 # Each use of the seed has its own streams.
 _SIZES, _WEIGHTS, NOISE, _LEVEL = range(4)
 
@@ -47,8 +45,8 @@ def block(seed: int, number: int, leads: NDArray[np.intp]) -> Floats:
     for lead, step in zip(later[1:], np.sqrt(np.diff(added_variance(later))), strict=True):
         walk += step * generator(seed, _WEIGHTS, number, lead).standard_normal(shape)
         result[leads == lead] = walk
-    precision = generator(seed, _SIZES, number).chisquare(_DEGREES_OF_FREEDOM, (BLOCK, 1))
-    return np.asarray(result * np.sqrt(_DEGREES_OF_FREEDOM / precision))
+    precision = generator(seed, _SIZES, number).chisquare(DEGREES_OF_FREEDOM, (BLOCK, 1))
+    return np.asarray(result * np.sqrt(DEGREES_OF_FREEDOM / precision))
 
 
 def generator(*keys: Any) -> np.random.Generator:
