@@ -31,7 +31,8 @@ class Labels(NamedTuple):
         is_text = isinstance(cells, np.ndarray) and cells.size and isinstance(cells[0], str)
         if is_text and cells.tobytes() == cells[:1].tobytes() * len(cells):
             return cls(np.zeros(cells.size, dtype=np.int64), [cells[0]])
-        codes, distinct = pd.factorize(cells)
+        # Labels are few, and a table sized for every cell would not stay in the cache.
+        codes, distinct = pd.factorize(cells, size_hint=256)
         if codes.min(initial=0) >= 0:
             return cls(codes, distinct.tolist())
         return cls(np.where(codes < 0, len(distinct), codes), [*distinct.tolist(), None])

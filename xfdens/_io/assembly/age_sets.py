@@ -24,7 +24,7 @@ def of(whole: Curves, is_open: Mask, is_used: Mask, may_lack: bool) -> Iterator[
     """The used curves that share each set of ages, and that set. `is_open` is curves by ages."""
     ages, populations = whole.ages, whole.populations
     is_given = (whole.lines >= 0) | bool(whole.source.clues.absent)
-    if is_given[is_used].all():
+    if is_given.all() or is_given[is_used].all():
         yield is_used, np.ones(ages.size, dtype=bool)
         return
     has_age = np.zeros((populations.max() + 1, ages.size), dtype=bool)

@@ -171,11 +171,12 @@ class _Grid:
             picked = (slice(None), np.argmax(is_own))
         arrays = cells.values if other is None else other, self.lines, self.places, self.is_open
         given, rows, position, is_open = (a[picked].ravel() for a in np.broadcast_arrays(*arrays))
-        values, lines = np.full(self.shape, np.nan), np.full(self.shape, -1)
-        # Backwards, so that the first of any duplicates stays.
-        values.ravel()[position[::-1]] = given[::-1]
-        lines.ravel()[position[::-1]] = rows[::-1]
+        values = np.full(self.shape, np.nan)
+        lines: Any = np.full(self.shape, -1, dtype=np.int32)
+        values.ravel()[position], lines.ravel()[position] = given, rows
         if np.count_nonzero(lines >= 0) < position.size:
+            # Backwards, so that the first of any duplicates stays.
+            values.ravel()[position[::-1]], lines.ravel()[position[::-1]] = given[::-1], rows[::-1]
             conflicts = ~np.isclose(values.flat[position], given, 1e-9, 0, equal_nan=True)
             if conflicts.any() and measure in cells.best:
                 i = np.argmax(conflicts)

@@ -71,7 +71,10 @@ class Lineup:
         placed = np.full(self.shape + vars(parts[0])[name].shape[1:], fill)
         for curves in parts:
             placed[self.places(curves)] = vars(curves)[name]
-        coords = self.labels | ({"age": parts[0].ages} if placed.ndim > len(self.shape) else {})
+        return self.labelled(placed, parts[0].ages)
+
+    def labelled(self, placed: NDArray[Any], ages: Ints) -> xr.DataArray:
+        coords = self.labels | ({"age": ages} if placed.ndim > len(self.shape) else {})
         known = {state: code for source in self.sources for state, code in source.codes.items()}
         codes = [known.get(state) for state in self.labels["state"]]
         array = xr.DataArray(placed, coords=coords, dims=list(coords))

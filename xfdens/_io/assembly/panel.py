@@ -1,6 +1,7 @@
 """Build a panel of life tables, or of counts, from the chosen curves."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from xfdens._lifetable.open_ex import with_open_ex
 from xfdens._lifetable.regroup import regroup
 from xfdens._panel.cause_labels import is_total
 from xfdens._panel.errors import FdensError, naming
+from xfdens._panel.kernels import Floats
 from xfdens._panel.roles import CAUSE, OPEN_EX
 from xfdens._panel.values import stamp_densities
 
@@ -43,8 +45,11 @@ def assemble(chosen: list[Curves], request: Request) -> Panel:
             raise
         return _with_horizons(panel, lineup)
     built = [_life_tables(curves, lineup, ages, request) for curves in lineup.chosen]
-    arrays = _arrays(lineup, built, request)
-    panel = with_open_ex(_with_horizons(arrays["dx"], lineup), arrays.get(OPEN_EX))
+    deaths, open_ex = (
+        lineup.labelled(reduce(np.fmax, own), ages) for own in zip(*built, strict=True)
+    )
+    panel = _with_horizons(_with_open_age(deaths, lineup, lineup.chosen), lineup)
+    panel = with_open_ex(panel, open_ex if open_ex.notnull().any() else None)
     is_ragged = request.join == "outer" and panel[..., 0].isnull().any()
     return stamp_densities(panel, missing="unobserved" if is_ragged else None)
 
@@ -58,8 +63,13 @@ def _with_horizons(panel: xr.DataArray, lineup: Lineup) -> xr.DataArray:
     return panel.assign_coords(horizon=("year", steps))
 
 
-def _life_tables(curves: Curves, lineup: Lineup, ages: Ints, request: Request) -> Curves:
-    """The curves as life-table deaths at these ages. Faults are named here, by their lines."""
+def _life_tables(
+    curves: Curves, lineup: Lineup, ages: Ints, request: Request
+) -> tuple[Floats, Floats]:
+    """Life-table deaths at these ages and `open_ex`, which are NaN but for these curves.
+
+    Faults are named here, by their lines.
+    """
     measure, is_open = curves.measure or "", bool(curves.is_open.all())
     if curves.exposure is not None:
         # Where nobody died the rate is zero, although the row that held the exposure is absent.
@@ -85,12 +95,18 @@ def _life_tables(curves: Curves, lineup: Lineup, ages: Ints, request: Request) -
         request.notes.closed_at.add(int(curves.ages[-1]))
     if curves.ages.size > ages.size:
         tables = regroup(stamp_densities(tables, missing="unobserved"), ages[0], open_age=ages[-1])
-    places, starts = lineup.places(curves), np.searchsorted(tables["age"], ages)
-    deaths = tables.to_numpy()[places]
+    deaths, starts = tables.to_numpy(), np.searchsorted(tables["age"], ages)
     deaths = np.add.reduceat(deaths, starts, -1) if deaths.shape[-1] > ages.size else deaths
     told = tables[OPEN_EX].transpose(*lineup.labels) if OPEN_EX in tables.coords else np.nan
-    open_ex = np.broadcast_to(told, lineup.shape)[places]
-    return replace(curves, measure="dx", ages=ages, values=deaths, open_ex=open_ex)
+    return deaths, np.where(np.isnan(deaths[..., 0]), np.nan, told)
+
+
+def _with_open_age(array: xr.DataArray, lineup: Lineup, parts: list[Curves]) -> xr.DataArray:
+    """With the age at which the last group ends, where its label shows that it is closed."""
+    open_age = min(source.clues.open_age or 0 for source in lineup.sources)
+    if open_age > array["age"].item(-1) and not any(curves.is_open.any() for curves in parts):
+        array["age"].attrs["open_age"] = open_age
+    return array
 
 
 def _arrays(lineup: Lineup, parts: list[Curves], request: Request) -> Arrays:
@@ -98,10 +114,7 @@ def _arrays(lineup: Lineup, parts: list[Curves], request: Request) -> Arrays:
     measure, absent = parts[0].measure or "", {s.clues.absent for s in lineup.sources}
     if any(curves.measure != measure for curves in parts):
         raise FdensError(f"{parts[0].where()}: the causes mix measures. Pick one with measure=.")
-    arrays = {measure: lineup.array(parts, "values")}
-    open_age = min(source.clues.open_age or 0 for source in lineup.sources)
-    if open_age > parts[0].ages[-1] and not any(curves.is_open.any() for curves in parts):
-        arrays[measure]["age"].attrs["open_age"] = open_age
+    arrays = {measure: _with_open_age(lineup.array(parts, "values"), lineup, parts)}
     if not all(np.isnan(curves.open_ex).all() for curves in parts):
         arrays[OPEN_EX] = lineup.array(parts, OPEN_EX)
     if measure != "deaths":

@@ -23,7 +23,8 @@ ROUNDING = 1e-3
 
 
 def refuse_suppressed(curves: Curves) -> None:
-    if curves.suppressed[:, (curves.ages < rates.OLD_AGE) & (curves.ages < curves.ages[-1])].any():
+    is_young = (curves.ages < rates.OLD_AGE) & (curves.ages < curves.ages[-1])
+    if (curves.suppressed & is_young).any():
         curve, age = np.argwhere(curves.suppressed)[0]
         raise FdensError(
             f"{curves.where(curve, age)}: the deaths of {curves.named(curve, age)} are suppressed, "

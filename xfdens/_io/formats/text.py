@@ -3,8 +3,10 @@
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +22,12 @@ from xfdens._panel.errors import FdensError
 SPACES = " "
 _OddRows = tuple[dict[int, list[str]], int]
 
-# Given a free choice, the library takes a table with few letters for a rarer encoding.
-_USUAL = ["utf_8", "utf_16", "utf_32", "cp1252"]
+# Given a free choice, the library takes a table with few letters for a rarer encoding. It need
+# not search the text for the name of one.
+_USUAL: dict[str, Any] = {
+    "cp_isolation": ["utf_8", "utf_16", "utf_32", "cp1252"],
+    "preemptive_behaviour": False,
+}
 _SAMPLE, _SAMPLED_BYTES, _SEARCHED_CHARACTERS = 4096, 20_000, 2_000_000
 _MOST_FOOTNOTES = 500
 # Under this, making categories of the labels costs more than it saves.
@@ -35,7 +41,8 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
-class Text(NamedTuple):
+@dataclass(frozen=True)
+class Text:
     """Text that ends in one line break, as one separator divides it."""
 
     text: str
@@ -47,11 +54,8 @@ class Text(NamedTuple):
         return self.text[:_SAMPLE]
 
     def rows(self) -> Iterator[list[str]]:
-        # Most headers stand in the first few lines. The last of those may end inside a cell.
-        lines = self.text[:_SAMPLED_BYTES].split("\n", 6)[:6]
-        top = _rows("\n".join(lines), self.separator)[:-1]
-        yield from [["", *top[0]], *top[1:]] if self._has_row_names(top[:4]) else top
-        yield from _rows(self.text[:_SEARCHED_CHARACTERS], self.separator)[len(top) :]
+        yield from self._first_rows
+        yield from _rows(self.text[:_SEARCHED_CHARACTERS], self.separator)[len(self._first_rows) :]
 
     def filled(self, header: Header, tables: list[Table]) -> list[Table]:
         origin = tables[0].origin
@@ -75,6 +79,13 @@ class Text(NamedTuple):
         mark = _decimal_mark(data, self.separator) if has_words else ""
         notes = [note for line in footer if (note := line.strip(f'{self.separator} "'))]
         return [t._replace(cells=cells, lines=lines, footer=notes, decimal=mark) for t in tables]
+
+    @cached_property
+    def _first_rows(self) -> list[list[str]]:
+        # Most headers stand in the first few lines. The last of those may end inside a cell.
+        lines = self.text[:_SAMPLED_BYTES].split("\n", 6)[:6]
+        top = _rows("\n".join(lines), self.separator)[:-1]
+        return [["", *top[0]], *top[1:]] if self._has_row_names(top[:4]) else top
 
     def _odd_rows(self, data: bytes, starts: Ints, is_odd: Mask, header: Header) -> _OddRows:
         """The rows on the odd lines and the last ones, and the line where the footnotes start."""
@@ -113,7 +124,7 @@ def decoded(data: bytes, origin: str, encoding: str | None = None) -> str:
 
     remedy = "If it is text, give its encoding, as in encoding='shift_jis', or save it as UTF-8."
     try:
-        text = data.decode(encoding) if encoding else from_bytes(data, cp_isolation=_USUAL).best()
+        text = data.decode(encoding) if encoding else from_bytes(data, **_USUAL).best()
     except UnicodeError as error:
         raise FdensError(f"{origin}: this is not {encoding} ({error}). {remedy}") from None
     if text is None:
@@ -149,6 +160,8 @@ def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> d
     frame = pd.read_csv(
         io.BytesIO(data),
         sep=r"\s+" if separator == SPACES else separator,
+        lineterminator="\n",
+        compression=None,
         header=None,
         names=range(1 + wanted[-1]),
         usecols=wanted,
@@ -160,7 +173,7 @@ def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> d
         low_memory=False,
         **options,
     )
-    return {position: frame[position].values for position in wanted}
+    return {i: column.values for i, (_, column) in zip(wanted, frame.items(), strict=True)}
 
 
 def _rows(text: str, separator: str) -> list[list[str]]:
@@ -174,7 +187,7 @@ def _rows(text: str, separator: str) -> list[list[str]]:
     flat = text.replace("\n", line_break).replace(separator, "\n")
     # The quotes that are added close one that was left open, or else make a cell of their own.
     data = f'{flat}\n"."'.encode()
-    *cells, last = _parsed(data, _NEVER, [0], dtype=object, lineterminator="\n")[0]
+    *cells, last = _parsed(data, _NEVER, [0], dtype=object)[0]
     rows: list[list[str]] = [[]]
     for cell in cells if last == "." else [*cells, last.removesuffix('\n."')]:
         if cell == _END:
@@ -200,7 +213,6 @@ def _lines(data: bytes, separator: str, width: int) -> tuple[Ints, Mask]:
         codes = np.frombuffer(data.translate(None, others), dtype=np.uint8)
         ends = np.flatnonzero(codes == ord("\n"))
     ends_field = codes <= ord(" ") if separator == SPACES else codes == ord(separator)
-    ends_field[ends] = True
     if separator == SPACES:
         ends_field &= ~np.roll(ends_field, 1)
     is_odd = np.zeros(ends.size, dtype=bool)
@@ -210,7 +222,7 @@ def _lines(data: bytes, separator: str, width: int) -> tuple[Ints, Mask]:
         is_odd = is_quoted[ends] | np.roll(is_quoted[ends], 1)
     # Sums of bytes are much the quickest, although they wrap around.
     counts = np.add.reduceat(ends_field.view(np.uint8), np.append(0, ends[:-1] + 1), dtype=np.uint8)
-    return starts, is_odd | (counts != width % 256)
+    return starts, is_odd | (counts != (width - (separator != SPACES)) % 256)
 
 
 def _refuse_ragged(
