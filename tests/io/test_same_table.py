@@ -13,6 +13,7 @@ import xarray as xr
 from made_up_files import assert_reads_as, counts, long, save, save_workbook
 
 from xfdens import FdensError, forecast, from_frame, life_table, read, read_counts, to_excel
+from xfdens._io.formats.text import _rows
 from xfdens._io.writing import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::xfdens.FdensWarning")
@@ -55,6 +56,46 @@ def test_every_format_gives_the_same_panel(tmp_path, seed):
         states = [state.replace("Lodz", "Łódź") for state in found.state.values.tolist()]
         found = found.assign_coords(state=states).sortby("state")
         xr.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_store_is_selected_and_joined_as_a_table_is(tmp_path, seed):
+    """A lone store may stay lazy, so it is never cut into cells. The rules must be the same."""
+    rng = np.random.default_rng(seed)
+    labels = {"sexes": ["female", "male", "total"], "years": range(2001, 2006)}
+    frame, reader = (counts(**labels), read_counts) if seed % 2 else (long(**labels), read)
+    is_blank = frame.year.isin(rng.choice([2001, 2003, 2005], rng.integers(3)))
+    is_blank &= (frame.state == "South") | (rng.random() < 0.5)
+    frame.loc[is_blank, frame.columns[len(LABELS) :]] = np.nan
+    choices = {
+        "state": [None, "North", ["South", "North"], "East"],
+        "sex": [None, "total", ["male", "female"]],
+        "year": [None, None, 2002],
+        "join": ["inner", "outer"],
+    }
+    options = {name: own[rng.integers(len(own))] for name, own in choices.items()}
+
+    def outcome(suffix, **more):
+        WRITERS[suffix](frame, path := tmp_path / f"{len(more)}.{suffix}")
+        try:
+            panel = reader(path, **options, **more).compute().sortby("sex")
+        except FdensError as error:
+            assert "There is no state 'East'" in str(error)
+            return xr.DataArray()
+        # A lazy store is searched for empty years from its ends only.
+        return panel.dropna("year", how="all") if more and reader is read else panel
+
+    expected = outcome("csv")
+    xr.testing.assert_allclose(outcome("nc"), expected)
+    xr.testing.assert_allclose(outcome("nc", chunks={"state": 1}), expected)
+
+
+@pytest.mark.parametrize("separator", ",;\t| ")
+def test_lines_are_cut_alike_with_and_without_a_quote_among_them(separator):
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        text = "".join(rng.choice([*"a1.é#'\\ \t\n\n,;|", separator, "NA"], rng.integers(40)))
+        assert _rows(f'{text}\n"b"', separator) == [*_rows(text, separator), ["b"]]
 
 
 @pytest.mark.skipif(not hasattr(rdata, "write_rds"), reason="this rdata cannot write")
