@@ -6,8 +6,8 @@ back and forth between chunks and their sums. Long work shows a progress bar.
 
 import functools
 import itertools
+import math
 import multiprocessing
-import operator
 import os
 import sys
 import threading
@@ -113,6 +113,7 @@ def block_by_block(
     A kernel that `is_sum` leaves one row of each block.
     """
     import dask.array as da
+    from dask.blockwise import Blockwise
 
     loop = list(dict.fromkeys(d for array, core in inputs for d in array.dims if d not in core))
     index = [f"loop {axis}" for axis in range(len(loop))]
@@ -123,19 +124,28 @@ def block_by_block(
         own = {dim: f"input {position} {axis}" for axis, dim in enumerate(core)}
         arguments += [lazy, tuple(own.get(dim) or index[loop.index(dim)] for dim in array.dims)]
         orders.append([array.dims.index(d) if d in array.dims else None for d in (*loop, *core)])
+    chunks, arguments[::2] = da.core.unify_chunks(*arguments)
+    # dask makes one task of a layer and those before it only if it keeps every axis of its inputs,
+    # so the whole ones pass for its first new axis. It would then repeat a chunk that is shared.
+    blocks = math.prod(len(chunks[label]) for label in index)
+    shared = [lazy.dask.layers[lazy.name] for lazy in arguments[::2] if lazy.npartitions < blocks]
+    if not any(isinstance(layer, Blockwise) for layer in shared):
+        arguments[1::2] = [[i if i in index else "output 0" for i in own] for own in arguments[1::2]]
 
     def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
         new = {f"output {axis}": size for axis, size in enumerate(shape)}
         meta = np.empty([0] * (len(loop) + len(new)), dtype)
         options = {"new_axes": new, "adjust_chunks": dict.fromkeys(index, 1) if is_sum else None}
-        return da.blockwise(step, (*index, *new), *inputs, meta=meta, token=name, **options)
+        return da.blockwise(
+            step, (*index, *new), *inputs, meta=meta, token=name, align_arrays=False, **options
+        )
 
     step = functools.partial(_on_blocks, kernel, orders)
     if len(output_shapes) == 1:
         return layer(step, output_shapes[0], dtypes[0], *arguments)
-    together = layer(step, [], object, *arguments)
+    together = layer(step, [1], object, *arguments), (*index, "output 0")
     return tuple(
-        layer(operator.itemgetter(position), shape, dtype, together, tuple(index))
+        layer(functools.partial(_picked, position), shape, dtype, *together)
         for position, (shape, dtype) in enumerate(zip(output_shapes, dtypes, strict=True))
     )
 
@@ -334,6 +344,10 @@ def _on_blocks(
     kernel: Callable[..., Any], orders: Sequence[Sequence[int | None]], *blocks: Any
 ) -> Any:
     return run_kernel(kernel, *map(_arranged, blocks, orders))
+
+
+def _picked(position: int, results: Any) -> Any:
+    return _arranged(results, ())[position]
 
 
 def _arranged(block: Any, order: Sequence[int | None]) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from xfdens._panel.blocks import CHUNK_BYTES, is_lazy
 from xfdens._panel.populations import label_order, population_keys
 from xfdens._panel.roles import MORTALITY
-from xfdens._panel.runner import Steps, reshaped
+from xfdens._panel.runner import Steps, block_by_block, reshaped
 
 # A block in memory has about this many cells, so that its work arrays stay in the cache.
 _BLOCK_CELLS = 250_000
@@ -51,20 +52,16 @@ class AreaBlocks:
         self, make: Callable[..., Any], arrays: Sequence[xr.Variable | None], *options: Any
     ) -> list[Any]:
         """For each block, what is made of these arrays, whose `age` may be of any length."""
-        columns, forms = [], []
-        for array in (None if one is None else one.isel(self.order) for one in arrays):
-            columns.append([None] * self.count if array is None else self._parts(array))
-            forms.append(None if array is None else array.get_axis_num(self._dims))
+        given = [one.isel(self.order) for one in arrays if one is not None]
         shape = (-1, self._groups, self.template.sizes["year"], self.sexes)
-        rows = [(make, list(row), forms, shape, *options) for row in zip(*columns, strict=True)]
-        return self.run.each(_of_parts, rows)
-
-    def _parts(self, array: xr.Variable) -> list[Any]:
+        step = partial(_of_parts, make, [one is not None for one in arrays], shape, options)
         if not self.run.is_lazy:
-            axis = array.get_axis_num(self._places[0]) if self._places else 0
-            return np.split(array.to_numpy(), self._edges[1:-1], axis)
-        whole: dict[str, Any] = dict.fromkeys(self._dims, -1)
-        return self.run.chunks(array.chunk(whole | dict.fromkeys(self._places, self._sizes)).data)
+            parts = (self.split(one.transpose(*self._dims).to_numpy()) for one in given)
+            return self.run.each(step, zip(*parts, strict=True))
+        core = [dim for dim in self._dims if dim not in self._places]
+        chunks: dict[str, Any] = dict.fromkeys(core, -1) | dict.fromkeys(self._places, self._sizes)
+        inputs = [(one.chunk(chunks), core) for one in given]
+        return self.run.chunks(block_by_block(step, "block", inputs, [[1]], [object]))
 
     def keys(self) -> list[NDArray[np.uint64]]:
         """For each block, a number that stands for each area's label."""
@@ -91,10 +88,7 @@ class AreaBlocks:
 
 
 def _of_parts(
-    make: Callable[..., Any], parts: list[Any], axes: list[Any], shape: Sequence[int], *options: Any
+    make: Callable[..., Any], given: list[bool], shape: Sequence[int], options: Any, *parts: Any
 ) -> Any:
-    arranged = [
-        None if part is None else reshaped(part.transpose(own), (*shape, part.shape[own[-1]]))
-        for part, own in zip(parts, axes, strict=True)
-    ]
-    return make(*arranged, *options)
+    arranged = (reshaped(part, (*shape, part.shape[-1])) for part in parts)
+    return make(*(next(arranged) if is_given else None for is_given in given), *options)
