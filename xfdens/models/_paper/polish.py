@@ -15,6 +15,8 @@ from xfdens.models._paper.kernels import polish
 
 # A fixed count keeps the graph linear in the number of population chunks.
 _SLABS = 8
+# Parts are joined in this many turns. Asked for all at once, one worker may fetch them all.
+_TURNS = 4
 
 
 def median_polish(
@@ -133,10 +135,16 @@ def _recut(parts: list[Any], along: int, firsts: range, axis: int) -> list[Any]:
     """
     one = Steps(True).one
     cuts = [one(_cut, part, firsts[1:], axis) for part in parts]
-    return [
-        one(np.concatenate, [one(operator.getitem, cut, piece) for cut in cuts], along)
-        for piece in range(len(firsts))
-    ]
+    joined: list[Any] = []
+    at_once = math.ceil(len(firsts) / _TURNS)
+    for piece in range(len(firsts)):
+        turn = one(len, joined[-at_once]) if piece >= at_once else None
+        joined.append(one(_join, [one(operator.getitem, cut, piece) for cut in cuts], along, turn))
+    return joined
+
+
+def _join(pieces: list[Floats], along: int, _turn: object) -> Floats:
+    return np.concatenate(pieces, along)
 
 
 def _cut(part: Floats, edges: range, axis: int) -> tuple[Floats, ...]:
