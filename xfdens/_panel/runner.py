@@ -130,7 +130,9 @@ def block_by_block(
     blocks = math.prod(len(chunks[label]) for label in index)
     shared = [lazy.dask.layers[lazy.name] for lazy in arguments[::2] if lazy.npartitions < blocks]
     if not any(isinstance(layer, Blockwise) for layer in shared):
-        arguments[1::2] = [[i if i in index else "output 0" for i in own] for own in arguments[1::2]]
+        arguments[1::2] = [
+            [i if i in index else "output 0" for i in own] for own in arguments[1::2]
+        ]
 
     def layer(step: Any, shape: Sequence[int], dtype: DTypeLike, *inputs: Any) -> Any:
         new = {f"output {axis}": size for axis, size in enumerate(shape)}
