@@ -13,7 +13,7 @@ from distributed import Client
 
 import xfdens
 from benchmarks._harness import report, shared
-from benchmarks.scaling import CHUNKS, COUNTIES, MEMORY_LIMIT, peak_mb
+from benchmarks.scaling import COUNTIES, MEMORY_LIMIT, peak_mb
 from xfdens._cli.running import keeping_freed_memory
 
 FIVE_YEARS = [*range(0, 90, 5)]
@@ -144,7 +144,7 @@ def memory(counties: int = COUNTIES) -> None:
         with (
             keeping_freed_memory(),
             Client(n_workers=2, dashboard_address="127.0.0.1:0", **options) as client,
-            xr.open_dataset(path, chunks=CHUNKS) as past,
+            xr.open_dataset(path, chunks={"state": 80}) as past,
         ):
             start = time.perf_counter()
             past.fdens.project(draws=200).population.sum(["sex", "age"]).compute()

@@ -26,7 +26,6 @@ from benchmarks._harness import report
 from xfdens._cli.running import keeping_freed_memory
 
 COUNTIES = 3143
-CHUNKS = {"state": 80}
 MEMORY_LIMIT = "1.5GB"
 TURNS = 3
 
@@ -34,10 +33,11 @@ Panel = xr.DataArray | xr.Dataset
 
 
 class Job(NamedTuple):
-    """What makes a panel of so many counties, and what is done with it."""
+    """What makes a panel of so many counties, what is done with it, and a chunk's counties."""
 
     panel: Callable[[int], Panel]
     run: Callable[[Panel], np.ndarray]
+    chunk: int | None
 
 
 def counts(counties: int) -> xr.Dataset:
@@ -57,10 +57,11 @@ def smoothed(panel: Panel) -> np.ndarray:
     return panel.fdens.smooth().fdens.life_expectancy().transpose("state", ...).to_numpy()
 
 
+# Chunks of 7 to 9 MB, near the size that the manual advises.
 JOBS = {
-    "polish": Job(xfdens.datasets.simulated, polish_and_forecast),
-    "backtest": Job(xfdens.datasets.simulated, pooled_backtest),
-    "smooth": Job(counts, smoothed),
+    "polish": Job(xfdens.datasets.simulated, polish_and_forecast, 80),
+    "backtest": Job(xfdens.datasets.simulated, pooled_backtest, 80),
+    "smooth": Job(counts, smoothed, 200),
 }
 
 
@@ -92,12 +93,14 @@ def workers(count: int) -> Iterator[Client]:
         Client(n_workers=count, dashboard_address="127.0.0.1:0", **options) as client,
     ):
         client.run(warm_up)
+        # A cluster's first graph also opens its connections.
+        smoothed(counts(2).chunk(state=1))
         yield client
 
 
-def timed(job: Job, path: Path, chunks: dict[str, int] | None = CHUNKS) -> Run:
+def timed(job: Job, path: Path) -> Run:
     start = time.perf_counter()
-    with xr.open_dataset(path, chunks=chunks) as stored:
+    with xr.open_dataset(path, chunks=job.chunk and {"state": job.chunk}) as stored:
         panel = stored if "exposure" in stored else next(iter(stored.data_vars.values()))
         return Run(job.run(panel), time.perf_counter() - start)
 
@@ -136,7 +139,7 @@ def agreement(ours: np.ndarray, expected: np.ndarray) -> float:
 
 def measure(name: str, job: Job, large: Path, small: Path) -> None:
     print(f"\n{name}, {COUNTIES} counties, {MEMORY_LIMIT} a worker")
-    expected = timed(job, large, None).result
+    expected = timed(job._replace(chunk=None), large).result
     two, one = in_turns(lambda count: on_workers(job, large, count))
     threads = in_turns(lambda count: on_threads(job, large, count))
     tenth = on_workers(job, small, 2)
