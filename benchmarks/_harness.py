@@ -1,6 +1,7 @@
 """What the benchmarks share: the real panels, a timer and one line format."""
 
 import os
+import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -29,6 +30,12 @@ def seconds(job: Callable[[], object], repeats: int = 3) -> float:
         job()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def side_by_side(*jobs: Callable[[], object], turns: int = 15) -> list[float]:
+    """Each job's median wall time. They run in turns, since a machine's speed drifts."""
+    times = [[seconds(job, 1) for job in jobs] for _ in range(turns)]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
 
 
 def report(what: str, ours: str, baseline: str, ratio: float, target: str = "") -> None:

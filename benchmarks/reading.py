@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks._harness import report, seconds
+from benchmarks._harness import report, side_by_side
 from benchmarks._wonder import wonder_export
 from xfdens import FdensWarning, read, read_counts
 
@@ -53,7 +53,7 @@ def peak_bytes(job: Callable[[], object]) -> int:
 def report_growth(
     what: str, small: Callable[[], object], large: Callable[[], object], times: int = 4
 ) -> None:
-    short, long = seconds(small), seconds(large)
+    short, long = side_by_side(small, large)
     report(f"{what}, time", f"{long:.2f} s", f"{short:.2f} s", long / short, f"about {times}")
     low, high = peak_bytes(small) / 1e6, peak_bytes(large) / 1e6
     report(f"{what}, memory", f"{high:.0f} MB", f"{low:.0f} MB", high / low, f"about {times}")
@@ -72,8 +72,9 @@ def report_states() -> None:
         for path, table in zip(files, tables.values(), strict=True):
             path.parent.mkdir(parents=True, exist_ok=True)
             table.to_csv(path, index=False)
-        ours = seconds(lambda: read(folder))
-        bare = seconds(lambda: [pd.read_csv(path) for path in files])
+        ours, bare = side_by_side(
+            lambda: read(folder), lambda: [pd.read_csv(path) for path in files], turns=45
+        )
         baseline = f"pandas.read_csv {bare:.2f} s"
         report("read 102 state files", f"{ours:.2f} s", baseline, ours / bare, "2 or less")
         report_growth("96 files against 24", partial(read, files[:24]), partial(read, files[:96]))
@@ -90,8 +91,9 @@ def report_wonder() -> None:
         small, large = Path(folder, "small.txt"), Path(folder, "large.txt")
         for path, counties in ((small, 207), (large, 2070)):
             path.write_bytes(wonder_export(counties).encode())
-        ours = seconds(partial(read_counts, large))
-        bare = seconds(partial(pd.read_csv, large, sep="\t", low_memory=False))
+        ours, bare = side_by_side(
+            partial(read_counts, large), partial(pd.read_csv, large, sep="\t", low_memory=False)
+        )
         what = "read a WONDER export of a million rows"
         report(what, f"{ours:.2f} s", f"pandas.read_csv {bare:.2f} s", ours / bare, "4 or less")
         jobs = partial(read_counts, small), partial(read_counts, large)
