@@ -1,7 +1,6 @@
 """What the benchmarks share: the real panels, a timer and one line format."""
 
 import os
-import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -33,9 +32,9 @@ def seconds(job: Callable[[], object], repeats: int = 3) -> float:
 
 
 def side_by_side(*jobs: Callable[[], object], turns: int = 15) -> list[float]:
-    """Each job's median wall time. They run in turns, since a machine's speed drifts."""
+    """Each job's shortest wall time. They run in turns, since a machine's speed drifts."""
     times = [[seconds(job, 1) for job in jobs] for _ in range(turns)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+    return [min(own) for own in zip(*times, strict=True)]
 
 
 def report(what: str, ours: str, baseline: str, ratio: float, target: str = "") -> None:
