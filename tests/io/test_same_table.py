@@ -98,6 +98,15 @@ def test_lines_are_cut_alike_with_and_without_a_quote_among_them(separator):
         assert _rows(f'{text}\n"b"', separator) == [*_rows(text, separator), ["b"]]
 
 
+@pytest.mark.parametrize("separator", ",;\t|")
+@pytest.mark.parametrize("states", [["007"], ["Łódź"], ["AB", "AC"], ["AB", "ABC"], ["AB", "A"]])
+def test_labels_that_start_the_first_and_last_lines_may_differ_between(tmp_path, states, separator):
+    frame = long(states=states)[["state", "sex", "year", "age", "qx"]]
+    frame = frame.iloc[[*range(1, len(frame)), 0]]
+    panel = read(save(tmp_path, "a.csv", frame.to_csv(index=False, sep=separator)))
+    assert_reads_as(panel, states=states)
+
+
 @pytest.mark.skipif(not hasattr(rdata, "write_rds"), reason="this rdata cannot write")
 def test_r_frames(tmp_path):
     frame = long().astype({"state": object, "sex": object, "year": "int32", "age": "int32"})

@@ -27,9 +27,9 @@ class Labels(NamedTuple):
     @classmethod
     def of_cells(cls, cells: Any) -> "Labels":
         """From an array or a pandas Categorical. An empty cell has the label None."""
-        # A file for one population repeats its state, as one object. Addresses show that at once.
+        # A cell that every line repeats is held once.
         is_text = isinstance(cells, np.ndarray) and cells.size and isinstance(cells[0], str)
-        if is_text and cells.tobytes() == cells[:1].tobytes() * len(cells):
+        if is_text and cells.strides == (0,):
             return cls(np.zeros(cells.size, dtype=np.int64), [cells[0]])
         # Labels are few, and a table sized for every cell would not stay in the cache.
         codes, distinct = pd.factorize(cells, size_hint=256)
@@ -42,10 +42,10 @@ class Labels(NamedTuple):
 
     def each(self, of_label: Callable[[Any], object], dtype: type = object) -> NDArray[Any]:
         """A value for each cell, worked out once for each label."""
-        return np.fromiter(map(of_label, self.distinct), dtype, len(self.distinct))[self.codes]
+        return np.fromiter(map(of_label, self.distinct), dtype, len(self.distinct)).take(self.codes)
 
     def where(self, test: Callable[[Any], object]) -> Mask:
-        return np.array([bool(test(label)) for label in self.distinct], dtype=bool)[self.codes]
+        return np.fromiter(map(bool, map(test, self.distinct)), bool).take(self.codes)
 
     def taken(self, cells: Any) -> "Labels":
         codes, used = pd.factorize(self.codes[cells])

@@ -113,7 +113,7 @@ def _numbers(table: Table, ages: Labels | None, request: Request) -> tuple[Float
     def numbers() -> Floats:
         words = np.stack([cells[i] for i in texts], axis=1) if texts else limits[:, :0]
         parsed = dict(zip(texts, to_numbers(words, where, table.decimal).T, strict=True))
-        return np.stack([parsed.get(i, own) for i, own in enumerate(cells)], 1, dtype=np.float64)
+        return np.array([parsed.get(i, own) for i, own in enumerate(cells)], dtype=np.float64).T
 
     for i in texts:
         if measures[i] == "suppressed":

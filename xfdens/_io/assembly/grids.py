@@ -63,7 +63,7 @@ class _Grid:
         require_size(cells.table.origin, math.prod(self.shape), MAX_CELLS, "million cells")
         self.is_open, self.lines = ages.where(lambda age: age.is_open), cells.table.lines[:, None]
         curves = keys[0][:, None] * firsts[1].size + (keys[1] if keys[1].any() else 0)
-        self.places = curves * self.starts.size + np.searchsorted(self.starts, starts)[ages.codes]
+        self.places = curves * self.starts.size + self.starts.searchsorted(starts).take(ages.codes)
         self.open_age, self.is_used = None, np.ones(self.years.size, dtype=bool)
         if self.clues.has_open_groups:
             self.places = 2 * self.places + self.is_open

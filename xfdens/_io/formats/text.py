@@ -1,11 +1,12 @@
 """Sheets of text, separated by commas, semicolons, tabs, bars or spaces. pandas parses them."""
 
 import io
+import operator
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ _USUAL: dict[str, Any] = {
     "preemptive_behaviour": False,
 }
 _SAMPLE, _SAMPLED_BYTES, _SEARCHED_CHARACTERS = 4096, 20_000, 2_000_000
-_MOST_FOOTNOTES = 500
+_MOST_FOOTNOTES, _LONGEST_REPEATED = 500, 100
 # Under this, making categories of the labels costs more than it saves.
 _LARGE_BYTES = 2_000_000
 # Among cells that are on a line each: the end of a row, and a separator that is never found.
@@ -72,7 +73,7 @@ class Text:
         is_odd[list(rows)] = False
         lines = above + 1 + np.flatnonzero(~is_odd[:stop])
         data, footer = data[: starts[stop]], data[starts[stop] :].decode().split("\n")
-        cells = _columns(data, self.separator, tables)
+        cells = _columns(data, self.separator, tables, starts[:stop])
         if any(len(column) != lines.size for column in cells.values()):
             raise FdensError(f"{origin}: the rows cannot be told apart. Is a quote left open?")
         has_words = any(cells[i].dtype.kind == "O" for table in tables for i in table.values)
@@ -171,6 +172,8 @@ def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> d
         # Asking for this slows pandas by a quarter, even where there is no space.
         skipinitialspace=b" " in data,
         low_memory=False,
+        # No limit, but it spares pandas a count of the cores for threads that it will not use.
+        nrows=len(data),
         **options,
     )
     return {i: column.values for i, (_, column) in zip(wanted, frame.items(), strict=True)}
@@ -254,7 +257,19 @@ def _decimal_mark(data: bytes, separator: str) -> str:
     return shown or {";": ",", ",": "."}.get(separator, "")
 
 
-def _columns(data: bytes, separator: str, tables: list[Table]) -> dict[int, Any]:
+def _repeated_cells(data: bytes, separator: str, starts: Ints) -> list[str]:
+    """The cells that start every line, as in a file of one population. They need one parse."""
+    first, last = (data[i : i + _LONGEST_REPEATED].partition(b"\n")[0] for i in starts[[0, -1]])
+    same = sum(takewhile(bool, map(operator.eq, first, last)))
+    size = first.rfind(separator.encode(), 0, same) + 1
+    if not size or separator == SPACES or b'"' in data:
+        return []
+    from_each_byte = np.ndarray(len(data) - size + 1, f"S{size}", data, strides=(1,))
+    is_repeated = from_each_byte[starts].tobytes() == first[:size] * starts.size
+    return _rows(first[: size - 1].decode(), separator)[0] if is_repeated else []
+
+
+def _columns(data: bytes, separator: str, tables: list[Table], starts: Ints) -> dict[int, Any]:
     """The tables' columns: floats where they surely are, and text elsewhere."""
     values = {i: heading for table in tables for i, heading in table.values.items()}
     used = sorted({i for table in tables for i in table.used})
@@ -266,6 +281,12 @@ def _columns(data: bytes, separator: str, tables: list[Table]) -> dict[int, Any]
     # Years are usually whole numbers, which are quicker to parse and to group than text.
     numeric = {*values, *(table.labels.get("year") for table in tables)} if is_plain else set()
     types: dict[int, Any] = {i: np.dtype(object) for i in used if i not in numeric}
+    repeated = {
+        i: np.broadcast_to(np.array(cell, dtype=object), starts.size)
+        for i, cell in enumerate(_repeated_cells(data, separator, starts))
+        if i in types and i not in values
+    }
+    used = [i for i in used if i not in repeated]
     if len(data) > _LARGE_BYTES:
         types |= {i: "category" for i in used if i not in values}
     # The usual marks keep a column numeric. Any other is left to `to_numbers`.
@@ -276,4 +297,6 @@ def _columns(data: bytes, separator: str, tables: list[Table]) -> dict[int, Any]
     except (ValueError, OverflowError) as error:
         problem = f"{tables[0].origin}: {error}. Is the file cut off, or a quote left open?"
         raise FdensError(problem) from None
-    return {i: c if types.get(i) == "category" else np.asarray(c) for i, c in cells.items()}
+    return repeated | {
+        i: c if types.get(i) == "category" else np.asarray(c) for i, c in cells.items()
+    }
