@@ -69,6 +69,8 @@ class Run(NamedTuple):
     result: np.ndarray
     seconds: float
     peak_mb: float = 0
+    # On new workers, which have yet to grow their heaps and to connect to each other.
+    first_seconds: float = 0
 
 
 def peak_mb() -> float:
@@ -93,8 +95,6 @@ def workers(count: int) -> Iterator[Client]:
         Client(n_workers=count, dashboard_address="127.0.0.1:0", **options) as client,
     ):
         client.run(warm_up)
-        # A cluster's first graph also opens its connections.
-        smoothed(counts(2).chunk(state=1))
         yield client
 
 
@@ -114,7 +114,9 @@ def on_workers(job: Job, path: Path, count: int, kill_after: float | None = None
         survivors = pids & set(client.run(os.getpid).values())
         if len(survivors) != count - (kill_after is not None):
             raise SystemExit(f"{count - len(survivors)} of {count} workers died.")
-        return run._replace(peak_mb=max(client.run(peak_mb).values()))
+        peak = max(client.run(peak_mb).values())
+        warm = timed(job, path) if kill_after is None else run
+        return Run(run.result, warm.seconds, peak, run.seconds)
 
 
 def on_threads(job: Job, path: Path, count: int) -> Run:
@@ -126,8 +128,8 @@ def in_turns(run: Callable[[int], Run]) -> list[Run]:
     """The shortest time and the highest peak with two and with one. A machine's speed drifts."""
     turns = [run(count) for count in (2, 1) * TURNS]
     return [
-        min(runs, key=lambda one: one.seconds)._replace(peak_mb=max(one.peak_mb for one in runs))
-        for runs in (turns[::2], turns[1::2])
+        Run(results[0], min(seconds), max(peaks), min(firsts))
+        for results, seconds, peaks, firsts in (zip(*turns[i::2], strict=True) for i in (0, 1))
     ]
 
 
@@ -151,6 +153,8 @@ def measure(name: str, job: Job, large: Path, small: Path) -> None:
     for what, (fast, slow) in (("Two workers", (two, one)), ("Two threads", threads)):
         times = f"{fast.seconds:.1f} s", f"one {slow.seconds:.1f} s"
         report(what, *times, slow.seconds / fast.seconds, "1.7 or more")
+    times = f"{two.first_seconds:.1f} s", f"one {one.first_seconds:.1f} s"
+    report("Two new workers", *times, one.first_seconds / two.first_seconds)
     times = f"{two.seconds:.1f} s", f"a tenth of the counties {tenth.seconds:.1f} s"
     report("Time", *times, two.seconds / tenth.seconds, "at most 12")
     peaks = f"{two.peak_mb:.0f} MB", f"a tenth of the counties {tenth.peak_mb:.0f} MB"
