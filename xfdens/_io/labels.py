@@ -45,7 +45,7 @@ class Labels(NamedTuple):
         return np.fromiter(map(of_label, self.distinct), dtype, len(self.distinct)).take(self.codes)
 
     def where(self, test: Callable[[Any], object]) -> Mask:
-        return np.fromiter(map(bool, map(test, self.distinct)), bool).take(self.codes)
+        return self.each(lambda label: bool(test(label)), bool)
 
     def taken(self, cells: Any) -> "Labels":
         codes, used = pd.factorize(self.codes[cells])

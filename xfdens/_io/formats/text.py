@@ -172,8 +172,6 @@ def _parsed(data: bytes, separator: str, wanted: list[int], **options: Any) -> d
         # Asking for this slows pandas by a quarter, even where there is no space.
         skipinitialspace=b" " in data,
         low_memory=False,
-        # No limit, but it spares pandas a count of the cores for threads that it will not use.
-        nrows=len(data),
         **options,
     )
     return {i: column.values for i, (_, column) in zip(wanted, frame.items(), strict=True)}

@@ -15,7 +15,6 @@ PUBLISHERS = [
     for value in vars(import_module(f"{__name__}.{name}")).values()
     if isinstance(value, Publisher)
 ]
-_SIGNS = [(re.compile(own.sign, re.M), own) for own in PUBLISHERS]
 # Titles and headers are short, and a longer search would let a pattern crawl.
 _SEARCHED_CHARACTERS, _SEARCHED_LINES = 3000, 12
 # Most rows of data have none, and need no search.
@@ -26,4 +25,4 @@ def publisher_of(top: str, names: Sequence[str]) -> Publisher:
     """The publisher of a page that starts with the text `top`. An unknown one has no habits."""
     lines = filter(None, top[:_SEARCHED_CHARACTERS].split("\n"))
     searched = "\n".join([*names, *filter(_WORD.search, islice(lines, _SEARCHED_LINES))])
-    return next((own for sign, own in _SIGNS if sign.search(searched)), Publisher(sign=""))
+    return next((p for p in PUBLISHERS if re.search(p.sign, searched, re.M)), Publisher(sign=""))
