@@ -111,11 +111,11 @@ def on_workers(job: Job, path: Path, count: int, kill_after: float | None = None
         if kill_after is not None:
             threading.Timer(kill_after, os.kill, (min(pids), signal.SIGKILL)).start()
         run = timed(job, path)
+        peak = max(client.run(peak_mb).values())
+        warm = timed(job, path) if kill_after is None else run
         survivors = pids & set(client.run(os.getpid).values())
         if len(survivors) != count - (kill_after is not None):
             raise SystemExit(f"{count - len(survivors)} of {count} workers died.")
-        peak = max(client.run(peak_mb).values())
-        warm = timed(job, path) if kill_after is None else run
         return Run(run.result, warm.seconds, peak, run.seconds)
 
 
@@ -128,8 +128,11 @@ def in_turns(run: Callable[[int], Run]) -> list[Run]:
     """The shortest time and the highest peak with two and with one. A machine's speed drifts."""
     turns = [run(count) for count in (2, 1) * TURNS]
     return [
-        Run(results[0], min(seconds), max(peaks), min(firsts))
-        for results, seconds, peaks, firsts in (zip(*turns[i::2], strict=True) for i in (0, 1))
+        min(runs, key=lambda one: one.seconds)._replace(
+            peak_mb=max(one.peak_mb for one in runs),
+            first_seconds=min(one.first_seconds for one in runs),
+        )
+        for runs in (turns[::2], turns[1::2])
     ]
 
 
